@@ -1,0 +1,1 @@
+"""Example problems and the papers' printed tables, as data files."""

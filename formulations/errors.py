@@ -1,0 +1,53 @@
+"""The errors that lotwise raises on purpose. Each carries the command's exit status."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from typing import Any
+
+
+class LotwiseError(Exception):
+    """Base class: the message is written for the user and needs no traceback."""
+
+    exit_status = 1
+    status = "error"
+
+
+class InputError(LotwiseError, ValueError):
+    """A file, table, option or model cannot be used as given."""
+
+    exit_status = 2
+    status = "bad input"
+
+
+class InfeasibleError(LotwiseError):
+    """No policy meets the constraints. `conflicts` has one dict for each constraint that must give."""
+
+    exit_status = 3
+    status = "infeasible"
+
+    def __init__(self, message: str, conflicts: Iterable[dict[str, Any]] = ()) -> None:
+        super().__init__(message)
+        self.conflicts = list(conflicts)
+
+
+class ConvergenceError(LotwiseError):
+    """The method stopped without a policy that can be trusted."""
+
+    exit_status = 4
+    status = "no convergence"
+
+
+def suggest(word: object, known: Iterable[object]) -> str:
+    """The end of a message about an unknown name: the nearest known one, then the others if they are few."""
+    names = list(dict.fromkeys(map(str, known)))
+    folded = {name.casefold(): name for name in names}
+    nearest = get_close_matches(str(word).casefold(), folded, n=1, cutoff=0.4)
+    hint = f" Did you mean '{folded[nearest[0]]}'?" if nearest else ""
+    return hint + (f" Known: {', '.join(names)}." if 0 < len(names) <= 24 else "")
+
+
+def some(names: Iterable[object], most: int = 5) -> str:
+    """A list of names that stays short in a message."""
+    listed = [str(name) for name in names]
+    more = f" and {len(listed) - most:,} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + more

@@ -1,0 +1,1 @@
+"""Loss integrals over arrays, with exact derivatives, and their Pyomo hooks."""

@@ -1,0 +1,87 @@
+"""The loss integrals as Pyomo external functions."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pyomo.core.base.external import PythonCallbackFunction
+
+from lotwise.formulations.errors import InputError, suggest
+from lotwise.formulations.losses import gamma, normal
+from lotwise.formulations.losses.jet import Jet, as_rows, splice
+
+Batch = Callable[..., Jet]
+
+LOSSES: dict[str, dict[str, Batch]] = {
+    name: {
+        "tail": partial(family.power_loss, 0),
+        "first_order": partial(family.power_loss, 1),
+        "second_order": partial(family.power_loss, 2),
+        "time_weighted": family.time_weighted_loss,
+    }
+    for name, family in (("normal", normal), ("gamma", gamma))
+}
+
+
+def _at_one_point(batch: Batch, arguments: Sequence[float], fgh: int, fixed: Any) -> tuple[float, Any, Any]:
+    """Pyomo's `fgh` callback: the value, the gradient, and the Hessian's upper triangle by columns."""
+    jet = {key: float(values[0]) for key, values in batch(*arguments, order=fgh).items()}
+    if np.isnan(jet[()]):
+        raise ValueError(f"the loss integral is not defined at {tuple(arguments)}")
+    count = len(arguments)
+    gradient = [jet.get((i,), 0.0) for i in range(count)] if fgh >= 1 else None
+    hessian = [jet.get((i, j), 0.0) for j in range(count) for i in range(j + 1)] if fgh >= 2 else None
+    return jet[()], gradient, hessian
+
+
+class Hook(PythonCallbackFunction):
+    """An `ExternalFunction` that can also be evaluated over arrays, as `batch(*arguments, order=n)`."""
+
+    def __init__(self, batch: Batch) -> None:
+        super().__init__(fgh=partial(_at_one_point, batch))
+        self.batch = batch
+
+    def _pprint(self) -> tuple[list[tuple[str, str]], None, None, None]:
+        # Pyomo's own version needs a `function` callback.
+        return [("function", self.local_name)], None, None, None
+
+
+def by_site(kind: str, point: ArrayLike, mean: ArrayLike, sd: ArrayLike, is_gamma: ArrayLike, order: int = 2) -> Jet:
+    """The loss of each row under its own distribution."""
+    *rows, flags = as_rows(point, mean, sd, is_gamma)
+    skewed = flags > 0
+    count = np.count_nonzero(skewed)
+    if count in (0, len(skewed)):
+        return LOSSES["gamma" if count else "normal"][kind](*rows, order=order)
+    inside = LOSSES["gamma"][kind](*(row[skewed] for row in rows), order=order)
+    return splice(skewed, inside, LOSSES["normal"][kind](*(row[~skewed] for row in rows), order=order))
+
+
+def _hook(kind: str, distribution: str) -> Hook:
+    if distribution not in LOSSES:
+        raise InputError(f"Unknown distribution '{distribution}'.{suggest(distribution, LOSSES)}")
+    return Hook(LOSSES[distribution][kind])
+
+
+def first_order_loss(distribution: str = "normal") -> Hook:
+    """An `ExternalFunction` of (r, μ, σ) for y = ∫_r^∞ (x − r) f dx, the expected shortage.
+
+    >>> import pyomo.environ as pyo
+    >>> model = pyo.ConcreteModel()
+    >>> model.y = first_order_loss()
+    >>> round(pyo.value(model.y(50, 50, 10)), 4)
+    3.9894
+    """
+    return _hook("first_order", distribution)
+
+
+def second_order_loss(distribution: str = "normal") -> Hook:
+    """An `ExternalFunction` of (r, μ, σ) for y₂ = ∫_r^∞ (x − r)² f dx, with no factor ½."""
+    return _hook("second_order", distribution)
+
+
+def time_weighted_loss(distribution: str = "normal") -> Hook:
+    """An `ExternalFunction` of (r, μ, σ) for J = ∫_r^∞ (x − r)²/x f dx. It needs r ≥ 0."""
+    return _hook("time_weighted", distribution)

@@ -1,0 +1,2 @@
+from lotwise._registration import register_solver
+register_solver()

@@ -1,0 +1,27 @@
+from pathlib import Path
+CASES = Path(__file__).parent / "cases"
+import numpy as np
+
+def assert_derivatives_match(nlp, x=None, tolerance=1e-6):
+    """The Jacobian against differences of the values, and the Hessian against differences of the Jacobian."""
+    x = nlp.start() if x is None else x
+    shape = len(nlp.lower) + 1, len(nlp.free)
+    multipliers = np.random.default_rng(0).normal(size=shape[0])
+    size = np.maximum(np.abs(x[nlp.free]), 1e-2)
+
+    def jacobian(point):
+        dense = np.zeros(shape)
+        dense[nlp.jacobian_rows, nlp.jacobian_columns] = nlp.jacobian(point)
+        return dense * size
+
+    hessian = np.zeros((shape[1], shape[1]))
+    hessian[nlp.hessian_rows, nlp.hessian_columns] = nlp.hessian(x, multipliers)
+    hessian = (hessian + np.tril(hessian, -1).T) * np.outer(size, size)
+    exact = jacobian(x)
+    for k, column in enumerate(nlp.free):
+        step = np.zeros(len(x))
+        step[column] = 1e-5 * size[k]
+        slope = (nlp.values(x + step) - nlp.values(x - step)) / 2e-5
+        curve = multipliers @ (jacobian(x + step) - jacobian(x - step)) / 2e-5
+        np.testing.assert_allclose(exact[:, k], slope, rtol=tolerance, atol=tolerance * np.abs(exact).max())
+        np.testing.assert_allclose(hessian[k], curve, rtol=tolerance, atol=tolerance * np.abs(hessian).max())
