@@ -1,0 +1,111 @@
+"""Build one graph for many terms at once, from their shapes and from the templates of formulas."""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from lotwise.formulations.components import Column, Total
+from lotwise.solvers.bridge.externals import UserFunction
+from lotwise.solvers.bridge.graph import Graph
+from lotwise.solvers.bridge.kernel import Evaluation, Kernel, compile_kernel
+from lotwise.solvers.bridge.shapes import Step, Walker
+from lotwise.solvers.bridge.variables import Variables
+
+
+class Program:
+    """A graph together with the arrays and functions at its leaves."""
+
+    def __init__(self, variables: Variables, walker: Walker) -> None:
+        self.graph, self.variables, self._walker = Graph(), variables, walker
+        self.columns: list[np.ndarray] = []
+        self.data: list[np.ndarray] = []
+        self.functions: list[Callable[..., Any]] = []
+        self._numbered: dict[Any, int] = {}
+        self._families: dict[tuple[int, int], int] = {}
+        self._selections: dict[bytes, int] = {}
+        self._positions: list[np.ndarray] = []
+
+    def terms(self, steps: Sequence[Step], leaves: np.ndarray, selection: int | None = None) -> int:
+        """The node for terms of one shape; `leaves` has a row for each term."""
+        graph, remaining = self.graph, iter(leaves.T)
+        nodes: list[int] = []
+        for operation, detail, sources in steps:
+            inputs = [nodes[source] for source in sources]
+            if operation == "var":
+                node = self._variable(next(remaining).astype(np.intp))
+            elif operation == "data":
+                node = self._constant(np.ascontiguousarray(next(remaining)))
+            elif operation == "member":
+                node = self.family(self._walker.objects[detail], next(remaining).astype(np.intp))
+            elif operation == "item":
+                assert selection is not None
+                component, link = (self._walker.objects[part] for part in detail)
+                linked = selection if link is None else self._select(link.positions[self._positions[selection]])
+                node = self._family(component, linked)
+            elif operation == "call":
+                node = graph.node("part", (), graph.node("call", self._function(*detail), *inputs))
+            elif operation == "sum":
+                node = reduce(graph.add, inputs, graph.zero)
+            elif operation in ("const", "apply"):
+                node = getattr(graph, operation)(detail, *inputs)
+            else:
+                node = getattr(graph, "power" if operation == "pow" else operation)(*inputs)
+            nodes.append(node)
+        return nodes[-1]
+
+    def family(self, component: Any, positions: np.ndarray | None = None) -> int:
+        """The node for the members of a block's variable, column or formula: all, or those at `positions`."""
+        return self._family(component, self._select(np.arange(len(component)) if positions is None else positions))
+
+    def compile(self, outputs: Sequence[int], order: int) -> tuple[Kernel, Callable[[np.ndarray], Evaluation]]:
+        kernel = compile_kernel(tuple(self.graph.nodes), tuple(outputs), order)
+        with np.errstate(all="ignore"):
+            return kernel, kernel.bind(self.columns, self.data, self.functions)
+
+    def _select(self, positions: np.ndarray) -> int:
+        selection = self._selections.setdefault(positions.tobytes(), len(self._positions))
+        if selection == len(self._positions):
+            self._positions.append(positions)
+        return selection
+
+    def _family(self, component: Any, selection: int) -> int:
+        key, positions = (id(component), selection), self._positions[selection]
+        if key not in self._families:
+            if component.ctype is pyo.Var:
+                node = self._variable(self.variables.columns(component)[positions])
+            elif isinstance(component, Column):
+                node = self._constant(component.array()[positions])
+            elif isinstance(component, Total):
+                node = self._constant(self._total_of_data(component)[positions])
+            else:
+                steps, leaves = self._walker.shape(component.expression(None), template=True)
+                node = self.terms(steps, np.tile(leaves, (len(positions), 1)), selection)
+            self._families[key] = node
+        return self._families[key]
+
+    def _total_of_data(self, total: Total) -> np.ndarray:
+        parts = Program(self.variables, self._walker)
+        node = parts.family(total.parts[0])
+        assert not parts.graph.varies[node], "a total of variables enters formulas through a state"
+        (values,) = next(parts.compile([node], 0)[1](np.empty(0)))
+        return np.bincount(total.link.positions, values, len(total))
+
+    def _variable(self, columns: np.ndarray) -> int:
+        leaf = self._numbered.setdefault(columns.tobytes(), len(self.columns))
+        if leaf == len(self.columns):
+            self.columns.append(columns)
+        return self.graph.node("var", leaf)
+
+    def _constant(self, values: np.ndarray) -> int:
+        self.data.append(values)
+        return self.graph.node("data", len(self.data) - 1)
+
+    def _function(self, identity: int, layout: tuple[str | None, ...]) -> int:
+        position = self._numbered.setdefault((identity, layout), len(self.functions))
+        if position == len(self.functions):
+            function = self._walker.objects[identity]
+            self.functions.append(getattr(function, "batch", None) or UserFunction(function, layout))
+        return position

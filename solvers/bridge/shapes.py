@@ -1,0 +1,150 @@
+"""Reduce one Pyomo expression to its shape and its leaves, so that terms of one shape can be grouped."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pyomo.core.expr as expr
+from pyomo.core.base.external import PythonCallbackFunction
+from pyomo.core.expr.numeric_expr import AbsExpression
+from pyomo.core.expr.numvalue import NonNumericValue, native_types, value
+from pyomo.core.expr.template_expr import GetItemExpression
+
+from lotwise.formulations.components import Formula, Member, Total
+from lotwise.solvers.bridge.derivatives import SLOPES
+from lotwise.solvers.bridge.variables import UnsupportedModelError, Variables
+
+# (operation, detail, earlier steps). The leaves "var", "data" and "member" each take the term's next number.
+Step = tuple[str, Any, tuple[int, ...]]
+
+LONG_SUM = 12  # inside a nonlinear term, a sum of more variables than this becomes a variable of its own
+
+_OPERATIONS = (
+    (expr.SumExpression, "sum"),
+    (expr.ProductExpression, "mul"),
+    (expr.DivisionExpression, "div"),
+    (expr.PowExpression, "pow"),
+    (expr.NegationExpression, "neg"),
+    (AbsExpression, "apply"),
+    (expr.UnaryFunctionExpression, "apply"),
+    (expr.ExternalFunctionExpression, "call"),
+    (expr.Expr_ifExpression, "if"),
+    (GetItemExpression, "item"),
+)
+_kinds: dict[type, str] = {}
+
+
+def kind_of(node: Any) -> str:
+    """What a node is: an operation, "var", "named", "data" for what cannot vary, or "other"."""
+    kind = _kinds.get(node.__class__)
+    if kind is None:
+        if not hasattr(node, "is_potentially_variable") or not node.is_potentially_variable():
+            kind = "data"
+        elif node.is_variable_type():
+            kind = "var"
+        elif node.is_named_expression_type():
+            kind = "named"
+        else:
+            kind = next((name for cls, name in _OPERATIONS if isinstance(node, cls)), "other")
+        _kinds[node.__class__] = kind
+    return kind
+
+
+def is_fixed(node: Any) -> bool:
+    kind = kind_of(node)
+    return kind == "data" or (node.fixed if kind == "var" else False)
+
+
+def number(node: Any) -> float:
+    """The value of something fixed."""
+    found = node if node.__class__ in native_types else value(node, exception=False)
+    if found is None:
+        raise UnsupportedModelError(f"'{node}' is fixed or a parameter, but has no value.")
+    return found
+
+
+class Walker:
+    """Finds the shape of each term. `lift` turns a long sum into a variable and returns its column."""
+
+    def __init__(self, variables: Variables, lift: Callable[[Any], int]) -> None:
+        self._variables, self._lift = variables, lift
+        self._templated: dict[int, bool] = {}
+        self.objects: dict[int, Any] = {}  # components that steps refer to by id
+
+    def has_template(self, formula: Any) -> bool:
+        """Whether one template describes every member: not after the user has edited any formula."""
+        if id(formula) not in self._templated:
+            if not isinstance(formula, Formula):
+                return False
+            model = formula.model() or formula.parent_block()
+            if id(model) not in self._templated:
+                formulas = model.component_objects(formula.ctype, descend_into=True)
+                self._templated[id(model)] = not any(getattr(other, "edited", None) for other in formulas)
+            self._templated[id(formula)] = self._templated[id(model)] and not isinstance(formula, Total)
+            self.objects[id(formula)] = formula
+        return self._templated[id(formula)]
+
+    def shape(self, term: Any, template: bool = False) -> tuple[tuple[Step, ...], list[float]]:
+        """The steps that compute the term, and the columns, positions and values at its leaves."""
+        self._steps: list[Step] = []
+        self._leaves: list[float] = []
+        self._seen: dict[int, int] = {}
+        self._template = template
+        self._visit(term)
+        return tuple(self._steps), self._leaves
+
+    def _emit(self, operation: str, detail: Any = None, inputs: tuple[int, ...] = ()) -> int:
+        self._steps.append((operation, detail, inputs))
+        return len(self._steps) - 1
+
+    def _leaf(self, operation: str, detail: Any, leaf: float) -> int:
+        self._leaves.append(leaf)
+        return self._emit(operation, detail)
+
+    def _data(self, node: Any) -> int:
+        if self._template and node.__class__ in native_types:
+            return self._emit("const", node)
+        return self._leaf("data", None, number(node))
+
+    def _visit(self, node: Any) -> int:
+        if is_fixed(node):
+            return self._data(node)
+        step = self._seen.get(id(node))
+        if step is None:
+            step = self._seen[id(node)] = self._expand(node, kind_of(node))
+        return step
+
+    def _expand(self, node: Any, kind: str) -> int:
+        if kind == "var":
+            return self._leaf("var", None, self._variables.column(node))
+        if kind == "named":
+            if node.__class__ is Member and self.has_template(node.parent_component()):
+                return self._leaf("member", id(node.parent_component()), node.position)
+            return self._visit(node.arg(0))
+        if kind == "item" and self._template:
+            self.objects.update({id(part): part for part in node.args})
+            return self._emit("item", tuple(map(id, node.args)))
+        if kind == "sum" and not self._template and sum(not is_fixed(a) for a in node.args) > LONG_SUM:
+            return self._leaf("var", None, self._lift(node))
+        if kind == "pow" and is_fixed(node.arg(1)):
+            return self._emit("pow", None, (self._visit(node.arg(0)), self._emit("const", number(node.arg(1)))))
+        if kind in ("sum", "mul", "div", "pow", "neg"):
+            return self._emit(kind, None, tuple([self._visit(argument) for argument in node.args]))
+        if kind == "apply" and node.getname() in SLOPES:
+            return self._emit("apply", node.getname(), (self._visit(node.arg(0)),))
+        if kind == "call":
+            return self._call(node)
+        if kind == "if" and (is_fixed(node.arg(0)) or node.arg(0).is_fixed()):
+            return self._visit(node.arg(1 if number(node.arg(0)) else 2))
+        if node.is_fixed():
+            return self._data(node)
+        raise UnsupportedModelError(f"'{node.getname()}' of a variable is not smooth, so Ipopt cannot handle it.")
+
+    def _call(self, node: Any) -> int:
+        function = node._fcn
+        # Pyomo appends the function's own number to the arguments of a Python callback.
+        arguments = node.args[:-1] if isinstance(function, PythonCallbackFunction) else node.args
+        plain = [a.value if isinstance(a, NonNumericValue) else a for a in arguments]
+        layout = tuple(a if isinstance(a, str) else None for a in plain)
+        self.objects[id(function)] = function
+        inputs = tuple([self._visit(a) for a in plain if not isinstance(a, str)])
+        return self._emit("call", (id(function), layout), inputs)
