@@ -25,6 +25,8 @@ class Roles:
     states: list[str] = field(default_factory=list)  # variables that follow from the policy
     measures: list[str] = field(default_factory=list)  # what is reported and can be constrained
     cost_kinds: list[str] = field(default_factory=list)
+    lowest: dict[str, ArrayLike] = field(default_factory=dict)  # under which each decision's formulas fail
+    textbook: dict[str, np.ndarray] = field(default_factory=dict)  # each decision's cold start
 
 
 def keys_of(table: pd.DataFrame) -> list[Key]:
@@ -49,6 +51,13 @@ def add_data(block: Any, **columns: ArrayLike) -> None:
 def add_formulas(block: Any, **rules: Rule) -> None:
     for name, rule in rules.items():
         block.add_component(name, Formula(block.names, rule))
+
+
+def replace_data(block: Any, **rules: Rule) -> None:
+    """Swap inputs that a block takes as given on its own for the formulas that tie it to another."""
+    for name in rules:
+        block.del_component(name)
+    add_formulas(block, **rules)
 
 
 def add_measures(block: Any, **rules: Rule) -> None:
@@ -79,6 +88,8 @@ def _add_variable(block: Any, name: str, typical: Rule, lower: float | None) -> 
 def add_decision(block: Any, name: str, start: ArrayLike, typical: Rule, lower: float | None = 0.0) -> None:
     """A variable of the policy. `typical` is the size of a step in it that matters, for scaling."""
     set_values(_add_variable(block, name, typical, lower), start)
+    block.roles.textbook[name] = np.asarray(start, dtype=float)
+    block.roles.lowest[name] = -np.inf if lower is None else lower
     block.roles.decisions.append(name)
     block.roles.measures.append(name)
 

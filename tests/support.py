@@ -1,6 +1,45 @@
+"""Helpers that several test modules share."""
+
+import json
+import tomllib
 from pathlib import Path
-CASES = Path(__file__).parent / "cases"
+
 import numpy as np
+from typer.testing import CliRunner
+
+import lotwise
+from lotwise.cli.commands import app
+
+ROOT = Path(__file__).parent.parent
+CASES = Path(__file__).parent / "cases"
+EXPECTED = json.loads((CASES / "expected.json").read_text())
+
+
+def case(name):
+    """A reference case as a dict."""
+    return tomllib.loads((CASES / f"{name}.toml").read_text())
+
+
+def example(name):
+    """A bundled example as a dict."""
+    return tomllib.loads(lotwise.example(name))
+
+
+def command(*arguments, status=0):
+    """Run the command line in this process."""
+    outcome = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert outcome.exit_code == status, outcome.output
+    return outcome
+
+
+def command_json(*arguments, status=0):
+    return json.loads(command(*arguments, "--json", status=status).stdout)
+
+
+def saved(folder, document, name="problem.json"):
+    (folder / name).write_text(json.dumps(document))
+    return folder / name
+
 
 def assert_derivatives_match(nlp, x=None, tolerance=1e-6):
     """The Jacobian against differences of the values, and the Hessian against differences of the Jacobian."""

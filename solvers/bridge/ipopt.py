@@ -17,7 +17,7 @@ Options = Mapping[str, str | int | float]
 # A variable shared by every site makes one dense row, which only MUMPS's QAMD ordering handles quickly.
 DEFAULTS: Options = {"sb": "yes", "print_level": 0, "mumps_pivot_order": 6, "honor_original_bounds": "yes"}
 
-SOLVED, ACCEPTABLE, INFEASIBLE = 0, 1, 2
+SOLVED, ACCEPTABLE, INFEASIBLE, STEP_TOO_SMALL = 0, 1, 2, 3
 
 
 class Rows(Protocol):

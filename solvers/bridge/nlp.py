@@ -61,6 +61,7 @@ class Nlp:
         reading.constants[0] *= self.sign
         count = len(self.variables.members)
         self._linear = sparse.csr_array((coefficients, (rows, columns)), shape=(len(self.lower) + 1, count))
+        self.linear = self._linear.tocoo()
         self._values = _Sum(
             [len(group.rows) for group in reading.groups],
             _joined(group.rows for group in reading.groups),
@@ -100,6 +101,12 @@ class Nlp:
         # Where two leaves of a term are one variable, both halves of the matrix land on the diagonal.
         factors = _joined((1.0 + (a != b) * (leaves[a] == leaves[b]) for a, b in pairs), float)
         self._hessian = _Sum([len(leaves[a]) for a, _ in pairs], slots, factors, np.zeros(len(self.hessian_rows)))
+
+    def rebind(self) -> None:
+        """Take up new values of the model's data columns without reading the model again."""
+        self.reading.program.reread_columns()
+        self._evaluate = self.reading.program.compile([group.node for group in self.reading.groups], 2)[1]
+        self._point = None
 
     def start(self) -> np.ndarray:
         """The model's current point. A variable with no value starts at the point of its range nearest 0."""

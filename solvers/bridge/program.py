@@ -22,6 +22,7 @@ class Program:
         self.graph, self.variables, self._walker = Graph(), variables, walker
         self.columns: list[np.ndarray] = []
         self.data: list[np.ndarray] = []
+        self._sources: list[tuple[int, Column, np.ndarray]] = []
         self.functions: list[Callable[..., Any]] = []
         self._numbered: dict[Any, int] = {}
         self._families: dict[tuple[int, int], int] = {}
@@ -65,6 +66,11 @@ class Program:
         with np.errstate(all="ignore"):
             return kernel, kernel.bind(self.columns, self.data, self.functions)
 
+    def reread_columns(self) -> None:
+        """Take up new values in the columns that templates use directly."""
+        for leaf, column, positions in self._sources:
+            self.data[leaf] = column.array()[positions]
+
     def _select(self, positions: np.ndarray) -> int:
         selection = self._selections.setdefault(positions.tobytes(), len(self._positions))
         if selection == len(self._positions):
@@ -77,6 +83,7 @@ class Program:
             if component.ctype is pyo.Var:
                 node = self._variable(self.variables.columns(component)[positions])
             elif isinstance(component, Column):
+                self._sources.append((len(self.data), component, positions))
                 node = self._constant(component.array()[positions])
             elif isinstance(component, Total):
                 node = self._constant(self._total_of_data(component)[positions])

@@ -1,2 +1,51 @@
+"""How much to order, when, and where to hold stock, across a warehouse and its stores.
+
+The names in `__all__` are the public interface, with `lotwise.formulations.__all__`. They load on first use.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from lotwise._registration import register_solver
+
+if TYPE_CHECKING:
+    from lotwise import formulations as formulations
+    from lotwise.formulations.errors import ConvergenceError, InfeasibleError, InputError, LotwiseError
+    from lotwise.formulations.problem import Problem
+    from lotwise.operations.comparing import compare
+    from lotwise.operations.loading import example, load
+    from lotwise.operations.solving import build_model, evaluate, solve
+    from lotwise.operations.sweeping import sweep
+    from lotwise.reports.result import Result
+
+__version__ = "0.1.0"
+__all__ = [
+    "ConvergenceError", "InfeasibleError", "InputError", "LotwiseError", "Problem", "Result",
+    "build_model", "compare", "evaluate", "example", "load", "solve", "sweep",
+]
+
+_HOMES = {
+    "formulations.errors": ("ConvergenceError", "InfeasibleError", "InputError", "LotwiseError"),
+    "formulations.problem": ("Problem",),
+    "operations.comparing": ("compare",),
+    "operations.loading": ("example", "load"),
+    "operations.solving": ("build_model", "evaluate", "solve"),
+    "operations.sweeping": ("sweep",),
+    "reports.result": ("Result",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "formulations":
+        return import_module("lotwise.formulations")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"lotwise.{home}"), name)
+    raise AttributeError(f"module 'lotwise' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
+
+
 register_solver()

@@ -1,0 +1,80 @@
+"""Warnings for where a bound or an assumption of a model bites, read from a policy's measures."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from lotwise.formulations.errors import some
+from lotwise.formulations.problem import Problem, columns, is_gamma, labels
+from lotwise.formulations.redistribution import shortage_cost
+
+
+def _at(table: pd.DataFrame, rows: np.ndarray, message: str) -> Iterator[str]:
+    if rows.any():
+        yield message.format(some(labels(table[rows])))
+
+
+def _bounds(sites: pd.DataFrame, hubs: pd.DataFrame) -> Iterator[str]:
+    both = pd.concat([sites, hubs]) if len(hubs) else sites
+    r, Q, safety = columns(both, "reorder_point", "order_quantity", "safety_stock")
+    yield from _at(
+        both,
+        (np.abs(r) <= 1e-6 * Q) & (r > safety),
+        "The reorder point is at its lower bound of 0 at {}: shortage is so cheap there, or stock so tight, "
+        "that the model would order later still if it could.",
+    )
+    yield from _at(
+        both,
+        Q <= 1e-4 * (r - safety),
+        "The order quantity is nearly 0 at {}: the model finds it cheapest to lose the sales and not stock the item.",
+    )
+
+
+def _normal_demand(table: pd.DataFrame, mean: np.ndarray, sd: np.ndarray, normal: np.ndarray, remedy: str) -> Iterator[str]:
+    message = "Demand varies so much at {} that a normal distribution makes it negative over 15% of the time."
+    yield from _at(table, normal & (sd > mean) & (mean > 0), message + remedy)
+
+
+def reorder_policy(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) -> Iterator[str]:
+    """For the papers' (Q, r) formulations."""
+    D, S = columns(problem.sites, "demand_mean", "demand_sd")
+    r, safety, order_rate = columns(sites, "reorder_point", "safety_stock", "order_rate")
+    mu = r - safety
+    yield from _bounds(sites, hubs)
+    yield from _at(
+        sites,
+        mu * order_rate > D,
+        "More than one order is usually outstanding at {}, which the paper's model assumes never happens.",
+    )
+    remedy = ' Setting distribution = "gamma" avoids that.'
+    yield from _normal_demand(sites, mu, S * np.sqrt(np.maximum(mu, 0) / D), ~is_gamma(problem.sites), remedy)
+    if any("lead_time_sd" in table and table["lead_time_sd"].any() for table in (problem.sites, problem.hubs)):
+        yield "The paper's model takes lead times as fixed, so lead_time_sd plays no part in it."
+
+
+def redistribution(problem: Problem, sites: pd.DataFrame, pools: pd.DataFrame) -> Iterator[str]:
+    mean, sd = columns(problem.sites, "demand_mean", "demand_sd")
+    h, r = columns(problem.hubs, "holding_cost", "transfer_cost")
+    several = problem.per_network(np.ones(len(sites))) > 1
+    yield from _at(
+        pools,
+        several & (r > h + shortage_cost(problem)),
+        "Transfers cost more than they save at {}: moving a unit costs more than holding it at one site and "
+        "lacking it at another. Do not redistribute; see cost_without_transfers.",
+    )
+    yield from _at(pools, several & (r == 0), "Transfers are free at {}, so only the total stock matters, not its split.")
+    yield from _at(sites, sites["stock_level"].to_numpy() <= 1e-6 * mean, "The stock level is at its lower bound of 0 at {}.")
+    yield from _normal_demand(sites, mean, sd, np.ones(len(sites), bool), "")
+
+
+def service_level(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) -> Iterator[str]:
+    both = pd.concat([sites, hubs])
+    r, Q, fill_rate = columns(both, "reorder_point", "order_quantity", "fill_rate")
+    yield from _at(both, r <= 1e-6 * Q, "The reorder point is at its lower bound of 0 at {}.")
+    yield from _at(
+        both,
+        fill_rate < 0.5,
+        "The fill rate is under 50% at {}. The model counts each shortage against one order, which overstates "
+        "long ones; simulate the policy before using it.",
+    )

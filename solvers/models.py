@@ -1,0 +1,79 @@
+"""The table of models. Adding one means a formulation, a heuristic and an entry here."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from lotwise.formulations import cautions, production, redistribution, service_level, single_site, two_echelon
+from lotwise.formulations.errors import InputError, suggest
+from lotwise.formulations.problem import Problem
+from lotwise.formulations.schema import Schema
+from lotwise.solvers import heuristics
+from lotwise.solvers.heuristics import production as production_heuristic
+from lotwise.solvers.heuristics import redistribution as redistribution_heuristic
+from lotwise.solvers.heuristics import service_level as service_level_heuristic
+from lotwise.solvers.heuristics import single_site as single_site_heuristic
+from lotwise.solvers.heuristics import two_echelon as two_echelon_heuristic
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """A way to write a model in Pyomo, and what to warn of, given the sites' and the hubs' measures."""
+
+    build: Callable[[Problem], Any]
+    cautions: Callable[[Problem, pd.DataFrame, pd.DataFrame], Iterable[str]]
+    near_heuristic: bool = True  # whether the heuristic's policy is close enough for a warm start
+
+
+@dataclass(frozen=True)
+class Model:
+    """`simulator` names a module of `solvers.simulation`, which is slow to import."""
+
+    schema: Schema
+    formulations: Mapping[str, Formulation]
+    heuristic: Callable[[Problem, float], heuristics.Attempt]
+    simulator: str
+    add_columns: Callable[[Problem, pd.DataFrame, pd.DataFrame], None] | None = None
+
+    def formulation(self, name: str) -> Formulation:
+        if name not in self.formulations:
+            raise InputError(f"This model has no formulation '{name}'.{suggest(name, self.formulations)}")
+        return self.formulations[name]
+
+
+MODELS: dict[str, Model] = {
+    "single-site": Model(
+        single_site.SCHEMA,
+        {"paper": Formulation(single_site.build, cautions.reorder_policy)},
+        single_site_heuristic.run,
+        "reorder_policy",
+    ),
+    "two-echelon": Model(
+        two_echelon.SCHEMA,
+        {"paper": Formulation(two_echelon.build, cautions.reorder_policy)},
+        two_echelon_heuristic.run,
+        "reorder_policy",
+    ),
+    "production": Model(
+        production.SCHEMA,
+        {"paper": Formulation(production.build, cautions.reorder_policy)},
+        production_heuristic.run,
+        "production",
+        production_heuristic.add_cost_of_uncertainty,
+    ),
+    "redistribution": Model(
+        redistribution.SCHEMA,
+        {"paper": Formulation(redistribution.build, cautions.redistribution)},
+        redistribution_heuristic.run,
+        "redistribution",
+        redistribution_heuristic.add_saving,
+    ),
+    "service-level": Model(
+        service_level.SCHEMA,
+        {"paper": Formulation(service_level.build, cautions.service_level, near_heuristic=False)},
+        service_level_heuristic.run,
+        "service_level",
+    ),
+}

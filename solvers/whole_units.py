@@ -1,0 +1,172 @@
+"""Policies in whole units and packs that still meet every constraint.
+
+A best-first search moves the hubs' policies on their grid. For each, a continuous solve gives a lower bound
+and a centre, round which `SiteMoves` chooses the sites' policies. Every result is checked on the full model.
+"""
+
+import heapq
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import combinations, count, islice, product
+
+import numpy as np
+
+from lotwise.formulations.errors import InfeasibleError, some
+from lotwise.solvers.bridge.ipopt import Run
+from lotwise.solvers.constraint_table import describe_rows
+from lotwise.solvers.descent import converged, warm_options
+from lotwise.solvers.joint import Solution
+from lotwise.solvers.site_moves import SiteMoves
+
+_CLOSE_ENOUGH = 1e-4  # a bound this near the best policy so far cannot improve it usefully
+_PACKED = ("order_quantity", "stock_level")
+_MOST_POLISHING = 3000
+
+
+class _Search:
+    def __init__(self, solution: Solution) -> None:
+        self.descent, self.root = solution.descent, solution.run
+        space = self.space = self.descent.space
+        nlp = self.nlp = space.nlp
+        self.units, least = np.zeros(len(self.root.x)), nlp.x_lower.copy()
+        for part, name in space.decisions:
+            table, columns = space.model.problem.table(part), space.columns[part, name]
+            self.units[columns] = table["pack_size"] if name in _PACKED and "pack_size" in table else 1.0
+            if name == "order_quantity":
+                least[columns] = np.maximum(least[columns], 1.0)
+        self.units[~np.isin(np.arange(len(least)), nlp.free)] = 0.0  # what the user fixed stays as it is
+        self.whole = np.flatnonzero(self.units)
+        self.lower, self.upper = least, nlp.x_upper.copy()
+        step = self.units[self.whole]
+        self.lower[self.whole] = np.ceil(least[self.whole] / step - 1e-9) * step
+        self.upper[self.whole] = np.floor(self.upper[self.whole] / step + 1e-9) * step
+        self.moves = SiteMoves(space, self.descent.scale, self.units, self.lower, self.upper)
+        self.hubs = np.setdiff1d(self.whole, self.moves.columns)
+        self.best, self.best_cost = self.root.x, np.inf
+
+    def rounded(self, x: np.ndarray) -> np.ndarray:
+        x, step = x.copy(), self.units[self.whole]
+        x[self.whole] = np.clip(np.round(x[self.whole] / step) * step, self.lower[self.whole], self.upper[self.whole])
+        return self.nlp.with_sums(self.space.settled(x))
+
+    def offer(self, x: np.ndarray) -> float:
+        """The cost of x, infinite if it breaks a constraint. The best so far is kept."""
+        if not self.space.feasible(x, self.descent.scale):
+            return np.inf
+        if (cost := float(self.nlp.values(x)[0])) < self.best_cost:
+            self.best, self.best_cost = x, cost
+        return cost
+
+    @contextmanager
+    def holding(self, columns: np.ndarray, x: np.ndarray) -> Iterator[None]:
+        nlp = self.nlp
+        saved = nlp.x_lower[columns], nlp.x_upper[columns]
+        nlp.x_lower[columns] = nlp.x_upper[columns] = x[columns]
+        try:
+            yield
+        finally:
+            nlp.x_lower[columns], nlp.x_upper[columns] = saved
+
+    def relaxed(self, hub_policy: tuple[float, ...], parent: Run) -> Run | None:
+        """The continuous optimum of the sites under this policy at the hubs."""
+        x = parent.x.copy()
+        x[self.hubs] = hub_policy
+        with self.holding(self.hubs, x):
+            run = self.descent.run(self.space.settled(x), warm_options(1e-5) | {"tol": 1e-6, "max_iter": 30}, parent.duals)
+        return run if converged(run) else None
+
+    def choose_sites(self, x: np.ndarray, prices: np.ndarray, wide: bool) -> float:
+        """Move the sites until that stops helping. A row that the moves' estimates miss is given a margin."""
+        x, margins, lowest = self.rounded(x), np.zeros(len(prices)), np.inf
+        for _ in range(12):
+            moved = self.moves.improve(x, prices, margins, wide)
+            if moved is None and not wide:
+                moved = self.moves.improve(x, prices, margins, wide := True)
+            if moved is None:
+                break
+            cost, steps = self.offer(moved), np.abs(moved - x)[self.whole] / self.units[self.whole]
+            if cost == np.inf:
+                margins += self.space.violations(moved, self.descent.scale) * self.space.row_sizes(self.descent.scale) / 2
+            elif cost >= lowest or steps.max() < 3:  # a move to the edge of the window may have further to go
+                return min(cost, lowest)
+            x, lowest = moved, min(cost, lowest)
+        return lowest
+
+    def neighbours(self, hub_policy: tuple[float, ...]) -> Iterator[tuple[float, ...]]:
+        size = len(self.hubs)
+        steps = product((-1, 0, 1), repeat=size) if size <= 2 else np.vstack([np.eye(size), -np.eye(size)])
+        for step in steps:
+            moved = hub_policy + np.array(step) * self.units[self.hubs]
+            yield tuple(np.clip(moved, self.lower[self.hubs], self.upper[self.hubs]))
+
+    def search_hubs(self) -> None:
+        step, centre = self.units[self.hubs], self.root.x[self.hubs] / self.units[self.hubs]
+        quantity = np.isin(self.hubs, self.space.columns.get(("hubs", "order_quantity"), []))
+        seeds = [np.round(centre)] + [np.where(quantity, a(centre), b(centre)) for a, b in product((np.ceil, np.floor), repeat=2)]
+        order = count()
+        queue = [(-np.inf, next(order), tuple(np.clip(s * step, self.lower[self.hubs], self.upper[self.hubs])), self.root) for s in seeds]
+        patience, seen, idle = int(np.clip(600 // self.moves.count, 1, 100)), set(), 0
+        good_enough = self.root.objective + _CLOSE_ENOUGH * abs(self.root.objective)
+        while queue and self.best_cost > good_enough and len(seen) < max(4 * patience, 8):
+            _, _, hub_policy, parent = heapq.heappop(queue)
+            if hub_policy in seen:
+                continue
+            seen.add(hub_policy)
+            run = self.relaxed(hub_policy, parent) if hub_policy else self.root
+            if run and run.objective > self.best_cost - _CLOSE_ENOUGH * abs(run.objective):
+                continue
+            before, x = self.best_cost, (run or parent).x.copy()
+            x[self.hubs] = hub_policy
+            cost = self.choose_sites(x, (run or parent).duals.rows, wide=self.units[self.moves.columns].max() > 1)
+            idle = 0 if self.best_cost < before or self.best_cost == np.inf else idle + 1
+            if idle >= patience or (patience == 1 and self.best_cost < np.inf):
+                break
+            for neighbour in self.neighbours(hub_policy):
+                heapq.heappush(queue, (cost, next(order), neighbour, run or parent))
+
+    def polish(self) -> None:
+        """Single steps and pairs of steps, on the full model, for where sites act on each other through a hub."""
+        if not self.moves.interact or len(self.whole) > _MOST_POLISHING / 10:
+            return
+        budget, improved = _MOST_POLISHING, True
+        while improved and budget > 0:
+            before = self.best_cost
+            singles = [((column, side),) for column in self.whole for side in (-1, 1)]
+            pairs = (a + b for a, b in combinations(singles, 2) if a[0][0] != b[0][0])
+            for steps in [*singles, *islice(pairs, budget // 3)]:
+                x, budget = self.best.copy(), budget - 1
+                for column, side in steps:
+                    x[column] += side * self.units[column]
+                self.offer(self.rounded(x))
+            improved = self.best_cost < before
+
+    def free_the_rest(self) -> None:
+        """Variables that the user added take their best values for the whole-unit policy."""
+        known = np.concatenate([*self.space.columns.values(), [column for column, _ in self.nlp.reading.lifted]])
+        if len(np.setdiff1d(self.nlp.free, known)):
+            x = self.best if self.best_cost < np.inf else self.rounded(self.root.x)
+            with self.holding(self.whole, x):
+                run = self.descent.descend(x, near=False)
+            if converged(run):
+                self.offer(self.rounded(run.x))
+
+
+def whole_unit_policy(solution: Solution) -> np.ndarray:
+    """The best x found whose decisions are whole units, with order quantities in whole packs."""
+    search = _Search(solution)
+    if not len(search.whole):
+        return solution.run.x
+    if (search.lower <= search.upper).all():
+        search.search_hubs()
+        search.polish()
+        search.free_the_rest()
+    if search.best_cost == np.inf:
+        space = search.space
+        broken = space.violations(search.rounded(solution.run.x), solution.descent.scale)[space.soft_rows] > 0
+        names = describe_rows(space)["name"][broken].unique() if broken.any() else ["the variables' bounds"]
+        raise InfeasibleError(
+            "The constraints can be met with fractions of a unit, but the search found no policy in whole units "
+            f"and packs that meets them. The nearest breaks: {some(names)}.",
+            [{"name": name} for name in names],
+        )
+    return search.best

@@ -1,0 +1,116 @@
+"""The base of every result: one description of its content, from which each format is made."""
+
+import json
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from lotwise.files.documents import FORMAT
+from lotwise.files.writing import as_csv, as_workbook, check_destination, write_atomically
+
+
+@dataclass(frozen=True)
+class Section:
+    """A table. `brief` lists the columns that fit a terminal; one that is not `listed` is left out there."""
+
+    title: str
+    frame: pd.DataFrame
+    brief: Sequence[str] | None = None
+    listed: bool = True
+
+
+@dataclass(frozen=True)
+class Chart:
+    """`series` are drawn against the first column of the frame. `errors` has half-widths for the first of them."""
+
+    title: str
+    kind: Literal["bars", "lines", "points", "histogram"]
+    frame: pd.DataFrame
+    series: Sequence[str]
+    axis: str = ""
+    errors: str | None = None
+
+
+@dataclass(frozen=True)
+class View:
+    """The first section is the main table, which is all that a CSV file holds."""
+
+    title: str
+    facts: Mapping[str, Any]
+    sections: Sequence[Section]
+    charts: Sequence[Chart] = field(default_factory=list)
+
+
+def plain(value: Any) -> Any:
+    """Data as JSON can hold it: tables as lists of rows, and null for what is not a finite number."""
+    if isinstance(value, pd.DataFrame):
+        columns = [value[name].tolist() for name in value]
+        return [dict(zip(value.columns, map(plain, row), strict=True)) for row in zip(*columns, strict=True)]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, Report):
+        return value.to_dict()
+    if isinstance(value, dict):
+        return {key: plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(entry) for entry in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class Report(ABC):
+    """Prints as a table, displays in a notebook, and saves as JSON, CSV, Excel or HTML."""
+
+    warnings: list[str] = field(default_factory=list)
+    _inputs: tuple[str, ...] = ()
+    _exit_status: int = 0  # not 0 when a part of the job failed
+
+    @abstractmethod
+    def _content(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def _view(self) -> View: ...
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return plain({"format": FORMAT, **self._content(), "warnings": self.warnings})
+
+    def _json(self) -> str:
+        return json.dumps(self.to_dict(), indent=1, allow_nan=False)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a .json, .csv, .tsv, .xlsx or .html file, whole or not at all, and never over an input."""
+        path = Path(path)
+        check_destination(path, self._inputs)
+        suffix = path.suffix.lower()
+        if suffix == ".json":
+            content = (self._json() + "\n").encode()
+        elif suffix == ".html":
+            from lotwise.reports.page import page
+
+            content = page(self._view(), self.warnings, self.to_dict()).encode(errors="replace")
+        elif suffix == ".xlsx":
+            view = self._view()
+            facts = [*view.facts.items(), *(("Warning", warning) for warning in self.warnings)]
+            summary = pd.DataFrame(facts, columns=["fact", "value"], dtype=object)
+            content = as_workbook({section.title: section.frame for section in view.sections} | {"Summary": summary})
+        else:
+            content = as_csv(self._view().sections[0].frame, "\t" if suffix == ".tsv" else ",")
+        write_atomically(path, content)
+
+    def __repr__(self) -> str:
+        from lotwise.reports.terminal import as_text
+
+        return as_text(self._view(), self.warnings)
+
+    def _repr_html_(self) -> str:
+        from lotwise.reports.page import page
+
+        return page(self._view(), self.warnings, None)

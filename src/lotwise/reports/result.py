@@ -1,0 +1,94 @@
+"""A policy with its cost and service."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from lotwise.formulations.problem import labels
+from lotwise.reports.cells import heading
+from lotwise.reports.report import Chart, Report, Section, View
+
+DECISIONS = ["order_quantity", "reorder_point", "stock_level"]
+_BRIEF = [
+    "item", "name", *DECISIONS, "safety_stock", "on_time_fill_rate", "fill_rate", "stockout_probability", "average_stock",
+    "shortfall", "delay", "stockout_duration", "transfers", "cost", "cost_of_uncertainty", "saving",
+]  # fmt: skip
+_TITLES = {"joint": "joint solve", "heuristic": "the paper's heuristic", "given": "given policy", "repaired": "repaired heuristic"}
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class Result(Report):
+    """`sites`, `warehouses`, `pools`, `constraints` and `failures` are DataFrames; see docs/results.md."""
+
+    model: str
+    formulation: str
+    method: str
+    status: str
+    total_cost: float
+    cost_by_kind: dict[str, float]
+    sites: pd.DataFrame
+    warehouses: pd.DataFrame = field(default_factory=pd.DataFrame)
+    pools: pd.DataFrame = field(default_factory=pd.DataFrame)
+    constraints: pd.DataFrame = field(default_factory=pd.DataFrame)
+    failures: pd.DataFrame = field(default_factory=pd.DataFrame)
+    objective: float | None = None  # only where the user replaced the objective
+    continuous_cost: float | None = None  # only for a whole-unit policy, as is the gap
+    gap: float | None = None
+    total_cost_half_width: float | None = None  # only where the cost is simulated
+    iterations: int = 0
+    seconds: float = 0.0
+    trace: list[dict[str, Any]] = field(default_factory=list)
+    _timings: dict[str, float] = field(default_factory=dict)
+    _elsewhere: dict[str, tuple[float, float]] = field(default_factory=dict)
+
+    @property
+    def feasible(self) -> bool:
+        """Whether the policy meets every constraint."""
+        return bool(self.constraints.empty or self.constraints["satisfied"].all())
+
+    @property
+    def _hubs(self) -> pd.DataFrame:
+        return self.pools if len(self.pools) else self.warehouses
+
+    def _content(self) -> dict[str, Any]:
+        always = "model formulation method status feasible total_cost cost_by_kind iterations seconds sites warehouses constraints"
+        sometimes = {name: getattr(self, name) for name in ("objective", "continuous_cost", "gap", "total_cost_half_width")}
+        tables = {name: table for name in ("pools", "failures", "trace") if len(table := getattr(self, name))}
+        return {name: getattr(self, name) for name in always.split()} | {k: v for k, v in sometimes.items() if v is not None} | tables
+
+    def _policy_table(self) -> pd.DataFrame:
+        """Sites and hubs in one table."""
+        if not len(self._hubs):
+            return self.sites
+        table = pd.concat([self.sites, self._hubs], ignore_index=True)
+        roles = ["site"] * len(self.sites) + ["pool" if len(self.pools) else "warehouse"] * len(self._hubs)
+        table.insert(table.columns.get_loc("name") + 1, "role", roles)
+        return table
+
+    def _constraint_section(self) -> Section:
+        """What is broken or binds comes first."""
+        table = self.constraints
+        if len(table):
+            table = table.sort_values(["satisfied", "binding"], ascending=[True, False], kind="stable").drop(columns="measure")
+        return Section("Constraints", table)
+
+    def _view(self) -> View:
+        facts: dict[str, Any] = {"Status": self.status, "Total cost": self.total_cost}
+        extras = {"± (95%)": self.total_cost_half_width, "Objective": self.objective, "Continuous optimum": self.continuous_cost}
+        facts |= {label: value for label, value in extras.items() if value is not None}
+        if self.gap is not None:
+            facts["Gap to continuous"] = f"{self.gap:.3%}"
+        policy = self._policy_table()
+        kinds = pd.DataFrame({"kind": map(heading, self.cost_by_kind), "cost": self.cost_by_kind.values()})
+        sections = [Section("Policy", policy, _BRIEF), Section("Cost by kind", kinds), self._constraint_section()]
+        sections.append(Section("Items not solved", self.failures))
+        charts = [Chart("Cost by kind", "bars", kinds, ["cost"], "Cost per time unit")]
+        if "fill_rate" in self.sites and len(self.sites) > 20:
+            charts.append(Chart("Fill rates", "histogram", self.sites, ["fill_rate"], "Sites"))
+        elif "fill_rate" in self.sites:
+            rates = pd.DataFrame({"site": labels(self.sites), "fill_rate": self.sites["fill_rate"]})
+            charts.append(Chart("Fill rates", "bars", rates, ["fill_rate"], "Share of demand met from stock"))
+        formulation = "" if self.formulation == "paper" else f", {self.formulation} formulation"
+        title = f"{self.model.capitalize()}: {_TITLES.get(self.method, self.method)}{formulation}"
+        return View(title, facts, [section for section in sections if len(section.frame)], charts)
