@@ -79,22 +79,25 @@ def add_losses(block: Any, is_gamma: ArrayLike, *kinds: str) -> None:
         block.add_component(f"{kind}_loss", Hook(partial(by_site, kind)))
 
 
-def _add_variable(block: Any, name: str, typical: Rule, lower: float | None) -> Any:
-    block.add_component(name, pyo.Var(block.names, bounds=(lower, None)))
+def _add_variable(block: Any, name: str, typical: Rule, lower: ArrayLike) -> Any:
+    lowest = np.broadcast_to(np.asarray(lower, dtype=float), len(block.names))
+    block.add_component(name, pyo.Var(block.names, bounds=(float(lowest[0]), None)))
+    for position in np.flatnonzero(lowest != lowest[0]):
+        block.component(name)[block.rows.keys[position]].setlb(float(lowest[position]))
     add_formulas(block, **{f"typical_{name}": typical})
     return block.component(name)
 
 
-def add_decision(block: Any, name: str, start: ArrayLike, typical: Rule, lower: float | None = 0.0) -> None:
+def add_decision(block: Any, name: str, start: ArrayLike, typical: Rule, lower: ArrayLike = 0.0) -> None:
     """A variable of the policy. `typical` is the size of a step in it that matters, for scaling."""
     set_values(_add_variable(block, name, typical, lower), start)
     block.roles.textbook[name] = np.asarray(start, dtype=float)
-    block.roles.lowest[name] = -np.inf if lower is None else lower
+    block.roles.lowest[name] = lower
     block.roles.decisions.append(name)
     block.roles.measures.append(name)
 
 
-def add_state(block: Any, name: str, typical: Rule, lower: float | None = 0.0, start: ArrayLike = 0.0) -> None:
+def add_state(block: Any, name: str, typical: Rule, lower: ArrayLike = 0.0, start: ArrayLike = 0.0) -> None:
     """A variable that an equation ties to the formula `implied_<name>`. It keeps the Hessian sparse."""
     variable, implied = _add_variable(block, name, typical, lower), block.component(f"implied_{name}")
     set_values(variable, start)

@@ -53,6 +53,14 @@ def reorder_policy(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) ->
         yield "The paper's model takes lead times as fixed, so lead_time_sd plays no part in it."
 
 
+def refinable(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) -> Iterator[str]:
+    yield from reorder_policy(problem, sites, hubs)
+
+
+def refined(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) -> Iterator[str]:
+    yield from ()
+
+
 def redistribution(problem: Problem, sites: pd.DataFrame, pools: pd.DataFrame) -> Iterator[str]:
     mean, sd = columns(problem.sites, "demand_mean", "demand_sd")
     h, r = columns(problem.hubs, "holding_cost", "transfer_cost")

@@ -114,7 +114,7 @@ def build(problem: Problem) -> Any:
         implied_stock_level=lambda s: s.stock_level,
     )
     add_formulas(pool, demand_sd=lambda p: sqrt(p.inflation * p.own_variance))
-    add_state(pool, "stock_level", lambda p: p.step, lower=None, start=problem.per_network(mean))
+    add_state(pool, "stock_level", lambda p: p.step, lower=-np.inf, start=problem.per_network(mean))
     pool.roles.measures.append("stock_level")
     _add_stock_measures(pool)
     add_formulas(pool, cost_scale=lambda p: p.holding_cost * p.step)

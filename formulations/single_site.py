@@ -65,7 +65,7 @@ def lead_time_faults(problem: Problem) -> Iterator[Fault]:
 SCHEMA = Schema(INPUTS | OPTIONS, MEASURES, faults=lead_time_faults)
 
 
-def policy_block(table: pd.DataFrame, lowest_point: float | None = 0.0) -> Any:
+def policy_block(table: pd.DataFrame, lowest_point: ArrayLike = 0.0, least_share_of_eoq: float = 0.0) -> Any:
     """A block with each site's inputs, and its Q and r started at the EOQ and the lead-time demand."""
     block = table_block(table)
     add_data(block, **dict(zip(INPUTS, columns(table, *INPUTS), strict=True)))
@@ -74,7 +74,8 @@ def policy_block(table: pd.DataFrame, lowest_point: float | None = 0.0) -> Any:
     add_data(block, blur=0.0)
     add_formulas(block, step=lambda s: (s.order_quantity + sqrt(2 * s.order_cost * s.demand_mean / s.holding_cost)) / 2)
     add_formulas(block, cost_scale=lambda s: s.holding_cost * s.step)
-    add_decision(block, "order_quantity", np.sqrt(2 * A * D / h), lambda s: s.step)
+    add_decision(block, "order_quantity", (eoq := np.sqrt(2 * A * D / h)), lambda s: s.step, least_share_of_eoq * eoq)
+    block.roles.lowest["order_quantity"] = 0.0  # any positive quantity can be priced
     add_decision(block, "reorder_point", D * l, lambda s: s.step, lowest_point)
     return block
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from lotwise.solvers.bridge.ipopt import ACCEPTABLE, SOLVED, STEP_TOO_SMALL, Duals, Options, Run, Scale
+from lotwise.solvers.bridge.ipopt import ACCEPTABLE, INFEASIBLE, SOLVED, STEP_TOO_SMALL, Duals, Options, Run, Scale
 from lotwise.solvers.bridge.plugin import run_or_check
 from lotwise.solvers.workspace import TOLERANCE, Workspace
 
@@ -19,12 +19,13 @@ COLD: Options = {
     "acceptable_tol": 1e-6,
     "acceptable_iter": 8,
     "mu_init": 1e-2,
-    "max_iter": 400,
+    "max_iter": 200,
 }
 _SHARP = 1e-3  # σ over a site's step, under which its cost has a corner for Newton's method
 _BLURS = (1e-2, 7e-3, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
 _WIDE_BLURS = (0.3, 0.1, 0.03)  # to begin with, from a start far away
-_LOOSE: dict[str, Any] = {"tol": 1e-8, "acceptable_tol": 1e-4, "acceptable_iter": 5, "max_iter": 150}
+_LOOSE: dict[str, Any] = {"tol": 1e-8, "acceptable_tol": 1e-4, "acceptable_iter": 5, "max_iter": 100}
+_MOST_BOXES = 40
 
 
 def warm_options(barrier: float) -> dict[str, Any]:
@@ -64,8 +65,8 @@ class Descent:
     def estimate_duals(self, x: np.ndarray) -> Duals:
         """Multipliers that best balance the slope at x. For the delay's equation this is the paper's π̂₀D₀."""
         nlp, size = self.space.nlp, self.scale.x[self.space.nlp.free]
-        entries = np.nan_to_num(nlp.jacobian(x), posinf=0.0, neginf=0.0) * size[nlp.jacobian_columns] / self.scale.rows[nlp.jacobian_rows]
-        jacobian = sparse.csr_array((entries, (nlp.jacobian_rows, nlp.jacobian_columns)), (len(nlp.lower) + 1, len(size)))
+        jacobian = nlp.sparse_jacobian(x)
+        jacobian.data *= size[jacobian.indices] / np.repeat(self.scale.rows, np.diff(jacobian.indptr))
         slope, rows = jacobian[[0]].toarray()[0], np.zeros(len(nlp.lower))
         at_lower, at_upper = (np.abs(x - bound)[nlp.free] < 1e-7 * size for bound in (nlp.x_lower, nlp.x_upper))
         if len(equations := np.flatnonzero(nlp.lower == nlp.upper)):
@@ -83,7 +84,30 @@ class Descent:
             if converged(run):
                 return run
         run = self.run(x, {**COLD, **tolerance})
-        return run if converged(run) else self.run(x, {**COLD, **tolerance, "mu_strategy": "adaptive"})
+        if converged(run) or run.status == INFEASIBLE:
+            return run
+        return self._in_short_steps(x, tolerance) or self.run(x, {**COLD, **tolerance, "mu_strategy": "adaptive"})
+
+    def _in_short_steps(self, x: np.ndarray, tolerance: Options) -> Run | None:
+        """Solve within a box round the policy, and move the box, where Ipopt's own steps go too far to recover."""
+        space, nlp, reach = self.space, self.space.nlp, 0.5
+        columns = np.intersect1d(np.concatenate([space.columns[name] for name in space.decisions]), nlp.free)
+        lower, upper = nlp.x_lower[columns], nlp.x_upper[columns]
+
+        def merit(point: np.ndarray) -> tuple[float, float]:
+            return max(space.violations(point, self.scale).max(initial=0.0), TOLERANCE), nlp.values(point)[0]
+
+        for _ in range(_MOST_BOXES):
+            radius = reach * np.maximum(space.steps(x), np.abs(x) / 4)[columns]
+            with space.bounded(columns, np.maximum(lower, x[columns] - radius), np.minimum(upper, x[columns] + radius)):
+                run = self.run(x, {**COLD, **tolerance, "mu_init": 1e-4, "max_iter": 30})
+            if converged(run) and np.all(np.abs(run.x - x)[columns] < 0.99 * radius):
+                return run
+            moved = nlp.with_sums(space.settled(run.x))
+            x, reach = (moved, min(2 * reach, 0.5) if converged(run) else reach) if merit(moved) < merit(x) else (x, reach / 4)
+            if reach < 1e-3:
+                break
+        return None
 
     def descend(self, x: np.ndarray, near: bool, duals: Duals | None = None) -> Run:
         """`near` says that x solves a problem much like this one."""
@@ -105,7 +129,7 @@ class Descent:
             for stage, blur in enumerate(blurs):
                 # The delay moves μ, so a wide floor must also be wide beside μ.
                 extra = {
-                    part: np.maximum(blur * (step + blur * mu) - sigma, 0.0) * (mu > 0)
+                    part: np.maximum(blur * (step + blur * mu) - sigma, 0.0)
                     for part, (sigma, step, mu) in spreads.items()
                 }
                 self._set_blur(extra)

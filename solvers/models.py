@@ -6,11 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from lotwise.formulations import cautions, production, redistribution, service_level, single_site, two_echelon
+from lotwise.formulations import cautions, production, redistribution, refined, service_level, shared_information, single_site, two_echelon
 from lotwise.formulations.errors import InputError, suggest
 from lotwise.formulations.problem import Problem
 from lotwise.formulations.schema import Schema
 from lotwise.solvers import heuristics
+from lotwise.solvers.heuristics import marginal_savings
 from lotwise.solvers.heuristics import production as production_heuristic
 from lotwise.solvers.heuristics import redistribution as redistribution_heuristic
 from lotwise.solvers.heuristics import service_level as service_level_heuristic
@@ -29,7 +30,10 @@ class Formulation:
 
 @dataclass(frozen=True)
 class Model:
-    """`simulator` names a module of `solvers.simulation`, which is slow to import."""
+    """`simulator` names a module of `solvers.simulation`, which is slow to import.
+
+    A model with no formulations is a rule: it has nothing to optimise, and is judged by simulation.
+    """
 
     schema: Schema
     formulations: Mapping[str, Formulation]
@@ -38,6 +42,8 @@ class Model:
     add_columns: Callable[[Problem, pd.DataFrame, pd.DataFrame], None] | None = None
 
     def formulation(self, name: str) -> Formulation:
+        if not self.formulations:
+            raise InputError("This model is a reorder rule, with no Pyomo model. Use solve, compare, simulate or reorder.")
         if name not in self.formulations:
             raise InputError(f"This model has no formulation '{name}'.{suggest(name, self.formulations)}")
         return self.formulations[name]
@@ -46,13 +52,19 @@ class Model:
 MODELS: dict[str, Model] = {
     "single-site": Model(
         single_site.SCHEMA,
-        {"paper": Formulation(single_site.build, cautions.reorder_policy)},
+        {
+            "paper": Formulation(single_site.build, cautions.refinable),
+            "refined": Formulation(refined.build_single_site, cautions.refined, near_heuristic=False),
+        },
         single_site_heuristic.run,
         "reorder_policy",
     ),
     "two-echelon": Model(
         two_echelon.SCHEMA,
-        {"paper": Formulation(two_echelon.build, cautions.reorder_policy)},
+        {
+            "paper": Formulation(two_echelon.build, cautions.refinable),
+            "refined": Formulation(refined.build_two_echelon, cautions.refined, near_heuristic=False),
+        },
         two_echelon_heuristic.run,
         "reorder_policy",
     ),
@@ -76,4 +88,5 @@ MODELS: dict[str, Model] = {
         service_level_heuristic.run,
         "service_level",
     ),
+    "shared-information": Model(shared_information.SCHEMA, {}, marginal_savings.run, "shared_information"),
 }

@@ -96,7 +96,7 @@ class SiteMoves:
         states = np.flatnonzero(np.isin(nlp.free, np.concatenate(followers)))
         if not self._feeds_states or len(states) != len(self._equations):
             return direct[self._shared]
-        jacobian = sparse.csr_array((nlp.jacobian(x), (nlp.jacobian_rows, nlp.jacobian_columns)), (count, len(nlp.free)))[:, states]
+        jacobian = nlp.sparse_jacobian(x)[:, states]
         passed = splu(jacobian[self._equations].T.tocsc()).solve(jacobian[self._shared].T.toarray()).T
         return direct[self._shared] - sparse.csr_array(passed) @ direct[self._equations]
 

@@ -6,7 +6,6 @@ and a centre, round which `SiteMoves` chooses the sites' policies. Every result 
 
 import heapq
 from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import combinations, count, islice, product
 
 import numpy as np
@@ -57,21 +56,11 @@ class _Search:
             self.best, self.best_cost = x, cost
         return cost
 
-    @contextmanager
-    def holding(self, columns: np.ndarray, x: np.ndarray) -> Iterator[None]:
-        nlp = self.nlp
-        saved = nlp.x_lower[columns], nlp.x_upper[columns]
-        nlp.x_lower[columns] = nlp.x_upper[columns] = x[columns]
-        try:
-            yield
-        finally:
-            nlp.x_lower[columns], nlp.x_upper[columns] = saved
-
     def relaxed(self, hub_policy: tuple[float, ...], parent: Run) -> Run | None:
         """The continuous optimum of the sites under this policy at the hubs."""
         x = parent.x.copy()
         x[self.hubs] = hub_policy
-        with self.holding(self.hubs, x):
+        with self.space.bounded(self.hubs, x[self.hubs], x[self.hubs]):
             run = self.descent.run(self.space.settled(x), warm_options(1e-5) | {"tol": 1e-6, "max_iter": 30}, parent.duals)
         return run if converged(run) else None
 
@@ -145,7 +134,7 @@ class _Search:
         known = np.concatenate([*self.space.columns.values(), [column for column, _ in self.nlp.reading.lifted]])
         if len(np.setdiff1d(self.nlp.free, known)):
             x = self.best if self.best_cost < np.inf else self.rounded(self.root.x)
-            with self.holding(self.whole, x):
+            with self.space.bounded(self.whole, x[self.whole], x[self.whole]):
                 run = self.descent.descend(x, near=False)
             if converged(run):
                 self.offer(self.rounded(run.x))

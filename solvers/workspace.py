@@ -1,10 +1,13 @@
 """A lotwise model as vectors: policies in and out, measures, and the scales that make units irrelevant."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from lotwise.formulations.problem import Policy
 from lotwise.solvers.bridge.ipopt import Scale
@@ -64,18 +67,53 @@ class Workspace:
         return self.settled(x)
 
     def settled(self, x: np.ndarray) -> np.ndarray:
-        """x with each state at the value that its equation gives. States that feed each other are iterated."""
+        """x with each state at the value that its equation gives. """
         x = x.copy()
         implied = [(part, f"implied_{name}") for part, name in self.states]
-        for _ in range(200 if self.states else 0):
+        for _ in range(3 if self.states else 0):
             moved = False
             for state, values, loose in zip(self.states, self.tabulate(implied, x), self._loose_states, strict=True):
                 columns, values = self.columns[state][loose], values[loose]
                 moved |= bool((np.abs(x[columns] - values) > 1e-13 * np.abs(values)).any())
                 x[columns] = values
             if not moved or len(self.states) == 1:
+                return x
+        return self._solve_states(x) if self.states else x
+
+    def _solve_states(self, x: np.ndarray) -> np.ndarray:
+        """Newton's method, for states that feed each other: there plain substitution can swing ever wider."""
+        nlp, (rows, columns) = self.nlp, self.equations
+        count = len(x)
+        x = np.concatenate([x, nlp.start()[count:]]) if count < len(nlp.x_lower) else x
+        size = self.steps(x)
+        for _ in range(50):
+            residual = nlp.values(x)[rows] / size[columns]
+            if not np.abs(residual).max(initial=0.0) > 1e-11:
                 break
-        return x
+            slopes = nlp.sparse_jacobian(x)[rows][:, np.searchsorted(nlp.free, columns)]
+            scaled = sparse.diags_array(1 / size[columns]) @ slopes @ sparse.diags_array(size[columns])
+            step, start = -spsolve(scaled.tocsc(), residual) * size[columns], x[columns]
+            for share in 0.5 ** np.arange(12):
+                x[columns] = np.maximum(start + share * step, np.where(nlp.x_lower[columns] == 0, start / 100, -np.inf))
+                if np.linalg.norm(nlp.values(x)[rows] / size[columns]) < np.linalg.norm(residual):
+                    break
+            else:
+                x[columns] = start
+                break
+        return x[:count]
+
+    @cached_property
+    def equations(self) -> tuple[np.ndarray, np.ndarray]:
+        """The row of each active equation of a state that is free, and that state's column."""
+        row_of = {id(constraint): row for row, constraint in enumerate(self.nlp.constraints, 1)}
+        pairs = [
+            (row_of[id(equation)], column)
+            for (part, name), loose in zip(self.states, self._loose_states, strict=True)
+            for equation, column, free in zip(self.component((part, f"{name}_equation")).values(), self.columns[part, name], loose, strict=True)
+            if free and id(equation) in row_of
+        ]
+        rows, columns = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
+        return rows, columns
 
     @cached_property
     def _loose_states(self) -> list[np.ndarray]:
@@ -88,16 +126,32 @@ class Workspace:
         soft = [id(row.parent_component()) not in own for row in self.nlp.constraints]
         return np.array(soft + [False] * len(self.nlp.reading.lifted), dtype=bool)
 
+    @contextmanager
+    def bounded(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Iterator[None]:
+        """Other bounds on these columns, for a while."""
+        nlp = self.nlp
+        saved = nlp.x_lower[columns], nlp.x_upper[columns]
+        nlp.x_lower[columns], nlp.x_upper[columns] = lower, upper
+        try:
+            yield
+        finally:
+            nlp.x_lower[columns], nlp.x_upper[columns] = saved
+
+    def steps(self, x: np.ndarray) -> np.ndarray:
+        """The size of a change that matters in each column."""
+        names = self.decisions + self.states
+        size = np.where(x != 0, np.abs(x), 1.0)  # for the user's own variables
+        for name, typical in zip(names, self.tabulate([(part, f"typical_{name}") for part, name in names], x), strict=True):
+            size[self.columns[name]] = typical
+        return size
+
     def scale(self, x: np.ndarray) -> Scale:
         """Sizes at which a typical site's cost, slope and curvature are all near 1."""
-        nlp, names = self.nlp, self.decisions + self.states
-        wanted = [(part, f"typical_{name}") for part, name in names] + [(part, "cost_scale") for part in self.parts]
-        columns = self.tabulate(wanted, x)
-        costs = {part: np.abs(cost) for part, cost in zip(self.parts, columns[len(names) :], strict=True)}
+        nlp, size = self.nlp, self.steps(x)
+        costs = dict(zip(self.parts, self.tabulate([(part, "cost_scale") for part in self.parts], x), strict=True))
         usual = float(np.exp(np.mean(np.log(np.concatenate(list(costs.values()))))))
-        size = np.where(x != 0, np.abs(x), 1.0)  # for the user's own variables
-        for name, typical in zip(names, columns, strict=False):
-            size[self.columns[name]] = typical * (np.sqrt(usual / costs[name[0]]) if name in self.decisions else 1.0)
+        for part, name in self.decisions:
+            size[self.columns[part, name]] *= np.sqrt(usual / costs[part])
 
         slopes = np.nan_to_num(np.abs(nlp.jacobian(x)), posinf=0.0) * size[nlp.free][nlp.jacobian_columns]
         rows = np.zeros(len(nlp.lower) + 1)

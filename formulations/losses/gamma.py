@@ -5,6 +5,8 @@ over u = log(x/μ) on the same nodes as the value. Derivatives in μ then follow
 because each loss is homogeneous in (r, μ, σ).
 """
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import digamma, gammaln, zeta
@@ -74,7 +76,7 @@ def _by_quadrature(power: int, over_x: bool, r: Array, mu: Array, sigma: Array, 
         by_r, by_r_shape, by_rr = -density, -density * (c_slope - k * fall), density * (k / mu - (k - 1) / r)
     else:
         by_r, by_r_shape = -power * layers[-2].sum(axis=1), -power * np.einsum("ij,ij->i", layers[-2], score)
-        by_rr = density if power == 1 else 2 * mass.sum(axis=1)
+        by_rr = density if power == 1 else power * (power - 1) * layers[-3].sum(axis=1)
 
     by_s, by_rs, by_ss = -2 * by_shape / sigma, -2 * by_r_shape / sigma, (4 * by_shape2 + 2 * by_shape) / sigma**2
     degree = power - over_x
@@ -88,11 +90,16 @@ def _by_quadrature(power: int, over_x: bool, r: Array, mu: Array, sigma: Array, 
 
 def _all_demand_above(power: int, r: Array, mu: Array, sigma: Array) -> Jet:
     """The loss when r lies below all demand: a plain moment about r."""
-    zero, one, gap = np.zeros_like(r), np.ones_like(r), mu - r
-    value, slope = [(one, zero), (gap, one), (gap * gap + sigma * sigma, 2 * gap)][power]
-    curve = 2 * one if power == 2 else zero
-    first: Jet = {(): value, (0,): -slope, (1,): slope, (2,): curve * sigma}
-    return first | {(0, 0): curve, (0, 1): -curve, (1, 1): curve, (0, 2): zero, (1, 2): zero, (2, 2): curve}
+    # Up to the second, these are the moments of a normal that lies wholly above r.
+    zero, gap = np.zeros_like(r), mu - r
+    moments = [zero, zero, zero, zero + 1, gap, gap * gap + sigma * sigma, gap * (gap * gap + 3 * sigma * sigma)]
+    value, slope, curve, cross = (math.perm(power, k) * moments[power + 3 - k] for k in range(4))
+    jet: Jet = {(): value, (0,): -slope, (1,): slope, (2,): curve * sigma, (0, 0): curve, (0, 1): -curve}
+    jet |= {(1, 1): curve, (0, 2): -cross * sigma, (1, 2): cross * sigma, (2, 2): curve}
+    if power == 3:  # add the gamma's skew, 2σ⁴/μ
+        for key, factor in {(): 1, (1,): -1, (2,): 4, (1, 1): 2, (1, 2): -4, (2, 2): 12}.items():
+            jet[key] = jet[key] + 2 * factor * sigma ** (4 - key.count(2)) / mu ** (1 + key.count(1))
+    return jet
 
 
 def _is_skewed(mu: Array, sigma: Array) -> np.ndarray:
@@ -100,7 +107,7 @@ def _is_skewed(mu: Array, sigma: Array) -> np.ndarray:
 
 
 def power_loss(power: int, point: ArrayLike, mean: ArrayLike, sd: ArrayLike, order: int = 2) -> Jet:
-    """∫_r^∞ (x − r)^power f dx for power 0 (the tail), 1 (y) or 2 (y₂), with derivatives up to `order`."""
+    """∫_r^∞ (x − r)^power f dx for power 0 (the tail), 1 (y), 2 (y₂) or 3, with derivatives up to `order`."""
     rows = r, mu, sigma = as_rows(point, mean, sd)
     skewed = _is_skewed(mu, sigma)
     if not skewed.all():

@@ -19,6 +19,7 @@ LOSSES: dict[str, dict[str, Batch]] = {
         "tail": partial(family.power_loss, 0),
         "first_order": partial(family.power_loss, 1),
         "second_order": partial(family.power_loss, 2),
+        "third_order": partial(family.power_loss, 3),
         "time_weighted": family.time_weighted_loss,
     }
     for name, family in (("normal", normal), ("gamma", gamma))

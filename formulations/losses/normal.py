@@ -23,7 +23,7 @@ def _standardise(gap: Array, sd: Array) -> Array:
 
 
 def power_loss(power: int, point: ArrayLike, mean: ArrayLike, sd: ArrayLike, order: int = 2) -> Jet:
-    """∫_r^∞ (x − r)^power f dx for power 0 (the tail), 1 (y) or 2 (y₂), with derivatives up to `order`."""
+    """∫_r^∞ (x − r)^power f dx for power 0 (the tail), 1 (y), 2 (y₂) or 3, with derivatives up to `order`."""
     r, mu, sigma = as_rows(point, mean, sd)
     gap = r - mu
     z = _standardise(gap, sigma)
@@ -32,8 +32,8 @@ def power_loss(power: int, point: ArrayLike, mean: ArrayLike, sd: ArrayLike, ord
     ladder = [tail]
     if power >= 1:
         ladder.insert(0, np.maximum(sigma * density - gap * tail, 0.0))
-    if power == 2:
-        ladder.insert(0, np.maximum(sigma * sigma * tail - gap * ladder[0], 0.0) / 2)
+    for rank in range(2, power + 1):
+        ladder.insert(0, np.maximum(sigma * sigma * ladder[1] - gap * ladder[0], 0.0) / rank)
     factor = math.factorial(power)
     if order == 0:
         return {(): factor * ladder[0]}
@@ -44,7 +44,7 @@ def power_loss(power: int, point: ArrayLike, mean: ArrayLike, sd: ArrayLike, ord
         ladder.append((rung := rung * inverse) * (z * z - 1))
     if power < 1:
         ladder.append(rung * inverse * z * (z * z - 3))
-    value, first, second, third, fourth = [2 * rung for rung in ladder] if power == 2 else ladder
+    value, first, second, third, fourth = [factor * rung for rung in ladder[:5]] if power > 1 else ladder
     # The normal density obeys ∂f/∂σ = σ ∂²f/∂μ².
     cross = sigma * third
     return {

@@ -155,6 +155,11 @@ class Nlp:
             self._point = point
         return self._slopes
 
+    def sparse_jacobian(self, x: np.ndarray) -> sparse.csr_array:
+        """With 0 for an infinite slope, as of a square root at its bound."""
+        entries = np.nan_to_num(self.jacobian(x), posinf=0.0, neginf=0.0)
+        return sparse.csr_array((entries, (self.jacobian_rows, self.jacobian_columns)), (len(self.lower) + 1, len(self.free)))
+
     def hessian(self, x: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
         """The lower triangle of the Hessian of Σ multipliers·rows, at (hessian_rows, hessian_columns)."""
         self.jacobian(x)

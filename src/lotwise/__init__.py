@@ -13,25 +13,33 @@ if TYPE_CHECKING:
     from lotwise.formulations.errors import ConvergenceError, InfeasibleError, InputError, LotwiseError
     from lotwise.formulations.problem import Problem
     from lotwise.operations.comparing import compare
+    from lotwise.operations.fitting import fit
     from lotwise.operations.loading import example, load
+    from lotwise.operations.reordering import reorder
+    from lotwise.operations.simulating import simulate
     from lotwise.operations.solving import build_model, evaluate, solve
     from lotwise.operations.sweeping import sweep
     from lotwise.reports.result import Result
+    from lotwise.reproduction.tables import reproduce
 
 __version__ = "0.1.0"
 __all__ = [
     "ConvergenceError", "InfeasibleError", "InputError", "LotwiseError", "Problem", "Result",
-    "build_model", "compare", "evaluate", "example", "load", "solve", "sweep",
+    "build_model", "compare", "evaluate", "example", "fit", "load", "reorder", "reproduce", "simulate", "solve", "sweep",
 ]
 
 _HOMES = {
     "formulations.errors": ("ConvergenceError", "InfeasibleError", "InputError", "LotwiseError"),
     "formulations.problem": ("Problem",),
     "operations.comparing": ("compare",),
+    "operations.fitting": ("fit",),
     "operations.loading": ("example", "load"),
+    "operations.reordering": ("reorder",),
+    "operations.simulating": ("simulate",),
     "operations.solving": ("build_model", "evaluate", "solve"),
     "operations.sweeping": ("sweep",),
     "reports.result": ("Result",),
+    "reproduction.tables": ("reproduce",),
 }
 
 

@@ -12,7 +12,7 @@ from lotwise.formulations.errors import InputError
 from lotwise.formulations.losses.hooks import LOSSES, by_site, first_order_loss, time_weighted_loss
 from support import CASES
 
-POWERS = {"tail": 0, "first_order": 1, "second_order": 2, "time_weighted": 2}
+POWERS = {"tail": 0, "first_order": 1, "second_order": 2, "third_order": 3, "time_weighted": 2}
 DERIVATIVES = [key for order in (0, 1, 2) for key in combinations_with_replacement(range(3), order)]
 
 
@@ -29,7 +29,8 @@ def precise_normal(kind, r, mean, sd):
     if kind != "time_weighted":
         z = (r - mean) / sd
         tail, density = mp.ncdf(-z), mp.npdf(z)
-        return [tail, sd * (density - z * tail), sd**2 * ((1 + z * z) * tail - z * density)][POWERS[kind]]
+        losses = [tail, density - z * tail, (1 + z * z) * tail - z * density, (2 + z * z) * density - (3 + z * z) * z * tail]
+        return sd ** POWERS[kind] * losses[POWERS[kind]]
     edges = {r, *(r * 10**k for k in range(1, 9) if r * 10**k < sd), *(max(r, mean) + k * sd for k in (1, 3, 6, 14))}
     edges |= {mean - k * sd for k in (0, 3, 6, 14) if mean - k * sd > r}
     return mp.quad(lambda x: (x - r) ** 2 / x * mp.npdf(x, mean, sd), sorted(edges), method="gauss-legendre")

@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 import lotwise
 from lotwise.cli.options import (
-    AsJson, Decimal, Encoding, Formulation, Integer, Out, ProblemFile, Scheduler, Sheet, Starts, Workers,
+    AsJson, Decimal, Encoding, Formulation, Integer, Out, Precision, ProblemFile, Scheduler, Seed, Sheet, Starts, Workers,
 )
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -48,6 +48,18 @@ def _job(context: typer.Context) -> Iterator[Any]:
         with console.progress_bar() as job.progress:
             yield job
         console.deliver(job.report, given["as_json"], out, job.page)
+
+
+def _assignments(pairs: list[str] | None, option: str) -> dict[str, float | str]:
+    from lotwise.files.numbers import as_number
+
+    found: dict[str, float | str] = {}
+    for pair in pairs or ():
+        name, equals, text = (part.strip() for part in pair.rpartition("="))
+        if not (name and equals and text) or name in found:
+            raise lotwise.InputError(f"{option} takes NAME=VALUE, once for each name, not '{pair}'.")
+        found[name] = text if (number := as_number(text, ".")) is None else number
+    return found
 
 
 @app.command()
@@ -87,16 +99,22 @@ def compare(
     starts: Starts = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    seed: Seed = 0,
+    precision: Precision = 0.002,
     as_json: AsJson = False,
     out: Out = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
     sheet: Sheet = None,
 ) -> None:
-    """Show the paper's heuristic beside the joint solve."""
+    """Show the paper's heuristic beside the joint solve.
+
+    For shared-information, simulate the rule beside the best fixed reorder points; --seed and --precision are for that.
+    """
     with _job(context) as job:
         job.report = lotwise.compare(
-            job.problem, formulation=formulation, starts=starts, workers=workers, scheduler=scheduler, progress=job.progress
+            job.problem, formulation=formulation, starts=starts, workers=workers, scheduler=scheduler,
+            progress=job.progress, seed=seed, precision=precision,
         )
 
 
@@ -115,6 +133,29 @@ def evaluate(
     """Give the cost and service of a policy, such as today's."""
     with _job(context) as job:
         job.report = lotwise.evaluate(job.problem, policy, formulation=formulation, **job.reading)
+
+
+@app.command()
+def simulate(
+    context: typer.Context,
+    problem: ProblemFile,
+    policy: Annotated[Path | None, Option(metavar="FILE", help="As for evaluate. Default: the best policy.")] = None,
+    seed: Seed = 0,
+    precision: Precision = 0.005,
+    horizon: Annotated[float | None, Option(metavar="TIME", help="The length of each replication, instead of --precision.")] = None,
+    formulation: Formulation = "paper",
+    as_json: AsJson = False,
+    out: Out = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+) -> None:
+    """Run a policy and set what happens beside the prediction."""
+    with _job(context) as job:
+        job.report = lotwise.simulate(
+            job.problem, policy, seed=seed, precision=precision, horizon=horizon, formulation=formulation,
+            progress=job.progress, **job.reading,
+        )
 
 
 @app.command()
@@ -137,6 +178,74 @@ def sweep(
     """Solve at each value of an input or of a constraint's bound."""
     with _job(context) as job:
         job.report = lotwise.sweep(job.problem, vary, formulation=formulation, integer=integer, starts=starts, progress=job.progress)
+
+
+@app.command()
+def reorder(
+    context: typer.Context,
+    problem: ProblemFile,
+    position: Annotated[
+        list[str] | None, Option(metavar="NAME=UNITS", help="On hand plus on order less backorders. Repeat for each site and the warehouse.")
+    ] = None,
+    positions: Annotated[Path | None, Option(metavar="FILE", help="The same, as a table with the columns name and position.")] = None,
+    backlog: Annotated[
+        list[str] | None, Option(metavar="NAME", help="The site of an order waiting at the warehouse. Repeat, oldest first.")
+    ] = None,
+    as_json: AsJson = False,
+    out: Out = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+) -> None:
+    """Say whether the warehouse should order now, and why."""
+    with _job(context) as job:
+        if bool(position) == bool(positions):
+            raise lotwise.InputError("Give either --position NAME=UNITS for each site, or --positions FILE.")
+        given = positions or _assignments(position, "--position")
+        job.report = lotwise.reorder(job.problem, given, backlog=backlog or (), **job.reading)
+
+
+@app.command()
+def fit(
+    context: typer.Context,
+    history: Annotated[Path, Argument(metavar="HISTORY", help="A CSV or Excel table of sales.")],
+    site: Annotated[str | None, Option(metavar="COL", help="Leave out if each site has a column of its own.")] = None,
+    period: Annotated[str | None, Option(metavar="COL", help="Period numbers or dates. Leave out if each period has a column.")] = None,
+    quantity: Annotated[str | None, Option(metavar="COL", help="Leave out for a wide table.")] = None,
+    item: Annotated[str | None, Option(metavar="COL", help="The product, if there are several.")] = None,
+    missing: Annotated[str, Option(metavar="unobserved|zero", help="What a period with no row means.")] = "unobserved",
+    returns: Annotated[str, Option(metavar="net|ignore", help="Whether negative quantities offset sales.")] = "net",
+    every: Annotated[str | None, Option(metavar="day|week|month|quarter|year", help="Add up dates into these periods.")] = None,
+    dates: Annotated[str | None, Option(metavar="dmy|mdy|ymd", help="The order of day, month and year, where it is unclear.")] = None,
+    constant: Annotated[
+        list[str] | None, Option("--set", metavar="COL=VALUE", help="Add a column, such as order_cost=40. May be repeated.")
+    ] = None,
+    as_json: AsJson = False,
+    out: Out = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+) -> None:
+    """Make a sites table from sales history."""
+    with _job(context) as job:
+        job.report = lotwise.fit(
+            history, site=site, period=period, quantity=quantity, item=item, missing=missing, returns=returns,
+            every=every, dates=dates, constants=_assignments(constant, "--set"), **job.reading,
+        )
+
+
+@app.command()
+def reproduce(
+    context: typer.Context,
+    paper: Annotated[str | None, Argument(metavar="[PAPER]", help="A model's name. Default: all five papers.")] = None,
+    seed: Seed = 0,
+    precision: Precision = 0.002,
+    as_json: AsJson = False,
+    out: Out = None,
+) -> None:
+    """Set the papers' printed tables beside computed ones."""
+    with _job(context) as job:
+        job.report = lotwise.reproduce(paper, seed=seed, precision=precision, progress=job.progress)
 
 
 @app.command()

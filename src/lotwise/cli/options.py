@@ -12,6 +12,7 @@ Starts = Annotated[int | None, Option(min=1, metavar="N", help="Starting points 
 Workers = Annotated[int | None, Option(min=1, metavar="N", help="Processes for independent items. Default: every core.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Solve independent items on this Dask cluster.")]
 Seed = Annotated[int, Option(min=0, metavar="N", help="One seed gives one result.")]
+Precision = Annotated[float, Option(metavar="SHARE", help="Simulate until the cost is known to within this share of itself.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON document instead of tables.")]
 Out = Annotated[list[Path] | None, Option(metavar="FILE", help="Also write a .json, .csv, .xlsx or .html file. May be repeated.")]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="The code page of files that are not Unicode, such as cp949.")]

@@ -9,7 +9,7 @@ import pandas as pd
 from lotwise.formulations.errors import ConvergenceError
 from lotwise.formulations.problem import Problem
 from lotwise.operations.network_solve import Settings
-from lotwise.operations.solving import run, unpack
+from lotwise.operations.solving import is_rule, run, unpack
 from lotwise.operations.workers import Pool
 from lotwise.reports.report import Chart, Report, Section, View
 from lotwise.reports.result import DECISIONS, Result
@@ -103,8 +103,18 @@ def compare(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int], Any] | None = None,
-) -> Comparison:
-    """The paper's heuristic beside the joint solve, both priced by the same formulation. Options are as in `solve`."""
+    seed: int = 0,
+    precision: float = 0.002,
+) -> Any:
+    """The paper's heuristic beside the joint solve, both priced by the same formulation, as a `Comparison`.
+
+    For shared-information it is the rule beside the best fixed reorder points, simulated with `seed` and
+    `precision` as in `simulate`. The other options are as in `solve`.
+    """
     problem, model, formulation = unpack(problem, formulation)
+    if is_rule(problem, formulation):
+        from lotwise.operations.rule import compare_rules
+
+        return compare_rules(problem, seed, precision)
     pool = Pool(workers, scheduler)
     return against_heuristic(run(problem, model, Settings("joint", formulation, starts=starts), pool, progress), problem, model, pool)

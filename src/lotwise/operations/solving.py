@@ -35,6 +35,14 @@ def unpack(source: Any, formulation: str | None) -> tuple[Problem, Any, str]:
     return source.problem, source, source.formulation
 
 
+def is_rule(problem: Problem, formulation: str) -> bool:
+    """Whether the model is a rule with no Pyomo model. Raises for a formulation that it does not have."""
+    entry = MODELS[problem.model]
+    if entry.formulations or formulation != "paper":
+        entry.formulation(formulation)
+    return not entry.formulations
+
+
 def _warnings(result: Result, problem: Problem, settings: Settings) -> Iterator[str]:
     yield from problem.notes
     if len(result.failures):
@@ -65,7 +73,6 @@ def finished(result: Result, problem: Problem, settings: Settings) -> Result:
 
 
 def run(problem: Problem, model: Any, settings: Settings, pool: Pool, progress: Callable[[int, int], Any] | None = None) -> Result:
-    MODELS[problem.model].formulation(settings.formulation)
     for name, value in (("starts", settings.starts), ("workers", pool.workers)):
         if value is not None and value < 1:
             raise InputError(f"--{name} must be 1 or more, not {value}.")
@@ -106,6 +113,10 @@ def solve(
         raise InputError(f"Unknown method '{method}'.{suggest(method, ['joint', 'heuristic'])}")
     if integer and method != "joint":
         raise InputError("--integer needs the joint solve; the papers' heuristics give no whole-unit policies.")
+    if is_rule(problem, formulation):
+        from lotwise.operations.rule import outcome
+
+        return outcome(problem)
     return run(problem, model, Settings(method, formulation, integer, starts, options), Pool(workers, scheduler), progress)
 
 
@@ -146,6 +157,10 @@ def evaluate(
     """
     problem, model, formulation = unpack(problem, formulation)
     reader = Reader(encoding, decimal, sheet)
+    if is_rule(problem, formulation):
+        from lotwise.operations.rule import outcome
+
+        return outcome(problem, policy, reader)
     space = Workspace(model) if model else workspace_for(problem, formulation)
     given = read_policy(policy, problem, space.decisions, reader)
     if cause := outside_bounds(space, given):

@@ -1,15 +1,16 @@
 """How numbers and headings are shown to people. Files keep full precision instead."""
 
 import math
+import re
 from typing import Any
 
 import pandas as pd
 
-_SHARES = ("fill_rate", "probability", "_share", "fractile")
+_SHARES = ("fill_rate", "probability", "_share", "fractile", "fill_rate_half_width", "_share_half_width")
 
 
 def heading(column: str) -> str:
-    return column.replace("_", " ").capitalize() if column.islower() else column
+    return column.replace("_half_width", " ±").replace("half_width", "± (95%)").replace("_", " ").capitalize() if column.islower() else column
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -26,7 +27,9 @@ def cell(value: Any, digits: int = 4) -> str:
         return "yes" if value else "no"
     if isinstance(value, int):
         return f"{value:,}"
-    return number(value, digits) if isinstance(value, float) else "" if value is None else str(value)
+    if isinstance(value, float):
+        return re.sub(r"\.?0+$", "", text) if re.fullmatch(r"[^e]*\.\d+", text := number(value, digits)) else text
+    return "" if value is None else str(value)
 
 
 def column_cells(column: pd.Series) -> list[str]:
@@ -35,7 +38,7 @@ def column_cells(column: pd.Series) -> list[str]:
     if column.dtype.kind != "f":
         return [cell(value, 6) for value in values]
     if str(column.name).endswith(_SHARES):
-        return ["" if math.isnan(value) else f"{value:.1%}" for value in values]
+        return ["" if math.isnan(value) else f"{value:.{2 if str(column.name).endswith(('width', 'saving_share')) else 1}%}" for value in values]
     sizes = sorted(abs(value) for value in values if math.isfinite(value))
     # What is a billionth of the largest is a bound that the solver approached.
     sizes = [size for size in sizes if size > 1e-7 * sizes[-1]]

@@ -17,6 +17,15 @@ _BRIEF = [
 _TITLES = {"joint": "joint solve", "heuristic": "the paper's heuristic", "given": "given policy", "repaired": "repaired heuristic"}
 
 
+def one_table(sites: pd.DataFrame, warehouses: pd.DataFrame, pools: pd.DataFrame) -> pd.DataFrame:
+    """Sites and hubs together, with a column that says which each is."""
+    parts = {role: table for role, table in (("site", sites), ("warehouse", warehouses), ("pool", pools)) if len(table)}
+    table = pd.concat(parts.values(), ignore_index=True)
+    if len(parts) > 1:
+        table.insert(table.columns.get_loc("name") + 1, "role", [role for role, rows in parts.items() for _ in range(len(rows))])
+    return table
+
+
 @dataclass(kw_only=True, repr=False, eq=False)
 class Result(Report):
     """`sites`, `warehouses`, `pools`, `constraints` and `failures` are DataFrames; see docs/results.md."""
@@ -58,13 +67,7 @@ class Result(Report):
         return {name: getattr(self, name) for name in always.split()} | {k: v for k, v in sometimes.items() if v is not None} | tables
 
     def _policy_table(self) -> pd.DataFrame:
-        """Sites and hubs in one table."""
-        if not len(self._hubs):
-            return self.sites
-        table = pd.concat([self.sites, self._hubs], ignore_index=True)
-        roles = ["site"] * len(self.sites) + ["pool" if len(self.pools) else "warehouse"] * len(self._hubs)
-        table.insert(table.columns.get_loc("name") + 1, "role", roles)
-        return table
+        return one_table(self.sites, self.warehouses, self.pools)
 
     def _constraint_section(self) -> Section:
         """What is broken or binds comes first."""
