@@ -217,6 +217,7 @@ def fit(
     returns: Annotated[str, Option(metavar="net|ignore", help="Whether negative quantities offset sales.")] = "net",
     every: Annotated[str | None, Option(metavar="day|week|month|quarter|year", help="Add up dates into these periods.")] = None,
     dates: Annotated[str | None, Option(metavar="dmy|mdy|ymd", help="The order of day, month and year, where it is unclear.")] = None,
+    model: Annotated[str, Option(metavar="NAME", help="The model that the warnings are for.")] = "two-echelon",
     constant: Annotated[
         list[str] | None, Option("--set", metavar="COL=VALUE", help="Add a column, such as order_cost=40. May be repeated.")
     ] = None,
@@ -230,7 +231,7 @@ def fit(
     with _job(context) as job:
         job.report = lotwise.fit(
             history, site=site, period=period, quantity=quantity, item=item, missing=missing, returns=returns,
-            every=every, dates=dates, constants=_assignments(constant, "--set"), **job.reading,
+            every=every, dates=dates, model=model, constants=_assignments(constant, "--set"), **job.reading,
         )
 
 

@@ -5,7 +5,7 @@ import io
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,7 @@ from lotwise.formulations.errors import InputError, some, suggest
 
 MOST_ROWS, MOST_CELLS = 5_000_000, 50_000_000
 _HEADER_WITHIN = 100  # rows
-_TOTALS = {"total", "totals", "sum", "grand total", "합계", "총계"}
+TOTALS = {"total", "totals", "sum", "grand total", "합계", "총계"}
 _INVISIBLE = " \t\r\n\u00a0\u200b\u2007\u202f\u3000\ufeff"
 # A spreadsheet would run text that starts with one of these, so it is written behind an apostrophe.
 RUNNABLE = re.compile(r"'*[=+\-@\t\r]")
@@ -34,6 +34,7 @@ class Table:
     source: str
     point_by_default: bool = True
     decimal: str | None = None
+    headers: dict[str, Any] = field(default_factory=dict)  # each column's header as it was written
 
     def where(self, row: int, column: str) -> str:
         return f"{self.source}, row {row}, column '{column}'"
@@ -141,7 +142,7 @@ def _chosen_sheet(data: bytes, path: Path, known: Collection[str], reader: Reade
     return chain(tops[best[0]], sheets[best[0]]), best[0]
 
 
-def _frame(rows: Iterator[list[Any]], source: str, known: Collection[str], delimited: bool) -> pd.DataFrame:
+def _table(rows: Iterator[list[Any]], source: str, known: Collection[str], delimited: bool) -> Table:
     top = list(islice(rows, _HEADER_WITHIN))
     score, position = _header(top, known)
     if not any(as_name(cell) for row in top for cell in row):
@@ -166,7 +167,8 @@ def _frame(rows: Iterator[list[Any]], source: str, known: Collection[str], delim
             raise InputError(f"{source}: the table is over the limit of {MOST_ROWS:,} rows or {MOST_CELLS:,} cells.")
     if not records:
         raise InputError(f"{source}: the table has a header but no rows.")
-    return pd.DataFrame(list(records.values()), list(records), [names[k] for k in named], dtype=object)
+    frame = pd.DataFrame(list(records.values()), list(records), [names[k] for k in named], dtype=object)
+    return Table(frame, source, headers={names[k]: _cleaned(top[position][k], delimited) for k in named})
 
 
 def _drop_footer(table: Table, reader: Reader) -> None:
@@ -175,7 +177,7 @@ def _drop_footer(table: Table, reader: Reader) -> None:
     while len(frame) > 1 and frame.shape[1] > 2:
         cells = [cell for cell in frame.iloc[-1] if cell is not None]
         words = [cell for cell in cells if isinstance(cell, str) and not readings(cell)]
-        is_total = len(words) == 1 and words[0].casefold().rstrip(":") in _TOTALS
+        is_total = len(words) == 1 and words[0].casefold().rstrip(":") in TOTALS
         is_note = len(cells) == len(words) == 1 and (frame.index[-1] > frame.index[-2] + 1 or words[0].startswith("#"))
         if not is_total and not is_note:
             break
@@ -190,13 +192,14 @@ def read_table(path: Path, known: Collection[str], reader: Reader, data: bytes |
         if workbooks.is_workbook(data):
             try:
                 rows, sheet = _chosen_sheet(data, path, known, reader)
-                table = Table(_frame(rows, source := f"{path}, sheet '{sheet}'", known, False), source)
+                table = _table(rows, f"{path}, sheet '{sheet}'", known, False)
             except InputError:
                 raise
             except Exception as error:  # the libraries raise many kinds for a damaged or locked file
                 raise InputError(f"{path}: cannot read it as a workbook; is it damaged or locked? ({error})") from None
         else:
             rows, delimiter = _delimited(reader.decode(data, path), path, known)
-            table = Table(_frame(rows, str(path), known, True), str(path), delimiter == ",")
+            table = _table(rows, str(path), known, True)
+            table.point_by_default = delimiter == ","
     _drop_footer(table, reader)
     return table

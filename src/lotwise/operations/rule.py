@@ -1,5 +1,6 @@
 """`solve`, `evaluate` and `compare` for a model that is a rule, whose cost only simulation can give."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -89,7 +90,7 @@ class RuleComparison(Report):
         return View("Marginal savings against the best fixed reorder points", {}, sections, [chart])
 
 
-def compare_rules(problem: Problem, seed: int = 0, precision: float = 0.002) -> RuleComparison:
+def compare_rules(problem: Problem, seed: int = 0, precision: float = 0.002, baselines: Sequence[str] = tuple(RULES)[1:]) -> RuleComparison:
     """All three on the same customers. The baselines' reorder points are chosen on other customers."""
     check_settings(seed, precision)
     if not len(problem.hubs):
@@ -97,7 +98,8 @@ def compare_rules(problem: Problem, seed: int = 0, precision: float = 0.002) -> 
     points = reorder_points(problem)
     rule, horizon = conduct(experiment_with(problem, points, MARGINAL_SAVINGS), seed, precision)
     rows = []
-    for name, code in RULES.items():
+    for name in ("marginal-savings", *baselines):
+        code = RULES[name]
         row: dict[str, Any] = {"policy": name}
         observed = rule
         if code != MARGINAL_SAVINGS:

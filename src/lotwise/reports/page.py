@@ -38,6 +38,6 @@ def page(view: View, warnings: Sequence[str], document: dict[str, Any] | None) -
         facts={label: cell(value, 7) for label, value in view.facts.items()},
         warnings=warnings,
         charts={chart.title: Markup(svg(chart)) for chart in view.charts},
-        tables=[_table(section, most) for section in view.sections if len(section.frame)],
+        tables=[_table(section, most) for section in view.sections if section.stored and len(section.frame)],
         document=document and Markup(json.dumps(document).replace("<", "\\u003c")),
     )

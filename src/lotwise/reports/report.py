@@ -18,12 +18,15 @@ from lotwise.files.writing import as_csv, as_workbook, check_destination, write_
 
 @dataclass(frozen=True)
 class Section:
-    """A table. `brief` lists the columns that fit a terminal; one that is not `listed` is left out there."""
+    """A table. `brief` lists the columns that fit a terminal; one that is not `listed` is left out there,
+    and one that is not `stored` is left out of files.
+    """
 
     title: str
     frame: pd.DataFrame
     brief: Sequence[str] | None = None
     listed: bool = True
+    stored: bool = True
 
 
 @dataclass(frozen=True)
@@ -100,7 +103,7 @@ class Report(ABC):
             view = self._view()
             facts = [*view.facts.items(), *(("Warning", warning) for warning in self.warnings)]
             summary = pd.DataFrame(facts, columns=["fact", "value"], dtype=object)
-            content = as_workbook({section.title: section.frame for section in view.sections} | {"Summary": summary})
+            content = as_workbook({section.title: section.frame for section in view.sections if section.stored} | {"Summary": summary})
         else:
             content = as_csv(self._view().sections[0].frame, "\t" if suffix == ".tsv" else ",")
         write_atomically(path, content)

@@ -1,0 +1,46 @@
+"""One printed figure beside the computed one, and the verdict that follows from them."""
+
+import tomllib
+from dataclasses import dataclass
+from math import nan
+from typing import Any
+
+from lotwise.operations.loading import example
+
+AGREES, WITH_ERRATUM, DIFFERS, UNKNOWN_INPUTS = "agrees", "agrees under erratum", "does not follow", "inputs not printed"
+
+
+@dataclass(frozen=True)
+class Figure:
+    """`amended` is (printed, computed) once the `erratum` is applied to either. No tolerance means no known inputs."""
+
+    table: str
+    entry: str
+    printed: float
+    computed: float
+    tolerance: float | None
+    erratum: str = ""
+    amended: tuple[float, float] | None = None
+    note: str = ""
+
+    @property
+    def verdict(self) -> str:
+        if self.tolerance is None:
+            return UNKNOWN_INPUTS
+        if abs(self.printed - self.computed) <= self.tolerance:
+            return AGREES
+        return WITH_ERRATUM if self.amended and abs(self.amended[0] - self.amended[1]) <= self.tolerance else DIFFERS
+
+    def row(self) -> dict[str, Any]:
+        differs = self.verdict != AGREES
+        amended = self.amended[1] if differs and self.amended and self.amended[1] != self.computed else nan
+        return {
+            "table": self.table, "entry": self.entry, "printed": float(self.printed), "computed": float(self.computed),
+            "under_erratum": float(amended), "tolerance": nan if self.tolerance is None else self.tolerance,
+            "verdict": self.verdict, "reason": "; ".join(filter(None, (self.erratum, self.note))) if differs else "",
+        }
+
+
+def paper_example(name: str) -> dict[str, Any]:
+    """The paper's inputs, without any constraint that the example adds."""
+    return {key: value for key, value in tomllib.loads(example(name)).items() if key != "constraints"}
