@@ -6,8 +6,12 @@ import numpy as np
 import pandas as pd
 
 from lotwise.formulations.errors import some
+from lotwise.formulations.paper_error import likely_outcome
 from lotwise.formulations.problem import Problem, columns, is_gamma, labels
 from lotwise.formulations.redistribution import shortage_cost
+from lotwise.formulations.refined import lowest_points
+
+_COST_MISS, _FILL_RATE_MISS = 0.05, 0.02
 
 
 def _at(table: pd.DataFrame, rows: np.ndarray, message: str) -> Iterator[str]:
@@ -36,12 +40,22 @@ def _normal_demand(table: pd.DataFrame, mean: np.ndarray, sd: np.ndarray, normal
     yield from _at(table, normal & (sd > mean) & (mean > 0), message + remedy)
 
 
+def _not_worth_stocking(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) -> Iterator[str]:
+    D, P, beta = columns(problem.sites, "demand_mean", "lost_sale_cost", "backorder_fraction")
+    cost, without = sites["cost"].to_numpy(), np.where(beta == 0, D * P, np.inf)
+    dearer = cost > without
+    if len(hubs):
+        dearer |= (problem.per_network(cost) + hubs["cost"].to_numpy() > problem.per_network(without))[problem.network]
+    yield from _at(sites, dearer, "Losing every sale would cost less than stocking the item at {}. Check lost_sale_cost.")
+
+
 def reorder_policy(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) -> Iterator[str]:
     """For the papers' (Q, r) formulations."""
     D, S = columns(problem.sites, "demand_mean", "demand_sd")
     r, safety, order_rate = columns(sites, "reorder_point", "safety_stock", "order_rate")
     mu = r - safety
     yield from _bounds(sites, hubs)
+    yield from _not_worth_stocking(problem, sites, hubs)
     yield from _at(
         sites,
         mu * order_rate > D,
@@ -54,11 +68,31 @@ def reorder_policy(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) ->
 
 
 def refinable(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) -> Iterator[str]:
+    """For the papers' formulations that have a refined counterpart."""
+    cost, fill_rate = likely_outcome(problem, sites, hubs)
+    predicted = problem.per_network(sites["cost"].to_numpy()) + (hubs["cost"].to_numpy() if len(hubs) else 0.0)
+    far, short = np.abs(cost - predicted) > _COST_MISS * predicted, sites["fill_rate"].to_numpy() - fill_rate > _FILL_RATE_MISS
+    if far.any() or short.any():
+        signs = ["the real cost will differ by over 5%" + f" for {far.sum():,} of {len(far):,} items" * (len(far) > 1)] * bool(far.any())
+        signs += [f"the fill rate will be over 2 points lower at {short.sum():,} of {len(short):,} sites"] * bool(short.any())
+        yield (
+            f"The paper's model is likely to be far off here: {', and '.join(signs)}. It leaves out lumpy demand, batched "
+            "orders and the spread of lead times. Use --formulation refined, or check with `lotwise simulate`."
+        )
     yield from reorder_policy(problem, sites, hubs)
 
 
 def refined(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) -> Iterator[str]:
-    yield from ()
+    for table, lowest in zip((sites, hubs), lowest_points(problem), strict=True):
+        if len(table):
+            r, Q = columns(table, "reorder_point", "order_quantity")
+            message = "The reorder point is at its lower bound at {}. Where customers leave, a lower one might never be reached."
+            yield from _at(table, np.abs(r - lowest) <= 1e-6 * Q, message)
+    yield from _not_worth_stocking(problem, sites, hubs)
+    yield from _at(sites, sites["fill_rate"].to_numpy() < 0.5, "Under half of demand is met from stock at {}, where the model is rough.")
+    D, S, l = columns(problem.sites, "demand_mean", "demand_sd", "lead_time")
+    remedy = " Leaving distribution out avoids that."
+    yield from _normal_demand(sites, D * l, S * np.sqrt(l), ~is_gamma(problem.sites, default=True), remedy)
 
 
 def redistribution(problem: Problem, sites: pd.DataFrame, pools: pd.DataFrame) -> Iterator[str]:

@@ -19,8 +19,11 @@ COLD: Options = {
     "acceptable_tol": 1e-6,
     "acceptable_iter": 8,
     "mu_init": 1e-2,
+    "min_refinement_steps": 0,  # Ipopt still refines a step whose residual asks for it
+    "mumps_mem_percent": 100,  # and enlarges this if it must
     "max_iter": 200,
 }
+_LAST_BARRIER = 1e-10
 _SHARP = 1e-3  # σ over a site's step, under which its cost has a corner for Newton's method
 _BLURS = (1e-2, 7e-3, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
 _WIDE_BLURS = (0.3, 0.1, 0.03)  # to begin with, from a start far away
@@ -31,7 +34,7 @@ _MOST_BOXES = 40
 def warm_options(barrier: float) -> dict[str, Any]:
     pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
     warm = {"warm_start_init_point": "yes", "mu_init": barrier, "max_iter": 60}
-    return {**COLD, **warm, **{f"warm_start_{push}": barrier for push in pushes}}
+    return {**COLD, **warm, **{f"warm_start_{push}": barrier if barrier > _LAST_BARRIER else barrier / 100 for push in pushes}}
 
 
 @dataclass
@@ -77,10 +80,30 @@ class Descent:
         rows *= self.scale.rows[0] / self.scale.rows[1:]
         return Duals(rows, np.maximum(left, 0.0) * at_lower, np.maximum(-left, 0.0) * at_upper)
 
+    def _centred(self, x: np.ndarray) -> tuple[np.ndarray, Duals]:
+        """A nearly optimal x and its multipliers, moved onto the central path at the last barrier.
+
+        Each lower bound's slack s and multiplier z get s·z = μ, with z following s along the Hessian's diagonal.
+        Otherwise the few sites that barely touch their bound cost an iteration for every halving of the error.
+        """
+        nlp, duals, free = self.space.nlp, self.estimate_duals(x), self.space.nlp.free
+        diagonal, curve = nlp.hessian_rows == nlp.hessian_columns, np.zeros(len(free))
+        multipliers = np.concatenate([[1.0], duals.rows])
+        curve[nlp.hessian_rows[diagonal]] = nlp.hessian(x, multipliers)[diagonal]
+        slope, slack = nlp.sparse_jacobian(x).T @ multipliers, (x - nlp.x_lower)[free]
+        close = (slack < 1e-2 * self.scale.x[free]) & (curve > 0) & np.isinf(nlp.x_upper[free])
+        barrier, at_bound = _LAST_BARRIER * self.scale.rows[0], (slope - curve * np.where(close, slack, 0.0))[close]
+        root = np.sqrt(at_bound**2 + 4 * curve[close] * barrier)
+        slack[close] = np.where(at_bound > 0, 2 * barrier / (root + np.abs(at_bound)), (root - at_bound) / (2 * curve[close]))
+        x = x.copy()
+        x[free[close]] = nlp.x_lower[free[close]] + slack[close]
+        return x, replace(duals, lower=np.where(close | (duals.lower == 0), barrier / np.maximum(slack, 1e-7 * self.scale.x[free] * ~close), duals.lower))
+
     def _smooth(self, x: np.ndarray, near: bool, duals: Duals | None, tolerance: Options) -> Run:
         """A warm run if x is near the optimum, and an ordinary one if it is not or if that fails."""
         if near:
-            run = self.run(x, warm_options(1e-4 if duals else 1e-8) | dict(tolerance), duals or self.estimate_duals(x))
+            start, guess = (x, duals) if duals else self._centred(x)
+            run = self.run(start, warm_options(1e-4 if duals else _LAST_BARRIER) | dict(tolerance), guess)
             if converged(run):
                 return run
         run = self.run(x, {**COLD, **tolerance})
