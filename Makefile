@@ -5,13 +5,16 @@ BIN := .venv/bin
 FILES := $(shell find src/lotwise formulations solvers data -type f -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
 INSTALLED := .venv/installed-$(FILES)
 
-.PHONY: run test lint bench install
+.PHONY: run test test-all lint bench install
 
 run: install
 	$(BIN)/lotwise compare data/examples/two-echelon.toml
 
 test: install
 	$(BIN)/pytest -q -n auto
+
+test-all: install
+	LOTWISE_TEST_ALL=1 $(BIN)/pytest -q -n auto
 
 lint: install
 	$(BIN)/ruff check .

@@ -196,5 +196,5 @@ def gathered(components: Sequence[Any]) -> Any:
     view = (IndexedVar if components[0].ctype is pyo.Var else IndexedExpression)(names)
     for anonymous in view._anonymous_sets or ():
         anonymous.construct()
-    view._constructed, view._data = True, _Either(components)
+    view._constructed, view._data, view.referent = True, _Either(components), tuple(components)
     return view

@@ -1,7 +1,7 @@
 """What a model's input looks like: its columns, their ranges, and the measures that it reports."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,25 +18,33 @@ class Field:
     """One known column. With no default it is required; a default of NaN or "" makes it optional."""
 
     demand: str  # completes "must be …"
-    allows: Callable[[np.ndarray], np.ndarray] | None = None
+    low: float = -np.inf
+    high: float = np.inf
+    ends_allowed: bool = True
+    whole: bool = False
     choices: tuple[str, ...] = ()
     default: float | str | None = None
 
-    def optional(self, default: float | str = np.nan) -> "Field":
-        return Field(self.demand, self.allows, self.choices, default)
+    def allows(self, values: np.ndarray) -> np.ndarray:
+        on_an_end = (values == self.low) | (values == self.high)
+        within = (values > self.low) & (values < self.high) | (on_an_end & self.ends_allowed)
+        return within & (values == np.round(values)) if self.whole else within
+
+    def optional(self, default: float = np.nan) -> "Field":
+        return replace(self, default=default)
 
 
 def one_of(*choices: str) -> Field:
     return Field(" or ".join(choices), choices=choices, default="")
 
 
-NUMBER = Field("a number", np.isfinite)
-POSITIVE = Field("greater than 0", lambda v: v > 0)
-NOT_NEGATIVE = Field("0 or more", lambda v: v >= 0)
-FRACTION = Field("between 0 and 1", lambda v: (v >= 0) & (v <= 1))
-OPEN_FRACTION = Field("above 0 and below 1", lambda v: (v > 0) & (v < 1))
-WHOLE = Field("a whole number", lambda v: v == np.round(v))
-COUNT = Field("a whole number, 1 or more", lambda v: (v >= 1) & (v == np.round(v)))
+NUMBER = Field("a number")
+POSITIVE = Field("greater than 0", 0, ends_allowed=False)
+NOT_NEGATIVE = Field("0 or more", 0)
+FRACTION = Field("between 0 and 1", 0, 1)
+OPEN_FRACTION = Field("above 0 and below 1", 0, 1, ends_allowed=False)
+WHOLE = Field("a whole number", whole=True)
+COUNT = Field("a whole number, 1 or more", 1, whole=True)
 
 
 @dataclass(frozen=True)

@@ -86,7 +86,6 @@ def check_numbers(table: pd.DataFrame, column: str, rule: Field, complaints: Com
     complaints.add(table, foreign | np.isinf(numbers), column, "must be a finite number", quote=True)
     extreme = np.isfinite(numbers) & ((size > LARGEST) | ((size < SMALLEST) & (size > 0)))
     complaints.add(table, extreme, column, f"must be between {SMALLEST:g} and {LARGEST:g} in size", quote=True)
-    assert rule.allows is not None
     complaints.add(table, np.isfinite(numbers) & ~rule.allows(numbers), column, f"must be {rule.demand}", quote=True)
     if rule.default is None:
         complaints.add(table, empty, column, "is missing")

@@ -109,11 +109,12 @@ class Descent:
         run = self.run(x, {**COLD, **tolerance})
         if converged(run) or run.status == INFEASIBLE:
             return run
-        return self._in_short_steps(x, tolerance) or self.run(x, {**COLD, **tolerance, "mu_strategy": "adaptive"})
+        stepped = self._in_short_steps(x, tolerance) if self.space.feasible(x, self.scale) else None
+        return stepped or self.run(x, {**COLD, **tolerance, "mu_strategy": "adaptive"})
 
-    def _in_short_steps(self, x: np.ndarray, tolerance: Options) -> Run | None:
+    def _in_short_steps(self, x: np.ndarray, tolerance: Options, widest: float = 0.5) -> Run | None:
         """Solve within a box round the policy, and move the box, where Ipopt's own steps go too far to recover."""
-        space, nlp, reach = self.space, self.space.nlp, 0.5
+        space, nlp, reach = self.space, self.space.nlp, widest
         columns = np.intersect1d(np.concatenate([space.columns[name] for name in space.decisions]), nlp.free)
         lower, upper = nlp.x_lower[columns], nlp.x_upper[columns]
 
@@ -127,8 +128,8 @@ class Descent:
             if converged(run) and np.all(np.abs(run.x - x)[columns] < 0.99 * radius):
                 return run
             moved = nlp.with_sums(space.settled(run.x))
-            x, reach = (moved, min(2 * reach, 0.5) if converged(run) else reach) if merit(moved) < merit(x) else (x, reach / 4)
-            if reach < 1e-3:
+            x, reach = (moved, min(2 * reach, widest) if converged(run) else reach) if merit(moved) < merit(x) else (x, reach / 4)
+            if reach < widest / 500:
                 break
         return None
 
@@ -139,7 +140,7 @@ class Descent:
         spreads = {part: space.tabulate([(part, "sigma"), (part, "step"), (part, "mu")], x) for part in space.parts}
         if not any(np.any((sigma < _SHARP * step) & (mu > 0)) for sigma, step, mu in spreads.values()):
             run = self._smooth(x, near, duals, {})
-            if converged(run):
+            if converged(run) or run.status == INFEASIBLE:
                 return run
         if near and converged(run := self._round_corners(x, spreads, _BLURS)):
             return run
@@ -157,13 +158,16 @@ class Descent:
                 }
                 self._set_blur(extra)
                 run = self._follow(runs, blurs[: stage + 1]) if runs else self._smooth(self.space.settled(x), False, None, _LOOSE)
-                if not converged(run):
+                if converged(run):
+                    runs.append(run)
+                elif runs:
                     # A floor of 1e-6 of the step changes the cost by about that share.
                     return runs[-1] if blur < 1e-6 else run
-                runs.append(run)
+                elif run.status == INFEASIBLE:  # perhaps only because of the floor, so go on to a lower one
+                    x = run.x
                 if not any(values.any() for values in extra.values()):
                     break
-            return runs[-1]
+            return run
         finally:
             self._set_blur(dict.fromkeys(spreads, np.zeros(1)))
 
@@ -173,9 +177,11 @@ class Descent:
         if len(runs) > 1:
             ahead = (blurs[-1] - blurs[-2]) / (blurs[-2] - blurs[-3])
             x = np.clip(x + ahead * (x - runs[-2].x), nlp.x_lower, nlp.x_upper)
-        run = self.run(x, warm_options(1e-9) | _LOOSE, runs[-1].duals)
+        run = self.run(x, warm_options(1e-9) | _LOOSE | {"max_iter": 50}, runs[-1].duals)
         if run.status == STEP_TOO_SMALL:  # the corner is now so sharp that rounding in x shows in the slope
             return replace(run, status=ACCEPTABLE)
+        if not converged(run):  # past a corner the cost is linear, and nothing limits a Newton step
+            run = self._in_short_steps(x, _LOOSE, min(10 * blurs[-2], 0.5)) or run
         return run if converged(run) else self._smooth(runs[-1].x, True, runs[-1].duals, _LOOSE)
 
     def _set_blur(self, extra: dict[str, np.ndarray]) -> None:

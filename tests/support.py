@@ -1,6 +1,7 @@
 """Helpers that several test modules share."""
 
 import json
+import os
 import tomllib
 from pathlib import Path
 
@@ -15,6 +16,11 @@ CASES = Path(__file__).parent / "cases"
 EXPECTED = json.loads((CASES / "expected.json").read_text())
 
 
+def seeds(count):
+    """The seeds of a long sweep: all with LOTWISE_TEST_ALL set, or else the first fifth."""
+    return range(count if os.environ.get("LOTWISE_TEST_ALL") else count // 5)
+
+
 def case(name):
     """A reference case as a dict."""
     return tomllib.loads((CASES / f"{name}.toml").read_text())
@@ -23,6 +29,17 @@ def case(name):
 def example(name):
     """A bundled example as a dict."""
     return tomllib.loads(lotwise.example(name))
+
+
+def two_items():
+    """The paper's network twice over, the second time with more demand."""
+    network = case("two-echelon")
+    sites = [
+        site | {"item": item, "unit_cost": price, "demand_mean": factor * site["demand_mean"]}
+        for item, price, factor in (("a", 2, 1), ("b", 5, 1.5))
+        for site in network["sites"]
+    ]
+    return network | {"sites": sites}
 
 
 def command(*arguments, status=0):

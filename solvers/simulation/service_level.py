@@ -29,13 +29,17 @@ def _sources(problem: Problem) -> np.ndarray:
     return sources
 
 
-def experiment(problem: Problem, policy: Policy) -> Experiment:
+def system_for(problem: Problem, policy: Policy) -> System:
     sites, hub = with_policy(problem, policy)
     nodes = nodes_for(sites, hub)
     for name in ("late", "early"):
         nodes[name][-1], nodes[f"{name}_by"][-1] = hub[f"{name}_probability"].iat[0], hub[f"mean_{name}_by"].iat[0]
-    system = System(nodes, _sources(problem), stream_keys(sites), *columns(branches_with_demand(problem), "demand_mean"), INSTALLATION)  # type: ignore[call-arg]
-    holding = np.append(sites["holding_cost"], hub["holding_cost"])
+    return System(nodes, _sources(problem), stream_keys(sites), branches_with_demand(problem)["demand_mean"].to_numpy(), INSTALLATION)
+
+
+def experiment(problem: Problem, policy: Policy) -> Experiment:
+    system = system_for(problem, policy)
+    nodes, holding = system.nodes, np.append(problem.sites["holding_cost"], problem.hubs["holding_cost"])
 
     def observe(horizon: float, seed: tuple[int, ...]) -> Observed:
         tallies = system.replicate(horizon, seed)

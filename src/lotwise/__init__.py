@@ -13,8 +13,9 @@ if TYPE_CHECKING:
     from lotwise.formulations.errors import ConvergenceError, InfeasibleError, InputError, LotwiseError
     from lotwise.formulations.problem import Problem
     from lotwise.operations.comparing import compare
+    from lotwise.operations.examples import example
     from lotwise.operations.fitting import fit
-    from lotwise.operations.loading import example, load
+    from lotwise.operations.loading import load
     from lotwise.operations.reordering import reorder
     from lotwise.operations.simulating import simulate
     from lotwise.operations.solving import build_model, evaluate, solve
@@ -33,7 +34,8 @@ _HOMES = {
     "formulations.problem": ("Problem",),
     "operations.comparing": ("compare",),
     "operations.fitting": ("fit",),
-    "operations.loading": ("example", "load"),
+    "operations.examples": ("example",),
+    "operations.loading": ("load",),
     "operations.reordering": ("reorder",),
     "operations.simulating": ("simulate",),
     "operations.solving": ("build_model", "evaluate", "solve"),

@@ -255,13 +255,14 @@ def example(name: Annotated[str | None, Argument(metavar="[NAME]")] = None, as_j
     import json
     import tomllib
 
-    from lotwise.cli.console import guarded
-
-    with guarded():
+    try:
         found = lotwise.example(name)
-        if name is None:
-            print(json.dumps(found, indent=1) if as_json else "\n".join(f"{key:<20}{text}" for key, text in found.items()))
-        elif as_json:
-            print(json.dumps(tomllib.loads(found) if "\nmodel = " in found else {"table": found}, indent=1))
-        else:
-            print(found, end="")
+    except lotwise.InputError as error:
+        typer.echo(f"Error: {error}", err=True)
+        raise typer.Exit(error.exit_status) from None
+    if name is None:
+        print(json.dumps(found, indent=1) if as_json else "\n".join(f"{key:<20}{text}" for key, text in found.items()))
+    elif as_json:
+        print(json.dumps(tomllib.loads(found) if "\nmodel = " in found else {"table": found}, indent=1))
+    else:
+        print(found, end="")

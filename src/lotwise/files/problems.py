@@ -17,7 +17,7 @@ from lotwise.formulations.checks import checked, correlation_of
 from lotwise.formulations.errors import InputError, some, suggest
 from lotwise.formulations.problem import Problem
 from lotwise.formulations.schema import Schema
-from lotwise.formulations.validation import Complaints, refuse_misspelt
+from lotwise.formulations.validation import Complaints, check_columns, refuse_misspelt
 from lotwise.solvers.models import MODELS
 
 KNOWN_COLUMNS = sorted({name for model in MODELS.values() for name in (*model.schema.site_fields, *model.schema.hub_fields)})
@@ -131,6 +131,10 @@ def assemble(document: Mapping[str, Any], origin: str, folder: Path, reader: Rea
     for key in ("warehouse", "costs", "correlation"):
         if (key in document or (key == "warehouse" and len(listed))) and not allowed.get(key):
             raise InputError(f"{origin}: the {name} model takes no '{key}'.")
+    # A bad default is the fault of [defaults], not of each site that takes it.
+    given_defaults = {column: replace(rule, default=np.nan) for column, rule in schema.site_fields.items() if column in defaults}
+    check_columns(defaults.assign(name=""), given_defaults, in_defaults := Complaints())
+    in_defaults.raise_any()
     _warn_of_unused(sites, schema.site_fields, own, f"A site of the {name} model", reader)
 
     hubs = pd.DataFrame()

@@ -1,7 +1,6 @@
-"""`load` and `example`."""
+"""`load`."""
 
 from collections.abc import Mapping
-from importlib.resources import files
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,18 +9,8 @@ import pandas as pd
 
 from lotwise.files.problems import assemble, read_problem
 from lotwise.files.text import Reader
-from lotwise.formulations.errors import InputError, suggest
+from lotwise.formulations.errors import InputError
 from lotwise.formulations.problem import Problem
-
-
-def example(name: str | None = None) -> Any:
-    """The text of a bundled file, or with no name a dict of the names and what each is."""
-    found = {entry.name.rpartition(".")[0]: entry for entry in files("lotwise.data").joinpath("examples").iterdir()}
-    if name is None:
-        return {name: found[name].read_text(encoding="utf-8").partition("\n")[0].strip("# ") for name in sorted(found)}
-    if name not in found:
-        raise InputError(f"There is no example '{name}'.{suggest(name, sorted(found))}")
-    return found[name].read_text(encoding="utf-8")
 
 
 def load(
@@ -35,8 +24,8 @@ def load(
 
     In a dict, `sites` may be a list of dicts, a DataFrame or a path. The options settle ambiguous files.
 
-    >>> import tomllib
-    >>> load(tomllib.loads(example("two-echelon")))
+    >>> import lotwise, tomllib
+    >>> load(tomllib.loads(lotwise.example("two-echelon")))
     <Problem two-echelon: 10 sites, 0 constraints>
     """
     reader = Reader(encoding, decimal, sheet)

@@ -14,9 +14,10 @@ from lotwise.files.text import Reader
 from lotwise.formulations.errors import InputError, suggest
 from lotwise.formulations.problem import Problem, columns
 from lotwise.formulations.schema import NUMBER, WHOLE
-from lotwise.formulations.shared_information import SCHEMA, is_steady
+from lotwise.formulations.shared_information import is_steady
 from lotwise.formulations.validation import Complaints, check_numbers
 from lotwise.operations.loading import load
+from lotwise.operations.solving import is_rule
 from lotwise.reports.report import Chart, Report, Section, View
 from lotwise.solvers.heuristics.marginal_savings import reorder_points, units_awaited
 from lotwise.solvers.simulation.indicator import batch_worth, tabulate
@@ -119,7 +120,7 @@ def reorder(
     (True, -60.93)
     """
     problem, reader = load(problem), Reader(encoding, decimal, sheet)
-    if problem.schema is not SCHEMA:
+    if not is_rule(problem, "paper"):
         raise InputError(f"reorder needs a shared-information problem. For {problem.model}, `lotwise solve` gives the reorder points.")
     sites, *hub = _positions(problem, positions, reader)
     units, costs = _at_warehouse(problem, sites, int(hub[0][0]), backlog, reader.notes) if hub else _at_one_site(problem, sites)

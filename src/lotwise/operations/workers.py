@@ -62,7 +62,7 @@ def _on_cluster(work: Callable[[Any], Any], jobs: Sequence[Any], address: str) -
         client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot reach a Dask scheduler at '{address}': {error}") from None
-    with client:
+    with client, client.as_current():
         futures = {client.submit(work, job, pure=False): position for position, job in enumerate(jobs)}
         while futures:
             try:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import nan
 from typing import Any
 
-from lotwise.operations.loading import example
+from lotwise.operations.examples import example
 
 AGREES, WITH_ERRATUM, DIFFERS, UNKNOWN_INPUTS = "agrees", "agrees under erratum", "does not follow", "inputs not printed"
 
