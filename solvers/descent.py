@@ -9,6 +9,7 @@ from scipy.sparse.linalg import spsolve
 
 from lotwise.solvers.bridge.ipopt import ACCEPTABLE, INFEASIBLE, SOLVED, STEP_TOO_SMALL, Duals, Options, Run, Scale
 from lotwise.solvers.bridge.plugin import run_or_check
+from lotwise.solvers.constrained_start import constrained_start
 from lotwise.solvers.workspace import TOLERANCE, Workspace
 
 # The problem arrives scaled, and its loss integrals are undefined past the bounds.
@@ -99,11 +100,17 @@ class Descent:
         x[free[close]] = nlp.x_lower[free[close]] + slack[close]
         return x, replace(duals, lower=np.where(close | (duals.lower == 0), barrier / np.maximum(slack, 1e-7 * self.scale.x[free] * ~close), duals.lower))
 
+    def _warm_point(self, x: np.ndarray) -> tuple[np.ndarray, Duals] | None:
+        """A point and multipliers on the central path, from a heuristic's policy."""
+        if np.all(self.space.violations(x, self.scale) <= TOLERANCE):
+            return self._centred(x)
+        with np.errstate(all="ignore"):
+            return constrained_start(self.space, x, self.scale, self.estimate_duals(x).rows, _LAST_BARRIER)
+
     def _smooth(self, x: np.ndarray, near: bool, duals: Duals | None, tolerance: Options) -> Run:
         """A warm run if x is near the optimum, and an ordinary one if it is not or if that fails."""
-        if near:
-            start, guess = (x, duals) if duals else self._centred(x)
-            run = self.run(start, warm_options(1e-4 if duals else _LAST_BARRIER) | dict(tolerance), guess)
+        if near and (warm := (x, duals) if duals else self._warm_point(x)):
+            run = self.run(warm[0], warm_options(1e-4 if duals else _LAST_BARRIER) | dict(tolerance), warm[1])
             if converged(run):
                 return run
         run = self.run(x, {**COLD, **tolerance})
@@ -136,7 +143,6 @@ class Descent:
     def descend(self, x: np.ndarray, near: bool, duals: Duals | None = None) -> Run:
         """`near` says that x solves a problem much like this one."""
         space = self.space
-        near = near and (duals is not None or bool(np.all(space.violations(x, self.scale) <= TOLERANCE)))
         spreads = {part: space.tabulate([(part, "sigma"), (part, "step"), (part, "mu")], x) for part in space.parts}
         if not any(np.any((sigma < _SHARP * step) & (mu > 0)) for sigma, step, mu in spreads.values()):
             run = self._smooth(x, near, duals, {})
@@ -180,7 +186,8 @@ class Descent:
         run = self.run(x, warm_options(1e-9) | _LOOSE | {"max_iter": 50}, runs[-1].duals)
         if run.status == STEP_TOO_SMALL:  # the corner is now so sharp that rounding in x shows in the slope
             return replace(run, status=ACCEPTABLE)
-        if not converged(run):  # past a corner the cost is linear, and nothing limits a Newton step
+        # Past a corner the cost is linear and nothing limits a Newton step, which may even land at a worse optimum.
+        if not converged(run) or run.objective > runs[-1].objective + 1e-3 * abs(runs[-1].objective):
             run = self._in_short_steps(x, _LOOSE, min(10 * blurs[-2], 0.5)) or run
         return run if converged(run) else self._smooth(runs[-1].x, True, runs[-1].duals, _LOOSE)
 

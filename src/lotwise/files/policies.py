@@ -67,6 +67,8 @@ def matched_rows(rows: pd.DataFrame, problem: Problem, parts: Sequence[str], ori
         rows = rows.drop(columns="item", errors="ignore")
     elif "item" not in rows:
         rows = rows.assign(item=problem.items[0])
+    for k in np.flatnonzero(rows["name"] == ""):
+        raise InputError(f"{rows.index[k]}, column 'name': is missing.")
     keys = keys_of(rows)
     for k in np.flatnonzero(pd.Series(keys).duplicated()):
         raise InputError(f"{rows.index[k]}: '{labels(rows)[k]}' is given twice, and a policy has one row for each site.")

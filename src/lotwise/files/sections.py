@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from lotwise.files.numbers import as_number
 from lotwise.files.tables import Table, as_name, column_name, read_table
 from lotwise.files.text import Reader
 from lotwise.formulations.errors import InputError
@@ -49,6 +50,8 @@ def _from_rows(rows: list[Any], places: list[str], known: Collection[str]) -> pd
             if isinstance(value, list | tuple | Mapping) or name in record:
                 cause = "is given twice" if name in record else "must be one value, not a list or a table"
                 raise InputError(f"{place}, column '{key}': {cause}.")
+            if isinstance(value, str) and name in known and name not in TEXT_COLUMNS:  # "95%", or a number in quotes
+                value = value if (number := as_number(value, None) if "," in value else as_number(value, ".")) is None else number
             # In a frame NaN would mean "left out", and take the default.
             record[name] = "nan" if isinstance(value, float) and math.isnan(value) else value
         records.append(record)

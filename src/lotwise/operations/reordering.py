@@ -55,8 +55,8 @@ def _positions(problem: Problem, source: Any, reader: Reader) -> list[np.ndarray
     rows, known = read_section(source, "positions", "the", Path(), ["position"], reader), [*problem.sites["name"], *problem.hubs.get("name", [])]
     if "position" not in rows or "name" not in rows:
         raise InputError("The positions need the columns 'name' and 'position', with a row for each site and the warehouse.")
-    for name in sorted(set(rows["name"]) - {*known, *["warehouse"] * len(problem.hubs)}):
-        raise InputError(f"The positions name an unknown site '{name}'.{suggest(name, known)}")
+    for place, name in rows["name"][~rows["name"].isin([*known, *["warehouse"] * len(problem.hubs)])].items():
+        raise InputError(f"{place}: unknown site '{name}'.{suggest(name, known)}")
     complaints, rule = Complaints(), NUMBER if is_steady(problem).all() else WHOLE
     tables = matched_rows(rows, problem, ("sites", "hubs")[: 1 + len(problem.hubs)], "the positions")
     positions = [check_numbers(table, "position", rule, complaints) for table in tables.values()]
