@@ -139,6 +139,23 @@ def casadi_two_echelon(problem, start=None, compiled=False):
     return float(answer["f"]) * unit, solver.stats()["iter_count"]
 
 
+def casadi_catalogue(items):
+    """The total cost of items of one size, from one solver that takes each item's data as parameters."""
+    n = len(items[0].sites)
+    x, data = ca.SX.sym("x", 2 * n + 3), ca.SX.sym("data", 9, n + 1)
+    Q, r, size = x[: n + 1] * data[8, :].T, x[n + 1 : -1] * data[8, :].T, data[8, :]
+    hub_cost, _, _, backlog = _site(Q[n], r[n], 0, data[:, n])
+    cost = hub_cost + sum(_site(Q[k], r[k], x[-1] * data[2, n], data[:, k])[0] for k in range(n))
+    unit = ca.dot(size, data[4, :]) / (n + 1)
+    nlp = {"x": x, "p": ca.vec(data), "f": ca.cse(cost / unit), "g": x[-1] - backlog / (data[0, n] * data[2, n])}
+    solver, total = ca.nlpsol("peer", "ipopt", nlp, _ipopt(COLD)), 0.0
+    for item in items:
+        table, (eoq, mean) = np.column_stack(_tables(item)), cold_start(item)
+        answer = solver(x0=np.concatenate([np.ones(n + 1), mean / eoq, [0.01]]), p=np.vstack([table, eoq]).ravel("F"), lbx=0, lbg=0, ubg=0)
+        total += float(answer["f"]) * np.mean(eoq * table[4])
+    return total
+
+
 def casadi_redistribution(problem):
     mean, sd = problem.sites["demand_mean"].to_numpy(), problem.sites["demand_sd"].to_numpy()
     costs, pooled = problem.hubs.iloc[0], np.sqrt(sd @ sd)

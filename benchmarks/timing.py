@@ -1,0 +1,34 @@
+"""Time one job in a process of its own, so that its peak memory is its own."""
+
+import gc
+import multiprocessing
+import resource
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from time import perf_counter
+
+
+def fastest(job, budget=6.0, most=7):
+    """The least time of several runs, and that run's answer."""
+    runs = []
+    while len(runs) < most and sum(seconds for seconds, _ in runs) < budget:
+        gc.collect()
+        started = perf_counter()
+        answer = job()
+        runs.append((perf_counter() - started, answer))
+    return min(runs, key=lambda run: run[0])
+
+
+def _with_peak(function, arguments):
+    row = function(*arguments)
+    return row | {"peak MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)}
+
+
+def apart(function, *arguments):
+    """The dict that the function returns, with the peak memory of a fresh process that ran it."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_with_peak, function, arguments).result()
+
+
+def show(title, table):
+    print(f"\n## {title}\n\n{table.to_string(float_format=lambda v: f'{v:,.0f}' if abs(v) >= 100 else f'{v:.3g}', na_rep='')}", flush=True)
