@@ -4,12 +4,13 @@ import argparse
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
-import accuracy_bed
 import numpy as np
 import pandas as pd
-from simulation_search import search, simulated_cost
 
 import lotwise
+
+import accuracy_bed
+from simulation_search import search, simulated_cost
 
 FORMULATIONS = ("paper", "refined")
 
@@ -31,7 +32,9 @@ def measure(arguments, fitted, index):
     rows, results = [], []
     for formulation in FORMULATIONS:
         free, bound = (lotwise.solve(each, formulation=formulation) for each in (problem, constrained))
-        free_run, bound_run = (lotwise.simulate(problem, result, seed=index, precision=0.003) for result in (free, bound))
+        free_run, bound_run = (
+            lotwise.simulate(problem, result, seed=index, precision=0.003) for result in (free, bound)
+        )
         results.append(free)
         rows.append(
             {
@@ -47,7 +50,9 @@ def measure(arguments, fitted, index):
             }
         )
     if index < arguments.searched:
-        for row, excess in zip(rows, _excess_over_search(problem, results, (arguments.seed, index), arguments.events), strict=True):
+        for row, excess in zip(
+            rows, _excess_over_search(problem, results, (arguments.seed, index), arguments.events), strict=True
+        ):
             row["excess"] = 100 * excess
     return rows
 
@@ -86,7 +91,10 @@ def main():
     print(table.groupby("formulation").apply(summary).T.round(2).to_string())
     print("\nCost error (%) by family")
     print(table.groupby(["family", "formulation"])["cost_error"].agg(["median", "max"]).unstack().round(1).to_string())
-    print(f"\nThe refined policy costs {100 * (1 - refined['simulated_cost'] / paper['simulated_cost']).mean():.1f}% less to run, on average.")
+    print(
+        "\nThe refined policy costs "
+        f"{100 * (1 - refined['simulated_cost'] / paper['simulated_cost']).mean():.1f}% less to run, on average."
+    )
     for label, rows in (("over 5%", paper[paper["cost_error"] > 5]), ("under 3%", paper[paper["cost_error"] < 3])):
         print(f"paper warned on {rows['warned'].sum()} of the {len(rows)} networks where its cost is off by {label}.")
     print("\nWhere refined is furthest off")

@@ -26,7 +26,11 @@ def _from_sales(fitted, count, random):
         }
         for store in stores.itertuples()
     ]
-    warehouse = {"order_cost": random.uniform(50, 300), "holding_cost": holding * random.uniform(0.4, 0.8), "lead_time": random.uniform(1, 4)}
+    warehouse = {
+        "order_cost": random.uniform(50, 300),
+        "holding_cost": holding * random.uniform(0.4, 0.8),
+        "lead_time": random.uniform(1, 4),
+    }
     return {"model": "two-echelon", "sites": sites, "warehouse": warehouse, "defaults": {}}
 
 

@@ -31,7 +31,11 @@ def _site(Q, r, d, data):
     low = ca.fmax(r, mu - 5.5 * sigma)
     half = (ca.fmax(r, mu) + 5.5 * sigma - low) / 2
     x = low + half * ca.DM(NODES + 1)
-    J = ca.dot(ca.DM(WEIGHTS), (x - r) ** 2 / x * ca.exp(-(((x - mu) / sigma) ** 2) / 2)) * half / (sigma * np.sqrt(2 * np.pi))
+    J = (
+        ca.dot(ca.DM(WEIGHTS), (x - r) ** 2 / x * ca.exp(-(((x - mu) / sigma) ** 2) / 2))
+        * half
+        / (sigma * np.sqrt(2 * np.pi))
+    )
     y = _loss(r, mu, sigma)
     R = Q + (1 - beta) * y
     short = mu * J / (2 * R)
@@ -57,11 +61,16 @@ def _arranged(values, rows, columns, shape):
 
 
 def _ipopt(options):
-    return {"print_time": False, "no_nlp_grad": True, "calc_lam_p": False, "ipopt": {"sb": "yes", "print_level": 0, "mumps_pivot_order": 6, **options}}
+    return {
+        "print_time": False,
+        "no_nlp_grad": True,
+        "calc_lam_p": False,
+        "ipopt": {"sb": "yes", "print_level": 0, "mumps_pivot_order": 6, **options},
+    }
 
 
 def casadi_two_echelon(problem, start=None, compiled=False):
-    """Cost and iterations. `start` is a policy's (Q, r); `compiled` builds the retailer's functions with a C compiler."""
+    """Cost and iterations. `start` is a policy's (Q, r); `compiled` runs a C compiler on the retailer's code."""
     sites, hub = _tables(problem)
     n, limits = sites.shape[1], problem.constraints
     Q, r = start or cold_start(problem)
@@ -81,21 +90,36 @@ def casadi_two_echelon(problem, start=None, compiled=False):
     hub_curvature = ca.project(ca.hessian(ca.dot(weights[:2], hub_rows), w)[0], upper).nz[:]
 
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        settings = {"cse": True} | ({"jit": True, "jit_cleanup": False, "jit_options": {"flags": ["-O1"], "cleanup": False}} if compiled else {})
+        settings = {"cse": True} | (
+            {"jit": True, "jit_cleanup": False, "jit_options": {"flags": ["-O1"], "cleanup": False}} if compiled else {}
+        )
         value, slope, curve = (
-            ca.Function(name, [v, data, weights], [ca.densify(output)], settings).map(n, *(("thread", 2) if n >= 1000 else ("serial",)))
-            for name, output in (("value", rows), ("slope", ca.vertcat(rows, ca.vec(ca.jacobian(rows, v)))), ("curve", curvature))
+            ca.Function(name, [v, data, weights], [ca.densify(output)], settings).map(
+                n, *(("thread", 2) if n >= 1000 else ("serial",))
+            )
+            for name, output in (
+                ("value", rows),
+                ("slope", ca.vertcat(rows, ca.vec(ca.jacobian(rows, v)))),
+                ("curve", curvature),
+            )
         )
     hub_at = ca.Function("hub", [w, weights], [hub_rows, ca.densify(ca.jacobian(hub_rows, w)), hub_curvature])
 
     # x is Q and r of each retailer in turn, then Q₀, r₀ and d. g is the delay equation, each fill rate, and the budget.
-    x, none, factor, duals = ca.MX.sym("x", 2 * n + 3), ca.MX.sym("p", 0), ca.MX.sym("factor"), ca.MX.sym("duals", 1 + (n + 1) * bool(limits))
+    x, none, factor, duals = (
+        ca.MX.sym("x", 2 * n + 3),
+        ca.MX.sym("p", 0),
+        ca.MX.sym("factor"),
+        ca.MX.sym("duals", 1 + (n + 1) * bool(limits)),
+    )
     each, table = ca.vertcat(ca.reshape(x[: 2 * n], 2, n), ca.repmat(x[-1], 1, n)), ca.DM(np.vstack([sites, size[:-1]]))
     at_hub = hub_at(x[-3:], ca.vertcat(factor, duals[0], 0))
     plain_hub = hub_at(x[-3:], 0)
 
     def totals(values):
-        return ca.sum2(values[0, :]) + plain_hub[0][0], ca.vertcat(plain_hub[0][1], *((values[1, :].T, ca.sum2(values[2, :])) if limits else ()))
+        return ca.sum2(values[0, :]) + plain_hub[0][0], ca.vertcat(
+            plain_hub[0][1], *((values[1, :].T, ca.sum2(values[2, :])) if limits else ())
+        )
 
     f, g = totals(value(each, table, 0))
     slopes = slope(each, table, 0)
@@ -110,7 +134,9 @@ def casadi_two_echelon(problem, start=None, compiled=False):
         jacobian = _arranged(
             entries,
             np.concatenate([[0, 0, 0], np.repeat(1 + np.arange(n), 3), np.full(2 * n + 3, n + 1)]),
-            np.concatenate([2 * n + np.arange(3), np.column_stack([first, first + 1, last]).ravel(), np.arange(2 * n + 3)]),
+            np.concatenate(
+                [2 * n + np.arange(3), np.column_stack([first, first + 1, last]).ravel(), np.arange(2 * n + 3)]
+            ),
             (n + 2, 2 * n + 3),
         )
         site_weights = ca.vertcat(ca.repmat(factor, 1, n), duals[1:-1].T, ca.repmat(duals[-1], 1, n))
@@ -119,13 +145,22 @@ def casadi_two_echelon(problem, start=None, compiled=False):
     curves = curve(each, table, site_weights)
     hessian = _arranged(
         ca.vertcat(ca.vec(curves[:5, :]), at_hub[2][:3], ca.sum2(curves[5, :])),
-        np.concatenate([np.column_stack([first, first, first + 1, first, first + 1]).ravel(), 2 * n + np.array([0, 0, 1, 2])]),
-        np.concatenate([np.column_stack([first, first + 1, first + 1, last, last]).ravel(), 2 * n + np.array([0, 1, 1, 2])]),
+        np.concatenate(
+            [np.column_stack([first, first, first + 1, first, first + 1]).ravel(), 2 * n + np.array([0, 0, 1, 2])]
+        ),
+        np.concatenate(
+            [np.column_stack([first, first + 1, first + 1, last, last]).ravel(), 2 * n + np.array([0, 1, 1, 2])]
+        ),
         (2 * n + 3, 2 * n + 3),
     )
     options = dict(COLD)
     if start and not limits:
-        options = warm_options(1e-8) | {"warm_start_init_point": "no", "bound_push": 1e-8, "bound_mult_init_method": "mu-based", "constr_mult_init_max": 1e9}
+        options = warm_options(1e-8) | {
+            "warm_start_init_point": "no",
+            "bound_push": 1e-8,
+            "bound_mult_init_method": "mu-based",
+            "constr_mult_init_max": 1e9,
+        }
     settings = _ipopt(options) | {
         "grad_f": ca.Function("grad_f", [x, none], [totals(slopes)[0], ca.densify(gradient)]),
         "jac_g": ca.Function("jac_g", [x, none], [totals(slopes)[1], jacobian]),
@@ -151,7 +186,13 @@ def casadi_catalogue(items):
     solver, total = ca.nlpsol("peer", "ipopt", nlp, _ipopt(COLD)), 0.0
     for item in items:
         table, (eoq, mean) = np.column_stack(_tables(item)), cold_start(item)
-        answer = solver(x0=np.concatenate([np.ones(n + 1), mean / eoq, [0.01]]), p=np.vstack([table, eoq]).ravel("F"), lbx=0, lbg=0, ubg=0)
+        answer = solver(
+            x0=np.concatenate([np.ones(n + 1), mean / eoq, [0.01]]),
+            p=np.vstack([table, eoq]).ravel("F"),
+            lbx=0,
+            lbg=0,
+            ubg=0,
+        )
         total += float(answer["f"]) * np.mean(eoq * table[4])
     return total
 
@@ -221,7 +262,11 @@ def scipy_two_echelon(problem):
     settings = {"method": "L-BFGS-B", "options": {"ftol": 1e-12, "gtol": 1e-7, "maxiter": 5000}}
     if limits:
         fill = {"type": "ineq", "fun": lambda x: model.at(x)[2][1][0] - limits[0].min, "jac": model.fill_slopes}
-        budget = {"type": "ineq", "fun": lambda x: limits[1].max / model.unit - model.total(x, 2)[0], "jac": lambda x: -model.total(x, 2)[1]}
+        budget = {
+            "type": "ineq",
+            "fun": lambda x: limits[1].max / model.unit - model.total(x, 2)[0],
+            "jac": lambda x: -model.total(x, 2)[1],
+        }
         settings = {"method": "SLSQP", "constraints": [fill, budget], "options": {"ftol": 1e-9, "maxiter": 1000}}
     answer = optimize.minimize(model.total, start, (0, 1.0), jac=True, bounds=optimize.Bounds(1e-9), **settings)
     return answer.fun * model.unit, answer.nit

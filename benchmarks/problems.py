@@ -24,8 +24,16 @@ def constrained(count):
 def redistribution(count):
     random = np.random.default_rng(count)
     means = random.uniform(50, 300, count)
-    sites = pd.DataFrame({"name": np.arange(count), "demand_mean": means, "demand_sd": means * random.uniform(0.05, 0.3, count)})
-    costs = {"holding_cost": 1, "lost_sale_cost": 5, "backorder_cost": 0.2, "backorder_fraction": 0.5, "transfer_cost": 0.3}
+    sites = pd.DataFrame(
+        {"name": np.arange(count), "demand_mean": means, "demand_sd": means * random.uniform(0.05, 0.3, count)}
+    )
+    costs = {
+        "holding_cost": 1,
+        "lost_sale_cost": 5,
+        "backorder_cost": 0.2,
+        "backorder_fraction": 0.5,
+        "transfer_cost": 0.3,
+    }
     return {"model": "redistribution", "sites": sites, "costs": costs}
 
 

@@ -4,10 +4,11 @@ import tomllib
 
 import numpy as np
 import pandas as pd
-from timing import apart, fastest, show
 
 import lotwise
 from lotwise.solvers.simulation.reorder_policy import system_for
+
+from timing import apart, fastest, show
 
 YEARS, DAYS = 20, 365
 
@@ -18,7 +19,10 @@ def _example():
     problem = lotwise.load(document)
     result = lotwise.solve(problem)
     tables = {"sites": result.sites, "hubs": result.warehouses}
-    return problem, {part: {name: table[name].to_numpy() for name in ("order_quantity", "reorder_point")} for part, table in tables.items()}
+    return problem, {
+        part: {name: table[name].to_numpy() for name in ("order_quantity", "reorder_point")}
+        for part, table in tables.items()
+    }
 
 
 def _ours(years):
@@ -44,7 +48,9 @@ def _stockpyl(years):
             node_order_in_lists=list(range(len(problem.sites) + 1)),
             local_holding_cost=listed(problem.hubs["holding_cost"] / DAYS, problem.sites["holding_cost"] / DAYS),
             stockout_cost=listed([0], problem.sites["backorder_cost"] / DAYS),
-            shipment_lead_time=[round(DAYS * lead) for lead in listed(problem.hubs["lead_time"], problem.sites["lead_time"])],
+            shipment_lead_time=[
+                round(DAYS * lead) for lead in listed(problem.hubs["lead_time"], problem.sites["lead_time"])
+            ],
             demand_type=[None] + ["P"] * len(problem.sites),
             mean=[None, *(problem.sites["demand_mean"] / DAYS)],
             policy_type="rQ",
@@ -60,7 +66,10 @@ def simulator(sizes):
     rows[f"stockpyl, {YEARS} years of days"] = apart(_stockpyl, YEARS)
     table = pd.DataFrame(rows).T
     show("Simulating the ten-retailer example on one core", table)
-    print(f"\nstockpyl takes {table['seconds'].iloc[-1] / table['seconds'].iloc[0]:,.0f} times as long for the same years.")
+    print(
+        f"\nstockpyl takes {table['seconds'].iloc[-1] / table['seconds'].iloc[0]:,.0f} times "
+        "as long for the same years."
+    )
 
 
 def _advice(count):
@@ -68,7 +77,9 @@ def _advice(count):
     random = np.random.default_rng(count)
     rates, quantities = random.uniform(1, 5, count), random.integers(10, 31, count)
     points = np.round(2 * rates)
-    sites = pd.DataFrame({"name": range(count), "demand_mean": rates, "order_quantity": quantities, "reorder_point": points})
+    sites = pd.DataFrame(
+        {"name": range(count), "demand_mean": rates, "order_quantity": quantities, "reorder_point": points}
+    )
     problem = lotwise.load(
         {
             "model": "shared-information",
@@ -82,4 +93,7 @@ def _advice(count):
 
 def indicator(sizes):
     seconds = pd.Series({count: _advice(count) for count in (3, 25, 50, 100, 200)})
-    show("One reorder decision, with its explanation, by retailers", pd.DataFrame({"seconds": seconds, "times the size before": seconds / seconds.shift()}))
+    show(
+        "One reorder decision, with its explanation, by retailers",
+        pd.DataFrame({"seconds": seconds, "times the size before": seconds / seconds.shift()}),
+    )

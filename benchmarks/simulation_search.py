@@ -11,7 +11,10 @@ from lotwise.solvers.simulation.reorder_policy import observed, system_for
 
 
 def _policy(Q, r):
-    return {part: {"order_quantity": Q[rows], "reorder_point": r[rows]} for part, rows in (("sites", np.s_[:-1]), ("hubs", np.s_[-1:]))}
+    return {
+        part: {"order_quantity": Q[rows], "reorder_point": r[rows]}
+        for part, rows in (("sites", np.s_[:-1]), ("hubs", np.s_[-1:]))
+    }
 
 
 def simulated_cost(problem, Q, r, seed, events, replications=1):
@@ -32,7 +35,11 @@ def search(problem, Q, r, seed, events, widths=(0.3, 0.2)):
     random, count = np.random.default_rng(seed), len(Q)
     sites = problem.sites
     lowest = np.append(np.where(sites["backorder_fraction"] == 0, 0.0, -np.inf), -np.inf)
-    spread = np.sqrt(np.append(sites["demand_sd"] ** 2 * sites["lead_time"], (sites["demand_sd"] ** 2).sum() * problem.hubs["lead_time"]))
+    spread = np.sqrt(
+        np.append(
+            sites["demand_sd"] ** 2 * sites["lead_time"], (sites["demand_sd"] ** 2).sum() * problem.hubs["lead_time"]
+        )
+    )
     for round_number, width in enumerate(widths):
         reach = width * np.concatenate([Q, (Q + spread) / 2])
         centre = np.concatenate([Q, r])
@@ -43,6 +50,10 @@ def search(problem, Q, r, seed, events, widths=(0.3, 0.2)):
             for k, move in enumerate(moves)
         ]
         surface = np.linalg.lstsq(_features(moves), costs / np.mean(costs), rcond=None)[0]
-        best = minimize(lambda move, surface=surface: _features(move)[0] @ surface, 0 * centre, bounds=np.column_stack([low, 0 * low + 1]))
+        best = minimize(
+            lambda move, surface=surface: _features(move)[0] @ surface,
+            0 * centre,
+            bounds=np.column_stack([low, 0 * low + 1]),
+        )
         Q, r = np.split(centre + best.x * reach, 2)
         yield Q, r

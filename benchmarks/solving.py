@@ -9,14 +9,15 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import problems
-from timing import apart, fastest, show
 
 import lotwise
 from lotwise.operations.network_solve import read_result, workspace_for
 from lotwise.solvers.bridge.kernel import compile_kernel
 from lotwise.solvers.heuristics import ROUGH, two_echelon
 from lotwise.solvers.joint import solve_jointly
+
+import problems
+from timing import apart, fastest, show
 
 STAGES = ["reading", "build", "compile", "heuristic", "start", "callbacks", "ipopt", "result"]
 
@@ -62,7 +63,10 @@ METHODS = {
     "lotwise": [_lotwise],
     "lotwise, cold": [_lotwise_cold],
     "CasADi, cold": [_casadi, lambda problem: _casadi(problem, compiled=True)],
-    "CasADi, from the heuristic": [lambda problem: _casadi(problem, True), lambda problem: _casadi(problem, True, True)],
+    "CasADi, from the heuristic": [
+        lambda problem: _casadi(problem, True),
+        lambda problem: _casadi(problem, True, True),
+    ],
     "SciPy": [_scipy],
     "heuristic": [_heuristic],
 }
@@ -72,10 +76,18 @@ def measure(method, path):
     reading, problem = fastest(lambda: lotwise.load(path), most=2)
     size, variants = len(problem.sites), METHODS[method]
     if len(variants) > 1:  # a C compiler costs a second, and repays it from some thousands of retailers
-        variants = variants[:1] if size < 1000 or problem.model == "redistribution" or not shutil.which("gcc") else variants[size > 10_000 :]
+        variants = (
+            variants[:1]
+            if size < 1000 or problem.model == "redistribution" or not shutil.which("gcc")
+            else variants[size > 10_000 :]
+        )
     METHODS[method][0](lotwise.load(problems.network(5)))  # imports are not timed
-    seconds, (cost, iterations, *stages) = min((fastest(lambda run=run: run(problem)) for run in variants), key=lambda timed: timed[0])
-    return {"seconds": seconds, "iterations": iterations, "cost": cost, "reading": reading} | (stages[0] if stages else {})
+    seconds, (cost, iterations, *stages) = min(
+        (fastest(lambda run=run: run(problem)) for run in variants), key=lambda timed: timed[0]
+    )
+    return {"seconds": seconds, "iterations": iterations, "cost": cost, "reading": reading} | (
+        stages[0] if stages else {}
+    )
 
 
 def _side_by_side(title, make, sizes, takes_part):
@@ -89,11 +101,17 @@ def _side_by_side(title, make, sizes, takes_part):
                 row = rows[size, method] = apart(measure, method, path)
                 row["times lotwise"] = row["seconds"] / rows[size, "lotwise"]["seconds"]
                 if abs(row["cost"] / rows[size, "lotwise"]["cost"] - 1) > 1e-6:
-                    raise SystemExit(f"{title}, {size} sites: {method} reaches {row['cost']}, and lotwise {rows[size, 'lotwise']['cost']}.")
+                    raise SystemExit(
+                        f"{title}, {size} sites: {method} reaches {row['cost']}, and lotwise "
+                        f"{rows[size, 'lotwise']['cost']}."
+                    )
     table = pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=["sites", "method"]))
     show(f"{title}; all reach the same cost within 1e-6", table[["seconds", "times lotwise", "iterations", "peak MB"]])
     own = table.xs("lotwise", level="method")
-    show(f"{title}: lotwise's seconds by stage", own[STAGES].assign(**{"times the size before": own["seconds"] / own["seconds"].shift()}))
+    show(
+        f"{title}: lotwise's seconds by stage",
+        own[STAGES].assign(**{"times the size before": own["seconds"] / own["seconds"].shift()}),
+    )
 
 
 def unconstrained(sizes):
@@ -102,12 +120,22 @@ def unconstrained(sizes):
 
 def constrained(sizes):
     # The heuristic takes no constraints, and SLSQP's dense matrices take minutes from 1,000 retailers.
-    _side_by_side("Two-echelon with a fill-rate target and a budget", problems.constrained, sizes, lambda method, size: method != "heuristic" and (method != "SciPy" or size <= 100))
+    _side_by_side(
+        "Two-echelon with a fill-rate target and a budget",
+        problems.constrained,
+        sizes,
+        lambda method, size: method != "heuristic" and (method != "SciPy" or size <= 100),
+    )
 
 
 def redistribution(sizes):
     chosen = [size for size in sizes if 1000 <= size <= 10_000] or sizes[-1:]
-    _side_by_side("Redistribution", problems.redistribution, chosen, lambda method, size: method not in ("SciPy", "CasADi, from the heuristic"))
+    _side_by_side(
+        "Redistribution",
+        problems.redistribution,
+        chosen,
+        lambda method, size: method not in ("SciPy", "CasADi, from the heuristic"),
+    )
 
 
 def _catalogue(count, workers):
@@ -154,11 +182,23 @@ def catalogue(sizes):
 
 
 def startup(sizes):
-    command, example = str(Path(sys.executable).with_name("lotwise")), Path(__file__).parent.parent / "data/examples/two-echelon.toml"
+    command, example = (
+        str(Path(sys.executable).with_name("lotwise")),
+        Path(__file__).parent.parent / "data/examples/two-echelon.toml",
+    )
     jobs = {
-        "importing Pyomo, SciPy, pandas and cyipopt": [sys.executable, "-c", "import pyomo.environ, scipy, pandas, cyipopt"],
+        "importing Pyomo, SciPy, pandas and cyipopt": [
+            sys.executable,
+            "-c",
+            "import pyomo.environ, scipy, pandas, cyipopt",
+        ],
         "lotwise solve, the paper's example": [command, "solve", example],
         "lotwise --help": [command, "--help"],
     }
-    seconds = pd.Series({name: fastest(lambda words=words: subprocess.run(words, check=True, capture_output=True), 12)[0] for name, words in jobs.items()})
+    seconds = pd.Series(
+        {
+            name: fastest(lambda words=words: subprocess.run(words, check=True, capture_output=True), 12)[0]
+            for name, words in jobs.items()
+        }
+    )
     show("Start-up", pd.DataFrame({"seconds": seconds, "times the imports": seconds / seconds.iloc[0]}))

@@ -21,7 +21,9 @@ def fastest(job, budget=6.0, most=7):
 
 def _with_peak(function, arguments):
     row = function(*arguments)
-    return row | {"peak MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)}
+    return row | {
+        "peak MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    }
 
 
 def apart(function, *arguments):
@@ -30,5 +32,12 @@ def apart(function, *arguments):
         return pool.submit(_with_peak, function, arguments).result()
 
 
+def _figure(value):
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
 def show(title, table):
-    print(f"\n## {title}\n\n{table.to_string(float_format=lambda v: f'{v:,.0f}' if abs(v) >= 100 else f'{v:.3g}', na_rep='')}", flush=True)
+    print(
+        f"\n## {title}\n\n{table.to_string(float_format=_figure, na_rep='')}",
+        flush=True,
+    )

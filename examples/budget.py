@@ -9,7 +9,9 @@ prices = {"juice": 2.0, "coffee": 7.0}
 problem = network | {
     "sites": [site | {"item": item} for item in prices for site in network["sites"]],
     "items": [{"item": item, "unit_cost": price} for item, price in prices.items()],
-    "constraints": [{"name": "budget", "measure": "average_stock", "over": "total", "weight": "unit_cost", "max": 1800}],
+    "constraints": [
+        {"name": "budget", "measure": "average_stock", "over": "total", "weight": "unit_cost", "max": 1800}
+    ],
 }
 
 result = lotwise.solve(problem)

@@ -30,12 +30,14 @@ def _bounds(sites: pd.DataFrame, hubs: pd.DataFrame) -> Iterator[str]:
     )
     yield from _at(
         both,
-        Q <= 1e-4 * (r - safety),
+        1e-4 * (r - safety) >= Q,
         "The order quantity is nearly 0 at {}: the model finds it cheapest to lose the sales and not stock the item.",
     )
 
 
-def _normal_demand(table: pd.DataFrame, mean: np.ndarray, sd: np.ndarray, normal: np.ndarray, remedy: str) -> Iterator[str]:
+def _normal_demand(
+    table: pd.DataFrame, mean: np.ndarray, sd: np.ndarray, normal: np.ndarray, remedy: str
+) -> Iterator[str]:
     message = "Demand varies so much at {} that a normal distribution makes it negative over 15% of the time."
     yield from _at(table, normal & (sd > mean) & (mean > 0), message + remedy)
 
@@ -46,7 +48,9 @@ def _not_worth_stocking(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFram
     dearer = cost > without
     if len(hubs):
         dearer |= (problem.per_network(cost) + hubs["cost"].to_numpy() > problem.per_network(without))[problem.network]
-    yield from _at(sites, dearer, "Losing every sale would cost less than stocking the item at {}. Check lost_sale_cost.")
+    yield from _at(
+        sites, dearer, "Losing every sale would cost less than stocking the item at {}. Check lost_sale_cost."
+    )
 
 
 def reorder_policy(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) -> Iterator[str]:
@@ -71,12 +75,20 @@ def refinable(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) -> Iter
     """For the papers' formulations that have a refined counterpart."""
     cost, fill_rate = likely_outcome(problem, sites, hubs)
     predicted = problem.per_network(sites["cost"].to_numpy()) + (hubs["cost"].to_numpy() if len(hubs) else 0.0)
-    far, short = np.abs(cost - predicted) > _COST_MISS * predicted, sites["fill_rate"].to_numpy() - fill_rate > _FILL_RATE_MISS
+    far, short = (
+        np.abs(cost - predicted) > _COST_MISS * predicted,
+        sites["fill_rate"].to_numpy() - fill_rate > _FILL_RATE_MISS,
+    )
     if far.any() or short.any():
-        signs = ["the real cost will differ by over 5%" + f" for {far.sum():,} of {len(far):,} items" * (len(far) > 1)] * bool(far.any())
-        signs += [f"the fill rate will be over 2 points lower at {short.sum():,} of {len(short):,} sites"] * bool(short.any())
+        signs = [
+            "the real cost will differ by over 5%" + f" for {far.sum():,} of {len(far):,} items" * (len(far) > 1)
+        ] * bool(far.any())
+        signs += [f"the fill rate will be over 2 points lower at {short.sum():,} of {len(short):,} sites"] * bool(
+            short.any()
+        )
         yield (
-            f"The paper's model is likely to be far off here: {', and '.join(signs)}. It leaves out lumpy demand, batched "
+            f"The paper's model is likely to be far off here: {', and '.join(signs)}. It "
+            "leaves out lumpy demand, batched "
             "orders and the spread of lead times. Use --formulation refined, or check with `lotwise simulate`."
         )
     yield from reorder_policy(problem, sites, hubs)
@@ -86,10 +98,17 @@ def refined(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) -> Iterat
     for table, lowest in zip((sites, hubs), lowest_points(problem), strict=True):
         if len(table):
             r, Q = columns(table, "reorder_point", "order_quantity")
-            message = "The reorder point is at its lower bound at {}. Where customers leave, a lower one might never be reached."
+            message = (
+                "The reorder point is at its lower bound at {}. Where customers leave, a lower "
+                "one might never be reached."
+            )
             yield from _at(table, np.abs(r - lowest) <= 1e-6 * Q, message)
     yield from _not_worth_stocking(problem, sites, hubs)
-    yield from _at(sites, sites["fill_rate"].to_numpy() < 0.5, "Under half of demand is met from stock at {}, where the model is rough.")
+    yield from _at(
+        sites,
+        sites["fill_rate"].to_numpy() < 0.5,
+        "Under half of demand is met from stock at {}, where the model is rough.",
+    )
     D, S, l = columns(problem.sites, "demand_mean", "demand_sd", "lead_time")
     remedy = " Leaving distribution out avoids that."
     yield from _normal_demand(sites, D * l, S * np.sqrt(l), ~is_gamma(problem.sites, default=True), remedy)
@@ -105,8 +124,12 @@ def redistribution(problem: Problem, sites: pd.DataFrame, pools: pd.DataFrame) -
         "Transfers cost more than they save at {}: moving a unit costs more than holding it at one site and "
         "lacking it at another. Do not redistribute; see cost_without_transfers.",
     )
-    yield from _at(pools, several & (r == 0), "Transfers are free at {}, so only the total stock matters, not its split.")
-    yield from _at(sites, sites["stock_level"].to_numpy() <= 1e-6 * mean, "The stock level is at its lower bound of 0 at {}.")
+    yield from _at(
+        pools, several & (r == 0), "Transfers are free at {}, so only the total stock matters, not its split."
+    )
+    yield from _at(
+        sites, sites["stock_level"].to_numpy() <= 1e-6 * mean, "The stock level is at its lower bound of 0 at {}."
+    )
     yield from _normal_demand(sites, mean, sd, np.ones(len(sites), bool), "")
 
 

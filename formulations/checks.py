@@ -27,7 +27,9 @@ def correlation_of(value: Any, origin: str) -> float | np.ndarray:
     if not np.allclose(matrix, matrix.T) or not np.allclose(np.diag(matrix), 1):
         raise InputError(f"{where}: the matrix must be symmetric, with 1 on its diagonal.")
     if (lowest := np.linalg.eigvalsh(matrix)[0]) < -1e-9:
-        raise InputError(f"{where}: no demand can have these correlations; the matrix has the negative eigenvalue {lowest:.3g}.")
+        raise InputError(
+            f"{where}: no demand can have these correlations; the matrix has the negative eigenvalue {lowest:.3g}."
+        )
     return matrix.astype(float)
 
 
@@ -39,9 +41,16 @@ def _check_names(problem: Problem, complaints: Complaints) -> None:
         nameless.raise_any()
     complaints.add(sites, (sites["name"] == "").to_numpy(), "name", "is missing")
     repeated = sites.duplicated(identity).to_numpy() & (sites["name"] != "").to_numpy()
-    complaints.add(sites, repeated, "name", "is given twice" + "; for several products, add a column 'item'" * ("item" not in sites))
+    complaints.add(
+        sites,
+        repeated,
+        "name",
+        "is given twice" + "; for several products, add a column 'item'" * ("item" not in sites),
+    )
     if len(problem.hubs):
-        taken = (sites["name"] == problem.schema.hub_name) | (sites["name"] == problem.hubs["name"].to_numpy()[problem.network])
+        taken = (sites["name"] == problem.schema.hub_name) | (
+            sites["name"] == problem.hubs["name"].to_numpy()[problem.network]
+        )
         complaints.add(sites, taken.to_numpy(), "name", f"is the name of the {problem.schema.hub_name}")
 
 

@@ -7,7 +7,7 @@ bridge reads each formula once, as a template over all rows, which is what makes
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from weakref import ref
 
 import numpy as np
@@ -95,7 +95,8 @@ class Column(IndexedParam):
 class Member(ExpressionData):
     """One row of a formula. Its expression is built the first time that something looks inside."""
 
-    __slots__ = ("position",)
+    if not TYPE_CHECKING:  # mypy cannot see the slots that Pyomo's classes declare
+        __slots__ = ("position",)
 
     def __init__(self, formula: Any = None, key: Key = None, position: int = 0) -> None:
         self._component, self._index, self.position = formula, key, position

@@ -78,12 +78,19 @@ def expand(limit: "Limit", problem: Problem) -> Expansion | None:
 
 
 def _bodies(model: Any, expansion: Expansion) -> list[Any]:
-    terms, members = expansion.terms, []
+    terms = expansion.terms
+    members: list[Any] = []
     for part, rows in terms.groupby("part", sort=False):
         block, positions = model.parts[part], rows["position"].tolist()
         measure = block.component(expansion.limit.measure)
-        members += measure.members(positions) if hasattr(measure, "members") else [measure[block.rows.keys[p]] for p in positions]
-    weighted = [m if w == 1 else ProductExpression((w, m)) for w, m in zip(terms["weight"].tolist(), members, strict=True)]
+        members += (
+            measure.members(positions)
+            if hasattr(measure, "members")
+            else [measure[block.rows.keys[p]] for p in positions]
+        )
+    weighted = [
+        m if w == 1 else ProductExpression((w, m)) for w, m in zip(terms["weight"].tolist(), members, strict=True)
+    ]
     if expansion.limit.over == "each":
         return weighted
     sums: list[list[Any]] = [[] for _ in range(len(expansion.rows))]
@@ -103,7 +110,9 @@ def add_constraints(model: Any, problem: Problem) -> None:
     model.expansions = {}
     for number, limit in enumerate(limits_of(problem), 1):
         if expansion := expand(limit, problem):
-            rows = zip(expansion.rows["min"].tolist(), _bodies(model, expansion), expansion.rows["max"].tolist(), strict=True)
+            rows = zip(
+                expansion.rows["min"].tolist(), _bodies(model, expansion), expansion.rows["max"].tolist(), strict=True
+            )
             rules = {k: _bounded(*row) for k, row in enumerate(rows)}
             model.add_component(f"constraint_{number}", pyo.Constraint(pyo.RangeSet(0, len(rules) - 1), rule=rules))
             model.expansions[f"constraint_{number}"] = expansion

@@ -22,7 +22,7 @@ def _names(value: Any) -> Any:
 def _bound(value: Any) -> Any:
     if isinstance(value, str):
         return value
-    if isinstance(value, bool) or not isinstance(value, int | float | np.number) or not abs(value) <= LARGEST:
+    if isinstance(value, bool) or not isinstance(value, int | float | np.number) or not -LARGEST <= value <= LARGEST:
         raise ValueError("must be a finite number, or the name of a column")
     return float(value)
 
@@ -96,7 +96,7 @@ def parse_limit(entry: Any, where: str) -> Limit:
     if isinstance(limit.min, float) and isinstance(limit.max, float) and limit.min > limit.max:
         raise InputError(f"{where}: min {limit.min:g} is above max {limit.max:g}.")
     if limit.per and limit.over == "each":
-        raise InputError(f"{where}: 'per' needs over = \"total\" or \"mean\".")
+        raise InputError(f'{where}: \'per\' needs over = "total" or "mean".')
     return limit
 
 

@@ -18,9 +18,12 @@ from lotwise.formulations.schema import POSITIVE, Fault, Schema
 _INSTANT = single_site.PAPER_MEASURES
 _MEASURES = dict(_INSTANT) | {
     # Stock builds up gradually, and a backlog clears only at the rate V − D.
-    "average_stock": lambda s: _INSTANT["average_stock"](s) - s.order_rate * s.order_quantity**2 / (2 * s.production_rate),
+    "average_stock": lambda s: (
+        _INSTANT["average_stock"](s) - s.order_rate * s.order_quantity**2 / (2 * s.production_rate)
+    ),
     "backorders": lambda s: (
-        _INSTANT["backorders"](s) + s.order_rate * s.backorder_fraction**2 * s.y2 / (2 * (s.production_rate - s.demand_mean))
+        _INSTANT["backorders"](s)
+        + s.order_rate * s.backorder_fraction**2 * s.y2 / (2 * (s.production_rate - s.demand_mean))
     ),
 }
 

@@ -13,7 +13,15 @@ import numpy as np
 from pyomo.environ import sqrt
 
 from lotwise.formulations.blocks import (
-    add_costs, add_data, add_decision, add_formulas, add_losses, add_measures, add_state, add_totals, table_block,
+    add_costs,
+    add_data,
+    add_decision,
+    add_formulas,
+    add_losses,
+    add_measures,
+    add_state,
+    add_totals,
+    table_block,
 )
 from lotwise.formulations.components import Link
 from lotwise.formulations.network import compose
@@ -42,10 +50,25 @@ def _faults(problem: Problem) -> Iterator[Fault]:
 
 SCHEMA = Schema(
     # A sum of gammas is not a gamma, so the pool needs normal demand.
-    site_fields={"demand_mean": POSITIVE, "demand_sd": NOT_NEGATIVE, "pack_size": COUNT.optional(1.0), "distribution": one_of("normal")},
+    site_fields={
+        "demand_mean": POSITIVE,
+        "demand_sd": NOT_NEGATIVE,
+        "pack_size": COUNT.optional(1.0),
+        "distribution": one_of("normal"),
+    },
     site_measures=("stock_level", "safety_stock", "shortfall", "surplus", "fill_rate", "stockout_probability", "cost"),
     hub_fields=_COSTS,
-    hub_measures=("stock_level", "shortfall", "surplus", "transfers", "backorders", "lost_sales", "fill_rate", "stockout_probability", "cost"),
+    hub_measures=(
+        "stock_level",
+        "shortfall",
+        "surplus",
+        "transfers",
+        "backorders",
+        "lost_sales",
+        "fill_rate",
+        "stockout_probability",
+        "cost",
+    ),
     hub_name="pool",
     hub_section="costs",
     takes_correlation=True,
@@ -85,7 +108,12 @@ def _pool_inflation(problem: Problem) -> np.ndarray:
 def _add_stock_measures(block: Any) -> None:
     add_data(block, blur=0.0)
     add_losses(block, False, "tail", "first_order")
-    add_formulas(block, mu=lambda s: s.demand_mean, sigma=lambda s: s.demand_sd + s.blur, step=lambda s: s.demand_sd + s.demand_mean / 100)
+    add_formulas(
+        block,
+        mu=lambda s: s.demand_mean,
+        sigma=lambda s: s.demand_sd + s.blur,
+        step=lambda s: s.demand_sd + s.demand_mean / 100,
+    )
     add_measures(
         block,
         shortfall=lambda s: s.first_order_loss(s.stock_level, s.demand_mean, s.sigma, s.is_gamma),
@@ -108,7 +136,9 @@ def build(problem: Problem) -> Any:
 
     add_data(pool, **{name: problem.hubs[name] for name in _COSTS}, inflation=_pool_inflation(problem))
     add_totals(
-        pool, sites, link,
+        pool,
+        sites,
+        link,
         demand_mean=lambda s: s.demand_mean,
         own_variance=lambda s: s.demand_sd**2,
         implied_stock_level=lambda s: s.stock_level,

@@ -11,7 +11,17 @@ import numpy as np
 import pandas as pd
 from pyomo.environ import exp, sqrt
 
-from lotwise.formulations.blocks import add_costs, add_data, add_formulas, add_losses, add_measures, add_state, add_totals, pin_state, replace_data
+from lotwise.formulations.blocks import (
+    add_costs,
+    add_data,
+    add_formulas,
+    add_losses,
+    add_measures,
+    add_state,
+    add_totals,
+    pin_state,
+    replace_data,
+)
 from lotwise.formulations.components import Link, Rule
 from lotwise.formulations.network import compose
 from lotwise.formulations.problem import Problem, columns, is_gamma
@@ -56,8 +66,10 @@ _PARTIAL_BACKORDERS: Mapping[str, Rule] = {
     "leaving": lambda s: 1 - s.backorder_fraction,
     "outlasting": lambda s: _ALMOST_ONE * _loss(s, "tail", s.max_stock, undershoot=True),
     "fresh_unmet": lambda s: (
-        s.full_unmet + _TINY
-        + s.loses_sales * (_loss(s, "first_order", s.max_stock, True) - (s.mu + s.undershoot) * s.outlasting)
+        s.full_unmet
+        + _TINY
+        + s.loses_sales
+        * (_loss(s, "first_order", s.max_stock, True) - (s.mu + s.undershoot) * s.outlasting)
         / (s.order_quantity + s.loses_sales * s.reorder_point)
     ),
     "surviving": lambda s: 1 / (s.backorder_fraction + s.leaving * (s.full_unmet + _TINY) / s.fresh_unmet),
@@ -94,10 +106,10 @@ def lowest_points(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     return np.where(beta < 1, 0.0, -np.inf), np.where(problem.per_network(beta < 1) > 0, -half_orders, -np.inf)
 
 
-def _block(table: pd.DataFrame, lowest_point: np.ndarray, losses: tuple[str, ...] = (), **formulas: Rule) -> Any:
+def _block(table: pd.DataFrame, lowest_point: np.ndarray, /, **formulas: Rule) -> Any:
     block = policy_block(table, lowest_point, LEAST_SHARE_OF_EOQ)
     add_data(block, loses_sales=table["backorder_fraction"] < 1, lead_time_sd=table["lead_time_sd"], wait=0.0)
-    add_losses(block, is_gamma(table, default=True), "tail", "first_order", "second_order", *losses)
+    add_losses(block, is_gamma(table, default=True), "tail", "first_order", "second_order", "third_order")
     add_formulas(block, mu=lambda s: s.demand_mean * (s.lead_time + s.wait), **formulas)
     return block
 
@@ -122,7 +134,6 @@ def _warehouse_block(problem: Problem) -> Any:
     block = _block(
         as_sites(problem.hubs, mean, sd),
         lowest_points(problem)[1],
-        ("third_order",),
         undershoot=lambda w: w.variance_growth / (2 * w.demand_mean),
         sigma=lambda w: sqrt(w.order_variance + (w.demand_mean * w.lead_time_sd) ** 2 + (_TINY * w.step) ** 2) + w.blur,
         R=lambda w: w.order_quantity,
@@ -132,7 +143,8 @@ def _warehouse_block(problem: Problem) -> Any:
         implied_wait_probability=lambda w: w.full_unmet,
         implied_late_wait=lambda w: w.full_backlog / (w.demand_mean * (w.full_unmet + _TINY)),
         wait_variation=lambda w: (  # the squared coefficient of variation
-            (w.full_unmet * _over_positions(w, "third_order", True) / 3 - w.queue_ahead**2) / (w.queue_ahead**2 + (_TINY * w.step) ** 2)
+            (w.full_unmet * _over_positions(w, "third_order", True) / 3 - w.queue_ahead**2)
+            / (w.queue_ahead**2 + (_TINY * w.step) ** 2)
         ),
         implied_wait_sd=lambda w: w.implied_late_wait * (w.wait_variation**2 + 1e-6) ** 0.25,
         # Never quite 0, so that the state needs no bound, on which it would often sit.
@@ -164,7 +176,12 @@ def build_two_echelon(problem: Problem) -> Any:
         retailers,
         late_mu=lambda s: s.demand_mean * (s.lead_time + s.supplier.held_up),
         late_sigma=lambda s: (
-            sqrt(s.variance + s.demand_sd**2 * s.supplier.held_up + (s.demand_mean * s.supplier.wait_sd) ** 2 + (_TINY * s.step) ** 2)
+            sqrt(
+                s.variance
+                + s.demand_sd**2 * s.supplier.held_up
+                + (s.demand_mean * s.supplier.wait_sd) ** 2
+                + (_TINY * s.step) ** 2
+            )
             + s.blur
         ),
         passed_on=lambda s: (s.kept**8 + _LEAST_PASSED_ON**8) ** (1 / 8),
@@ -175,9 +192,13 @@ def build_two_echelon(problem: Problem) -> Any:
         unspread=lambda s: exp(-s.spreading * s.supplier.lead_time),
     )
     add_totals(
-        warehouse, retailers, link,
+        warehouse,
+        retailers,
+        link,
         implied_throughput=lambda s: s.accepted,
-        implied_order_variance=lambda s: s.accepted_variance * s.supplier.lead_time + s.order_quantity**2 / 6 * (1 - s.unspread),
+        implied_order_variance=lambda s: (
+            s.accepted_variance * s.supplier.lead_time + s.order_quantity**2 / 6 * (1 - s.unspread)
+        ),
         implied_variance_growth=lambda s: s.accepted_variance + s.order_quantity**2 / 6 * s.spreading * s.unspread,
     )
     replace_data(warehouse, demand_mean=lambda w: w.throughput)

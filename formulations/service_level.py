@@ -13,7 +13,15 @@ import numpy as np
 import pandas as pd
 from pyomo.environ import sqrt
 
-from lotwise.formulations.blocks import add_costs, add_data, add_decision, add_formulas, add_measures, add_state, table_block
+from lotwise.formulations.blocks import (
+    add_costs,
+    add_data,
+    add_decision,
+    add_formulas,
+    add_measures,
+    add_state,
+    table_block,
+)
 from lotwise.formulations.components import Link
 from lotwise.formulations.losses.hooks import Hook
 from lotwise.formulations.losses.lead_time import AT_ONE_LEAD_TIME, off_schedule
@@ -21,7 +29,12 @@ from lotwise.formulations.network import compose
 from lotwise.formulations.problem import Problem, columns
 from lotwise.formulations.schema import FRACTION, NOT_NEGATIVE, OPEN_FRACTION, POSITIVE, Fault, Schema, one_of
 
-_COMMON = {"order_quantity": POSITIVE, "lead_time": POSITIVE, "planned_fill_rate": OPEN_FRACTION, "holding_cost": POSITIVE.optional(1.0)}
+_COMMON = {
+    "order_quantity": POSITIVE,
+    "lead_time": POSITIVE,
+    "planned_fill_rate": OPEN_FRACTION,
+    "holding_cost": POSITIVE.optional(1.0),
+}
 _CENTRE = {
     "demand_mean": POSITIVE,
     "demand_sd": POSITIVE,
@@ -30,18 +43,34 @@ _CENTRE = {
     "early_probability": FRACTION,
     "mean_early_by": NOT_NEGATIVE,
 }
-_MEASURES = ("reorder_point", "order_quantity", "safety_stock", "max_stock", "on_time_fill_rate", "fill_rate", "stockout_probability", "cost")
+_MEASURES = (
+    "reorder_point",
+    "order_quantity",
+    "safety_stock",
+    "max_stock",
+    "on_time_fill_rate",
+    "fill_rate",
+    "stockout_probability",
+    "cost",
+)
 
 
 def _faults(problem: Problem) -> Iterator[Fault]:
     late, early = columns(problem.hubs, "late_probability", "early_probability")
-    yield Fault("hubs", late + early > 1 + 1e-12, "late_probability", "with early_probability it adds up to more than 1")
+    yield Fault(
+        "hubs", late + early > 1 + 1e-12, "late_probability", "with early_probability it adds up to more than 1"
+    )
     totals = problem.per_network(*columns(problem.sites, "demand_share"))
     first_sites = np.unique(problem.network, return_index=True)[1]
     # Shares typed to a few digits, such as three times 0.333, are taken as they are.
     for network in np.flatnonzero(np.abs(totals - 1) > 2e-3):
         first = np.arange(len(problem.sites)) == first_sites[network]
-        yield Fault("sites", first, "demand_share", f"the branches' shares add up to {totals[network]:.6g}, and must add up to 1")
+        yield Fault(
+            "sites",
+            first,
+            "demand_share",
+            f"the branches' shares add up to {totals[network]:.6g}, and must add up to 1",
+        )
 
 
 def _targets(problem: Problem) -> list[dict[str, Any]]:
@@ -56,7 +85,9 @@ def _targets(problem: Problem) -> list[dict[str, Any]]:
     rest = problem.sites[untargeted]
     if "item" not in rest:
         return [target | {"sites": rest["name"].tolist()}] if len(rest) else []
-    return [target | {"items": [item], "sites": rows["name"].tolist()} for item, rows in rest.groupby("item", sort=False)]
+    return [
+        target | {"items": [item], "sites": rows["name"].tolist()} for item, rows in rest.groupby("item", sort=False)
+    ]
 
 
 SCHEMA = Schema(
@@ -76,7 +107,7 @@ def branch_demand(mean: Any, sd: Any, share: Any) -> tuple[Any, Any]:
 
 def branches_with_demand(problem: Problem) -> pd.DataFrame:
     centre = (column[problem.network] for column in columns(problem.hubs, "demand_mean", "demand_sd"))
-    mean, sd = branch_demand(*centre, *columns(problem.sites, "demand_share"))  # type: ignore[call-arg]
+    mean, sd = branch_demand(*centre, *columns(problem.sites, "demand_share"))
     return problem.sites.assign(demand_mean=mean, demand_sd=sd)
 
 
@@ -92,7 +123,9 @@ def _expected(kind: str, s: Any, early: bool = False) -> Any:
 
 def _depot(table: pd.DataFrame, inputs: list[str], early: bool) -> Any:
     block = table_block(table)
-    add_data(block, **{name: table[name] for name in ("order_quantity", "lead_time", "holding_cost", *inputs)}, blur=0.0)
+    add_data(
+        block, **{name: table[name] for name in ("order_quantity", "lead_time", "holding_cost", *inputs)}, blur=0.0
+    )
     for kind, loss in AT_ONE_LEAD_TIME.items():
         block.add_component(f"{kind}_on_time", Hook(loss))
         block.add_component(f"{kind}_late", Hook(partial(off_schedule, kind, +1)))

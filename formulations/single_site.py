@@ -11,7 +11,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pyomo.environ import sqrt
 
-from lotwise.formulations.blocks import add_costs, add_data, add_decision, add_formulas, add_losses, add_measures, table_block
+from lotwise.formulations.blocks import (
+    add_costs,
+    add_data,
+    add_decision,
+    add_formulas,
+    add_losses,
+    add_measures,
+    table_block,
+)
 from lotwise.formulations.components import Rule
 from lotwise.formulations.network import compose
 from lotwise.formulations.problem import Problem, columns, is_gamma

@@ -20,7 +20,8 @@ from lotwise.formulations.schema import Schema
 SCHEMA = Schema(
     site_fields=single_site.SCHEMA.site_fields,
     site_measures=single_site.MEASURES,
-    hub_fields={name: single_site.INPUTS[name] for name in ("order_cost", "holding_cost", "lead_time")} | single_site.OPTIONS,
+    hub_fields={name: single_site.INPUTS[name] for name in ("order_cost", "holding_cost", "lead_time")}
+    | single_site.OPTIONS,
     hub_measures=(*single_site.MEASURES, "delay"),
     faults=single_site.lead_time_faults,
 )
@@ -32,7 +33,9 @@ def pooled_demand(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     return problem.per_network(D), np.sqrt(problem.per_network(S * S))
 
 
-def as_sites(warehouses: pd.DataFrame, mean: ArrayLike, sd: ArrayLike, backorder_price: ArrayLike = 0.0) -> pd.DataFrame:
+def as_sites(
+    warehouses: pd.DataFrame, mean: ArrayLike, sd: ArrayLike, backorder_price: ArrayLike = 0.0
+) -> pd.DataFrame:
     """A warehouse is a site whose customers all wait."""
     shortage = {"backorder_cost": backorder_price, "lost_sale_cost": 0.0, "backorder_fraction": 1.0}
     return warehouses.assign(demand_mean=mean, demand_sd=sd, **shortage)
@@ -49,7 +52,9 @@ def warehouse_block(
     block = single_site.retailer_block(table)
     add_formulas(block, implied_delay=lambda w: w.backorders / w.demand_mean)
     (lead_time,) = columns(table, "lead_time")
-    add_state(block, "delay", lambda w: w.delay + 1e-3 * w.lead_time + 1e-6 * w.step / w.demand_mean, start=lead_time / 20)
+    add_state(
+        block, "delay", lambda w: w.delay + 1e-3 * w.lead_time + 1e-6 * w.step / w.demand_mean, start=lead_time / 20
+    )
     pin_state(block, "delay", lead_time == 0)
     block.roles.measures.append("delay")
     return block
@@ -60,7 +65,9 @@ def build(problem: Problem) -> Any:
     retailers = single_site.retailer_block(problem.sites)
     warehouse = warehouse_block(problem.hubs, *pooled_demand(problem))
     link = retailers.supplier = Link(warehouse, problem.network)
-    add_totals(warehouse, retailers, link, pooled_mean=lambda s: s.demand_mean, pooled_variance=lambda s: s.demand_sd**2)
+    add_totals(
+        warehouse, retailers, link, pooled_mean=lambda s: s.demand_mean, pooled_variance=lambda s: s.demand_sd**2
+    )
     replace_data(warehouse, demand_mean=lambda w: w.pooled_mean, demand_sd=lambda w: sqrt(w.pooled_variance))
     replace_data(retailers, wait=lambda s: s.supplier.delay)
     return compose(problem, retailers, warehouse)

@@ -16,15 +16,23 @@ _FEWEST_SITES, _MOST_SHARED, _MOST_STEPS = 200, 1000, 30
 _LONGEST_STEP, _SETTLED = 0.5, 1e-9
 
 
-def _solve_bordered(matrix: sparse.csr_array, rows: sparse.csr_array, softness: np.ndarray, right: np.ndarray, n: int) -> np.ndarray:
+def _solve_bordered(
+    matrix: sparse.csr_array, rows: sparse.csr_array, softness: np.ndarray, right: np.ndarray, n: int
+) -> np.ndarray:
     """Solve [matrix, rowsᵀ; rows, −softness]·answer = right, where unknowns i and n + i belong to site i."""
     diagonal, b = matrix.diagonal(), matrix.diagonal(n)[:n]
     a, c = diagonal[:n], diagonal[n : 2 * n]
     lowest = (a + c) / 2 - np.hypot((a - c) / 2, b)
-    shift = np.where(lowest < 1e-6 - 1e-14 * (a + c), 0.1 - 2 * lowest, 0.0)  # where the cost is not convex, lean downhill
+    shift = np.where(
+        lowest < 1e-6 - 1e-14 * (a + c), 0.1 - 2 * lowest, 0.0
+    )  # where the cost is not convex, lean downhill
     a, c = a + shift, c + shift
     determinant = a * c - b * b
-    inverse = sparse.diags_array([-b / determinant, np.append(c / determinant, a / determinant), -b / determinant], offsets=[-n, 0, n], format="csr")
+    inverse = sparse.diags_array(
+        [-b / determinant, np.append(c / determinant, a / determinant), -b / determinant],
+        offsets=[-n, 0, n],
+        format="csr",
+    )
     rest = sparse.vstack([matrix[2 * n :], rows], format="csr")
     border, square = rest[:, : 2 * n], rest[:, 2 * n :].toarray()
     hubs = square.shape[1]
@@ -34,7 +42,9 @@ def _solve_bordered(matrix: sparse.csr_array, rows: sparse.csr_array, softness: 
     return np.concatenate([inverse @ right[: 2 * n] - passed.T @ shared, shared])
 
 
-def constrained_start(space: Workspace, x: np.ndarray, scale: Scale, multipliers: np.ndarray, last_barrier: float) -> tuple[np.ndarray, Duals] | None:
+def constrained_start(
+    space: Workspace, x: np.ndarray, scale: Scale, multipliers: np.ndarray, last_barrier: float
+) -> tuple[np.ndarray, Duals] | None:
     """A nearly optimal point and its multipliers; None if the model has another shape or the steps do not settle."""
     nlp, x = space.nlp, x.copy()
     sites = np.concatenate([space.columns[name] for name in space.decisions if name[0] == "sites"])
@@ -58,7 +68,9 @@ def constrained_start(space: Workspace, x: np.ndarray, scale: Scale, multipliers
     # Whose step each variable and row is part of: a site's, or (n) the hubs'.
     owner, row_owner = np.append(np.tile(np.arange(n), 2), np.full(len(free) - 2 * n, n)), np.full(len(equal) + 1, n)
     row_owner[nlp.jacobian_rows[at_sites]] = owner[nlp.jacobian_columns[at_sites]]
-    curve_factor = size[nlp.hessian_rows] * size[nlp.hessian_columns] * np.where(nlp.hessian_rows == nlp.hessian_columns, 0.5, 1.0)
+    curve_factor = (
+        size[nlp.hessian_rows] * size[nlp.hessian_columns] * np.where(nlp.hessian_rows == nlp.hessian_columns, 0.5, 1.0)
+    )
 
     for _ in range(_MOST_STEPS):
         x[free[bounded]] = floor + sx * size[bounded]
@@ -76,7 +88,10 @@ def constrained_start(space: Workspace, x: np.ndarray, scale: Scale, multipliers
             return x, Duals(-z * factor * unit, lower, 0 * lower)
 
         barrier = max(min(barrier, products.mean() * min(0.1, 10 * error**0.5)), last_barrier) if error < 1 else barrier
-        half = sparse.csr_array((nlp.hessian(x, np.append(1 / unit, -z * factor)) * curve_factor, (nlp.hessian_rows, nlp.hessian_columns)), (len(free),) * 2)
+        half = sparse.csr_array(
+            (nlp.hessian(x, np.append(1 / unit, -z * factor)) * curve_factor, (nlp.hessian_rows, nlp.hessian_columns)),
+            (len(free),) * 2,
+        )
         own, shared = jacobian[1 + np.flatnonzero(local)], jacobian[1 + np.flatnonzero(~local)]
         stiffness, at_bounds, pull = z / s, np.zeros(len(free)), np.where(equal, 0.0, barrier / s - z)
         at_bounds[bounded] = zx / sx
@@ -100,6 +115,9 @@ def constrained_start(space: Workspace, x: np.ndarray, scale: Scale, multipliers
         np.maximum.at(excess, row_owner[1:][local], -(ds / s)[local] / (1 - kept))
         step = step / excess[owner]
         x[free] += step * size
-        sx, s = sx + step[bounded], np.where(equal, 1.0, np.maximum(s + ds / np.where(local, excess[row_owner[1:]], 1.0), kept * s))
+        sx, s = (
+            sx + step[bounded],
+            np.where(equal, 1.0, np.maximum(s + ds / np.where(local, excess[row_owner[1:]], 1.0), kept * s)),
+        )
         z, zx = np.where(equal, z + dz, np.maximum(z + dz, kept * z)), np.maximum(zx + dzx, kept * zx)
     return None

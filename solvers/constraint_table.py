@@ -52,7 +52,10 @@ def constraint_table(space: Workspace, x: np.ndarray, scale: Scale, duals: Duals
 
 def _sentence(rows: pd.DataFrame) -> str:
     worst = rows.loc[rows["shift"].abs().idxmax()]
-    places = [f"{site} ({item})" if site and item else site or item for site, item in zip(rows["site"], rows["item"], strict=True)]
+    places = [
+        f"{site} ({item})" if site and item else site or item
+        for site, item in zip(rows["site"], rows["item"], strict=True)
+    ]
     where = f" at {some(places)}" if any(places) else ""
     side, verb = ("max", "rise") if worst["shift"] > 0 else ("min", "fall")
     extent = "as far as" if len(rows) > 1 else "to"
@@ -70,6 +73,10 @@ def infeasible(space: Workspace, shifts: np.ndarray, alone: np.ndarray) -> Infea
     table = table.assign(needed=bound + table["shift"], needed_alone=bound + table["alone"])
     lines = [_sentence(rows) for _, rows in table.groupby("family")]
     lines = lines[:12] + [f"  and {len(lines) - 12} more."] * (len(lines) > 12)
-    heading = "No policy meets the constraints. " + ("Together they must give this much:" if len(lines) > 1 else "One must give:")
-    conflicts: Any = table[["name", "measure", "item", "site", "min", "max", "needed", "needed_alone"]].to_dict("records")
+    heading = "No policy meets the constraints. " + (
+        "Together they must give this much:" if len(lines) > 1 else "One must give:"
+    )
+    conflicts: Any = table[["name", "measure", "item", "site", "min", "max", "needed", "needed_alone"]].to_dict(
+        "records"
+    )
     return InfeasibleError("\n".join([heading, *lines]), conflicts)

@@ -31,7 +31,9 @@ class _Elastic:
         # A trace of the real cost keeps the sites that are not in conflict from drifting away.
         self._weights = np.ones(len(nlp.lower) + 1)
         self._weights[0] = 1e-10 / descent.scale.rows[0]
-        self.scale = Scale(np.concatenate([descent.scale.x, np.ones(len(rows))]), np.concatenate([[1e-4], descent.scale.rows[1:]]))
+        self.scale = Scale(
+            np.concatenate([descent.scale.x, np.ones(len(rows))]), np.concatenate([[1e-4], descent.scale.rows[1:]])
+        )
 
     def values(self, x: np.ndarray) -> np.ndarray:
         values, slack = self._nlp.values(x[: self._count]) * self._weights, x[self._count :]
@@ -67,7 +69,9 @@ def relax(descent: Descent, soft: np.ndarray, starts: list[np.ndarray]) -> Relax
         if converged(run):
             x, slack = np.split(run.x, [len(start)])
             shifts = np.zeros(len(soft))
-            shifts[rows] = np.where(np.abs(slack) > max(TOLERANCE, 1e-4 * np.abs(slack).max()), slack * elastic.size, 0.0)
+            shifts[rows] = np.where(
+                np.abs(slack) > max(TOLERANCE, 1e-4 * np.abs(slack).max()), slack * elastic.size, 0.0
+            )
             found.append(Relaxation(x, shifts, float(slack @ slack)))
             if not shifts.any():
                 break

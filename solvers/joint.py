@@ -9,6 +9,7 @@ from lotwise.formulations.errors import ConvergenceError
 from lotwise.formulations.problem import Policy
 from lotwise.solvers.bridge.ipopt import Duals, Options, Run
 from lotwise.solvers.constraint_table import describe_rows, infeasible
+from lotwise.solvers.corners import local_optimum
 from lotwise.solvers.descent import Descent, converged
 from lotwise.solvers.feasibility import relax, shifts_alone
 from lotwise.solvers.workspace import Workspace
@@ -37,7 +38,7 @@ def other_starts(space: Workspace, x: np.ndarray, seed: int = 0) -> Iterator[np.
     def usable(point: np.ndarray) -> np.ndarray:
         moved = x.copy()
         moved[nlp.free] = np.clip(point, nlp.x_lower, nlp.x_upper)[nlp.free]
-        return nlp.with_sums(space.settled(moved))
+        return space.settled(moved)
 
     if (hub_points := space.columns.get(("hubs", "reorder_point"))) is not None:
         # The main choice in a network is whether its hub holds stock at all.
@@ -58,9 +59,11 @@ def _diagnose(descent: Descent, starts: list[np.ndarray], failure: Run) -> Run:
             families = np.full(len(space.soft_rows), -1)
             families[space.soft_rows] = describe_rows(space)["family"]
             raise infeasible(space, nearest.shifts, shifts_alone(descent, nearest, families))
-        if nearest is not None and converged(failure := descent.descend(nearest.x, near=False)):
+        if nearest is not None and converged(failure := local_optimum(descent, nearest.x, near=False)):
             return descent.polished(failure)
-    raise ConvergenceError(f"Ipopt stopped without a solution after {descent.effort.iterations} iterations: {failure.message}")
+    raise ConvergenceError(
+        f"Ipopt stopped without a solution after {descent.effort.iterations} iterations: {failure.message}"
+    )
 
 
 def _best(descent: Descent, found: list[Run], independent: bool) -> tuple[Run, dict[str, tuple[float, float]]]:
@@ -78,7 +81,7 @@ def _best(descent: Descent, found: list[Run], independent: bool) -> tuple[Run, d
         for (part, _), columns in space.columns.items():
             chosen = winners[problem.network] if part == "sites" else winners
             x[columns] = np.array([run.x[columns] for run in found])[chosen, np.arange(len(columns))]
-        if not converged(best := descent.descend(x, near=True)):
+        if not converged(best := local_optimum(descent, x, near=True)):
             raise ConvergenceError(f"Ipopt stopped without a solution: {best.message}")
         best = descent.polished(best)
     names = problem.items if independent else [""]
@@ -106,12 +109,12 @@ def solve_jointly(
     for part, name in space.decisions if policy else ():
         x[space.columns[part, name]] = (policy or {})[part][name]
     x[nlp.free] = np.clip(x, nlp.x_lower, nlp.x_upper)[nlp.free]
-    x = nlp.with_sums(space.settled(x))
+    x = space.settled(x)
     if duals is not None and (len(duals.rows), len(duals.lower)) != (len(nlp.lower), len(nlp.free)):
         duals = None
     descent = Descent(space, space.scale(x), options)
     others, tried, found = other_starts(space, x), [x], []
-    run = descent.descend(x, near, duals)
+    run = local_optimum(descent, x, near, duals)
     first_iterations = descent.effort.iterations
     while True:
         if converged(run) and space.feasible((run := descent.polished(run)).x, descent.scale):
@@ -119,11 +122,15 @@ def solve_jointly(
         if len(tried) >= (starts if found else max(starts, 3)):
             break
         tried.append(next(others))
-        run = descent.descend(tried[-1], near=False)
+        run = local_optimum(descent, tried[-1], near=False)
     found = found or [_diagnose(descent, tried, run)]
 
     best, elsewhere = _best(descent, found, independent)
-    if nlp.values(x)[0] < best.objective and not space.violations(x, descent.scale)[space.soft_rows].any() and space.feasible(x, descent.scale):
+    if (
+        nlp.values(x)[0] < best.objective
+        and not space.violations(x, descent.scale)[space.soft_rows].any()
+        and space.feasible(x, descent.scale)
+    ):
         # An interior point stops a hair short of a corner or bound that the start may sit on exactly.
         best = replace(best, x=x, objective=float(nlp.values(x)[0]))
     return Solution(best, descent, first_iterations, len(tried), elsewhere)

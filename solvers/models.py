@@ -6,7 +6,16 @@ from typing import Any
 
 import pandas as pd
 
-from lotwise.formulations import cautions, production, redistribution, refined, service_level, shared_information, single_site, two_echelon
+from lotwise.formulations import (
+    cautions,
+    production,
+    redistribution,
+    refined,
+    service_level,
+    shared_information,
+    single_site,
+    two_echelon,
+)
 from lotwise.formulations.errors import InputError, suggest
 from lotwise.formulations.problem import Problem
 from lotwise.formulations.schema import Schema
@@ -43,7 +52,9 @@ class Model:
 
     def formulation(self, name: str) -> Formulation:
         if not self.formulations:
-            raise InputError("This model is a reorder rule, with no Pyomo model. Use solve, compare, simulate or reorder.")
+            raise InputError(
+                "This model is a reorder rule, with no Pyomo model. Use solve, compare, simulate or reorder."
+            )
         if name not in self.formulations:
             raise InputError(f"This model has no formulation '{name}'.{suggest(name, self.formulations)}")
         return self.formulations[name]

@@ -10,7 +10,9 @@ from lotwise.solvers.roots import bisect
 from lotwise.solvers.workspace import Workspace
 
 
-def _levers(space: Workspace, expansion: Expansion, part: str, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _levers(
+    space: Workspace, expansion: Expansion, part: str, x: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The columns that can be raised for a constraint, the row that each serves, and a step for each."""
     terms = expansion.terms[expansion.terms["part"] == part]
     positions, rows = terms["position"].to_numpy(), terms["row"].to_numpy()
@@ -46,12 +48,13 @@ def repaired(space: Workspace, x: np.ndarray, scale: Scale) -> np.ndarray | None
             move = partial(_raised, space, x, _levers(space, expansion, part, x))
             too_low = nlp.values(x)[rows + 1] < nlp.lower[rows]
 
-            def room(amounts: np.ndarray, rows: np.ndarray = rows, move: partial = move, too_low: np.ndarray = too_low) -> np.ndarray:
+            def room(
+                amounts: np.ndarray, rows: np.ndarray = rows, move: partial = move, too_low: np.ndarray = too_low
+            ) -> np.ndarray:
                 values = nlp.values(move(amounts))[rows + 1]
                 return np.where(too_low, values - nlp.lower[rows], nlp.upper[rows] - values)
 
             most = np.full(len(rows), 16.0)
             amounts = bisect(room, 0 * most, most, steps=45)
             x = move(np.where(amounts < most, amounts, 0.0))
-    x = nlp.with_sums(x)
     return x if space.feasible(x, scale) else None

@@ -5,7 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 
-def bisect(rising: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray, steps: int = 60) -> np.ndarray:
+def bisect(
+    rising: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray, steps: int = 60
+) -> np.ndarray:
     """The least point of each range at which `rising` is 0 or more; `high` where there is none.
 
     SciPy's solvers need a change of sign and may end on either side of a jump, which a target cannot allow.

@@ -5,6 +5,7 @@ same move at all sites, and the best combination of moves is a multiple-choice k
 """
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -64,7 +65,9 @@ class SiteMoves:
         """Sites that share a term get different colours, and are probed apart."""
         colours = np.zeros(self.count, int)
         shared = np.bincount(self._terms)[self._terms] > 1
-        incidence = sparse.csr_array((np.ones(shared.sum()), (self._terms[shared], self._sites[shared])), (self._terms.max() + 1, self.count))
+        incidence = sparse.csr_array(
+            (np.ones(shared.sum()), (self._terms[shared], self._sites[shared])), (self._terms.max() + 1, self.count)
+        )
         neighbours = (incidence.T @ incidence).tocsr()
         for site in np.unique(self._sites[shared]):
             others = neighbours.indices[neighbours.indptr[site] : neighbours.indptr[site + 1]]
@@ -92,7 +95,10 @@ class SiteMoves:
         """How a change in any row reaches the shared rows: directly, and to first order through the states."""
         nlp, count = self.space.nlp, len(self.space.nlp.lower) + 1
         direct = sparse.eye_array(count, format="csr")
-        followers = [*(self.space.columns[state] for state in self.space.states), [c for c, _ in nlp.reading.lifted]]
+        followers: list[Any] = [
+            *(self.space.columns[state] for state in self.space.states),
+            [c for c, _ in nlp.reading.lifted],
+        ]
         states = np.flatnonzero(np.isin(nlp.free, np.concatenate(followers)))
         if not self._feeds_states or len(states) != len(self._equations):
             return direct[self._shared]
@@ -110,14 +116,18 @@ class SiteMoves:
         slop = np.concatenate([[0.0], 1e-9 * self.space.row_sizes(self.scale) - margins])
         low = np.concatenate([[-np.inf], nlp.lower]) - nlp.values(x) - slop
         high = np.concatenate([[np.inf], nlp.upper]) - nlp.values(x) + slop
-        move, cell = np.nonzero(self._local[self._cell_rows] & ((changes < low[self._cell_rows]) | (changes > high[self._cell_rows])))
+        move, cell = np.nonzero(
+            self._local[self._cell_rows] & ((changes < low[self._cell_rows]) | (changes > high[self._cell_rows]))
+        )
         allowed[move, self._cell_sites[cell]] = False
         if not allowed.any(axis=0).all():
             return None
 
         # effects[row, move·count + site] for the objective and each row that several sites share.
         options = (np.arange(len(moves))[:, None] * self.count + self._cell_sites).ravel()
-        by_row = sparse.csr_array((changes.ravel(), (np.tile(self._cell_rows, len(moves)), options)), (len(low), allowed.size))
+        by_row = sparse.csr_array(
+            (changes.ravel(), (np.tile(self._cell_rows, len(moves)), options)), (len(low), allowed.size)
+        )
         effects = (self._through_states(x) @ by_row).tocsc()
         low, high = low[self._shared], high[self._shared]
         priced = (np.concatenate([[1.0], prices])[self._shared] @ effects).reshape(allowed.shape)
@@ -130,7 +140,7 @@ class SiteMoves:
             return None
         moved = x.copy()
         moved[self.columns] += moves[chosen].T * self.units[self.columns]
-        return nlp.with_sums(self.space.settled(moved))
+        return self.space.settled(moved)
 
     def _knapsack(
         self, effects: sparse.csc_array, low: np.ndarray, high: np.ndarray, ranked: np.ndarray, allowed: np.ndarray

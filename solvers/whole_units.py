@@ -13,11 +13,12 @@ import numpy as np
 from lotwise.formulations.errors import InfeasibleError, some
 from lotwise.solvers.bridge.ipopt import Run
 from lotwise.solvers.constraint_table import describe_rows
+from lotwise.solvers.corners import local_optimum
 from lotwise.solvers.descent import converged, warm_options
 from lotwise.solvers.joint import Solution
 from lotwise.solvers.site_moves import SiteMoves
 
-_CLOSE_ENOUGH = 1e-4  # a bound this near the best policy so far cannot improve it usefully
+_CLOSE_ENOUGH = 3e-4  # a bound this near the best policy so far cannot improve it usefully
 _PACKED = ("order_quantity", "stock_level")
 _MOST_POLISHING = 3000
 
@@ -43,10 +44,14 @@ class _Search:
         self.hubs = np.setdiff1d(self.whole, self.moves.columns)
         self.best, self.best_cost = self.root.x, np.inf
 
+    @property
+    def good_enough(self) -> bool:
+        return self.best_cost <= self.root.objective + _CLOSE_ENOUGH * abs(self.root.objective)
+
     def rounded(self, x: np.ndarray) -> np.ndarray:
         x, step = x.copy(), self.units[self.whole]
         x[self.whole] = np.clip(np.round(x[self.whole] / step) * step, self.lower[self.whole], self.upper[self.whole])
-        return self.nlp.with_sums(self.space.settled(x))
+        return self.space.settled(x)
 
     def offer(self, x: np.ndarray) -> float:
         """The cost of x, infinite if it breaks a constraint. The best so far is kept."""
@@ -61,7 +66,9 @@ class _Search:
         x = parent.x.copy()
         x[self.hubs] = hub_policy
         with self.space.bounded(self.hubs, x[self.hubs], x[self.hubs]):
-            run = self.descent.run(self.space.settled(x), warm_options(1e-5) | {"tol": 1e-6, "max_iter": 30}, parent.duals)
+            run = self.descent.run(
+                self.space.settled(x), warm_options(1e-5) | {"tol": 1e-6, "max_iter": 30}, parent.duals
+            )
         return run if converged(run) else None
 
     def choose_sites(self, x: np.ndarray, prices: np.ndarray, wide: bool) -> float:
@@ -75,7 +82,9 @@ class _Search:
                 break
             cost, steps = self.offer(moved), np.abs(moved - x)[self.whole] / self.units[self.whole]
             if cost == np.inf:
-                margins += self.space.violations(moved, self.descent.scale) * self.space.row_sizes(self.descent.scale) / 2
+                margins += (
+                    self.space.violations(moved, self.descent.scale) * self.space.row_sizes(self.descent.scale) / 2
+                )
             elif cost >= lowest or steps.max() < 3:  # a move to the edge of the window may have further to go
                 return min(cost, lowest)
             x, lowest = moved, min(cost, lowest)
@@ -91,12 +100,17 @@ class _Search:
     def search_hubs(self) -> None:
         step, centre = self.units[self.hubs], self.root.x[self.hubs] / self.units[self.hubs]
         quantity = np.isin(self.hubs, self.space.columns.get(("hubs", "order_quantity"), []))
-        seeds = [np.round(centre)] + [np.where(quantity, a(centre), b(centre)) for a, b in product((np.ceil, np.floor), repeat=2)]
+        seeds = [np.round(centre)] + [
+            np.where(quantity, a(centre), b(centre)) for a, b in product((np.ceil, np.floor), repeat=2)
+        ]
         order = count()
-        queue = [(-np.inf, next(order), tuple(np.clip(s * step, self.lower[self.hubs], self.upper[self.hubs])), self.root) for s in seeds]
-        patience, seen, idle = int(np.clip(600 // self.moves.count, 1, 100)), set(), 0
-        good_enough = self.root.objective + _CLOSE_ENOUGH * abs(self.root.objective)
-        while queue and self.best_cost > good_enough and len(seen) < max(4 * patience, 8):
+        queue = [
+            (-np.inf, next(order), tuple(np.clip(s * step, self.lower[self.hubs], self.upper[self.hubs])), self.root)
+            for s in seeds
+        ]
+        patience, idle = int(np.clip((120 if self.moves.interact else 600) // self.moves.count, 1, 100)), 0
+        seen: set[tuple[float, ...]] = set()
+        while queue and not self.good_enough and len(seen) < max(4 * patience, 8):
             _, _, hub_policy, parent = heapq.heappop(queue)
             if hub_policy in seen:
                 continue
@@ -115,9 +129,10 @@ class _Search:
 
     def polish(self) -> None:
         """Single steps and pairs of steps, on the full model, for where sites act on each other through a hub."""
-        if not self.moves.interact or len(self.whole) > _MOST_POLISHING / 10:
+        # Each step settles the states, which takes Newton's method where there are several.
+        budget, improved = _MOST_POLISHING // max(len(self.space.states), 1) ** 2, True
+        if not self.moves.interact or self.good_enough or len(self.whole) > budget / 2:
             return
-        budget, improved = _MOST_POLISHING, True
         while improved and budget > 0:
             before = self.best_cost
             singles = [((column, side),) for column in self.whole for side in (-1, 1)]
@@ -135,7 +150,7 @@ class _Search:
         if len(np.setdiff1d(self.nlp.free, known)):
             x = self.best if self.best_cost < np.inf else self.rounded(self.root.x)
             with self.space.bounded(self.whole, x[self.whole], x[self.whole]):
-                run = self.descent.descend(x, near=False)
+                run = local_optimum(self.descent, x, near=False)
             if converged(run):
                 self.offer(self.rounded(run.x))
 

@@ -6,14 +6,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
 
 from lotwise.formulations.problem import Policy
 from lotwise.solvers.bridge.ipopt import Scale
 from lotwise.solvers.bridge.nlp import Nlp
 from lotwise.solvers.bridge.tabulate import Tabulator
 from lotwise.solvers.bridge.variables import Variables
+from lotwise.solvers.states import States
 
 Name = tuple[str, str]  # "sites" or "hubs", and a component of that block
 
@@ -29,6 +28,7 @@ class Workspace:
         self.decisions = [(part, name) for part, block in self.parts.items() for name in block.roles.decisions]
         self.states = [(part, name) for part, block in self.parts.items() for name in block.roles.states]
         self.columns = {name: self.variables.columns(self.component(name)) for name in self.decisions + self.states}
+        self.followers = States(self)
         self._tabulators: dict[tuple[Name, ...], Tabulator] = {}
 
     def component(self, name: Name) -> Any:
@@ -51,7 +51,9 @@ class Workspace:
 
     def item_costs(self, x: np.ndarray) -> np.ndarray:
         costs = zip(self.parts, self.tabulate([(part, "cost") for part in self.parts], x), strict=True)
-        return np.sum([self.model.problem.per_network(cost) if part == "sites" else cost for part, cost in costs], axis=0)
+        return np.sum(
+            [self.model.problem.per_network(cost) if part == "sites" else cost for part, cost in costs], axis=0
+        )
 
     def policy(self, x: np.ndarray) -> Policy:
         policy: Policy = {}
@@ -67,57 +69,9 @@ class Workspace:
         return self.settled(x)
 
     def settled(self, x: np.ndarray) -> np.ndarray:
-        """x with each state at the value that its equation gives. """
-        x = x.copy()
-        implied = [(part, f"implied_{name}") for part, name in self.states]
-        for _ in range(3 if self.states else 0):
-            moved = False
-            for state, values, loose in zip(self.states, self.tabulate(implied, x), self._loose_states, strict=True):
-                columns, values = self.columns[state][loose], values[loose]
-                moved |= bool((np.abs(x[columns] - values) > 1e-13 * np.abs(values)).any())
-                x[columns] = values
-            if not moved or len(self.states) == 1:
-                return x
-        return self._solve_states(x) if self.states else x
-
-    def _solve_states(self, x: np.ndarray) -> np.ndarray:
-        """Newton's method, for states that feed each other: there plain substitution can swing ever wider."""
-        nlp, (rows, columns) = self.nlp, self.equations
-        count = len(x)
-        x = np.concatenate([x, nlp.start()[count:]]) if count < len(nlp.x_lower) else x
-        size = self.steps(x)
-        for _ in range(50):
-            residual = nlp.values(x)[rows] / size[columns]
-            if not np.abs(residual).max(initial=0.0) > 1e-11:
-                break
-            slopes = nlp.sparse_jacobian(x)[rows][:, np.searchsorted(nlp.free, columns)]
-            scaled = sparse.diags_array(1 / size[columns]) @ slopes @ sparse.diags_array(size[columns])
-            step, start = -spsolve(scaled.tocsc(), residual) * size[columns], x[columns]
-            for share in 0.5 ** np.arange(12):
-                x[columns] = np.maximum(start + share * step, np.where(nlp.x_lower[columns] == 0, start / 100, -np.inf))
-                if np.linalg.norm(nlp.values(x)[rows] / size[columns]) < np.linalg.norm(residual):
-                    break
-            else:
-                x[columns] = start
-                break
-        return x[:count]
-
-    @cached_property
-    def equations(self) -> tuple[np.ndarray, np.ndarray]:
-        """The row of each active equation of a state that is free, and that state's column."""
-        row_of = {id(constraint): row for row, constraint in enumerate(self.nlp.constraints, 1)}
-        pairs = [
-            (row_of[id(equation)], column)
-            for (part, name), loose in zip(self.states, self._loose_states, strict=True)
-            for equation, column, free in zip(self.component((part, f"{name}_equation")).values(), self.columns[part, name], loose, strict=True)
-            if free and id(equation) in row_of
-        ]
-        rows, columns = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
-        return rows, columns
-
-    @cached_property
-    def _loose_states(self) -> list[np.ndarray]:
-        return [np.array([not self.variables.members[c].fixed for c in self.columns[s].tolist()]) for s in self.states]
+        """x with each state, and each stand-in for a long sum at the value that it must have."""
+        x = self.followers.settled(x)
+        return self.nlp.with_sums(x) if "nlp" in vars(self) and len(x) == len(self.nlp.x_lower) else x
 
     @cached_property
     def soft_rows(self) -> np.ndarray:
@@ -141,7 +95,9 @@ class Workspace:
         """The size of a change that matters in each column."""
         names = self.decisions + self.states
         size = np.where(x != 0, np.abs(x), 1.0)  # for the user's own variables
-        for name, typical in zip(names, self.tabulate([(part, f"typical_{name}") for part, name in names], x), strict=True):
+        for name, typical in zip(
+            names, self.tabulate([(part, f"typical_{name}") for part, name in names], x), strict=True
+        ):
             size[self.columns[name]] = typical
         return size
 
@@ -162,13 +118,16 @@ class Workspace:
         if objective is not None and objective.expr is self.model.total_cost:
             rows[0] = usual
         else:
-            rows[0] = max(abs(np.nan_to_num(nlp.values(x)[0])) / entries[0], slopes[nlp.jacobian_rows == 0].sum() / entries[0])
+            rows[0] = max(
+                abs(np.nan_to_num(nlp.values(x)[0])) / entries[0], slopes[nlp.jacobian_rows == 0].sum() / entries[0]
+            )
         return Scale(size, np.where(rows > 0, rows, 1.0))
 
     @property
     def bound_sizes(self) -> np.ndarray:
+        """The size of each row's smaller bound, leaving out 0; 0 if it has no other."""
         bounds = np.abs([self.nlp.lower, self.nlp.upper])
-        return np.where(np.isfinite(bounds), bounds, 0.0).max(axis=0)
+        return np.nan_to_num(np.where(bounds > 0, bounds, np.inf).min(axis=0), posinf=0.0)
 
     def violations(self, x: np.ndarray, scale: Scale) -> np.ndarray:
         """How far each row is outside its bounds, as a share of the bound, or of its scale if the bound is 0."""

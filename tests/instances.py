@@ -76,7 +76,9 @@ def redistribution(seed):
     holding = spread(random, 0.01, 100)
     return {
         "model": "redistribution",
-        "sites": [{"name": f"S{k}", "demand_mean": m, "demand_sd": m * variations[k]} for k, m in enumerate(means.tolist())],
+        "sites": [
+            {"name": f"S{k}", "demand_mean": m, "demand_sd": m * variations[k]} for k, m in enumerate(means.tolist())
+        ],
         "costs": {
             "holding_cost": holding,
             "lost_sale_cost": holding * spread(random, 0.3, 100),

@@ -16,14 +16,19 @@ def losses(r, mu, sigma):
     root = np.sqrt(np.maximum(r, mu) + 9 * sigma - low)
     t = root * (_U + 1) / 2
     x = np.where(certain, np.maximum(mu, 1e-300), low + t * t)
-    weights = np.where(certain, _W / 2, _W * root * t * np.exp(-(((x - mu) / sigma) ** 2) / 2) / (sigma * np.sqrt(2 * np.pi)))
+    weights = np.where(
+        certain, _W / 2, _W * root * t * np.exp(-(((x - mu) / sigma) ** 2) / 2) / (sigma * np.sqrt(2 * np.pi))
+    )
     short = np.maximum(x - r, 0)
     return [(weights * g).sum(axis=-1) for g in (short, short**2, short**2 / x)]
 
 
 def site_measures(s, Q, r, delay=0.0):
     """K̂i, or with a production rate K(R, r), and the measures that tests constrain."""
-    D, A, h, pi, P, beta = (s[k] for k in ("demand_mean", "order_cost", "holding_cost", "backorder_cost", "lost_sale_cost", "backorder_fraction"))
+    D, A, h, pi, P, beta = (
+        s[k]
+        for k in ("demand_mean", "order_cost", "holding_cost", "backorder_cost", "lost_sale_cost", "backorder_fraction")
+    )
     L = s["lead_time"] + delay
     y, y2, J = losses(r, D * L, s["demand_sd"] * np.sqrt(L))
     R = Q + (1 - beta) * y
@@ -39,7 +44,10 @@ def sites_of(problem):
 
 def warehouse_of(problem):
     sites = sites_of(problem)
-    demand = {"demand_mean": sum(s["demand_mean"] for s in sites), "demand_sd": sum(s["demand_sd"] ** 2 for s in sites) ** 0.5}
+    demand = {
+        "demand_mean": sum(s["demand_mean"] for s in sites),
+        "demand_sd": sum(s["demand_sd"] ** 2 for s in sites) ** 0.5,
+    }
     return problem["warehouse"] | demand | {"backorder_cost": 0, "lost_sale_cost": 0, "backorder_fraction": 1}
 
 
@@ -57,7 +65,13 @@ def zoom(cost, low, high, rounds, points=9):
 def _box(s, delay=0.0):
     L = s["lead_time"] + delay
     most = s["demand_mean"] * L + 5 * s["demand_sd"] * np.sqrt(L)
-    eoq = np.sqrt(2 * s["order_cost"] * s["demand_mean"] / s["holding_cost"] / (1 - s["demand_mean"] / s.get("production_rate", np.inf)))
+    eoq = np.sqrt(
+        2
+        * s["order_cost"]
+        * s["demand_mean"]
+        / s["holding_cost"]
+        / (1 - s["demand_mean"] / s.get("production_rate", np.inf))
+    )
     return eoq, most
 
 
@@ -100,8 +114,17 @@ def best_redistribution_cost(problem):
         return c["holding_cost"] * (sum(stocks) - mu.sum() + y) + short * y + c["transfer_cost"] * (own - y)
 
     # The valley runs diagonally, which a grid follows badly.
-    coarse, bounds = zoom(cost, np.maximum(mu - 4 * sigma, 0), mu + 4 * sigma, 6, points=33), [(-m / s, None) for m, s in zip(mu, sigma, strict=True)]
-    fine = minimize(lambda z: cost(*(mu + z * sigma)) / coarse, 0 * mu + 0.3, method="Powell", bounds=bounds, options={"ftol": 1e-12, "xtol": 1e-8})
+    coarse, bounds = (
+        zoom(cost, np.maximum(mu - 4 * sigma, 0), mu + 4 * sigma, 6, points=33),
+        [(-m / s, None) for m, s in zip(mu, sigma, strict=True)],
+    )
+    fine = minimize(
+        lambda z: cost(*(mu + z * sigma)) / coarse,
+        0 * mu + 0.3,
+        method="Powell",
+        bounds=bounds,
+        options={"ftol": 1e-12, "xtol": 1e-8},
+    )
     return coarse * min(1, fine.fun)
 
 
@@ -112,8 +135,13 @@ def centre_service(centre, r):
     cut = min(t, 30 * early)
     times = np.concatenate([[t], t + 30 * late * u**2, t - cut * u])
     sooner = w * np.exp(-cut * u / early)
-    weights = np.concatenate([[1 - centre["late_probability"] - centre["early_probability"]],
-        centre["late_probability"] * 60 * u * w * np.exp(-30 * u**2), centre["early_probability"] * sooner / sooner.sum()])  # fmt: skip
+    weights = np.concatenate(
+        [
+            [1 - centre["late_probability"] - centre["early_probability"]],
+            centre["late_probability"] * 60 * u * w * np.exp(-30 * u**2),
+            centre["early_probability"] * sooner / sooner.sum(),
+        ]
+    )
     mu, sigma = centre["demand_mean"] * times, centre["demand_sd"] * np.sqrt(times)
     z = (r - mu) / sigma
     y, tail = normal_loss(r, mu, sigma), ndtr(-z)
@@ -131,7 +159,10 @@ def least_safety_stock_cost(problem):
         cost = centre.get("holding_cost", 1) * (r0 - mean)
         for b in problem["sites"]:
             p = b["demand_share"]
-            D, S = centre["demand_mean"] * p, np.sqrt(centre["demand_mean"] * p * abs(1 - p) + (p * centre["demand_sd"]) ** 2)
+            D, S = (
+                centre["demand_mean"] * p,
+                np.sqrt(centre["demand_mean"] * p * abs(1 - p) + (p * centre["demand_sd"]) ** 2),
+            )
             lead = {"late_probability": chance, "mean_late_by": duration, "early_probability": 0, "mean_early_by": 1}
             branch = b | lead | {"demand_mean": D, "demand_sd": S}
 
@@ -144,4 +175,6 @@ def least_safety_stock_cost(problem):
 
     grid = np.linspace(0, 3 * mean + 3 * centre["demand_sd"] * np.sqrt(centre["lead_time"]), 25)
     start = grid[np.argmin([total(r0) for r0 in grid])]
-    return minimize(lambda x: total(x[0] * mean), [start / mean], method="Nelder-Mead", bounds=[(0, None)], options={"xatol": 1e-5}).fun
+    return minimize(
+        lambda x: total(x[0] * mean), [start / mean], method="Nelder-Mead", bounds=[(0, None)], options={"xatol": 1e-5}
+    ).fun

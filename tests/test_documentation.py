@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import lotwise
+
 from support import ROOT, command, command_json, example
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -33,7 +34,12 @@ def test_the_tutorial(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("script", "words"),
-    [("budget", "budget saves 0.18"), ("shared_truck", "adds 5.82"), ("changed_objective", "95.8%"), ("own_function", "1928.84")],
+    [
+        ("budget", "budget saves 0.18"),
+        ("shared_truck", "adds 5.82"),
+        ("changed_objective", "95.8%"),
+        ("own_function", "1928.84"),
+    ],
 )
 def test_the_examples(script, words, capsys):
     runpy.run_path(ROOT / "examples" / f"{script}.py")
@@ -49,7 +55,14 @@ def test_the_readmes_python(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "module", ["formulations.losses.hooks", "formulations.single_site", "operations.loading", "operations.solving", "operations.reordering"]
+    "module",
+    [
+        "formulations.losses.hooks",
+        "formulations.single_site",
+        "operations.loading",
+        "operations.solving",
+        "operations.reordering",
+    ],
 )
 def test_docstring_examples(module):
     outcome = doctest.testmod(import_module(f"lotwise.{module}"))

@@ -1,5 +1,6 @@
 """Losses of normal demand, averaged over a lead time that is late or early by an exponential amount."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -33,7 +34,7 @@ def demand_while_out(point: ArrayLike, mean: ArrayLike, sd: ArrayLike, order: in
     }
 
 
-AT_ONE_LEAD_TIME = {
+AT_ONE_LEAD_TIME: dict[str, Callable[..., Jet]] = {
     "shortage": partial(normal.power_loss, 1),
     "stockout": partial(normal.power_loss, 0),
     "demand_while_out": demand_while_out,
@@ -61,8 +62,12 @@ def off_schedule(kind: str, side: int, *arguments: ArrayLike, order: int = 2) ->
 
     if order == 0:
         return {(): mean_of(())}
-    jet = {key: mean_of(key) for key in ((), (0,), (0, 0))}
+    jet: Jet = {key: mean_of(key) for key in ((), (0,), (0, 0))}
     if side > 0:
         score = (w / m - 1) / m
-        jet |= {(1,): mean_of((), score), (0, 1): mean_of((0,), score), (1, 1): mean_of((), score**2 - (2 * w / m - 1) / m**2)}
+        jet |= {
+            (1,): mean_of((), score),
+            (0, 1): mean_of((0,), score),
+            (1, 1): mean_of((), score**2 - (2 * w / m - 1) / m**2),
+        }
     return jet

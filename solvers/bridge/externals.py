@@ -41,7 +41,9 @@ class UserFunction:
         if not self._warned:
             self._warned = True
             lacking = "Hessian" if self.given else "derivatives"
-            logger.warning("External function '%s' gives no %s; using central differences.", self.function.name, lacking)
+            logger.warning(
+                "External function '%s' gives no %s; using central differences.", self.function.name, lacking
+            )
         step = step or (_STEP if order - self.given == 1 else _NESTED_STEP)
         rows = []
         for shift in np.diag(step * np.maximum(np.abs(point), 1.0)):
@@ -83,4 +85,4 @@ class _Jet:
         order = len(key)
         if order not in self._orders:
             self._orders[order] = np.array([self._function.derivative(point, order) for point in self._points])
-        return self._orders[order][(slice(None), *key)]
+        return np.moveaxis(self._orders[order], 0, -1)[key]

@@ -52,6 +52,7 @@ class Nlp:
         self.lower, self.upper = reading.lower, reading.upper
         self._kernel, self._evaluate = reading.program.compile([group.node for group in reading.groups], 2)
         self._point: np.ndarray | None = None
+        self._slopes: np.ndarray | None = None
 
         rows, columns, coefficients = reading.linear
         rows, columns = rows.astype(np.intp), columns.astype(np.intp)
@@ -158,7 +159,9 @@ class Nlp:
     def sparse_jacobian(self, x: np.ndarray) -> sparse.csr_array:
         """With 0 for an infinite slope, as of a square root at its bound."""
         entries = np.nan_to_num(self.jacobian(x), posinf=0.0, neginf=0.0)
-        return sparse.csr_array((entries, (self.jacobian_rows, self.jacobian_columns)), (len(self.lower) + 1, len(self.free)))
+        return sparse.csr_array(
+            (entries, (self.jacobian_rows, self.jacobian_columns)), (len(self.lower) + 1, len(self.free))
+        )
 
     def hessian(self, x: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
         """The lower triangle of the Hessian of Σ multipliers·rows, at (hessian_rows, hessian_columns)."""

@@ -38,5 +38,7 @@ class Tabulator:
         columns = []
         for component, part, output in zip(self._components, self._parts, outputs, strict=True):
             values = output if np.ndim(output) else np.full(len(part), output)
-            columns.append(values if part is component else np.bincount(component.link.positions, values, len(component)))
+            columns.append(
+                values if part is component else np.bincount(component.link.positions, values, len(component))
+            )
         return columns

@@ -97,7 +97,9 @@ class Conditions:
         dy, dJ = (loss[1,] * s.D + loss[2,] * spread for loss in (y, J))
         # ∂K/∂r is 0 at a smooth optimum. At a corner (σ = 0) it is not, and there r moves with μ.
         following = (self.r > 0) * s.D * self.slope(R)[0]
-        return (self.lost * dy + self.waiting * dJ + (s.h + s.beta * s.pi) * s.D * J[()] / 2 + following) / R - s.h * s.D
+        return (
+            self.lost * dy + self.waiting * dJ + (s.h + s.beta * s.pi) * s.D * J[()] / 2 + following
+        ) / R - s.h * s.D
 
 
 def alternate(

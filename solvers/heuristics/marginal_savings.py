@@ -37,9 +37,13 @@ def indicator(problem: Problem, positions: np.ndarray) -> np.ndarray:
 
 def reorder_points(problem: Problem) -> np.ndarray:
     """Those that the problem gives, and elsewhere the highest position at which the rule orders."""
-    D, l, Q, h, p, given = columns(problem.sites, "demand_mean", "lead_time", "order_quantity", "holding_cost", "backorder_cost", "reorder_point")
+    D, l, Q, h, p, given = columns(
+        problem.sites, "demand_mean", "lead_time", "order_quantity", "holding_cost", "backorder_cost", "reorder_point"
+    )
     mean = D * l
-    first_to_wait = bisect(lambda x: indicator(problem, np.floor(x)) - 1e-12 * h * Q, -Q - 1, mean + 40 * np.sqrt(mean) + 200, steps=80)
+    first_to_wait = bisect(
+        lambda x: indicator(problem, np.floor(x)) - 1e-12 * h * Q, -Q - 1, mean + 40 * np.sqrt(mean) + 200, steps=80
+    )
     found = np.where(is_steady(problem), mean - Q * h / (h + p), np.floor(first_to_wait) - 1)
     return np.where(np.isnan(given), found, given)
 
@@ -55,7 +59,11 @@ def exact_measures(problem: Problem, points: np.ndarray) -> dict[str, np.ndarray
 
     def beyond(level: np.ndarray) -> np.ndarray:
         """Shortage summed over all positions above this level."""
-        poisson = mean**2 * at_least(level - 1, mean) - 2 * level * mean * at_least(level, mean) + level * (level + 1) * at_least(level + 1, mean)
+        poisson = (
+            mean**2 * at_least(level - 1, mean)
+            - 2 * level * mean * at_least(level, mean)
+            + level * (level + 1) * at_least(level + 1, mean)
+        )
         return np.where(steady, np.maximum(mean - level, 0) ** 2, poisson) / 2
 
     backorders = (beyond(points) - beyond(points + Q)) / Q

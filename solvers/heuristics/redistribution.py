@@ -33,11 +33,17 @@ def run(problem: Problem, tolerance: float) -> Attempt:
         if len(problem.items) == 1:
             shown = np.unique(np.geomspace(1, len(rows), 60).round().astype(int))  # all of them, up to about 20
             attempt.trace = [
-                {"iteration": int(n), "fractile": ndtr(scores[n - 1]), "first_stock_level": mean[0] + scores[n - 1] * sd[0]}
+                {
+                    "iteration": int(n),
+                    "fractile": ndtr(scores[n - 1]),
+                    "first_stock_level": mean[0] + scores[n - 1] * sd[0],
+                }
                 for n in shown
             ]
         if (negative := stock[rows] < 0).any():
-            attempt.breakdowns[problem.items[k]] = f"it asks for negative stock at {some(problem.sites['name'].iloc[rows[negative]])}"
+            attempt.breakdowns[problem.items[k]] = (
+                f"it asks for negative stock at {some(problem.sites['name'].iloc[rows[negative]])}"
+            )
     attempt.policy = {"sites": {"stock_level": np.maximum(stock, 0.0)}}
     return attempt
 

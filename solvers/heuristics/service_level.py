@@ -13,7 +13,9 @@ from lotwise.solvers.roots import bisect
 def _planned_points(table: pd.DataFrame) -> dict[str, np.ndarray]:
     D, S, t, Q, level = columns(table, "demand_mean", "demand_sd", "lead_time", "order_quantity", "planned_fill_rate")
     mu, sigma = D * t, S * np.sqrt(t)
-    point = bisect(lambda r: (1 - level) * Q - power_loss(1, r, mu, sigma, order=0)[()], np.zeros(len(D)), mu + 40 * sigma)
+    point = bisect(
+        lambda r: (1 - level) * Q - power_loss(1, r, mu, sigma, order=0)[()], np.zeros(len(D)), mu + 40 * sigma
+    )
     return {"reorder_point": point}
 
 

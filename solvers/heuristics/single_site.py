@@ -13,7 +13,10 @@ def site_policy(
 ) -> tuple[dict[str, np.ndarray], dict[str, str]]:
     """Q and r for each site, and the items at which the alternation gave no policy."""
     Q, breakdowns = sites.order_quantity(R, r), {}
-    for failed, cause in ((~settled, "the alternation does not settle"), (Q <= 0, "the order quantity comes out at 0 or less")):
+    for failed, cause in (
+        (~settled, "the alternation does not settle"),
+        (Q <= 0, "the order quantity comes out at 0 or less"),
+    ):
         for network in np.unique(problem.network[failed]):
             names = problem.sites["name"][failed & (problem.network == network)]
             breakdowns[problem.items[network]] = f"{cause} at {some(names)}"

@@ -30,7 +30,7 @@ def run(problem: Problem, tolerance: float, most_rounds: int = _MOST_ROUNDS) -> 
         price = problem.per_network(Conditions(waiting, r).cost_of_delay(R)) / warehouse.D  # π̂₀
         # With h₀ + π̂₀ ≤ 0 the paper's procedure stops, since (32) has no root. Going on from its limit,
         # r₀ = 0, still gives the joint solve a good start.
-        for network in np.flatnonzero(warehouse.h + price <= 0):
+        for network in np.flatnonzero(warehouse.h + price <= 0).tolist():
             stopped.setdefault(network, (iteration, warehouse.h[network] + price[network]))
         priced = replace(warehouse, pi=np.maximum(price, -warehouse.h))
         Q0, r0, _, hub_settled = alternate(priced, Q0, r0, tolerance)
@@ -41,7 +41,12 @@ def run(problem: Problem, tolerance: float, most_rounds: int = _MOST_ROUNDS) -> 
         previous, cost = cost, problem.per_network(Conditions(waiting, r).cost(R)) + at_warehouse.cost(Q0)
         trace.append({"iteration": iteration, "total_cost": float(cost.sum())})
         if len(Q0) == 1:
-            trace[-1] |= {"delay": delay[0], "backorder_price": price[0], "order_quantity": Q0[0], "reorder_point": r0[0]}
+            trace[-1] |= {
+                "delay": delay[0],
+                "backorder_price": price[0],
+                "order_quantity": Q0[0],
+                "reorder_point": r0[0],
+            }
         converged = hub_settled & (np.abs(cost - previous) <= tolerance * cost)
         stalls += ~hub_settled | (problem.per_network(~settled) > 0)
         given_up = (stalls > 2) | (np.isin(np.arange(len(Q0)), list(stopped)) & (iteration >= _ROUNDS_AFTER_STOPPING))
@@ -49,11 +54,12 @@ def run(problem: Problem, tolerance: float, most_rounds: int = _MOST_ROUNDS) -> 
             break
 
     policy, breakdowns = site_policy(problem, waiting, R, r, settled)
-    for network in np.flatnonzero(~converged):
+    for network in np.flatnonzero(~converged).tolist():
         breakdowns[problem.items[network]] = f"its total cost has not converged after {iteration} rounds"
     for network, (when, margin) in stopped.items():
         breakdowns[problem.items[network]] = (
             f"in round {when}, h₀ + π̂₀ = {margin:.4g} is not positive, so the warehouse's equation (32) has no "
-            f"solution. Carrying on with r₀ = 0, which the paper does not provide for, ends at a cost of {cost[network]:.7g}"
+            "solution. Carrying on with r₀ = 0, which the paper does not provide for, ends at a "
+            f"cost of {cost[network]:.7g}"
         )
     return Attempt({"sites": policy, "hubs": {"order_quantity": Q0, "reorder_point": r0}}, iteration, trace, breakdowns)

@@ -50,7 +50,7 @@ def interval(numerators: np.ndarray, denominators: np.ndarray | float = 1.0) -> 
 def _miss(observed: Observed, experiment: Experiment, precision: float) -> float:
     """The half-width over the one that was asked for."""
     mean, half_width = interval(observed.total)
-    return float(half_width / (precision * max(abs(mean), experiment.smallest_cost, 1e-300)))
+    return float(half_width / (precision * max(abs(float(mean)), experiment.smallest_cost, 1e-300)))
 
 
 def conduct(

@@ -37,16 +37,23 @@ class Tables(NamedTuple):
     if_awaited: np.ndarray
 
 
-def tabulate(problem: Problem, points: np.ndarray, position: int = 0, worth: tuple[np.ndarray, np.ndarray] | None = None) -> Tables:
+def tabulate(
+    problem: Problem, points: np.ndarray, position: int = 0, worth: tuple[np.ndarray, np.ndarray] | None = None
+) -> Tables:
     """Tables for any state whose warehouse position is a multiple of the block. `worth` defaults to the costs."""
-    rates, leads, quantities, h, p = columns(problem.sites, "demand_mean", "lead_time", "order_quantity", "holding_cost", "backorder_cost")
+    rates, leads, quantities, h, p = columns(
+        problem.sites, "demand_mean", "lead_time", "order_quantity", "holding_cost", "backorder_cost"
+    )
     batch, h0, lead = (column[0] for column in columns(problem.hubs, "order_quantity", "holding_cost", "lead_time"))
     on_shelf, if_awaited = worth or (h - h0, -(h + p))
     block = math.gcd(int(batch), position, *map(int, quantities))
     most = float((rates * (lead + leads)).max())
     nodes, depth = 24 + int(3 * math.sqrt(rates.sum() * lead)), int(most + 9 * math.sqrt(most)) + 25
     if len(rates) * nodes * (depth + quantities.max()) + batch + abs(position) > _MOST_ENTRIES:
-        raise InputError("Demand or order quantities are too large for the rule, which counts single units. Count in cases or pallets.")
+        raise InputError(
+            "Demand or order quantities are too large for the rule, which counts single "
+            "units. Count in cases or pallets."
+        )
     times, weights = (lead * values for values in unit_quadrature(nodes))
     counts, blocks = np.arange(depth), np.zeros((len(rates), nodes, int(quantities.max()) // block))
     for i, size in enumerate(quantities.astype(int)):
@@ -54,9 +61,17 @@ def tabulate(problem: Problem, points: np.ndarray, position: int = 0, worth: tup
         awaited = at_least(points[i] + 1 + np.arange(size), (rates[i] * (lead - times + leads[i]))[:, None])
         blocks[i, :, : size // block] = (on_shelf[i] + if_awaited[i] * awaited).reshape(nodes, -1, block).sum(axis=2)
     return Tables(
-        block, int(batch), 0.0 if worth else float(h0 * batch), quantities.astype(np.int64), points.astype(np.int64),
-        np.outer(rates, weights), at_least(counts, np.outer(rates, times)[:, :, None]), blocks,
-        at_least(counts, (rates * (lead + leads))[:, None]), np.array(on_shelf), np.array(if_awaited),
+        block,
+        int(batch),
+        0.0 if worth else float(h0 * batch),
+        quantities.astype(np.int64),
+        points.astype(np.int64),
+        np.outer(rates, weights),
+        at_least(counts, np.outer(rates, times)[:, :, None]),
+        blocks,
+        at_least(counts, (rates * (lead + leads))[:, None]),
+        np.array(on_shelf),
+        np.array(if_awaited),
     )
 
 
@@ -94,7 +109,9 @@ def future_orders(tables: Tables, positions: np.ndarray, warehouse: int) -> floa
                     _add_shifted(next_chance, chance, before - after, shift, length)
                     _add_shifted(next_worth, worth, before - after, shift, length)
                     if needed < depth:  # the Erlang density of this order's time
-                        _add_shifted(start, chance, tables.weights[i, node] * (reached[needed - 1] - after), shift, length)
+                        _add_shifted(
+                            start, chance, tables.weights[i, node] * (reached[needed - 1] - after), shift, length
+                        )
                 needed, shift, before = needed + tables.quantities[i], shift + size, after
             length = min(length + shift, last)
             for u in range(min(size, last)):
@@ -105,7 +122,9 @@ def future_orders(tables: Tables, positions: np.ndarray, warehouse: int) -> floa
 
 
 @njit(cache=True)
-def backlogged_orders(tables: Tables, positions: np.ndarray, warehouse: int, sites: np.ndarray, sizes: np.ndarray) -> float:
+def backlogged_orders(
+    tables: Tables, positions: np.ndarray, warehouse: int, sites: np.ndarray, sizes: np.ndarray
+) -> float:
     """The worth of the batch's units that go to waiting orders, which are given oldest first.
 
     The last −position units of that queue have no stock on its way, and the batch goes to the oldest of those.
@@ -116,7 +135,13 @@ def backlogged_orders(tables: Tables, positions: np.ndarray, warehouse: int, sit
         for _ in range(min(sizes[k], place)):
             # A retailer's newest unit serves its demand number `position`, counted from now.
             if place <= tables.batch:
-                chance = 1.0 if serves[i] <= 0 else tables.awaited[i, serves[i]] if serves[i] < tables.awaited.shape[1] else 0.0
+                chance = (
+                    1.0
+                    if serves[i] <= 0
+                    else tables.awaited[i, serves[i]]
+                    if serves[i] < tables.awaited.shape[1]
+                    else 0.0
+                )
                 total += tables.on_shelf[i] + tables.if_awaited[i] * chance
             serves[i] -= 1
             place -= 1
@@ -126,4 +151,8 @@ def backlogged_orders(tables: Tables, positions: np.ndarray, warehouse: int, sit
 def batch_worth(tables: Tables, positions: np.ndarray, warehouse: int, backlog: np.ndarray) -> float:
     """RIF, with the default tables. `backlog` has the sites of the waiting orders, oldest first."""
     positions, sizes = positions.astype(np.int64), tables.quantities[backlog]
-    return tables.idle_cost + future_orders(tables, positions, warehouse) + backlogged_orders(tables, positions, warehouse, backlog, sizes)
+    return (
+        tables.idle_cost
+        + future_orders(tables, positions, warehouse)
+        + backlogged_orders(tables, positions, warehouse, backlog, sizes)
+    )

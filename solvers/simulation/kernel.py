@@ -183,8 +183,17 @@ def _settle_top(times: Any, heap: Any, time: float, source: int) -> None:
 
 @njit(cache=True)
 def advance(
-    nodes: Any, sources: Any, parcels: Any, lists: Any, times: Any, heap: Any, end: float,
-    rule: int, tables: Tables, known_states: Any, known_values: Any,
+    nodes: Any,
+    sources: Any,
+    parcels: Any,
+    lists: Any,
+    times: Any,
+    heap: Any,
+    end: float,
+    rule: int,
+    tables: Tables,
+    known_states: Any,
+    known_values: Any,
 ) -> None:
     """Run until `end`. The last node is the warehouse; `times` and `heap` hold each source's next customer."""
     hub, site_positions = nodes[-1], 0.0

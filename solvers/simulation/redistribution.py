@@ -35,7 +35,10 @@ def experiment(problem: Problem, policy: Policy) -> Experiment:
             wanted, offered = short.sum(axis=2, keepdims=True), spare.sum(axis=2, keepdims=True)
             moved = np.minimum(wanted, offered)
             sites += np.array([part.sum(axis=0) for part in (short, spare, short > 0)]) / periods
-            pool += np.array([part.sum(axis=0) for part in (wanted - moved, offered - moved, wanted > moved, moved)]) / periods
+            pool += (
+                np.array([part.sum(axis=0) for part in (wanted - moved, offered - moved, wanted > moved, moved)])
+                / periods
+            )
         measures: dict[tuple[str, str], Ratio] = {("hubs", "transfers"): (pool[3], 1.0)}
         for part, (short, spare, out), demand in (("sites", sites, mean), ("hubs", pool[:3], mean.sum())):
             named = {"fill_rate": 1 - short / demand, "shortfall": short, "surplus": spare, "stockout_probability": out}
@@ -46,6 +49,8 @@ def experiment(problem: Problem, policy: Policy) -> Experiment:
             "lost_sale": cost["lost_sale_cost"] * (1 - beta) * pool[0],
             "transfer": cost["transfer_cost"] * pool[3],
         }
-        return Observed({kind: values[:, 0] for kind, values in costs.items()}, measures, periods * REPLICATIONS * len(mean))
+        return Observed(
+            {kind: values[:, 0] for kind, values in costs.items()}, measures, periods * REPLICATIONS * len(mean)
+        )
 
     return Experiment(observe, shortest=200, pace=REPLICATIONS * len(mean))

@@ -24,7 +24,9 @@ def _sources(problem: Problem) -> np.ndarray:
     if sd * sd <= mean * (1 + 1e-9) or len(D) == 1:
         return sources_for(D, S * S, Q)
     own = mean / sd**2
-    sources = sources_for(np.append(D * own, mean * (1 - own)), np.append(D, sd * sd - mean), np.append(Q, (Q * mean / D).min()))
+    sources = sources_for(
+        np.append(D * own, mean * (1 - own)), np.append(D, sd * sd - mean), np.append(Q, (Q * mean / D).min())
+    )
     sources["first_site"][-1], sources["last_site"][-1] = 0, len(D) - 1
     return sources
 
@@ -34,7 +36,13 @@ def system_for(problem: Problem, policy: Policy) -> System:
     nodes = nodes_for(sites, hub)
     for name in ("late", "early"):
         nodes[name][-1], nodes[f"{name}_by"][-1] = hub[f"{name}_probability"].iat[0], hub[f"mean_{name}_by"].iat[0]
-    return System(nodes, _sources(problem), stream_keys(sites), branches_with_demand(problem)["demand_mean"].to_numpy(), INSTALLATION)
+    return System(
+        nodes,
+        _sources(problem),
+        stream_keys(sites),
+        branches_with_demand(problem)["demand_mean"].to_numpy(),
+        INSTALLATION,
+    )
 
 
 def experiment(problem: Problem, policy: Policy) -> Experiment:
@@ -47,4 +55,6 @@ def experiment(problem: Problem, policy: Policy) -> Experiment:
         safety_stock = tallies["stock_area"] - tallies["backlog_area"] - nodes["quantity"] / 2
         return observed(problem, tallies, horizon, {"holding": holding * safety_stock})
 
-    return replace(experiment_on(system, problem), observe=observe, smallest_cost=float(holding @ nodes["quantity"] / 2))
+    return replace(
+        experiment_on(system, problem), observe=observe, smallest_cost=float(holding @ nodes["quantity"] / 2)
+    )

@@ -36,7 +36,9 @@ def experiment_with(problem: Problem, points: np.ndarray, rule: int, hub_point: 
     # An event costs an indicator, unless there are so few states that most are remembered.
     tables = system.tables
     queue = (tables.batch + system.rates.sum() * system.nodes["lead"][-1]) / tables.block
-    work = 3 + tables.weights.size * (queue + 20) * (tables.worth.shape[2] + 10) / 500 * (np.log(tables.quantities).sum() > 11)
+    work = 3 + tables.weights.size * (queue + 20) * (tables.worth.shape[2] + 10) / 500 * (
+        np.log(tables.quantities).sum() > 11
+    )
     return replace(plain, pace=plain.pace * work, overhead=plain.overhead * work)
 
 

@@ -12,7 +12,16 @@ import pandas as pd
 from lotwise.formulations.problem import labels
 from lotwise.solvers.simulation.indicator import Tables, no_tables
 from lotwise.solvers.simulation.kernel import advance
-from lotwise.solvers.simulation.records import ECHELON, FIXED, GEOMETRIC, MARGINAL_SAVINGS, NO_WAREHOUSE, NODE, PARCEL, TALLIES
+from lotwise.solvers.simulation.records import (
+    ECHELON,
+    FIXED,
+    GEOMETRIC,
+    MARGINAL_SAVINGS,
+    NO_WAREHOUSE,
+    NODE,
+    PARCEL,
+    TALLIES,
+)
 
 REPLICATIONS = 32
 _EVENTS_PER_CALL = 5e6  # Ctrl-C is noticed between calls
@@ -113,7 +122,9 @@ class System:
         nodes["net"] = nodes["position"] = self._start_positions(draws[2])
         parcels = np.zeros(max(self.room, 16 * len(nodes) + 256), PARCEL)
         parcels["next"] = np.append(np.arange(1, len(parcels)), -1)
-        first = sources["fixed_gap"] * draws[3][: len(sources)] - sources["random_gap"] * np.log(draws[3][: len(sources)])
+        first = sources["fixed_gap"] * draws[3][: len(sources)] - sources["random_gap"] * np.log(
+            draws[3][: len(sources)]
+        )
         heap = np.argsort(first)
         return nodes, sources, parcels, np.array([0, 0, -1, -1]), np.append(first[heap], np.inf), heap
 

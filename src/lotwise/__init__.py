@@ -25,8 +25,23 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
-    "ConvergenceError", "InfeasibleError", "InputError", "LotwiseError", "Problem", "Result",
-    "build_model", "compare", "evaluate", "example", "fit", "load", "reorder", "reproduce", "simulate", "solve", "sweep",
+    "ConvergenceError",
+    "InfeasibleError",
+    "InputError",
+    "LotwiseError",
+    "Problem",
+    "Result",
+    "build_model",
+    "compare",
+    "evaluate",
+    "example",
+    "fit",
+    "load",
+    "reorder",
+    "reproduce",
+    "simulate",
+    "solve",
+    "sweep",
 ]
 
 _HOMES = {

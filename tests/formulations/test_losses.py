@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from lotwise.formulations.errors import InputError
 from lotwise.formulations.losses.hooks import LOSSES, by_site, first_order_loss, time_weighted_loss
+
 from support import CASES
 
 POWERS = {"tail": 0, "first_order": 1, "second_order": 2, "third_order": 3, "time_weighted": 2}
@@ -29,7 +30,12 @@ def precise_normal(kind, r, mean, sd):
     if kind != "time_weighted":
         z = (r - mean) / sd
         tail, density = mp.ncdf(-z), mp.npdf(z)
-        losses = [tail, density - z * tail, (1 + z * z) * tail - z * density, (2 + z * z) * density - (3 + z * z) * z * tail]
+        losses = [
+            tail,
+            density - z * tail,
+            (1 + z * z) * tail - z * density,
+            (2 + z * z) * density - (3 + z * z) * z * tail,
+        ]
         return sd ** POWERS[kind] * losses[POWERS[kind]]
     edges = {r, *(r * 10**k for k in range(1, 9) if r * 10**k < sd), *(max(r, mean) + k * sd for k in (1, 3, 6, 14))}
     edges |= {mean - k * sd for k in (0, 3, 6, 14) if mean - k * sd > r}

@@ -9,6 +9,7 @@ import pytest
 import lotwise
 from lotwise.formulations import retailer_block, warehouse_block
 from lotwise.solvers.bridge.nlp import Nlp
+
 from support import EXPECTED, assert_derivatives_match, case, example
 
 MODELS = [(name, "paper") for name in ("single-site", "two-echelon", "production", "redistribution", "service-level")]
@@ -20,7 +21,12 @@ def test_derivatives_of_every_measure(name, formulation):
     problem = example(name)
     problem["sites"] = problem["sites"][:3]
     model = lotwise.build_model(problem, formulation=formulation)
-    members = [member for block in model.parts.values() for measure in block.roles.measures for member in block.component(measure).values()]
+    members = [
+        member
+        for block in model.parts.values()
+        for measure in block.roles.measures
+        for member in block.component(measure).values()
+    ]
     model.everything = pyo.Constraint(range(len(members)), rule=lambda _, k: members[k] <= 1e9)
     assert_derivatives_match(Nlp(model))
 
@@ -80,7 +86,9 @@ def test_the_blocks_solve_on_their_own_to_the_joint_optimum():
     warehouse = warehouse_block(problem.hubs, 930, np.linalg.norm(problem.sites["demand_sd"]), price)
     for block in (retailers, warehouse):
         pyo.assert_optimal_termination(pyo.SolverFactory("lotwise.ipopt").solve(block))
-    np.testing.assert_allclose([v.value for v in retailers.reorder_point.values()], expected["reorder_point"], atol=1e-3)
+    np.testing.assert_allclose(
+        [v.value for v in retailers.reorder_point.values()], expected["reorder_point"], atol=1e-3
+    )
     for name, value in expected["warehouse"].items():
         assert warehouse.component(name)["warehouse"].value == pytest.approx(value, rel=1e-4)
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import lotwise
+
 from support import case
 
 TEXTBOOK = {
@@ -24,14 +25,18 @@ def test_reorder_points_may_be_negative():
     site = TEXTBOOK | {"demand_sd": 0, "backorder_cost": 0.225}
     result = lotwise.solve({"sites": [site]}, formulation="refined")
     Q = np.sqrt(2 * 8 * 1300 / 0.225 * 2)  # the EOQ with planned backorders, half of it short
-    assert result.sites.loc[0, ["order_quantity", "reorder_point"]].tolist() == pytest.approx([Q, 1300 / 12 - Q / 2], rel=1e-5)
+    assert result.sites.loc[0, ["order_quantity", "reorder_point"]].tolist() == pytest.approx(
+        [Q, 1300 / 12 - Q / 2], rel=1e-5
+    )
     with pytest.raises(lotwise.InputError, match="below 0 at shop"):
         lotwise.evaluate({"sites": [site]}, result)
 
 
 def test_lost_sales_with_no_lead_time_are_the_undershoot():
     """Each cycle sells Q and loses the rest of the last customer's demand, which is exponential with mean 20."""
-    site = priced({"lead_time": 0, "demand_mean": 1000, "demand_sd": 200, "backorder_fraction": 0, "distribution": "gamma"}, 50, 0)
+    site = priced(
+        {"lead_time": 0, "demand_mean": 1000, "demand_sd": 200, "backorder_fraction": 0, "distribution": "gamma"}, 50, 0
+    )
     assert site["fill_rate"] == pytest.approx(50 / 70, rel=1e-3)
     assert site["average_stock"] == pytest.approx((50 * 25 + 20 * 50) / 70, rel=1e-3)
 
@@ -52,7 +57,9 @@ def test_a_fill_rate_target_is_delivered(lead_time_sd):
 
 
 def test_the_same_answer_in_other_units():
-    yearly, daily = (lotwise.solve(case(name), formulation="refined") for name in ("two-echelon", "two-echelon-days-and-grams"))
+    yearly, daily = (
+        lotwise.solve(case(name), formulation="refined") for name in ("two-echelon", "two-echelon-days-and-grams")
+    )
     assert 365 * daily.total_cost == pytest.approx(yearly.total_cost, rel=1e-7)
 
 

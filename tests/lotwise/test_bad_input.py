@@ -5,6 +5,7 @@ import json
 import pytest
 
 from lotwise.files import tables, text
+
 from support import CASES, case, command, example, saved
 
 
@@ -42,7 +43,12 @@ def test_a_bad_value_is_placed_by_row_site_and_column(tmp_path, column, value, c
 
 @pytest.mark.parametrize(
     ("slip", "meant"),
-    [("holding_cots", "holding_cost"), ("backorder_frac", "backorder_fraction"), ("pack_sz", "pack_size"), ("lead_time_sd_days", "lead_time_sd")],
+    [
+        ("holding_cots", "holding_cost"),
+        ("backorder_frac", "backorder_fraction"),
+        ("pack_sz", "pack_size"),
+        ("lead_time_sd_days", "lead_time_sd"),
+    ],
 )
 def test_a_misspelt_column_does_not_pass_as_the_users_own(tmp_path, slip, meant):
     problem = case("two-echelon")
@@ -78,7 +84,10 @@ def edited(name, section, /, **values):
         (edited("service-level", "warehouse", late_probability=0.95), "more than 1"),
         (edited("redistribution", "costs", correlation=-0.3), "is impossible"),
         (edited("redistribution", "costs", correlation=1.2), "between −1 and 1"),
-        (edited("redistribution", "costs", correlation=[[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]]), "negative eigenvalue"),
+        (
+            edited("redistribution", "costs", correlation=[[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]]),
+            "negative eigenvalue",
+        ),
         (edited("redistribution", "costs", correlation=[[1, 0], [0, 1]]), "one for each site"),
         (edited("shared-information", "sites", order_quantity=2.5), "whole number"),
     ],
@@ -152,17 +161,27 @@ def test_files_past_the_limits(tmp_path, monkeypatch):
 )
 def test_a_bad_policy(tmp_path, policy, words):
     (tmp_path / "policy.json").write_text(json.dumps({"sites": policy}))
-    assert words in command("evaluate", CASES / "single-site.toml", "--policy", tmp_path / "policy.json", status=2).stderr
+    assert (
+        words in command("evaluate", CASES / "single-site.toml", "--policy", tmp_path / "policy.json", status=2).stderr
+    )
 
 
 @pytest.mark.parametrize(
     "arguments",
     [
-        ("solve", "--method", "best"), ("solve", "--formulation", "exact"), ("solve", "--method", "heuristic", "--integer"),
-        ("solve", "--encoding", "klingon"), ("solve", "--decimal", "dot"), ("solve", "--out", "x.pdf"),
-        ("simulate", "--precision", "0"), ("simulate", "--horizon", "-1"), ("reorder", "--position", "R1=3"),
-        ("sweep", "--vary", "demand_sd"), ("sweep", "--vary", "demand_sd=1,two"), ("sweep", "--vary", "demand_sd=1,-1"),
+        ("solve", "--method", "best"),
+        ("solve", "--formulation", "exact"),
+        ("solve", "--method", "heuristic", "--integer"),
+        ("solve", "--encoding", "klingon"),
+        ("solve", "--decimal", "dot"),
+        ("solve", "--out", "x.pdf"),
+        ("simulate", "--precision", "0"),
+        ("simulate", "--horizon", "-1"),
+        ("reorder", "--position", "R1=3"),
+        ("sweep", "--vary", "demand_sd"),
+        ("sweep", "--vary", "demand_sd=1,two"),
+        ("sweep", "--vary", "demand_sd=1,-1"),
     ],
-)  # fmt: skip
+)
 def test_a_bad_option(arguments):
     assert "Error" in command(arguments[0], CASES / "single-site.toml", *arguments[1:], status=2).stderr

@@ -13,6 +13,7 @@ import lotwise
 from lotwise.operations import catalogue
 from lotwise.reproduction.instances import table_4_network
 from lotwise.solvers.bridge.kernel import compile_kernel
+
 from support import command_json, saved
 
 forked = pytest.mark.skipif(sys.platform != "linux", reason="relies on workers that inherit this process")
@@ -24,7 +25,10 @@ def items(count, stores=3):
     for k in range(count):
         network = table_4_network(stores, np.random.default_rng(k))
         size = 1e4 if k % 3 == 2 else 1.0
-        rows += [site | network["defaults"] | {"item": f"i{k}", "demand_mean": size * site["demand_mean"]} for site in network["sites"]]
+        rows += [
+            site | network["defaults"] | {"item": f"i{k}", "demand_mean": size * site["demand_mean"]}
+            for site in network["sites"]
+        ]
         rows.append(network["warehouse"] | {"item": f"i{k}", "name": "DC", "role": "warehouse"})
     return {"sites": sorted(rows, key=lambda row: row["name"])}
 
@@ -61,7 +65,9 @@ def test_bad_items_are_reported_and_cost_none_of_the_others(tmp_path):
     assert document["status"] == "partial"
     assert [(row["item"], row["status"]) for row in document["failures"]] == [("i1", "bad input"), ("i3", "infeasible")]
     assert "'R2'), column 'holding_cost'" in document["failures"][0]["message"]
-    assert document["total_cost"] == pytest.approx(lotwise.solve(lotwise.load(items(6)).only(["i0", "i2", "i4", "i5"])).total_cost)
+    assert document["total_cost"] == pytest.approx(
+        lotwise.solve(lotwise.load(items(6)).only(["i0", "i2", "i4", "i5"])).total_cost
+    )
     assert set(pd.read_csv(tmp_path / "out.csv")["item"]) == {"i0", "i2", "i4", "i5"}
 
     problem["constraints"] = [{"measure": "max_stock", "over": "total", "max": 1e9}]
@@ -85,8 +91,21 @@ def test_an_item_that_kills_its_worker_is_singled_out(small_batches, monkeypatch
 
 
 def start_long_solve(tmp_path, count):
-    arguments = [sys.executable, "-m", "lotwise", "solve", saved(tmp_path, items(count)), "--integer", "--workers", "2", "--out", tmp_path / "out.csv"]
-    process = psutil.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, start_new_session=True)
+    arguments = [
+        sys.executable,
+        "-m",
+        "lotwise",
+        "solve",
+        saved(tmp_path, items(count)),
+        "--integer",
+        "--workers",
+        "2",
+        "--out",
+        tmp_path / "out.csv",
+    ]
+    process = psutil.Popen(
+        arguments, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, start_new_session=True
+    )
     while len(process.children()) < 2:
         assert process.poll() is None
         time.sleep(0.02)
@@ -116,6 +135,8 @@ def test_a_worker_killed_from_outside_costs_nothing(tmp_path):
 
 def test_the_same_job_on_a_dask_cluster(tmp_path, small_batches):
     distributed = pytest.importorskip("distributed")
-    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None) as cluster:
+    with distributed.LocalCluster(
+        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
+    ) as cluster:
         document = command_json("solve", saved(tmp_path, items(6)), "--scheduler", cluster.scheduler_address)
     assert document["sites"] == lotwise.solve(items(6), workers=1).to_dict()["sites"]

@@ -8,9 +8,12 @@ import pytest
 
 import lotwise
 from lotwise.files.numbers import readings
+
 from support import CASES, case, command
 
-HEADER = "name,role,demand_mean,demand_sd,lead_time,order_cost,holding_cost,backorder_cost,lost_sale_cost,backorder_fraction"
+HEADER = (
+    "name,role,demand_mean,demand_sd,lead_time,order_cost,holding_cost,backorder_cost,lost_sale_cost,backorder_fraction"
+)
 CLEAN = f"""{HEADER}
 007,,1200,42,0.12,37,2.2,19,3,0.95
 NA,,122,29,0.17,1043.5,3.5,35,3,0.5
@@ -46,7 +49,10 @@ FORMS = {
     "currency signs": CLEAN.replace(",37,", ",$37.00,").replace(",19,", ",₩19,").replace(",35,", ",35 EUR,"),
     "euros in a Western code page": EUROPEAN.replace(";37;", ";37,00 €;").encode("cp1252"),
     "percentages": CLEAN.replace("0.95", "95%").replace(",0.5\n", ",50 %\n"),
-    "headers in any case and spacing": CLEAN.replace("demand_mean", " Demand  Mean ").replace("lead_time", "LeadTime").replace("order_cost", "ORDER-COST").replace("name", "Site"),
+    "headers in any case and spacing": CLEAN.replace("demand_mean", " Demand  Mean ")
+    .replace("lead_time", "LeadTime")
+    .replace("order_cost", "ORDER-COST")
+    .replace("name", "Site"),
     "a title above the header": "Stock plan, spring\n\n" + CLEAN,
     "empty rows and columns": "\n" + "".join(f",{line.replace(',', ',,', 1)},,\n,,,\n" for line in CLEAN.splitlines()),
     "spaces round cells": CLEAN.replace(",", " , "),
@@ -74,7 +80,12 @@ def test_legacy_code_pages_are_recognised_with_a_warning(tmp_path, name, encodin
     ("content", "words", "option", "demand"),
     [
         (CLEAN.replace("007", "Москва").encode("cp1251"), "line 2.*--encoding", {"encoding": "cp1251"}, 1200),
-        (f"{HEADER.replace(',', ';')}\na;;1.200;4;1;5;2;9;3;1\n", "row 2, column 'demand_mean'.*--decimal", {"decimal": "comma"}, 1200),
+        (
+            f"{HEADER.replace(',', ';')}\na;;1.200;4;1;5;2;9;3;1\n",
+            "row 2, column 'demand_mean'.*--decimal",
+            {"decimal": "comma"},
+            1200,
+        ),
         (f'{HEADER}\na,,"1,200",4,1,5,2,9,3,1\n', "could be 1200 or 1.2", {"decimal": "comma"}, 1.2),
     ],
 )
@@ -85,18 +96,31 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(tmp_path, content, w
 
 
 def test_mixed_decimal_signs_are_refused(tmp_path):
-    with pytest.raises(lotwise.InputError, match="decimal comma, but .* decimal point"):
+    with pytest.raises(lotwise.InputError, match=r"decimal comma, but .* decimal point"):
         loaded(tmp_path, SEMICOLONS.replace("2.2", "2,2"))
 
 
 @pytest.mark.parametrize(
     ("text", "meanings"),
     [
-        ("(1,234.5)", {".": -1234.5}), ("−3", {".": -3, ",": -3}), ("12-", {".": -12, ",": -12}), ("1'234.5", {".": 1234.5}),
-        ("1,5E-3", {",": 0.0015}), ("12,34,567", {".": 1234567}), ("0.125", {".": 0.125}), ("１２", {".": 12, ",": 12}),
-        ("1,23,4", {}), ("1 2", {}), ("5k", {}), ("3-4", {}), ("1.2.2024", {}), ("10²", {}), ("--1", {}), ("inf", {}),
+        ("(1,234.5)", {".": -1234.5}),
+        ("−3", {".": -3, ",": -3}),
+        ("12-", {".": -12, ",": -12}),
+        ("1'234.5", {".": 1234.5}),
+        ("1,5E-3", {",": 0.0015}),
+        ("12,34,567", {".": 1234567}),
+        ("0.125", {".": 0.125}),
+        ("１２", {".": 12, ",": 12}),
+        ("1,23,4", {}),
+        ("1 2", {}),
+        ("5k", {}),
+        ("3-4", {}),
+        ("1.2.2024", {}),
+        ("10²", {}),
+        ("--1", {}),
+        ("inf", {}),
     ],
-)  # fmt: skip
+)
 def test_what_text_may_mean_as_a_number(text, meanings):
     assert readings(text) == meanings
 
@@ -122,7 +146,10 @@ def test_a_workbook(tmp_path):
     assert_same(lotwise.load(path, sheet="Sites Copy"), loaded(tmp_path, CLEAN))
 
 
-@pytest.mark.parametrize(("value", "words"), [("#DIV/0!", "row 5 .*column 'demand_sd'.*#DIV/0!"), ("=1+1", "cell E5: the formula has no stored result")])
+@pytest.mark.parametrize(
+    ("value", "words"),
+    [("#DIV/0!", "row 5 .*column 'demand_sd'.*#DIV/0!"), ("=1+1", "cell E5: the formula has no stored result")],
+)
 def test_a_cell_with_no_usable_value_is_not_taken_for_empty(tmp_path, value, words):
     path = workbook(tmp_path / "plan.xlsx", lambda book: book["Sites"].cell(5, 5, value))
     with pytest.raises(lotwise.InputError, match=words):
@@ -133,7 +160,10 @@ def test_a_cell_with_no_usable_value_is_not_taken_for_empty(tmp_path, value, wor
 @pytest.mark.parametrize("suffix", ["toml", "json"])
 def test_documents_saved_on_windows(tmp_path, suffix, encoding):
     text = (CASES / "two-echelon.toml").read_text() if suffix == "toml" else json.dumps(case("two-echelon"), indent=1)
-    assert_same(loaded(tmp_path, text.replace("\n", "\r\n").encode(encoding), f"p.{suffix}"), lotwise.load(CASES / "two-echelon.toml"))
+    assert_same(
+        loaded(tmp_path, text.replace("\n", "\r\n").encode(encoding), f"p.{suffix}"),
+        lotwise.load(CASES / "two-echelon.toml"),
+    )
 
 
 def test_sites_from_a_table_beside_the_problem_or_from_a_dataframe(tmp_path):

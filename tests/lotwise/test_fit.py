@@ -6,6 +6,7 @@ import pytest
 from scipy.stats import skew
 
 import lotwise
+
 from support import command, command_json
 
 SALES = {"007": [4, 9, None, 2, 0, 7], "NA": [10, 12, 11, 15, 9, 14]}
@@ -13,7 +14,9 @@ LONG = {"site": "store", "period": "when", "quantity": "units"}
 
 
 def history(periods=range(1, 7)):
-    rows = [(site, period, units) for site, series in SALES.items() for period, units in zip(periods, series, strict=True)]
+    rows = [
+        (site, period, units) for site, series in SALES.items() for period, units in zip(periods, series, strict=True)
+    ]
     return pd.DataFrame([row for row in rows if row[2] is not None], columns=["Store", "When", "Units"])
 
 
@@ -26,7 +29,9 @@ def assert_moments(fit, missing_as=()):
     assert fit.sites["name"].tolist() == list(SALES)
     for row, series in zip(fit.sites.itertuples(), SALES.values(), strict=True):
         values = [v for v in series if v is not None] + list(missing_as) * series.count(None)
-        assert (row.demand_mean, row.demand_sd, row.periods) == pytest.approx((np.mean(values), np.std(values, ddof=1), len(values)))
+        assert (row.demand_mean, row.demand_sd, row.periods) == pytest.approx(
+            (np.mean(values), np.std(values, ddof=1), len(values))
+        )
         assert row.skewness == pytest.approx(skew(values))
 
 
@@ -40,15 +45,33 @@ def test_missing_periods_are_unobserved_unless_said_to_be_zero(tmp_path):
 WEEKS = [dt.date(2024, 12, 2) + dt.timedelta(7 * k) for k in range(6)]
 MONTHS = [dt.date(2024 + (9 + k) // 12, (9 + k) % 12 + 1, 1) for k in range(6)]
 SPELLINGS = [
-    *(("week", [day.strftime(form) for day in WEEKS]) for form in (
-        "%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%Y%m%d", "%d %b %Y", "%A, %B %d, %Y", "%d-%b-%y", "%Y-%m-%dT08:30:00Z",
-        "%m/%d/%Y 12:00 AM", "%G-W%V", "%G%V", "%Y년 %m월 %d일", "%Y. %m. %d.",
-    )),
-    *(("month", [day.strftime(form) for day in MONTHS]) for form in ("%Y-%m", "%b %Y", "%m/%Y", "%Y%m", "%Y-%m-%d", "%b-%y")),
+    *(
+        ("week", [day.strftime(form) for day in WEEKS])
+        for form in (
+            "%Y-%m-%d",
+            "%d/%m/%Y",
+            "%m/%d/%Y",
+            "%d.%m.%y",
+            "%Y%m%d",
+            "%d %b %Y",
+            "%A, %B %d, %Y",
+            "%d-%b-%y",
+            "%Y-%m-%dT08:30:00Z",
+            "%m/%d/%Y 12:00 AM",
+            "%G-W%V",
+            "%G%V",
+            "%Y년 %m월 %d일",
+            "%Y. %m. %d.",
+        )
+    ),
+    *(
+        ("month", [day.strftime(form) for day in MONTHS])
+        for form in ("%Y-%m", "%b %Y", "%m/%Y", "%Y%m", "%Y-%m-%d", "%b-%y")
+    ),
     ("week", [(day - dt.date(1899, 12, 30)).days for day in WEEKS]),
     ("quarter", ["2024-Q3", "2024-Q4", "Q1 2025", "Q2 2025", "2025Q3", "2025Q4"]),
     ("period", [f"Week {k}" for k in range(8, 14)]),
-]  # fmt: skip
+]
 
 
 @pytest.mark.parametrize(("unit", "periods"), SPELLINGS, ids=[str(periods[0]) for _, periods in SPELLINGS])
@@ -107,10 +130,20 @@ def test_warnings_where_the_history_does_not_suit_the_model(draw, words):
 def test_the_output_with_costs_is_a_whole_problem(tmp_path):
     history().assign(sku="x").to_csv(tmp_path / "sales.csv", index=False)
     costs = "lead_time=1 order_cost=20 holding_cost=0.1 backorder_cost=1 lost_sale_cost=2 backorder_fraction=50%"
-    flags = [word for pair in [*(f"--{k} {v}" for k, v in LONG.items()), *(f"--set {c}" for c in costs.split())] for word in pair.split()]
+    flags = [
+        word
+        for pair in [*(f"--{k} {v}" for k, v in LONG.items()), *(f"--set {c}" for c in costs.split())]
+        for word in pair.split()
+    ]
     command("fit", tmp_path / "sales.csv", *flags, "--item", "SKU", "--out", tmp_path / "sites.xlsx")
-    assert [(s["item"], s["name"]) for s in command_json("solve", tmp_path / "sites.xlsx")["sites"]] == [("x", "007"), ("x", "NA")]
-    assert "never overwrites" in command("fit", tmp_path / "sales.csv", *flags, "--out", tmp_path / "sales.csv", status=2).stderr
+    assert [(s["item"], s["name"]) for s in command_json("solve", tmp_path / "sites.xlsx")["sites"]] == [
+        ("x", "007"),
+        ("x", "NA"),
+    ]
+    assert (
+        "never overwrites"
+        in command("fit", tmp_path / "sales.csv", *flags, "--out", tmp_path / "sales.csv", status=2).stderr
+    )
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import openpyxl
 import pytest
 
 import lotwise
+
 from support import CASES, case, command, command_json, example, saved, two_items
 
 NAMES = ["=1+1", "<script>alert(1)</script>", "[bold]", "007", "NA", "-3", "'=x", 'a,"b"', "서울 $x$", "@home"]
@@ -22,8 +23,16 @@ def awkward(tmp_path):
 
 def test_the_documented_fields():
     document = command_json("solve", CASES / "two-echelon-space.toml")
-    assert {key: document[key] for key in ("format", "model", "method", "status")} == {"format": 1, "model": "two-echelon", "method": "joint", "status": "optimal"}
-    measures = "order_quantity reorder_point safety_stock fill_rate stockout_probability average_stock max_stock order_rate lost_sales backorders cost"
+    assert {key: document[key] for key in ("format", "model", "method", "status")} == {
+        "format": 1,
+        "model": "two-echelon",
+        "method": "joint",
+        "status": "optimal",
+    }
+    measures = (
+        "order_quantity reorder_point safety_stock fill_rate stockout_probability average_stock "
+        "max_stock order_rate lost_sales backorders cost"
+    )
     assert set(document["sites"][0]) == {"name", *measures.split()}
     assert set(document["warehouses"][0]) == {"name", "delay", *measures.split()}
     assert document["warnings"]
@@ -44,7 +53,9 @@ def test_any_result_is_a_policy_file_and_names_read_back(awkward, verb, suffix):
 def test_every_models_result_reads_back(tmp_path, problem, suffix):
     result = lotwise.solve(problem)
     result.save(tmp_path / f"out.{suffix}")
-    assert lotwise.evaluate(problem, tmp_path / f"out.{suffix}").total_cost == pytest.approx(result.total_cost, rel=1e-12)
+    assert lotwise.evaluate(problem, tmp_path / f"out.{suffix}").total_cost == pytest.approx(
+        result.total_cost, rel=1e-12
+    )
 
 
 def test_names_stay_text(awkward):
@@ -72,9 +83,21 @@ def test_control_characters_cannot_reach_the_terminal(tmp_path):
 def test_the_report_is_self_contained_and_has_its_parts(tmp_path):
     command("solve", CASES / "two-echelon-fill-rate.toml", "--out", tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    for part in ("Policy", "Cost by kind", "Heuristic against joint solve", "cost by iteration", "Constraints", "Shadow price"):
+    for part in (
+        "Policy",
+        "Cost by kind",
+        "Heuristic against joint solve",
+        "cost by iteration",
+        "Constraints",
+        "Shadow price",
+    ):
         assert part in page
-    assert all(target.startswith(("#", "data:")) for target in re.findall(r'(?:src|href)="([^"]*)"|url\(([^)]*)\)', page) for target in target if target)
+    assert all(
+        target.startswith(("#", "data:"))
+        for target in re.findall(r'(?:src|href)="([^"]*)"|url\(([^)]*)\)', page)
+        for target in target
+        if target
+    )
 
 
 def test_results_display_in_a_notebook():
@@ -86,7 +109,10 @@ def test_results_display_in_a_notebook():
 
 def test_an_input_is_never_overwritten(tmp_path):
     (tmp_path / "sites.csv").write_text(table := "name,demand_mean\na,5\n")
-    problem = saved(tmp_path, {"sites": "sites.csv", "defaults": {k: v for k, v in case("single-site")["sites"][0].items() if k != "name"}})
+    problem = saved(
+        tmp_path,
+        {"sites": "sites.csv", "defaults": {k: v for k, v in case("single-site")["sites"][0].items() if k != "name"}},
+    )
     (tmp_path / "link.csv").symlink_to("sites.csv")
     for target in ("sites.csv", "link.csv", "problem.json"):
         assert "never overwrites" in command("solve", problem, "--out", tmp_path / target, status=2).stderr
@@ -95,7 +121,9 @@ def test_an_input_is_never_overwritten(tmp_path):
     assert (tmp_path / "sites.csv").read_text() == table
 
 
-@pytest.mark.parametrize(("failure", "status"), [(KeyboardInterrupt(), 130), (OSError(28, "No space left on device"), 2)])
+@pytest.mark.parametrize(
+    ("failure", "status"), [(KeyboardInterrupt(), 130), (OSError(28, "No space left on device"), 2)]
+)
 def test_a_write_that_fails_leaves_the_old_file_and_nothing_else(tmp_path, monkeypatch, failure, status):
     def fail(descriptor):
         raise failure
@@ -107,10 +135,14 @@ def test_a_write_that_fails_leaves_the_old_file_and_nothing_else(tmp_path, monke
     assert ("150.003" in outcome.stdout) == (status == 2)  # the work is not lost
 
 
-@pytest.mark.parametrize("stored", sorted((Path(__file__).parent / "format-1").glob("result.*")), ids=lambda path: path.suffix)
+@pytest.mark.parametrize(
+    "stored", sorted((Path(__file__).parent / "format-1").glob("result.*")), ids=lambda path: path.suffix
+)
 def test_files_stored_in_format_1_still_open(stored):
     expected = json.loads(stored.with_suffix(".json").read_text())
     result = lotwise.evaluate(stored.with_name("problem.toml"), stored)
     assert result.total_cost == pytest.approx(expected["total_cost"], rel=1e-9)
-    assert all(result.to_dict()[key][0].keys() >= expected[key][0].keys() for key in ("sites", "warehouses", "constraints"))
+    assert all(
+        result.to_dict()[key][0].keys() >= expected[key][0].keys() for key in ("sites", "warehouses", "constraints")
+    )
     assert result.to_dict().keys() >= expected.keys()

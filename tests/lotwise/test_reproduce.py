@@ -2,6 +2,7 @@ import pytest
 
 import lotwise
 from lotwise.reproduction import shared_information
+
 from support import command, command_json
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import lotwise
+
 from support import CASES, case, command, command_json, example
 
 
@@ -34,15 +35,33 @@ def test_the_last_point_is_what_a_fresh_solve_gives(name, vary, path, value):
 
 def test_a_frontier_rises_at_its_shadow_price_and_is_warm_started():
     table = lotwise.sweep(case("two-echelon"), {"fill_rate.min": np.linspace(0.93, 0.95, 9)}).table
-    np.testing.assert_allclose(np.gradient(table["total_cost"], table["value"])[1:-1], table["shadow_price"][1:-1], rtol=2e-3)
+    np.testing.assert_allclose(
+        np.gradient(table["total_cost"], table["value"])[1:-1], table["shadow_price"][1:-1], rtol=2e-3
+    )
     assert table["iterations"][1:].max() < table["iterations"][0]
 
 
 def test_an_infeasible_point_is_marked_and_the_rest_go_on(tmp_path):
-    outcome = command("sweep", CASES / "two-echelon-space.toml", "--vary", "max_stock=600,-5,500", "--out", tmp_path / "s.html", "--out", tmp_path / "s.csv")
+    outcome = command(
+        "sweep",
+        CASES / "two-echelon-space.toml",
+        "--vary",
+        "max_stock=600,-5,500",
+        "--out",
+        tmp_path / "s.html",
+        "--out",
+        tmp_path / "s.csv",
+    )
     assert "At -5: No policy meets" in outcome.stderr
-    assert [line.split(",")[1] for line in (tmp_path / "s.csv").read_text().splitlines()[1:]] == ["optimal", "infeasible", "optimal"]
-    assert "holds 3 policies" in command("evaluate", CASES / "two-echelon.toml", "--policy", tmp_path / "s.html", status=2).stderr
+    assert [line.split(",")[1] for line in (tmp_path / "s.csv").read_text().splitlines()[1:]] == [
+        "optimal",
+        "infeasible",
+        "optimal",
+    ]
+    assert (
+        "holds 3 policies"
+        in command("evaluate", CASES / "two-echelon.toml", "--policy", tmp_path / "s.html", status=2).stderr
+    )
 
 
 def test_an_unknown_input_suggests_the_nearest():

@@ -16,6 +16,7 @@ from lotwise.formulations.errors import InputError
 from lotwise.formulations.losses.hooks import first_order_loss
 from lotwise.solvers.bridge.kernel import compile_kernel
 from lotwise.solvers.bridge.nlp import Nlp
+
 from support import assert_derivatives_match
 
 
@@ -140,7 +141,9 @@ def test_terms_of_one_shape_share_a_kernel_whatever_their_data_and_number():
     def chain(length, weight):
         model = pyo.ConcreteModel()
         model.x = pyo.Var(range(length), initialize=0.5)
-        model.objective = pyo.Objective(expr=sum(pyo.cosh(weight * model.x[i] - model.x[i - 1]) for i in range(1, length)))
+        model.objective = pyo.Objective(
+            expr=sum(pyo.cosh(weight * model.x[i] - model.x[i - 1]) for i in range(1, length))
+        )
         return Nlp(model)
 
     assert len(chain(5, 2.0).reading.groups) == 1

@@ -3,6 +3,7 @@ import pyomo.environ as pyo
 import pytest
 
 import lotwise
+
 from support import CASES, case, command, command_json, example, saved, two_items
 
 
@@ -49,7 +50,9 @@ def test_shadow_prices_agree_with_finite_differences(name, formulation, constrai
     problem, side = example(name) if name == "service-level" else case(name), "min" if "min" in constraint else "max"
 
     def solved(factor):
-        return lotwise.solve(under(problem, constraint | {side: constraint[side] * factor, "name": "it"}), formulation=formulation)
+        return lotwise.solve(
+            under(problem, constraint | {side: constraint[side] * factor, "name": "it"}), formulation=formulation
+        )
 
     rows = solved(1).constraints.query("name == 'it'")
     slope = (solved(1 + 2e-5).total_cost - solved(1 - 2e-5).total_cost) / (4e-5 * constraint[side])
@@ -66,7 +69,9 @@ def test_service_targets_can_be_repaired_at_a_price(constraint):
 
 
 def test_a_slack_constraint_has_no_price():
-    row = lotwise.solve(under(case("two-echelon"), {"measure": "cost", "over": "total", "max": 5000})).constraints.iloc[0]
+    row = lotwise.solve(under(case("two-echelon"), {"measure": "cost", "over": "total", "max": 5000})).constraints.iloc[
+        0
+    ]
     assert (row["binding"], row["shadow_price"]) == (False, 0)
 
 
@@ -88,7 +93,9 @@ def test_items_share_a_budget_and_each_stores_space():
     for site in problem["sites"]:
         site["space"] = 90 if site["name"] == "R1" else 500
     budget = {"name": "budget", "measure": "average_stock", "over": "total", "weight": "unit_cost", "max": 1500}
-    result = lotwise.solve(under(problem, budget, {"measure": "max_stock", "over": "total", "per": "site", "max": "space"}))
+    result = lotwise.solve(
+        under(problem, budget, {"measure": "max_stock", "over": "total", "per": "site", "max": "space"})
+    )
     sites = result.sites
     assert sites["average_stock"] @ sites["item"].map({"a": 2, "b": 5}) == pytest.approx(1500)
     assert sites.groupby("name")["max_stock"].sum()["R1"] == pytest.approx(90)
@@ -115,7 +122,9 @@ def test_an_infeasible_problem_names_the_conflict_and_how_far_it_must_give(tmp_p
 
     conflicts = command_json("solve", tmp_path / "problem.json", status=3)["conflicts"]
     needed = {row["name"]: row["needed"] for row in conflicts}
-    assert lotwise.solve(under(problem, least | {"min": needed["least"] * 0.9999}, space | {"max": needed["space"]})).feasible
+    assert lotwise.solve(
+        under(problem, least | {"min": needed["least"] * 0.9999}, space | {"max": needed["space"]})
+    ).feasible
 
 
 def test_an_impossible_target_is_infeasible():

@@ -3,6 +3,7 @@ import pytest
 from scipy.stats import poisson
 
 import lotwise
+
 from support import command, command_json, example, saved
 
 CHECK = {"R1": 4, "R2": 17, "R3": 16, "warehouse": 10}
@@ -26,13 +27,18 @@ def sampled(problem, positions, hub, backlog, random, runs=30_000):
     orders, arrivals = [], []
     for k, name in enumerate(backlog):
         i = int(name)
-        orders.append((np.full(runs, k - 99.0), i, positions[i] + 1 - sites[i]["order_quantity"] * backlog[k:].count(name)))
+        orders.append(
+            (np.full(runs, k - 99.0), i, positions[i] + 1 - sites[i]["order_quantity"] * backlog[k:].count(name))
+        )
     for i, site in enumerate(sites):
         times = random.exponential(1 / site["demand_mean"], (runs, 70)).cumsum(axis=1)
         arrivals.append((times <= L + site["lead_time"]).sum(axis=1))
         first = positions[i] - site["reorder_point"]
         orders += [(times[:, n - 1], i, positions[i] + 1 + n - first) for n in range(first, 60, site["order_quantity"])]
-    times, sizes = np.array([order[0] for order in orders]), np.array([sites[order[1]]["order_quantity"] for order in orders])
+    times, sizes = (
+        np.array([order[0] for order in orders]),
+        np.array([sites[order[1]]["order_quantity"] for order in orders]),
+    )
     covered = hub + sizes[: len(backlog)].sum()
     total = np.full(runs, float(warehouse["holding_cost"] * batch))
     for time, i, serves in orders:
@@ -50,17 +56,32 @@ def test_agrees_with_sampling_on_random_states(seed):
     block = 3 if seed % 4 == 0 else 1
     sites = [
         {
-            "name": str(i), "demand_mean": random.uniform(0.5, 4), "lead_time": random.uniform(0, 2), "order_quantity": block * int(random.integers(2, 8)),
-            "holding_cost": random.uniform(1, 4), "backorder_cost": random.uniform(5, 40), "reorder_point": int(random.integers(-3, 8)),
+            "name": str(i),
+            "demand_mean": random.uniform(0.5, 4),
+            "lead_time": random.uniform(0, 2),
+            "order_quantity": block * int(random.integers(2, 8)),
+            "holding_cost": random.uniform(1, 4),
+            "backorder_cost": random.uniform(5, 40),
+            "reorder_point": int(random.integers(-3, 8)),
         }
         for i in range(random.integers(1, 5))
-    ]  # fmt: skip
-    warehouse = {"order_quantity": block * int(random.integers(3, 25)), "holding_cost": 1, "lead_time": random.uniform(0.5, 4)}
+    ]
+    warehouse = {
+        "order_quantity": block * int(random.integers(3, 25)),
+        "holding_cost": 1,
+        "lead_time": random.uniform(0.5, 4),
+    }
     problem = {"model": "shared-information", "sites": sites, "warehouse": warehouse}
     positions = [site["reorder_point"] + int(random.integers(1, site["order_quantity"] + 1)) for site in sites]
     backlog = [str(i) for i in random.integers(len(sites), size=4 * (seed % 2))]
-    hub = -int(random.integers(1, 1 + sum(sites[int(i)]["order_quantity"] for i in backlog))) if backlog else block * int(random.integers(0, 9))
-    advice = lotwise.reorder(problem, {str(i): p for i, p in enumerate(positions)} | {"warehouse": hub}, backlog=backlog)
+    hub = (
+        -int(random.integers(1, 1 + sum(sites[int(i)]["order_quantity"] for i in backlog)))
+        if backlog
+        else block * int(random.integers(0, 9))
+    )
+    advice = lotwise.reorder(
+        problem, {str(i): p for i, p in enumerate(positions)} | {"warehouse": hub}, backlog=backlog
+    )
     mean, error = sampled(problem, positions, hub, backlog, random)
     assert advice.indicator == pytest.approx(mean, abs=4 * error + 1e-3)
 
@@ -69,9 +90,18 @@ def test_agrees_with_sampling_on_random_states(seed):
 def test_at_one_site_the_rule_gives_the_optimal_reorder_point(seed):
     random = np.random.default_rng(seed)
     rate, Q, h, p = random.uniform(0.2, 20), int(random.integers(1, 40)), random.uniform(1, 5), random.uniform(1, 90)
-    site = {"name": "s", "demand_mean": rate, "lead_time": 2, "order_quantity": Q, "holding_cost": h, "backorder_cost": p}
+    site = {
+        "name": "s",
+        "demand_mean": rate,
+        "lead_time": 2,
+        "order_quantity": Q,
+        "holding_cost": h,
+        "backorder_cost": p,
+    }
     net = np.arange(-45, 130)[:, None] - np.arange(200)
-    costs = np.convolve(np.where(net > 0, h * net, -p * net) @ poisson.pmf(np.arange(200), 2 * rate), np.ones(Q) / Q, "valid")
+    costs = np.convolve(
+        np.where(net > 0, h * net, -p * net) @ poisson.pmf(np.arange(200), 2 * rate), np.ones(Q) / Q, "valid"
+    )
     problem, best = {"model": "shared-information", "sites": [site]}, int(costs.argmin()) - 46
     result = lotwise.solve(problem)
     assert (result.sites["reorder_point"].item(), result.total_cost) == (best, pytest.approx(costs.min()))
@@ -79,7 +109,15 @@ def test_at_one_site_the_rule_gives_the_optimal_reorder_point(seed):
 
 
 def test_certain_demand_at_one_site():
-    site = {"name": "s", "demand_mean": 10, "lead_time": 2, "order_quantity": 30, "holding_cost": 1, "backorder_cost": 4, "distribution": "deterministic"}
+    site = {
+        "name": "s",
+        "demand_mean": 10,
+        "lead_time": 2,
+        "order_quantity": 30,
+        "holding_cost": 1,
+        "backorder_cost": 4,
+        "distribution": "deterministic",
+    }
     problem = {"model": "shared-information", "sites": [site]}
     result = lotwise.solve(problem)
     assert (result.sites["reorder_point"].item(), result.total_cost) == pytest.approx((14, 12))
@@ -91,21 +129,37 @@ def test_the_rule_beats_both_baselines_and_they_are_at_their_best():
     problem = example("shared-information")
     policies = lotwise.compare(problem, precision=0.004).policies.set_index("policy")
     assert (policies["saving"].dropna() > policies["saving_half_width"].dropna()).all()
-    best, sites = policies.loc["installation-stock", "reorder_point"], lotwise.load(problem).sites[["name", "reorder_point"]].to_dict("records")
-    costs = [lotwise.simulate(problem, [*sites, {"name": "warehouse", "reorder_point": best + step}], horizon=3000).total_cost for step in (0, -5, 5)]
+    best, sites = (
+        policies.loc["installation-stock", "reorder_point"],
+        lotwise.load(problem).sites[["name", "reorder_point"]].to_dict("records"),
+    )
+    costs = [
+        lotwise.simulate(
+            problem, [*sites, {"name": "warehouse", "reorder_point": best + step}], horizon=3000
+        ).total_cost
+        for step in (0, -5, 5)
+    ]
     assert costs[0] == min(costs)
 
 
 def test_a_site_at_its_reorder_point_orders_first():
     problem = example("shared-information")
-    due, placed = lotwise.reorder(problem, CHECK | {"R2": 5}), lotwise.reorder(problem, CHECK | {"R2": 25, "warehouse": -10}, backlog=["R2"])
+    due, placed = (
+        lotwise.reorder(problem, CHECK | {"R2": 5}),
+        lotwise.reorder(problem, CHECK | {"R2": 25, "warehouse": -10}, backlog=["R2"]),
+    )
     assert due.indicator == pytest.approx(placed.indicator)
     assert "counted as placed now" in due.warnings[0]
 
 
 @pytest.mark.parametrize(
     ("change", "words"),
-    [({"warehouse": -5}, "--backlog"), ({"R9": 1}, "unknown site 'R9'"), ({"R1": 4.5}, "whole number"), ({"R1": None}, "is missing")],
+    [
+        ({"warehouse": -5}, "--backlog"),
+        ({"R9": 1}, "unknown site 'R9'"),
+        ({"R1": 4.5}, "whole number"),
+        ({"R1": None}, "is missing"),
+    ],
 )
 def test_bad_positions(change, words):
     with pytest.raises(lotwise.InputError, match=words):

@@ -6,8 +6,9 @@ By default a share of each sweep runs, to keep the suite quick. `make test-all` 
 import numpy as np
 import pytest
 
-import instances
 import lotwise
+
+import instances
 import oracle
 from support import seeds
 
@@ -25,7 +26,9 @@ def assert_no_worse_than_the_heuristic(problem):
 def test_networks_in_any_units(seed):
     problem = instances.network(seed)
     cost = assert_no_worse_than_the_heuristic(problem).total_cost
-    assert lotwise.solve(instances.in_units(problem, 1000, 1 / 7, 100)).total_cost == pytest.approx(700 * cost, rel=1e-6)
+    assert lotwise.solve(instances.in_units(problem, 1000, 1 / 7, 100)).total_cost == pytest.approx(
+        700 * cost, rel=1e-6
+    )
 
 
 @pytest.mark.parametrize("seed", seeds(200))
@@ -40,7 +43,11 @@ def sample(make, wanted, count):
 
 def small_and_random(problem):
     sites = problem["sites"]
-    return len(sites) <= 2 and problem.get("warehouse", {}).get("lead_time", 1) > 0 and all(s["demand_sd"] > 1e-3 * s["demand_mean"] for s in sites)
+    return (
+        len(sites) <= 2
+        and problem.get("warehouse", {}).get("lead_time", 1) > 0
+        and all(s["demand_sd"] > 1e-3 * s["demand_mean"] for s in sites)
+    )
 
 
 def assert_matches(cost, brute_force):
@@ -57,7 +64,9 @@ def test_networks_against_brute_force(seed):
 @pytest.mark.parametrize("seed", range(15))
 def test_production_against_brute_force(seed):
     problem = instances.production(seed)
-    assert_matches(lotwise.solve(problem).total_cost, sum(oracle.best_site_cost(site, rounds=30) for site in problem["sites"]))
+    assert_matches(
+        lotwise.solve(problem).total_cost, sum(oracle.best_site_cost(site, rounds=30) for site in problem["sites"])
+    )
 
 
 @pytest.mark.parametrize("seed", sample(instances.redistribution, small_and_random, 15))
@@ -70,7 +79,9 @@ def test_redistribution_against_brute_force(seed):
 def test_service_level_against_brute_force(seed):
     problem = instances.service_level(seed)
     scale = problem["warehouse"]["demand_mean"]
-    assert lotwise.solve(problem).total_cost == pytest.approx(oracle.least_safety_stock_cost(problem), rel=1e-5, abs=1e-5 * scale)
+    assert lotwise.solve(problem).total_cost == pytest.approx(
+        oracle.least_safety_stock_cost(problem), rel=1e-5, abs=1e-5 * scale
+    )
 
 
 CONSTRAINABLE = {
@@ -84,11 +95,17 @@ def constrained(seed):
     random = np.random.default_rng([5, seed])
     problem = instances.production(seed) if seed % 5 == 0 else instances.network(seed + 1000)
     for site in problem["sites"]:
-        site["demand_sd"] = site["demand_sd"] if seed % 2 else max(site["demand_sd"], 0.2 * site["demand_mean"] * np.sqrt(site["lead_time"]))
+        site["demand_sd"] = (
+            site["demand_sd"]
+            if seed % 2
+            else max(site["demand_sd"], 0.2 * site["demand_mean"] * np.sqrt(site["lead_time"]))
+        )
         site["volume"] = random.uniform(0.5, 3)
     free = lotwise.solve(problem, starts=1)
     policy = free._policy_table()
-    policy["order_quantity"] = np.maximum(policy["order_quantity"], policy["reorder_point"] - policy["safety_stock"]) * random.uniform(0.6, 1.5, len(policy))
+    policy["order_quantity"] = np.maximum(
+        policy["order_quantity"], policy["reorder_point"] - policy["safety_stock"]
+    ) * random.uniform(0.6, 1.5, len(policy))
     policy["reorder_point"] = (policy["reorder_point"] - policy["safety_stock"]) * random.uniform(0.8, 1.6, len(policy))
     witness = lotwise.evaluate(problem, policy)
     problem["constraints"] = []
@@ -96,14 +113,18 @@ def constrained(seed):
         side, over = str(random.choice(["min", "max"])), str(random.choice(["each", "total", "mean"]))
         measure = str(random.choice(CONSTRAINABLE[side]))
         values, weights = witness.sites[measure], np.array([site["volume"] for site in problem["sites"]])
-        bound = {"each": getattr(values, side)(), "total": values @ weights, "mean": values @ weights / weights.sum()}[over]
+        bound = {"each": getattr(values, side)(), "total": values @ weights, "mean": values @ weights / weights.sum()}[
+            over
+        ]
         # A bound on a measure that the policy holds at 0 would leave no room at all.
         room = 0.01 * abs(bound) + 1e-3 * abs(free.sites[measure]).max()
         if room > 1e-9 * abs(free.sites["order_quantity"]).max() or measure == "fill_rate":
             entry = {"measure": measure, "over": over, side: bound + (room if side == "max" else -room)}
             problem["constraints"].append(entry | ({} if over == "each" else {"weight": "volume"}))
     if "warehouse" in problem and random.random() < 0.3 and (delay := witness.warehouses["delay"].item()) > 0:
-        problem["constraints"].append({"measure": "delay", "max": 1.01 * delay + 1e-3 * problem["warehouse"]["lead_time"]})
+        problem["constraints"].append(
+            {"measure": "delay", "max": 1.01 * delay + 1e-3 * problem["warehouse"]["lead_time"]}
+        )
     return problem, free.total_cost, witness.total_cost
 
 

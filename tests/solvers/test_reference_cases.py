@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import lotwise
+
 import oracle
 from support import CASES, EXPECTED, case, example
 
@@ -30,7 +31,7 @@ def test_the_converged_heuristic_reaches_the_joint_optimum(name):
 
 
 def test_where_the_heuristic_breaks_down_it_says_so_and_the_joint_solve_succeeds():
-    with pytest.raises(lotwise.ConvergenceError, match="h₀ \\+ π̂₀ = -0.7"):
+    with pytest.raises(lotwise.ConvergenceError, match=r"h₀ \+ π̂₀ = -0\.7"):
         lotwise.solve(case("two-echelon-cheap-shortage"), method="heuristic")
     comparison = lotwise.compare(case("two-echelon-cheap-shortage"))
     assert comparison.heuristic is None
@@ -47,16 +48,25 @@ def test_the_heuristics_price_is_the_multiplier_of_the_delay_equation():
 
 
 def test_the_printed_policy_costs_more_than_printed():
-    sites = {"order_quantity": [60, 62, 57, 57, 44, 36, 67, 46, 41, 54], "reorder_point": [9, 22, 14, 24, 19, 6, 30, 11, 13, 27]}
+    sites = {
+        "order_quantity": [60, 62, 57, 57, 44, 36, 67, 46, 41, 54],
+        "reorder_point": [9, 22, 14, 24, 19, 6, 30, 11, 13, 27],
+    }
     rows = [{"name": f"R{k + 1}"} | {column: values[k] for column, values in sites.items()} for k in range(10)]
-    result = lotwise.evaluate(case("two-echelon"), {"sites": rows[::-1], "warehouse": {"order_quantity": 567, "reorder_point": 294}})
+    result = lotwise.evaluate(
+        case("two-echelon"), {"sites": rows[::-1], "warehouse": {"order_quantity": 567, "reorder_point": 294}}
+    )
     assert (round(result.total_cost, 2), round(result.warehouses["delay"].item(), 4)) == (1803.33, 0.1226)
 
 
 def test_service_that_planned_levels_deliver():
     result = lotwise.solve(example("service-level"), method="heuristic")
     centre = result.warehouses.iloc[0]
-    assert [round(centre[name], 5) for name in ("fill_rate", "stockout_probability", "stockout_duration")] == [0.90382, 0.40107, 0.66238]
+    assert [round(centre[name], 5) for name in ("fill_rate", "stockout_probability", "stockout_duration")] == [
+        0.90382,
+        0.40107,
+        0.66238,
+    ]
     assert result.sites["fill_rate"].round(5).tolist() == [0.88090, 0.88651, 0.89110]
     np.testing.assert_allclose(result.sites["on_time_fill_rate"], 0.97)
     assert result.status == "violates constraints"
@@ -65,7 +75,12 @@ def test_service_that_planned_levels_deliver():
 def test_least_safety_stock():
     result = lotwise.solve(example("service-level"))
     assert round(result.total_cost, 3) == 578.549
-    assert [*result.warehouses["reorder_point"].round(2), *result.sites["reorder_point"].round(2)] == [1840.77, 191.38, 220.96, 333.44]
+    assert [*result.warehouses["reorder_point"].round(2), *result.sites["reorder_point"].round(2)] == [
+        1840.77,
+        191.38,
+        220.96,
+        333.44,
+    ]
 
 
 def test_a_branch_without_a_constraint_keeps_its_planned_level():

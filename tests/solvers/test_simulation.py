@@ -9,6 +9,7 @@ from lotwise.solvers.heuristics import CONVERGED, service_level
 from lotwise.solvers.simulation import service_level as service_level_simulation
 from lotwise.solvers.simulation.experiment import conduct, interval
 from lotwise.solvers.simulation.reorder_policy import experiment, system_for
+
 from support import case, example, two_items
 
 POISSON = {
@@ -47,12 +48,18 @@ def test_two_echelons_with_a_known_exact_cost():
     rates, points, Q0, r0, n = [1.0, 2.0], [2, 4], 4, 1, np.arange(60)
     net = np.arange(r0 + 1, r0 + Q0 + 1)[:, None] - n
     chance = np.broadcast_to(poisson.pmf(n, 3 * 1.5) / Q0, net.shape)
-    exact, backlog = 10 * 3 / Q0 + 5 * (chance * np.maximum(net, 0)).sum(), np.bincount(np.maximum(-net, 0).flat, chance.flat)
+    exact, backlog = (
+        10 * 3 / Q0 + 5 * (chance * np.maximum(net, 0)).sum(),
+        np.bincount(np.maximum(-net, 0).flat, chance.flat),
+    )
     for rate, point in zip(rates, points, strict=True):
         owed = np.convolve(binom.pmf(n[:, None], np.arange(len(backlog)), rate / 3) @ backlog, poisson.pmf(n, rate * 2))
         level = point + 1 - np.arange(len(owed))
         exact += 100 * rate + owed @ np.where(level > 0, 20 * level, -150 * level)
-    sites = [POISSON | {"name": name, "demand_mean": rate, "demand_sd": rate**0.5} for name, rate in zip("ab", rates, strict=True)]
+    sites = [
+        POISSON | {"name": name, "demand_mean": rate, "demand_sd": rate**0.5}
+        for name, rate in zip("ab", rates, strict=True)
+    ]
     problem = {"sites": sites, "warehouse": {"order_cost": 10, "holding_cost": 5, "lead_time": 1.5}}
     assert_within(lotwise.simulate(problem, rows(a=(1, 2), b=(1, 4), warehouse=(Q0, r0)), precision=0.001), exact)
 
@@ -65,7 +72,9 @@ def test_lost_sales_follow_erlangs_formula(lead_time):
     assert row["fill_rate"] == pytest.approx(1 - lost, abs=1.5 * row["fill_rate_half_width"])
 
 
-@pytest.mark.parametrize(("mean", "sd"), [(2e-3, 1e-3), (5, 1), (40, 40**0.5), (80, 42), (3e8, 1e8), (1e6, 500), (50, 0)])
+@pytest.mark.parametrize(
+    ("mean", "sd"), [(2e-3, 1e-3), (5, 1), (40, 40**0.5), (80, 42), (3e8, 1e8), (1e6, 500), (50, 0)]
+)
 def test_demand_has_the_sites_mean_and_variance(mean, sd):
     site = POISSON | {"demand_mean": mean, "demand_sd": sd, "holding_cost": 200 / mean}
     system = system_for(lotwise.load({"sites": [site]}), {"sites": arrays([mean], [2 * mean])})
@@ -76,7 +85,14 @@ def test_demand_has_the_sites_mean_and_variance(mean, sd):
 
 def test_lead_times_have_their_mean_and_deviation():
     """With certain demand, the backlog at r = 0 and a large Q gives the lead time's second moment."""
-    site = POISSON | {"demand_mean": 100, "demand_sd": 0, "lead_time": 0.5, "lead_time_sd": 0.3, "order_cost": 1e4, "backorder_cost": 1e4}
+    site = POISSON | {
+        "demand_mean": 100,
+        "demand_sd": 0,
+        "lead_time": 0.5,
+        "lead_time_sd": 0.3,
+        "order_cost": 1e4,
+        "backorder_cost": 1e4,
+    }
     row = lotwise.simulate({"sites": [site]}, rows(shop=(1000, 0)), horizon=12_000).sites.iloc[0]
     assert 1 - row["fill_rate"] == pytest.approx(100 * 0.5 / 1000, rel=0.02)
     assert row["backorders"] == pytest.approx(100**2 * (0.5**2 + 0.3**2) / 2000, rel=0.03)
@@ -89,7 +105,14 @@ def listed(parcels, slot):
 
 
 @settings(max_examples=60, derandomize=True, deadline=None)
-@given(st.sampled_from([0, 0.4, 1]), st.floats(0.5, 200), st.floats(0, 60), st.floats(5, 2000), st.floats(-300, 900), st.integers(0, 99))
+@given(
+    st.sampled_from([0, 0.4, 1]),
+    st.floats(0.5, 200),
+    st.floats(0, 60),
+    st.floats(5, 2000),
+    st.floats(-300, 900),
+    st.integers(0, 99),
+)
 def test_units_are_conserved(beta, Q, r, Q0, r0, seed):
     problem = case("two-echelon")
     problem["defaults"] |= {"backorder_fraction": beta, "lead_time_sd": 0.05 * (seed % 2)}
@@ -105,7 +128,9 @@ def test_units_are_conserved(beta, Q, r, Q0, r0, seed):
     np.testing.assert_allclose(ordered, nodes["received"] + coming, atol=1e-6)
     np.testing.assert_allclose(nodes["net"], start + nodes["received"] - nodes["demand"] + nodes["lost"], atol=1e-6)
     assert ordered[:-1].sum() == pytest.approx(nodes["demand"][-1])
-    assert sum(order["quantity"] for order in listed(parcels, lists[2])) == pytest.approx(max(-nodes["net"][-1], 0), abs=1e-6)
+    assert sum(order["quantity"] for order in listed(parcels, lists[2])) == pytest.approx(
+        max(-nodes["net"][-1], 0), abs=1e-6
+    )
     assert (nodes["position"] > nodes["point"]).all()
 
 
@@ -116,14 +141,19 @@ def test_one_seed_gives_one_result_and_policies_meet_the_same_customers():
     problem = lotwise.load(case("two-echelon"))
     demands = []
     for Q, sites in ((40, problem.sites), (90, problem.sites[::-1])):
-        system = system_for(lotwise.load(case("two-echelon") | {"sites": sites.reset_index(drop=True)}), {"sites": arrays([Q] * 10, [9] * 10), "hubs": arrays([400], [300])})
+        system = system_for(
+            lotwise.load(case("two-echelon") | {"sites": sites.reset_index(drop=True)}),
+            {"sites": arrays([Q] * 10, [9] * 10), "hubs": arrays([400], [300])},
+        )
         system.run_to(state := system.begin((3,)), 50.0)
         demands.append(state[0]["demand"][:-1].tolist())
     assert demands[0] == demands[1][::-1]
 
 
 def test_memory_does_not_grow_with_the_run():
-    system = system_for(lotwise.load(case("two-echelon")), {"sites": arrays([50] * 10, [9] * 10), "hubs": arrays([400], [300])})
+    system = system_for(
+        lotwise.load(case("two-echelon")), {"sites": arrays([50] * 10, [9] * 10), "hubs": arrays([400], [300])}
+    )
     system.replicate(20_000.0, (0,), count=1)
     assert system.room == 0  # the first allotment of parcels never ran out
 

@@ -5,6 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 import lotwise
+
 import oracle
 from support import case, example, seeds
 
@@ -14,15 +15,27 @@ def small_problem(seed):
     random = np.random.default_rng([6, seed])
     sites = [
         {
-            "name": f"R{k}", "demand_mean": random.uniform(3, 12), "demand_sd": random.uniform(1, 4), "lead_time": random.uniform(0.1, 0.5),
-            "order_cost": random.uniform(2, 8), "holding_cost": random.uniform(2, 5), "backorder_cost": random.uniform(10, 50),
-            "lost_sale_cost": 5, "backorder_fraction": float(random.choice([0, 0.5, 1])), "pack_size": int(random.choice([1, 1, 2, 5])),
+            "name": f"R{k}",
+            "demand_mean": random.uniform(3, 12),
+            "demand_sd": random.uniform(1, 4),
+            "lead_time": random.uniform(0.1, 0.5),
+            "order_cost": random.uniform(2, 8),
+            "holding_cost": random.uniform(2, 5),
+            "backorder_cost": random.uniform(10, 50),
+            "lost_sale_cost": 5,
+            "backorder_fraction": float(random.choice([0, 0.5, 1])),
+            "pack_size": int(random.choice([1, 1, 2, 5])),
         }
         for k in range(2)
-    ]  # fmt: skip
+    ]
     problem = {"sites": sites, "constraints": []}
     if seed % 4:
-        problem["warehouse"] = {"order_cost": random.uniform(3, 10), "holding_cost": 1.5, "lead_time": 0.5, "pack_size": int(random.choice([1, 3]))}
+        problem["warehouse"] = {
+            "order_cost": random.uniform(3, 10),
+            "holding_cost": 1.5,
+            "lead_time": 0.5,
+            "pack_size": int(random.choice([1, 3])),
+        }
     if seed % 3:
         problem["constraints"].append({"measure": "fill_rate", "min": random.uniform(0.85, 0.97)})
     if seed % 2:
@@ -36,13 +49,17 @@ def exhaustive(problem):
     hubs = [(0.0, 0.0)]
     if "warehouse" in problem:
         pack = problem["warehouse"]["pack_size"]
-        at_hub = oracle.site_measures(oracle.warehouse_of(problem), *np.meshgrid(np.arange(pack, 34, pack), np.arange(24)))
+        at_hub = oracle.site_measures(
+            oracle.warehouse_of(problem), *np.meshgrid(np.arange(pack, 34, pack), np.arange(24))
+        )
         hubs = sorted(zip(at_hub["cost"].flat, at_hub["delay"].flat, strict=True))
     best = np.inf
     for hub_cost, delay in hubs:
         options = []
         for site in problem["sites"]:
-            at = oracle.site_measures(site, np.arange(site["pack_size"], 21, site["pack_size"])[:, None], np.arange(16), delay)
+            at = oracle.site_measures(
+                site, np.arange(site["pack_size"], 21, site["pack_size"])[:, None], np.arange(16), delay
+            )
             kept = at["fill_rate"] >= limits.get("fill_rate", -np.inf)
             options.append((at["cost"][kept], at["max_stock"][kept]))
         cost, space = (np.add.outer(*pair) for pair in zip(*options, strict=True))
@@ -99,7 +116,10 @@ def test_a_users_constraint_across_sites_holds_in_whole_units():
 
 
 def test_no_whole_pack_fits():
-    problem = case("single-site") | {"defaults": {"pack_size": 50}, "constraints": [{"measure": "order_quantity", "min": 110, "max": 140}]}
-    with pytest.raises(lotwise.InfeasibleError, match="whole units and packs.*order_quantity"):
+    problem = case("single-site") | {
+        "defaults": {"pack_size": 50},
+        "constraints": [{"measure": "order_quantity", "min": 110, "max": 140}],
+    }
+    with pytest.raises(lotwise.InfeasibleError, match=r"whole units and packs.*order_quantity"):
         lotwise.solve(problem, integer=True)
     assert any("only with --integer" in warning for warning in lotwise.solve(problem).warnings)

@@ -11,7 +11,19 @@ from typer import Argument, Option
 
 import lotwise
 from lotwise.cli.options import (
-    AsJson, Decimal, Encoding, Formulation, Integer, Out, Precision, ProblemFile, Scheduler, Seed, Sheet, Starts, Workers,
+    AsJson,
+    Decimal,
+    Encoding,
+    Formulation,
+    Integer,
+    Out,
+    Precision,
+    ProblemFile,
+    Scheduler,
+    Seed,
+    Sheet,
+    Starts,
+    Workers,
 )
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -24,7 +36,9 @@ def _print_version(asked: bool) -> None:
 
 
 @app.callback()
-def _root(version: Annotated[bool, Option("--version", callback=_print_version, help="Print the version.")] = False) -> None:
+def _root(
+    version: Annotated[bool, Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
     """How much to order, when, and where to hold stock, across a warehouse and its stores.
 
     Start with: lotwise example two-echelon > p.toml && lotwise solve p.toml
@@ -81,8 +95,14 @@ def solve(
     """Find the best policy."""
     with _job(context) as job:
         job.report = lotwise.solve(
-            job.problem, method=method, formulation=formulation, integer=integer, starts=starts,
-            workers=workers, scheduler=scheduler, progress=job.progress,
+            job.problem,
+            method=method,
+            formulation=formulation,
+            integer=integer,
+            starts=starts,
+            workers=workers,
+            scheduler=scheduler,
+            progress=job.progress,
         )
         if job.report.method == "joint" and any(path.suffix.lower() == ".html" for path in out or ()):
             from lotwise.operations.comparing import against_heuristic
@@ -113,8 +133,14 @@ def compare(
     """
     with _job(context) as job:
         job.report = lotwise.compare(
-            job.problem, formulation=formulation, starts=starts, workers=workers, scheduler=scheduler,
-            progress=job.progress, seed=seed, precision=precision,
+            job.problem,
+            formulation=formulation,
+            starts=starts,
+            workers=workers,
+            scheduler=scheduler,
+            progress=job.progress,
+            seed=seed,
+            precision=precision,
         )
 
 
@@ -122,7 +148,9 @@ def compare(
 def evaluate(
     context: typer.Context,
     problem: ProblemFile,
-    policy: Annotated[Path, Option(metavar="FILE", help="A result that --out wrote, or a table with a row for each site.")],
+    policy: Annotated[
+        Path, Option(metavar="FILE", help="A result that --out wrote, or a table with a row for each site.")
+    ],
     formulation: Formulation = "paper",
     as_json: AsJson = False,
     out: Out = None,
@@ -142,7 +170,9 @@ def simulate(
     policy: Annotated[Path | None, Option(metavar="FILE", help="As for evaluate. Default: the best policy.")] = None,
     seed: Seed = 0,
     precision: Precision = 0.005,
-    horizon: Annotated[float | None, Option(metavar="TIME", help="The length of each replication, instead of --precision.")] = None,
+    horizon: Annotated[
+        float | None, Option(metavar="TIME", help="The length of each replication, instead of --precision.")
+    ] = None,
     formulation: Formulation = "paper",
     as_json: AsJson = False,
     out: Out = None,
@@ -153,8 +183,14 @@ def simulate(
     """Run a policy and set what happens beside the prediction."""
     with _job(context) as job:
         job.report = lotwise.simulate(
-            job.problem, policy, seed=seed, precision=precision, horizon=horizon, formulation=formulation,
-            progress=job.progress, **job.reading,
+            job.problem,
+            policy,
+            seed=seed,
+            precision=precision,
+            horizon=horizon,
+            formulation=formulation,
+            progress=job.progress,
+            **job.reading,
         )
 
 
@@ -164,7 +200,10 @@ def sweep(
     problem: ProblemFile,
     vary: Annotated[
         str,
-        Option(metavar="NAME=V1,V2,...", help="Such as demand_sd=0.5x,2x or warehouse.lead_time=1,2 or fill_rate.min=0.9:0.99:10."),
+        Option(
+            metavar="NAME=V1,V2,...",
+            help="Such as demand_sd=0.5x,2x or warehouse.lead_time=1,2 or fill_rate.min=0.9:0.99:10.",
+        ),
     ],
     formulation: Formulation = "paper",
     integer: Integer = False,
@@ -177,7 +216,9 @@ def sweep(
 ) -> None:
     """Solve at each value of an input or of a constraint's bound."""
     with _job(context) as job:
-        job.report = lotwise.sweep(job.problem, vary, formulation=formulation, integer=integer, starts=starts, progress=job.progress)
+        job.report = lotwise.sweep(
+            job.problem, vary, formulation=formulation, integer=integer, starts=starts, progress=job.progress
+        )
 
 
 @app.command()
@@ -185,11 +226,17 @@ def reorder(
     context: typer.Context,
     problem: ProblemFile,
     position: Annotated[
-        list[str] | None, Option(metavar="NAME=UNITS", help="On hand plus on order less backorders. Repeat for each site and the warehouse.")
+        list[str] | None,
+        Option(
+            metavar="NAME=UNITS", help="On hand plus on order less backorders. Repeat for each site and the warehouse."
+        ),
     ] = None,
-    positions: Annotated[Path | None, Option(metavar="FILE", help="The same, as a table with the columns name and position.")] = None,
+    positions: Annotated[
+        Path | None, Option(metavar="FILE", help="The same, as a table with the columns name and position.")
+    ] = None,
     backlog: Annotated[
-        list[str] | None, Option(metavar="NAME", help="The site of an order waiting at the warehouse. Repeat, oldest first.")
+        list[str] | None,
+        Option(metavar="NAME", help="The site of an order waiting at the warehouse. Repeat, oldest first."),
     ] = None,
     as_json: AsJson = False,
     out: Out = None,
@@ -210,16 +257,23 @@ def fit(
     context: typer.Context,
     history: Annotated[Path, Argument(metavar="HISTORY", help="A CSV or Excel table of sales.")],
     site: Annotated[str | None, Option(metavar="COL", help="Leave out if each site has a column of its own.")] = None,
-    period: Annotated[str | None, Option(metavar="COL", help="Period numbers or dates. Leave out if each period has a column.")] = None,
+    period: Annotated[
+        str | None, Option(metavar="COL", help="Period numbers or dates. Leave out if each period has a column.")
+    ] = None,
     quantity: Annotated[str | None, Option(metavar="COL", help="Leave out for a wide table.")] = None,
     item: Annotated[str | None, Option(metavar="COL", help="The product, if there are several.")] = None,
     missing: Annotated[str, Option(metavar="unobserved|zero", help="What a period with no row means.")] = "unobserved",
     returns: Annotated[str, Option(metavar="net|ignore", help="Whether negative quantities offset sales.")] = "net",
-    every: Annotated[str | None, Option(metavar="day|week|month|quarter|year", help="Add up dates into these periods.")] = None,
-    dates: Annotated[str | None, Option(metavar="dmy|mdy|ymd", help="The order of day, month and year, where it is unclear.")] = None,
+    every: Annotated[
+        str | None, Option(metavar="day|week|month|quarter|year", help="Add up dates into these periods.")
+    ] = None,
+    dates: Annotated[
+        str | None, Option(metavar="dmy|mdy|ymd", help="The order of day, month and year, where it is unclear.")
+    ] = None,
     model: Annotated[str, Option(metavar="NAME", help="The model that the warnings are for.")] = "two-echelon",
     constant: Annotated[
-        list[str] | None, Option("--set", metavar="COL=VALUE", help="Add a column, such as order_cost=40. May be repeated.")
+        list[str] | None,
+        Option("--set", metavar="COL=VALUE", help="Add a column, such as order_cost=40. May be repeated."),
     ] = None,
     as_json: AsJson = False,
     out: Out = None,
@@ -230,8 +284,18 @@ def fit(
     """Make a sites table from sales history."""
     with _job(context) as job:
         job.report = lotwise.fit(
-            history, site=site, period=period, quantity=quantity, item=item, missing=missing, returns=returns,
-            every=every, dates=dates, model=model, constants=_assignments(constant, "--set"), **job.reading,
+            history,
+            site=site,
+            period=period,
+            quantity=quantity,
+            item=item,
+            missing=missing,
+            returns=returns,
+            every=every,
+            dates=dates,
+            model=model,
+            constants=_assignments(constant, "--set"),
+            **job.reading,
         )
 
 

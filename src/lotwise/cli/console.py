@@ -43,7 +43,13 @@ def guarded(as_json: bool = False) -> Iterator[None]:
 
             from lotwise.files.documents import FORMAT
 
-            print(json.dumps(plain({"format": FORMAT, "status": error.status, "message": str(error), "conflicts": error.conflicts})))
+            print(
+                json.dumps(
+                    plain(
+                        {"format": FORMAT, "status": error.status, "message": str(error), "conflicts": error.conflicts}
+                    )
+                )
+            )
         raise typer.Exit(error.exit_status) from None
     except KeyboardInterrupt:
         say("Interrupted.")
@@ -60,8 +66,13 @@ def progress_bar() -> Iterator[Callable[[int, int], None]]:
     console = Console(stderr=True)
     # No refresh thread, since worker processes are forked while the bar is up.
     bar = Progress(
-        BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(),
-        console=console, auto_refresh=False, transient=True, disable=not console.is_terminal,
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(),
+        console=console,
+        auto_refresh=False,
+        transient=True,
+        disable=not console.is_terminal,
     )
     task = bar.add_task("", total=None)
 

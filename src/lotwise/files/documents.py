@@ -41,12 +41,16 @@ def parse_document(text: str, path: Path) -> dict[str, Any]:
     _refuse_deep_nesting(text, path)
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
-        document = json.loads(text, object_pairs_hook=_no_repeats) if is_json else tomllib.loads(re.sub("\r+\n?", "\n", text))
+        document = (
+            json.loads(text, object_pairs_hook=_no_repeats) if is_json else tomllib.loads(re.sub("\r+\n?", "\n", text))
+        )
     except ValueError as error:
         hint = " In a Windows path, write / for each \\." if re.search(r"scape|Unescaped|hex value", str(error)) else ""
         raise InputError(f"{path}: not valid {'JSON' if is_json else 'TOML'}: {error}.{hint}") from None
     if not isinstance(document, dict):
         raise InputError(f"{path}: the document must be an object with keys, not a list or a single value.")
     if document.get("format", FORMAT) != FORMAT:
-        raise InputError(f"{path}: it is in format {document['format']!r}, and this version of lotwise reads format {FORMAT}.")
+        raise InputError(
+            f"{path}: it is in format {document['format']!r}, and this version of lotwise reads format {FORMAT}."
+        )
     return document

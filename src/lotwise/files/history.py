@@ -52,7 +52,9 @@ def _quantities(table: Table, columns: list[str], reader: Reader) -> np.ndarray:
         numbers, foreign = as_numbers(cells)
         for position in np.flatnonzero(foreign | (np.abs(numbers) > LARGEST)):
             if as_name(cells.iat[position]).lower() not in _NOT_OBSERVED:
-                raise InputError(f"{table.where(cells.index[position], column)}: must be a number, not {shown(cells.iat[position])}.")
+                raise InputError(
+                    f"{table.where(cells.index[position], column)}: must be a number, not {shown(cells.iat[position])}."
+                )
         found.append(numbers)
     return np.concatenate(found)
 
@@ -72,17 +74,28 @@ def _value_columns(table: Table, chosen: dict[str, str], reader: Reader) -> list
     by_site = "period" in chosen
     kept = [name for name in others if (name not in TOTALS if by_site else is_period(table.headers[name]))]
     if not kept:
-        raise InputError(f"{table.source}: no other column is headed by a {'site' if by_site else 'period'}. For a long table, give --site, --period and --quantity.")
+        raise InputError(
+            f"{table.source}: no other column is headed by a {'site' if by_site else 'period'}. "
+            "For a long table, give --site, --period and --quantity."
+        )
     if left := [as_name(table.headers[name]) for name in others if name not in kept]:
-        reader.notes.append(f"{table.source}: left out the columns {some(left)}, which are not {'sites' if by_site else 'periods'}.")
+        reader.notes.append(
+            f"{table.source}: left out the columns {some(left)}, which are not {'sites' if by_site else 'periods'}."
+        )
     return kept
 
 
 def read_history(source: Any, layout: Layout, reader: Reader) -> tuple[pd.DataFrame, Periods]:
     """The columns item ("" if there is none), name, period and quantity."""
-    chosen = {role: column_name(name) for role in ("site", "period", "quantity", "item") if (name := getattr(layout, role)) is not None}
+    chosen = {
+        role: column_name(name)
+        for role in ("site", "period", "quantity", "item")
+        if (name := getattr(layout, role)) is not None
+    }
     roles = chosen.keys() - {"item"}
-    if roles not in ({"site", "period", "quantity"}, {"period", "quantity"}, {"site"}, {"period"}) or len(set(chosen.values())) < len(chosen):
+    if roles not in ({"site", "period", "quantity"}, {"period", "quantity"}, {"site"}, {"period"}) or len(
+        set(chosen.values())
+    ) < len(chosen):
         raise InputError(
             "Name different columns with --site, --period and --quantity for a long table; with --site alone if each "
             "period has a column; or with --period alone if each site has one."
@@ -91,7 +104,10 @@ def read_history(source: Any, layout: Layout, reader: Reader) -> tuple[pd.DataFr
     frame = table.frame
     for role, name in chosen.items():
         if name not in frame:
-            raise InputError(f"{table.source}: no column '{getattr(layout, role)}' for --{role}.{suggest(name, map(as_name, table.headers.values()))}")
+            raise InputError(
+                f"{table.source}: no column '{getattr(layout, role)}' for "
+                f"--{role}.{suggest(name, map(as_name, table.headers.values()))}"
+            )
     columns = _value_columns(table, chosen, reader)
     headers = [table.headers[name] for name in columns]
 
@@ -99,14 +115,26 @@ def read_history(source: Any, layout: Layout, reader: Reader) -> tuple[pd.DataFr
         _names(table, chosen["period"])
         cells = frame[chosen["period"]]
         codes, distinct = pd.factorize(cells)
-        periods = periods_of(list(distinct), layout.dates, layout.every, lambda cell: table.where(cells.index[cells == cell][0], chosen["period"]))
+        periods = periods_of(
+            list(distinct),
+            layout.dates,
+            layout.every,
+            lambda cell: table.where(cells.index[cells == cell][0], chosen["period"]),
+        )
         numbers = np.tile(np.array([periods.numbers[cell] for cell in distinct])[codes], len(columns))
     else:
         periods = periods_of(headers, layout.dates, layout.every, lambda cell: f"{table.source}, header")
         numbers = np.repeat([periods.numbers[header] for header in headers], len(frame))
     items = np.tile(_names(table, chosen["item"]), len(columns)) if "item" in chosen else ""
+    names: Any
     if "site" in chosen:
         names = np.tile(_names(table, chosen["site"]), len(columns))
     else:
-        names = "site" if "quantity" in chosen else np.repeat(np.array([as_name(header) for header in headers], dtype=object), len(frame))
-    return pd.DataFrame({"item": items, "name": names, "period": numbers, "quantity": _quantities(table, columns, reader)}), periods
+        names = (
+            "site"
+            if "quantity" in chosen
+            else np.repeat(np.array([as_name(header) for header in headers], dtype=object), len(frame))
+        )
+    return pd.DataFrame(
+        {"item": items, "name": names, "period": numbers, "quantity": _quantities(table, columns, reader)}
+    ), periods

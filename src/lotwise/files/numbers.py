@@ -37,7 +37,9 @@ def readings(text: str) -> dict[str, float]:
     found = {}
     for decimal, pattern in _CONVENTIONS.items():
         if len(signs) <= 1 and (digits := pattern.fullmatch(parts["digits"].strip())):
-            size = Decimal(f"0{re.sub('[^0-9]', '', digits['whole'])}.{digits['fraction'] or 0}{parts['exponent'] or ''}")
+            size = Decimal(
+                f"0{re.sub('[^0-9]', '', digits['whole'])}.{digits['fraction'] or 0}{parts['exponent'] or ''}"
+            )
             size = size.scaleb(-2) if parts["percent"] else size
             found[decimal] = float(-size if signs and signs != ["+"] else size)
     return found

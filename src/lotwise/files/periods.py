@@ -14,7 +14,20 @@ from lotwise.formulations.errors import InputError
 UNITS = ("day", "week", "month", "quarter", "year")
 ORDERS = ("dmy", "mdy", "ymd")
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
-_MONTH_NAMES = ("january february march april may june july august september october november december").split()
+_MONTH_NAMES = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+]
 _CLOCK = re.compile(r"[ t,]*(?:오[전후] *)?\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? *(?:[ap]m)? *(?:z|utc|[-+]\d\d:?\d\d)?$")
 _WEEKDAY = re.compile(r"\b(?:mon|tue|tues|wed|wednes|thu|thur|thurs|fri|sat|satur|sun)(?:day)?\b|\([월화수목금토일]\)")
 _COUNTED = re.compile(r"(?:w|wk|week|p|period|m|month|d|day|t)?[ ._-]*([-+]?\d{1,12})(?:\.0+)?(?:주차?|기)?")
@@ -98,7 +111,11 @@ def _dates(cells: Sequence[Any], order: str | None, locate: Callable[[Any], str]
     possible = [order] if order else list(ORDERS)
     for cell, options in zip(cells, readings, strict=True):
         if not (possible := [each for each in possible if each in options]):
-            cause = "does not have its day, month and year in the order of the other dates or of --dates" if options else "is not a date"
+            cause = (
+                "does not have its day, month and year in the order of the other dates or of --dates"
+                if options
+                else "is not a date"
+            )
             raise InputError(f"{locate(cell)}: '{as_name(cell)}' {cause}. Periods must be all numbers or all dates.")
     # Two-digit years read as year-first too; that is ruled out when it would scatter the dates over decades.
     spans = {each: max(r[each] for r in readings) - min(r[each] for r in readings) for each in possible}

@@ -26,7 +26,9 @@ _EMBEDDED = re.compile(r'<script type="application/json" id="lotwise-result">(.*
 def _rows_of_document(document: Mapping[str, Any], origin: str, reader: Reader) -> pd.DataFrame:
     if isinstance(points := document.get("points"), list):
         if len(points) != 1:
-            raise InputError(f"{origin}: this sweep holds {len(points)} policies. Sweep over the one value that you want.")
+            raise InputError(
+                f"{origin}: this sweep holds {len(points)} policies. Sweep over the one value that you want."
+            )
         document = points[0]
     document = document.get("joint", document) if isinstance(document, Mapping) else {}
     if not isinstance(document, Mapping) or not document.get("sites"):
@@ -46,7 +48,9 @@ def policy_rows(source: Any, reader: Reader) -> tuple[pd.DataFrame, str]:
         source = source.to_dict()
     if isinstance(source, Mapping):
         return _rows_of_document(source, "policy", reader), "policy"
-    if isinstance(source, str | PathLike) and not workbooks.is_workbook(data := reader.read_bytes(path := Path(source))):
+    if isinstance(source, str | PathLike) and not workbooks.is_workbook(
+        data := reader.read_bytes(path := Path(source))
+    ):
         text = reader.decode(data, path)
         if embedded := _EMBEDDED.search(text):
             return _rows_of_document(parse_document(embedded[1], path), str(path), reader), str(path)
@@ -71,14 +75,20 @@ def matched_rows(rows: pd.DataFrame, problem: Problem, parts: Sequence[str], ori
         raise InputError(f"{rows.index[k]}, column 'name': is missing.")
     keys = keys_of(rows)
     for k in np.flatnonzero(pd.Series(keys).duplicated()):
-        raise InputError(f"{rows.index[k]}: '{labels(rows)[k]}' is given twice, and a policy has one row for each site.")
+        raise InputError(
+            f"{rows.index[k]}: '{labels(rows)[k]}' is given twice, and a policy has one row for each site."
+        )
     position, matched = {key: k for k, key in enumerate(keys)}, {}
     for part in parts:
         table = problem.table(part)
         aliases = keys_of(table.assign(name=problem.schema.hub_name) if part == "hubs" else table)
         found = [position.get(key, position.get(alias)) for key, alias in zip(keys_of(table), aliases, strict=True)]
         if missing := [label for label, k in zip(labels(table), found, strict=True) if k is None]:
-            spare = [label for label in labels(rows) if label not in {*labels(problem.sites), *labels(table)}] if len(rows) < 2000 else []
+            spare = (
+                [label for label in labels(rows) if label not in {*labels(problem.sites), *labels(table)}]
+                if len(rows) < 2000
+                else []
+            )
             raise InputError(f"{origin}: there is no row for {some(missing)}.{suggest(missing[0], spare)}")
         matched[part] = rows.iloc[found]
     return matched

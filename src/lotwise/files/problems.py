@@ -20,7 +20,9 @@ from lotwise.formulations.schema import Schema
 from lotwise.formulations.validation import Complaints, check_columns, refuse_misspelt
 from lotwise.solvers.models import MODELS
 
-KNOWN_COLUMNS = sorted({name for model in MODELS.values() for name in (*model.schema.site_fields, *model.schema.hub_fields)})
+KNOWN_COLUMNS = sorted(
+    {name for model in MODELS.values() for name in (*model.schema.site_fields, *model.schema.hub_fields)}
+)
 _SITE_ROLES = ("", "site", "store", "retailer", "branch")
 
 
@@ -39,7 +41,9 @@ def _filled(table: pd.DataFrame, defaults: pd.DataFrame) -> pd.DataFrame:
     filled = {}
     for name in rows:
         given = table[name].to_numpy(object) if name in table else np.full(len(table), None)
-        filled[name] = pd.Series(np.where(pd.isna(given) | (given == ""), rows[name].to_numpy(object), given), table.index, object)
+        filled[name] = pd.Series(
+            np.where(pd.isna(given) | (given == ""), rows[name].to_numpy(object), given), table.index, object
+        )
     return table.assign(**filled)
 
 
@@ -49,7 +53,9 @@ def _hub_rows(sites: pd.DataFrame) -> np.ndarray:
     roles = [as_name(cell).casefold() for cell in sites["role"]]
     for place, role in zip(sites.index, roles, strict=True):
         if role != "warehouse" and role not in _SITE_ROLES:
-            raise InputError(f"{place}, column 'role': unknown role '{role}'.{suggest(role, ['warehouse', *_SITE_ROLES[1:]])}")
+            raise InputError(
+                f"{place}, column 'role': unknown role '{role}'.{suggest(role, ['warehouse', *_SITE_ROLES[1:]])}"
+            )
     return np.array(roles) == "warehouse"
 
 
@@ -63,7 +69,9 @@ def _model_name(document: Mapping[str, Any], sites: pd.DataFrame, has_warehouse:
     return name
 
 
-def _hubs(sites: pd.DataFrame, listed: pd.DataFrame, section: pd.DataFrame, schema: Schema, complaints: Complaints) -> pd.DataFrame:
+def _hubs(
+    sites: pd.DataFrame, listed: pd.DataFrame, section: pd.DataFrame, schema: Schema, complaints: Complaints
+) -> pd.DataFrame:
     """One row for each item, in the items' order: its own if it has one, or else the one that names no item."""
     given = listed if len(listed) else section
     items = sites["item"].unique().tolist() if "item" in sites else [""]
@@ -74,7 +82,12 @@ def _hubs(sites: pd.DataFrame, listed: pd.DataFrame, section: pd.DataFrame, sche
             raise InputError(f"{given.index[position]}: {cause}.")
         rows[item] = position
     if "" not in rows:
-        complaints.add(sites, ~sites["item"].isin(list(rows)).to_numpy() & ~sites["item"].duplicated().to_numpy(), "item", f"has no {schema.hub_name}")
+        complaints.add(
+            sites,
+            ~sites["item"].isin(list(rows)).to_numpy() & ~sites["item"].duplicated().to_numpy(),
+            "item",
+            f"has no {schema.hub_name}",
+        )
     hubs = given.iloc[[rows.get(item, rows.get("", 0)) for item in items]]
     hubs = hubs.assign(item=items) if "item" in sites else hubs.drop(columns="item", errors="ignore")
     hubs = _filled(hubs, section) if len(listed) else hubs
@@ -82,7 +95,11 @@ def _hubs(sites: pd.DataFrame, listed: pd.DataFrame, section: pd.DataFrame, sche
 
 
 def _warn_of_unused(table: pd.DataFrame, fields: Mapping[str, Any], own: list[str], what: str, reader: Reader) -> None:
-    unused = [name for name in table if name in KNOWN_COLUMNS and name not in fields and name not in own and table[name].notna().any()]
+    unused = [
+        name
+        for name in table
+        if name in KNOWN_COLUMNS and name not in fields and name not in own and table[name].notna().any()
+    ]
     if unused:
         reader.notes.append(f"{what} does not use {some(unused)}.")
 
@@ -94,7 +111,10 @@ def assemble(document: Mapping[str, Any], origin: str, folder: Path, reader: Rea
     for key in document.keys() - keys:
         raise InputError(f"{origin}: unknown key '{key}'.{suggest(key, keys)}")
     if isinstance(costs := document.get("costs"), Mapping) and "correlation" in costs:
-        document |= {"correlation": costs["correlation"], "costs": {k: v for k, v in costs.items() if k != "correlation"}}
+        document |= {
+            "correlation": costs["correlation"],
+            "costs": {k: v for k, v in costs.items() if k != "correlation"},
+        }
     entries = document.get("constraints", [])
     limits = []
     if not isinstance(entries, list | tuple) or entries:
@@ -102,7 +122,11 @@ def assemble(document: Mapping[str, Any], origin: str, folder: Path, reader: Rea
 
         for number, entry in enumerate(entries if isinstance(entries, list | tuple) else [entries], 1):
             limit = parse_limit(entry, f"{origin}, constraint {number}")
-            names = {key: column_name(text, KNOWN_COLUMNS) for key in ("measure", "weight", "min", "max") if isinstance(text := getattr(limit, key), str)}
+            names = {
+                key: column_name(text, KNOWN_COLUMNS)
+                for key in ("measure", "weight", "min", "max")
+                if isinstance(text := getattr(limit, key), str)
+            }
             limits.append(limit.model_copy(update=names))
     own = [name for limit in limits for name in limit.own_columns]
 
@@ -132,7 +156,9 @@ def assemble(document: Mapping[str, Any], origin: str, folder: Path, reader: Rea
         if (key in document or (key == "warehouse" and len(listed))) and not allowed.get(key):
             raise InputError(f"{origin}: the {name} model takes no '{key}'.")
     # A bad default is the fault of [defaults], not of each site that takes it.
-    given_defaults = {column: replace(rule, default=np.nan) for column, rule in schema.site_fields.items() if column in defaults}
+    given_defaults = {
+        column: replace(rule, default=np.nan) for column, rule in schema.site_fields.items() if column in defaults
+    }
     check_columns(defaults.assign(name=""), given_defaults, in_defaults := Complaints())
     in_defaults.raise_any()
     _warn_of_unused(sites, schema.site_fields, own, f"A site of the {name} model", reader)

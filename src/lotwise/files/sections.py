@@ -21,7 +21,11 @@ def _named(frame: pd.DataFrame) -> pd.DataFrame:
     for alias, name in _ALIASES.items():
         if alias in frame and name not in frame:
             frame = frame.rename(columns={alias: name})
-    names = {name: pd.Series([as_name(cell) for cell in frame[name]], frame.index, object) for name in ("item", "name") if name in frame}
+    names = {
+        name: pd.Series([as_name(cell) for cell in frame[name]], frame.index, object)
+        for name in ("item", "name")
+        if name in frame
+    }
     return frame.assign(**names)
 
 
@@ -43,7 +47,7 @@ def _from_rows(rows: list[Any], places: list[str], known: Collection[str]) -> pd
     records = []
     for row, place in zip(rows, places, strict=True):
         if not isinstance(row, Mapping):
-            raise InputError(f"{place}: expected a table of keys and values, such as {{ name = \"R1\", … }}.")
+            raise InputError(f'{place}: expected a table of keys and values, such as {{ name = "R1", … }}.')
         record = {}
         for key, value in row.items():
             name = names.get(key) or names.setdefault(key, column_name(key, known))
@@ -51,14 +55,20 @@ def _from_rows(rows: list[Any], places: list[str], known: Collection[str]) -> pd
                 cause = "is given twice" if name in record else "must be one value, not a list or a table"
                 raise InputError(f"{place}, column '{key}': {cause}.")
             if isinstance(value, str) and name in known and name not in TEXT_COLUMNS:  # "95%", or a number in quotes
-                value = value if (number := as_number(value, None) if "," in value else as_number(value, ".")) is None else number
+                value = (
+                    value
+                    if (number := as_number(value, None) if "," in value else as_number(value, ".")) is None
+                    else number
+                )
             # In a frame NaN would mean "left out", and take the default.
             record[name] = "nan" if isinstance(value, float) and math.isnan(value) else value
         records.append(record)
     return pd.DataFrame(records, index=places, dtype=object)
 
 
-def read_section(value: Any, key: str, origin: str, folder: Path, known: Collection[str], reader: Reader) -> pd.DataFrame:
+def read_section(
+    value: Any, key: str, origin: str, folder: Path, known: Collection[str], reader: Reader
+) -> pd.DataFrame:
     """The section's rows, indexed by what a message should call each."""
     if isinstance(value, str | PathLike):
         path = folder / value

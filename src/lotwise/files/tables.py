@@ -56,7 +56,9 @@ class Table:
         for name in columns:
             texts = (cell for cell in self.frame[name].unique() if isinstance(cell, str))
             values = {text: value for text in texts if (value := as_number(text, self.decimal)) is not None}
-            self.frame[name] = pd.Series([values.get(cell, cell) for cell in self.frame[name]], self.frame.index, object)
+            self.frame[name] = pd.Series(
+                [values.get(cell, cell) for cell in self.frame[name]], self.frame.index, object
+            )
 
     def located(self) -> pd.DataFrame:
         """The frame, indexed by what a message should call each row."""
@@ -181,7 +183,9 @@ def _drop_footer(table: Table, reader: Reader) -> None:
         is_note = len(cells) == len(words) == 1 and (frame.index[-1] > frame.index[-2] + 1 or words[0].startswith("#"))
         if not is_total and not is_note:
             break
-        reader.notes.append(f"{table.source}, row {frame.index[-1]}: '{words[0][:60]}' was taken for a footer and left out.")
+        reader.notes.append(
+            f"{table.source}, row {frame.index[-1]}: '{words[0][:60]}' was taken for a footer and left out."
+        )
         frame = table.frame = frame.iloc[:-1].copy()
 
 

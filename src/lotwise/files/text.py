@@ -58,12 +58,16 @@ class Reader:
         encoding = encoding or _wide(data) or ("utf-8" if _decoded(data, "utf-8") is not None else self.encoding)
         if encoding is None:
             encoding, language = _legacy(data, path)
-            self.notes.append(f"{path} is not UTF-8 and was read as {language} ({encoding}). If names look wrong, give --encoding.")
+            self.notes.append(
+                f"{path} is not UTF-8 and was read as {language} ({encoding}). If names look wrong, give --encoding."
+            )
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError as error:
             line = data.count(b"\n", 0, error.start) + 1
-            raise InputError(f"{path}, line {line}: not valid {encoding}. Give the file's own with --encoding.") from None
+            raise InputError(
+                f"{path}, line {line}: not valid {encoding}. Give the file's own with --encoding."
+            ) from None
         if "\0" in text.rstrip("\0"):
             raise InputError(f"{path}: this is not a text file.")
         return unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\0\x1a"))
@@ -89,7 +93,8 @@ def _legacy(data: bytes, path: Path) -> tuple[str, str]:
     korean, western = _decoded(data, "euc_kr"), _decoded(data, "cp1252")
     runs = re.findall(r"[^\x00-\x7f]+", (western or "")[:1_000_000])
     fits = {
-        ("cp949", "Korean"): korean is not None and not re.search(r"[^\x00-\x7f가-힣\u3000-\u303f\uff00-\uffef㈜·]", korean),
+        ("cp949", "Korean"): korean is not None
+        and not re.search(r"[^\x00-\x7f가-힣\u3000-\u303f\uff00-\uffef㈜·]", korean),
         ("cp1252", "Western European"): western is not None
         and all(len(run) <= 3 and all(c.isalpha() or c in _WESTERN_SIGNS for c in run) for run in runs),
     }

@@ -67,7 +67,9 @@ def _merged(problem: Problem, parts: list[Result]) -> Result:
     order = {item: k for k, item in enumerate(problem.items)}
     constraints = pd.concat([part.constraints for part in parts], ignore_index=True)
     if len(constraints):
-        constraints = constraints.sort_values("item", key=lambda items: items.map(order), kind="stable", ignore_index=True)
+        constraints = constraints.sort_values(
+            "item", key=lambda items: items.map(order), kind="stable", ignore_index=True
+        )
     result = Result(
         model=first.model,
         formulation=first.formulation,
@@ -95,23 +97,32 @@ def _merged(problem: Problem, parts: list[Result]) -> Result:
 def record_failures(result: Result, problem: Problem, errors: dict[str, LotwiseError]) -> None:
     errors = {item: InputError(cause) for item, cause in problem.rejected.items()} | errors
     if errors:
-        rows = [{"item": item, "status": error.status, "message": " ".join(str(error).split())} for item, error in errors.items()]
+        rows = [
+            {"item": item, "status": error.status, "message": " ".join(str(error).split())}
+            for item, error in errors.items()
+        ]
         result.failures, result.status = pd.DataFrame(rows), "partial"
         result._exit_status = min(error.exit_status for error in errors.values())
 
 
-def solve_catalogue(problem: Problem, settings: Settings, pool: Pool, progress: Callable[[int, int], Any] | None) -> Result:
+def solve_catalogue(
+    problem: Problem, settings: Settings, pool: Pool, progress: Callable[[int, int], Any] | None
+) -> Result:
     parts: list[Result] = []
     errors: dict[str, LotwiseError] = {}
     jobs, done = [problem.only(items) for items in _batches(problem, settings)], 0
     while jobs:
-        retries, outcomes = [], {}
+        retries: list[Problem] = []
+        outcomes: dict[int, Outcome] = {}
         for position, outcome in pool.run(partial(solve_batch, settings), jobs):
             batch = jobs[position]
             if outcome is None and len(batch.items) > 1:
                 retries += _halves(batch)
                 continue
-            outcomes[position] = outcome or ([], {batch.items[0]: ConvergenceError("The process that was solving it died.")})
+            outcomes[position] = outcome or (
+                [],
+                {batch.items[0]: ConvergenceError("The process that was solving it died.")},
+            )
             done += len(batch.items)
             if progress:
                 progress(done, len(problem.items))

@@ -33,14 +33,41 @@ class Comparison(Report):
         return baseline.total_cost - self.joint.total_cost
 
     def _content(self) -> dict[str, Any]:
-        heuristic = self.heuristic or {"method": "heuristic", "status": "breakdown", "total_cost": None, "reason": self.breakdown}
-        return {"model": self.joint.model, "saving": self.saving, "heuristic": heuristic, "repaired": self.repaired, "joint": self.joint}
+        heuristic = self.heuristic or {
+            "method": "heuristic",
+            "status": "breakdown",
+            "total_cost": None,
+            "reason": self.breakdown,
+        }
+        return {
+            "model": self.joint.model,
+            "saving": self.saving,
+            "heuristic": heuristic,
+            "repaired": self.repaired,
+            "joint": self.joint,
+        }
 
     def _methods(self) -> pd.DataFrame:
         rows = [{"method": "heuristic", "status": "breaks down"}] if self.heuristic is None else []
         for result in filter(None, (self.heuristic, self.repaired, self.joint)):
-            rows.append({name: getattr(result, name) for name in ("method", "status", "total_cost", "feasible", "iterations", "seconds")})
+            rows.append(
+                {
+                    name: getattr(result, name)
+                    for name in ("method", "status", "total_cost", "feasible", "iterations", "seconds")
+                }
+            )
         return pd.DataFrame(rows).astype({"iterations": float})
+
+    def _charts(self, methods: pd.DataFrame, trace: pd.DataFrame, heuristic: Result) -> list[Chart]:
+        names = [row.method + ("" if row.feasible else " (infeasible)") for row in methods.itertuples()]
+        costs = pd.DataFrame({"method": names, "total_cost": methods["total_cost"]})
+        charts = [Chart("Heuristic against joint solve", "bars", costs, ["total_cost"], "Cost per time unit")]
+        if "total_cost" in trace and len(trace) > 1 and heuristic.formulation == "paper":
+            path = trace[["iteration"]].assign(heuristic=trace["total_cost"], joint=self.joint.total_cost)
+            # The heuristic's cost is comparable only if its policy meets the constraints.
+            series = ["heuristic", "joint"][: 1 + heuristic.feasible]
+            charts.append(Chart("The heuristic's cost by iteration", "lines", path, series, "Total cost"))
+        return charts
 
     def _view(self) -> View:
         joint, heuristic, methods = self.joint._view(), self.heuristic, self._methods()
@@ -51,17 +78,18 @@ class Comparison(Report):
         brief = list(identity)
         sections, charts = [Section("Methods", methods)], list(joint.charts)
         if heuristic is not None:
-            theirs = heuristic._policy_table()[identity + measures].rename(columns={name: f"heuristic_{name}" for name in measures})
+            theirs = heuristic._policy_table()[identity + measures].rename(
+                columns={name: f"heuristic_{name}" for name in measures}
+            )
             policy = policy.merge(theirs, how="left", on=identity)
             if not heuristic.feasible:
                 broken = heuristic.constraints[~heuristic.constraints["satisfied"]]
-                sections.append(Section("What the heuristic breaks", broken.drop(columns=["measure", "satisfied", "binding"])))
+                sections.append(
+                    Section("What the heuristic breaks", broken.drop(columns=["measure", "satisfied", "binding"]))
+                )
             trace = pd.DataFrame(heuristic.trace)
             sections.append(Section("Heuristic's iterations", trace, listed=False))
-            charts.append(Chart("Heuristic against joint solve", "bars", methods[["method", "total_cost"]], ["total_cost"], "Cost per time unit"))
-            if "total_cost" in trace and len(trace) > 1 and heuristic.formulation == "paper":
-                costs = trace[["iteration"]].assign(heuristic=trace["total_cost"], joint=self.joint.total_cost)
-                charts.append(Chart("The heuristic's cost by iteration", "lines", costs, ["heuristic", "joint"], "Total cost"))
+            charts += self._charts(methods, trace, heuristic)
         brief += [column for name in measures for column in (f"heuristic_{name}", name)]
         facts = dict(joint.facts)
         if (saving := self.saving) is not None:
@@ -75,7 +103,13 @@ class Comparison(Report):
 
 def against_heuristic(joint: Result, problem: Problem, model: Any, pool: Pool) -> Comparison:
     settings = Settings("heuristic", joint.formulation)
-    comparison = Comparison(joint=joint, heuristic=None, warnings=list(joint.warnings), _inputs=joint._inputs, _exit_status=joint._exit_status)
+    comparison = Comparison(
+        joint=joint,
+        heuristic=None,
+        warnings=list(joint.warnings),
+        _inputs=joint._inputs,
+        _exit_status=joint._exit_status,
+    )
     try:
         heuristic = comparison.heuristic = run(problem, model, settings, pool)
     except ConvergenceError as error:
@@ -83,14 +117,20 @@ def against_heuristic(joint: Result, problem: Problem, model: Any, pool: Pool) -
         comparison.warnings.insert(0, str(error))
         return comparison
     if len(heuristic.failures):
-        comparison.warnings += [f"Heuristic: {warning}" for warning in heuristic.warnings if warning not in joint.warnings]
+        comparison.warnings += [
+            f"Heuristic: {warning}" for warning in heuristic.warnings if warning not in joint.warnings
+        ]
     if not heuristic.feasible:
         repaired = run(problem, model, replace(settings, method="repaired"), pool)
         if repaired.feasible:
             comparison.repaired = repaired
         else:
             comparison.warnings.insert(
-                0, "The heuristic's policy breaks constraints that higher reorder points cannot mend, so its cost is no benchmark."
+                0,
+                (
+                    "The heuristic's policy breaks constraints that higher reorder points cannot "
+                    "mend, so its cost is no benchmark."
+                ),
             )
     return comparison
 
@@ -117,4 +157,6 @@ def compare(
 
         return compare_rules(problem, seed, precision)
     pool = Pool(workers, scheduler)
-    return against_heuristic(run(problem, model, Settings("joint", formulation, starts=starts), pool, progress), problem, model, pool)
+    return against_heuristic(
+        run(problem, model, Settings("joint", formulation, starts=starts), pool, progress), problem, model, pool
+    )

@@ -53,7 +53,9 @@ def _statistics(sales: pd.DataFrame, span: int, zeros_implied: bool) -> pd.DataF
     count = seen * 0 + span if zeros_implied else seen
     mean = groups.sum() / count
     deviations = sales["quantity"] - mean.reindex(sales["series"]).to_numpy()
-    square, cube = ((deviations**power).groupby(sales["series"]).sum() + (count - seen) * (-mean) ** power for power in (2, 3))
+    square, cube = (
+        (deviations**power).groupby(sales["series"]).sum() + (count - seen) * (-mean) ** power for power in (2, 3)
+    )
     zeros = (sales["quantity"] == 0).groupby(sales["series"]).sum() + count - seen
     return pd.DataFrame(
         {
@@ -70,21 +72,34 @@ def _statistics(sales: pd.DataFrame, span: int, zeros_implied: bool) -> pd.DataF
 def _correlations(sales: pd.DataFrame, sites: pd.DataFrame) -> tuple[pd.Series, float]:
     """The mean correlation between the sites of each item, and the mean from one period to the next."""
     fitted = sites.reindex(sales["series"])
-    scores = (sales["quantity"] - fitted["demand_mean"].to_numpy()) / fitted["demand_sd"].where(fitted["demand_sd"] > 0).to_numpy()
+    scores = (sales["quantity"] - fitted["demand_mean"].to_numpy()) / fitted["demand_sd"].where(
+        fitted["demand_sd"] > 0
+    ).to_numpy()
     rows = sales.assign(item=fitted["item"].to_numpy(), score=scores, square=scores**2).dropna()
-    each = rows.groupby(["item", "period"], sort=False).agg(total=("score", "sum"), square=("square", "sum"), count=("score", "count"))
+    each = rows.groupby(["item", "period"], sort=False).agg(
+        total=("score", "sum"), square=("square", "sum"), count=("score", "count")
+    )
     pairs = (each["count"] * (each["count"] - 1)).groupby("item", sort=False).sum()
     between = (each["total"] ** 2 - each["square"]).groupby("item", sort=False).sum() / pairs.where(pairs >= 2 * _FEW)
     follows = (rows["series"].diff() == 0) & (rows["period"].diff() == 1)
-    return between.dropna(), float((rows["score"] * rows["score"].shift())[follows].mean()) if follows.sum() >= 3 * _FEW else 0.0
+    return between.dropna(), float(
+        (rows["score"] * rows["score"].shift())[follows].mean()
+    ) if follows.sum() >= 3 * _FEW else 0.0
 
 
 def _suitability(sites: pd.DataFrame, sales: pd.DataFrame, name: str, model: Model) -> Iterator[str]:
     def where(rows: pd.Series) -> str:
-        return f"{rows.sum():,} of {len(sites):,} series ({some(labels(sites[rows].drop(columns=[] if sites['item'].any() else ['item'])), 3)})"
+        named = sites.loc[rows, _SERIES if sites["item"].any() else ["name"]]
+        return f"{rows.sum():,} of {len(sites):,} series ({some(labels(named), 3)})"
 
     choices = getattr(model.schema.site_fields.get("distribution"), "choices", ())
-    remedy = "Use --formulation refined." if "refined" in model.formulations else 'Set distribution = "gamma".' if "gamma" in choices else "Check the policy by simulation."
+    remedy = (
+        "Use --formulation refined."
+        if "refined" in model.formulations
+        else 'Set distribution = "gamma".'
+        if "gamma" in choices
+        else "Check the policy by simulation."
+    )
     if (skewed := (sites["skewness"] > _SKEWED) | (sites["demand_sd"] > sites["demand_mean"])).any():
         yield f"Demand is too skewed for the paper's {name} model in {where(skewed)}. {remedy}"
     if (intermittent := sites["zero_share"] > _INTERMITTENT).any():
@@ -97,11 +112,17 @@ def _suitability(sites: pd.DataFrame, sales: pd.DataFrame, name: str, model: Mod
         consequence = (
             f"Set correlation = {linked.mean():.2f} in the problem."
             if model.schema.takes_correlation
-            else f"The {name} model and its simulation take sites as independent, so they misjudge what the warehouse needs."
+            else (
+                f"The {name} model and its simulation take sites as independent, so they "
+                "misjudge what the warehouse needs."
+            )
         )
         yield f"Demand is correlated between sites{which}, by {linked.mean():.2f} on average. {consequence}"
     if abs(serial) > _CORRELATED + 0.1:
-        yield f"Demand is correlated from one period to the next, by {serial:.2f}, as with a trend or a season. The models assume neither."
+        yield (
+            f"Demand is correlated from one period to the next, by {serial:.2f}, as with a trend or a "
+            "season. The models assume neither."
+        )
 
 
 def _by_period(sales: pd.DataFrame, returns: str, adding_up: bool, notes: list[str]) -> pd.DataFrame:
@@ -111,7 +132,9 @@ def _by_period(sales: pd.DataFrame, returns: str, adding_up: bool, notes: list[s
         sales = sales if returns == "net" else sales.assign(quantity=sales["quantity"].clip(lower=0))
     totals = sales.groupby(["series", "period"], as_index=False)["quantity"].sum()
     if len(totals) < len(sales) and not adding_up:
-        notes.append(f"{len(sales) - len(totals):,} rows share a site, item and period with another, and were added up.")
+        notes.append(
+            f"{len(sales) - len(totals):,} rows share a site, item and period with another, and were added up."
+        )
     return totals
 
 
@@ -138,7 +161,13 @@ def fit(
     "month", "quarter" or "year", and `dates` is "dmy", "mdy" or "ymd". The warnings are for `model`, and
     `constants` become further columns.
     """
-    offered = {"missing": ("unobserved", "zero"), "returns": ("net", "ignore"), "every": UNITS, "dates": ORDERS, "model": MODELS}
+    offered = {
+        "missing": ("unobserved", "zero"),
+        "returns": ("net", "ignore"),
+        "every": UNITS,
+        "dates": ORDERS,
+        "model": MODELS,
+    }
     for (option, choices), choice in zip(offered.items(), (missing, returns, every, dates, model), strict=True):
         if choice is not None and choice not in choices:
             raise InputError(f"--{option} cannot be '{choice}'.{suggest(choice, choices)}")
@@ -148,7 +177,9 @@ def fit(
     sales["series"] = sales.groupby(_SERIES, sort=False).ngroup()
     names = sales.drop_duplicates("series").set_index("series")[_SERIES]
     if periods.partial:
-        notes.append(f"The history covers its first or last {periods.unit} only in part, so that {periods.unit} is left out.")
+        notes.append(
+            f"The history covers its first or last {periods.unit} only in part, so that {periods.unit} is left out."
+        )
         sales = sales[~sales["period"].isin(periods.partial)]
     span = int(sales["period"].max() - sales["period"].min()) + 1 if len(sales) else 0
     sales = _by_period(sales.dropna(), returns, every is not None, notes)
@@ -159,10 +190,17 @@ def fit(
         raise InputError("No series in the history has two or more periods and a mean above 0.")
     identity = _SERIES if item is not None else ["name"]
     if not usable.all():
-        notes.append(f"Left out, for having fewer than two periods or no net sales: {some(labels(sites.loc[~usable, identity]))}.")
+        notes.append(
+            "Left out, for having fewer than two periods or no net sales: "
+            f"{some(labels(sites.loc[~usable, identity]))}."
+        )
     sites = sites[usable].astype({"periods": int, "missing_periods": int})
     if gaps := sites["missing_periods"].sum():
-        reading = "left out. If nothing was sold in them, give --missing zero" if missing == "unobserved" else "counted as no sales"
+        reading = (
+            "left out. If nothing was sold in them, give --missing zero"
+            if missing == "unobserved"
+            else "counted as no sales"
+        )
         notes.append(f"{gaps:,} of {span * len(sites):,} periods have no figure, and are {reading}.")
     notes += _suitability(sites, sales, model, MODELS[model])
 
@@ -170,8 +208,14 @@ def fit(
     refuse_misspelt(pd.DataFrame(added, index=["--set"]), KNOWN_COLUMNS, ())
     for name in added.keys() & set(sites):
         raise InputError(f"--set cannot replace '{name}', which comes from the history.")
-    sites = sites.iloc[np.argsort(pd.factorize(sites["item"])[0], kind="stable")].drop(columns=[] if item is not None else ["item"])
+    sites = sites.iloc[np.argsort(pd.factorize(sites["item"])[0], kind="stable")].drop(
+        columns=[] if item is not None else ["item"]
+    )
     return Fit(
-        sites=sites.assign(**added).reset_index(drop=True), period=periods.unit, missing=missing, returns=returns,
-        warnings=notes, _inputs=tuple(reader.files),
+        sites=sites.assign(**added).reset_index(drop=True),
+        period=periods.unit,
+        missing=missing,
+        returns=returns,
+        warnings=notes,
+        _inputs=tuple(reader.files),
     )

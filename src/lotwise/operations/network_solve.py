@@ -85,8 +85,14 @@ def read_result(space: Workspace, x: np.ndarray, method: str, status: str) -> Re
     if not np.isfinite(total):
         raise ConvergenceError("The cost of this policy is not a finite number.")
     result = Result(
-        model=problem.model, formulation=space.model.formulation, method=method, status=status,
-        total_cost=total, cost_by_kind=kinds, sites=tables["sites"], _inputs=problem.files,
+        model=problem.model,
+        formulation=space.model.formulation,
+        method=method,
+        status=status,
+        total_cost=total,
+        cost_by_kind=kinds,
+        sites=tables["sites"],
+        _inputs=problem.files,
     )
     setattr(result, f"{problem.schema.hub_name}s", tables["hubs"])
     return result
@@ -100,13 +106,15 @@ def _has_constraints(space: Workspace, extended: bool) -> bool:
 def _point(space: Workspace, policy: Policy, extended: bool) -> tuple[np.ndarray, Scale | None]:
     if not _has_constraints(space, extended):
         return space.placed(policy, space.variables.values()), None
-    x = space.nlp.with_sums(space.placed(policy, space.nlp.start()))
+    x = space.placed(policy, space.nlp.start())
     return x, space.scale(x)
 
 
 def priced(space: Workspace, policy: Policy, method: str, status: str, extended: bool = False) -> Result:
     """A given policy's cost, service and constraints. `extended` says that the user may have added to the model."""
     x, scale = _point(space, policy, extended)
+    if not space.followers.hold(x):
+        raise ConvergenceError("The model finds no steady state for this policy. `lotwise simulate` can still run it.")
     result = read_result(space, x, method, status)
     if scale is not None:
         result.constraints = constraint_table(space, x, scale, None)
@@ -156,7 +164,11 @@ def joint_result(problem: Problem, settings: Settings, model: Any = None, start:
             solution = solve_jointly(
                 space,
                 settings.starts or _default_starts(problem, independent, attempt),
-                policy=start.policy, near=near, duals=start.duals, options=settings.options, independent=independent,
+                policy=start.policy,
+                near=near,
+                duals=start.duals,
+                options=settings.options,
+                independent=independent,
             )
         run, scale, effort = solution.run, solution.descent.scale, solution.descent.effort
         start.policy, start.duals = space.policy(run.x), run.duals

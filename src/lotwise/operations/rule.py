@@ -30,9 +30,15 @@ def _exact(problem: Problem, points: np.ndarray) -> Result:
     costs = {"holding": h * measures["average_stock"], "backorder": p * measures["backorders"]}
     sites = problem.sites[["name", "order_quantity"]].assign(reorder_point=points, **measures, cost=sum(costs.values()))
     return Result(
-        model=problem.model, formulation="paper", method="marginal-savings", status="evaluated",
-        total_cost=float(sites["cost"].sum()), cost_by_kind={kind: float(cost.sum()) for kind, cost in costs.items()},
-        sites=sites.reset_index(drop=True), warnings=list(problem.notes), _inputs=problem.files,
+        model=problem.model,
+        formulation="paper",
+        method="marginal-savings",
+        status="evaluated",
+        total_cost=float(sites["cost"].sum()),
+        cost_by_kind={kind: float(cost.sum()) for kind, cost in costs.items()},
+        sites=sites.reset_index(drop=True),
+        warnings=list(problem.notes),
+        _inputs=problem.files,
     )
 
 
@@ -41,9 +47,18 @@ def policy_and_prediction(problem: Problem, source: Any, reader: Reader) -> tupl
     policy = MODELS[problem.model].heuristic(problem, 0.0).policy
     if source is not None:
         rows, origin = policy_rows(source, reader)
-        has_hub = len(problem.hubs) and rows["name"].isin(["warehouse", *problem.hubs["name"]]).any() if "name" in rows else False
-        fixed = has_hub and matched_rows(rows, problem, ["hubs"], origin)["hubs"].get("reorder_point", pd.Series()).notna().any()
-        policy = read_policy(source, problem, [(part, "reorder_point") for part in ("sites", "hubs")[: 1 + int(fixed)]], reader)
+        has_hub = (
+            len(problem.hubs) and rows["name"].isin(["warehouse", *problem.hubs["name"]]).any()
+            if "name" in rows
+            else False
+        )
+        fixed = (
+            has_hub
+            and matched_rows(rows, problem, ["hubs"], origin)["hubs"].get("reorder_point", pd.Series()).notna().any()
+        )
+        policy = read_policy(
+            source, problem, [(part, "reorder_point") for part in ("sites", "hubs")[: 1 + int(fixed)]], reader
+        )
         points = policy["sites"]["reorder_point"]
         if (~is_steady(problem) & (points != np.round(points))).any():
             raise InputError(f"{origin}, column 'reorder_point': must be a whole number for Poisson demand.")
@@ -52,10 +67,17 @@ def policy_and_prediction(problem: Problem, source: Any, reader: Reader) -> tupl
 
 def _as_result(simulation: Simulation, method: str) -> Result:
     return Result(
-        model=simulation.model, formulation="paper", method=method, status="simulated",
-        total_cost=simulation.total_cost, total_cost_half_width=simulation.total_cost_half_width,
+        model=simulation.model,
+        formulation="paper",
+        method=method,
+        status="simulated",
+        total_cost=simulation.total_cost,
+        total_cost_half_width=simulation.total_cost_half_width,
         cost_by_kind=dict(zip(simulation.costs["kind"], simulation.costs["cost"], strict=True)),
-        sites=simulation.sites, warehouses=simulation.warehouses, warnings=simulation.warnings, _inputs=simulation._inputs,
+        sites=simulation.sites,
+        warehouses=simulation.warehouses,
+        warnings=simulation.warnings,
+        _inputs=simulation._inputs,
     )
 
 
@@ -70,7 +92,9 @@ def outcome(problem: Problem, policy: Any = None, reader: Reader | None = None) 
     simulation = simulate(problem, policy, encoding=reader.encoding, decimal=reader.decimal, sheet=reader.sheet)
     result = _as_result(simulation, "installation-stock" if "hubs" in given else "marginal-savings")
     if "hubs" not in given:
-        result.warnings.append("The warehouse has no fixed reorder point under this rule; `lotwise reorder` says when to order.")
+        result.warnings.append(
+            "The warehouse has no fixed reorder point under this rule; `lotwise reorder` says when to order."
+        )
     return result
 
 
@@ -82,7 +106,12 @@ class RuleComparison(Report):
     rule: Result
 
     def _content(self) -> dict[str, Any]:
-        return {"model": self.rule.model, "policies": self.policies, "sites": self.rule.sites, "warehouses": self.rule.warehouses}
+        return {
+            "model": self.rule.model,
+            "policies": self.policies,
+            "sites": self.rule.sites,
+            "warehouses": self.rule.warehouses,
+        }
 
     def _view(self) -> View:
         sections = [*self.rule._view().sections[:1], Section("Policies", self.policies)]
@@ -90,11 +119,15 @@ class RuleComparison(Report):
         return View("Marginal savings against the best fixed reorder points", {}, sections, [chart])
 
 
-def compare_rules(problem: Problem, seed: int = 0, precision: float = 0.002, baselines: Sequence[str] = tuple(RULES)[1:]) -> RuleComparison:
+def compare_rules(
+    problem: Problem, seed: int = 0, precision: float = 0.002, baselines: Sequence[str] = tuple(RULES)[1:]
+) -> RuleComparison:
     """All three on the same customers. The baselines' reorder points are chosen on other customers."""
     check_settings(seed, precision)
     if not len(problem.hubs):
-        raise InputError("Without a [warehouse] there is nothing to compare: at one site the rule gives the optimal reorder point.")
+        raise InputError(
+            "Without a [warehouse] there is nothing to compare: at one site the rule gives the optimal reorder point."
+        )
     points = reorder_points(problem)
     rule, horizon = conduct(experiment_with(problem, points, MARGINAL_SAVINGS), seed, precision)
     rows = []
@@ -104,12 +137,27 @@ def compare_rules(problem: Problem, seed: int = 0, precision: float = 0.002, bas
         observed = rule
         if code != MARGINAL_SAVINGS:
             row["reorder_point"] = best_reorder_point(problem, points, code, seed, cycles=8 / precision)
-            observed = conduct(experiment_with(problem, points, code, row["reorder_point"]), seed, precision, horizon)[0]
+            observed = conduct(experiment_with(problem, points, code, row["reorder_point"]), seed, precision, horizon)[
+                0
+            ]
             saved = observed.total - rule.total
             row["saving"], row["saving_half_width"] = map(float, interval(saved))
             row["saving_share"], row["saving_share_half_width"] = map(float, interval(saved, observed.total))
         row["total_cost"], row["half_width"] = map(float, interval(observed.total))
         rows.append(row)
-    order = ["policy", "reorder_point", "total_cost", "half_width", "saving", "saving_half_width", "saving_share", "saving_share_half_width"]
-    result = _as_result(summarise(problem, {"sites": {"reorder_point": points}}, [rule], None, seed, horizon), "marginal-savings")
-    return RuleComparison(policies=pd.DataFrame(rows)[order], rule=result, warnings=list(problem.notes), _inputs=problem.files)
+    order = [
+        "policy",
+        "reorder_point",
+        "total_cost",
+        "half_width",
+        "saving",
+        "saving_half_width",
+        "saving_share",
+        "saving_share_half_width",
+    ]
+    result = _as_result(
+        summarise(problem, {"sites": {"reorder_point": points}}, [rule], None, seed, horizon), "marginal-savings"
+    )
+    return RuleComparison(
+        policies=pd.DataFrame(rows)[order], rule=result, warnings=list(problem.notes), _inputs=problem.files
+    )

@@ -48,11 +48,17 @@ def _warnings(result: Result, problem: Problem, settings: Settings) -> Iterator[
     if len(result.failures):
         for row in result.failures.head(10).itertuples():
             yield f"Item '{row.item}' was not solved: {row.message}"
-        yield f"The total cost leaves out {len(result.failures):,} of {len(problem.items) + len(problem.rejected):,} items."
+        yield (
+            f"The total cost leaves out {len(result.failures):,} of "
+            f"{len(problem.items) + len(problem.rejected):,} items."
+        )
         problem = problem.only(result.sites["item"].unique())
     if not result.feasible:
         broken = result.constraints[~result.constraints["satisfied"]]
-        yield f"This policy breaks {len(broken):,} of {len(result.constraints):,} bounds: {some(broken['name'].unique())}."
+        yield (
+            f"This policy breaks {len(broken):,} of {len(result.constraints):,} bounds: "
+            f"{some(broken['name'].unique())}."
+        )
     for item, (best, other) in list(result._elsewhere.items())[:5]:
         which = f" for item '{item}'" if item else ""
         yield (
@@ -72,7 +78,9 @@ def finished(result: Result, problem: Problem, settings: Settings) -> Result:
     return result
 
 
-def run(problem: Problem, model: Any, settings: Settings, pool: Pool, progress: Callable[[int, int], Any] | None = None) -> Result:
+def run(
+    problem: Problem, model: Any, settings: Settings, pool: Pool, progress: Callable[[int, int], Any] | None = None
+) -> Result:
     for name, value in (("starts", settings.starts), ("workers", pool.workers)):
         if value is not None and value < 1:
             raise InputError(f"--{name} must be 1 or more, not {value}.")
@@ -117,7 +125,9 @@ def solve(
         from lotwise.operations.rule import outcome
 
         return outcome(problem)
-    return run(problem, model, Settings(method, formulation, integer, starts, options), Pool(workers, scheduler), progress)
+    return run(
+        problem, model, Settings(method, formulation, integer, starts, options), Pool(workers, scheduler), progress
+    )
 
 
 def build_model(problem: Any, *, formulation: str = "paper") -> Any:
@@ -138,7 +148,10 @@ def outside_bounds(space: Workspace, policy: Policy) -> str | None:
         lowest = space.parts[part].roles.lowest[name]
         if (below := policy[part][name] < lowest).any():
             where = some(labels(space.model.problem.table(part)[below]))
-            return f"The policy's {name} is below {np.max(lowest):g} at {where}, where the {space.model.formulation} formulation does not hold."
+            return (
+                f"The policy's {name} is below {np.max(lowest):g} at {where}, where the "
+                f"{space.model.formulation} formulation does not hold."
+            )
     return None
 
 
@@ -165,7 +178,9 @@ def evaluate(
     given = read_policy(policy, problem, space.decisions, reader)
     if cause := outside_bounds(space, given):
         raise InputError(cause)
-    result = finished(priced(space, given, "given", "evaluated", model is not None), problem, Settings("given", formulation))
+    result = finished(
+        priced(space, given, "given", "evaluated", model is not None), problem, Settings("given", formulation)
+    )
     result.warnings[:0] = dict.fromkeys(reader.notes)
     result._inputs += tuple(reader.files)
     return result

@@ -23,7 +23,9 @@ def _summary(result: Result) -> dict[str, Any]:
     if len(result.sites) == 1:
         row |= {name: result.sites[name].iat[0] for name in DECISIONS if name in result.sites}
     row |= {"mean_fill_rate": result.sites["fill_rate"].mean(), "lowest_fill_rate": result.sites["fill_rate"].min()}
-    row |= {f"total_{name}": result.sites[name].sum() for name in ("safety_stock", "average_stock") if name in result.sites}
+    row |= {
+        f"total_{name}": result.sites[name].sum() for name in ("safety_stock", "average_stock") if name in result.sites
+    }
     if len(result.constraints) and result.constraints["name"].nunique() == 1:
         row["shadow_price"] = result.constraints["shadow_price"].sum()
     return row | {"iterations": result.iterations}
@@ -41,19 +43,30 @@ class Sweep(Report):
 
     @property
     def table(self) -> pd.DataFrame:
-        rows = [_summary(result) if result else {"status": self._errors[k].status} for k, result in enumerate(self.results)]
+        rows = [
+            _summary(result) if result else {"status": self._errors[k].status} for k, result in enumerate(self.results)
+        ]
         return pd.DataFrame([{"value": value} | row for value, row in zip(self.values, rows, strict=True)])
 
     def _content(self) -> dict[str, Any]:
         points = [
-            {"value": value} | (result.to_dict() if result else {"status": self._errors[k].status, "total_cost": None, "message": str(self._errors[k])})
+            {"value": value}
+            | (
+                result.to_dict()
+                if result
+                else {"status": self._errors[k].status, "total_cost": None, "message": str(self._errors[k])}
+            )
             for k, (value, result) in enumerate(zip(self.values, self.results, strict=True))
         ]
         return {"vary": self.name, "relative": self._relative, "points": points}
 
     def _view(self) -> View:
         table, label = self.table, self.name + " (multiple)" * self._relative
-        pieces = [result._policy_table().assign(value=value) for value, result in zip(self.values, self.results, strict=True) if result]
+        pieces = [
+            result._policy_table().assign(value=value)
+            for value, result in zip(self.values, self.results, strict=True)
+            if result
+        ]
         policies = pd.concat(pieces, ignore_index=True)
         policies.insert(0, "value", policies.pop("value"))
         ordered = table.sort_values("value").rename(columns={"value": label if label not in table else f"{label} "})
@@ -61,7 +74,9 @@ class Sweep(Report):
             Chart("Total cost", "lines", ordered, ["total_cost"], "Cost per time unit"),
             Chart("Service", "lines", ordered, ["mean_fill_rate", "lowest_fill_rate"], "Fill rate"),
         ]
-        return View(f"Sweep over {label}", {}, [Section("Sweep", table), Section("Policies", policies, listed=False)], charts)
+        return View(
+            f"Sweep over {label}", {}, [Section("Sweep", table), Section("Policies", policies, listed=False)], charts
+        )
 
 
 def _solve_point(problem: Problem, settings: Settings, start: Start) -> Result:
@@ -112,6 +127,10 @@ def sweep(
     if not any(swept.results):
         raise swept._errors[0]
     for message, where in found.items():
-        at = f"At {where[0]:g}" if len(where) == 1 else f"At {len(where)} values from {np.min(where):g} to {np.max(where):g}"
+        at = (
+            f"At {where[0]:g}"
+            if len(where) == 1
+            else f"At {len(where)} values from {np.min(where):g} to {np.max(where):g}"
+        )
         swept.warnings.append(message if len(where) == len(values) else f"{at}: {message}")
     return swept

@@ -41,7 +41,8 @@ def _with_bound(problem: Problem, name: str, value: float, relative: bool) -> Pr
     numbered = re.fullmatch(r"constraints?[._](\d+)", target)
     limits = list(problem.constraints)
     found = [
-        k for k, limit in enumerate(limits)
+        k
+        for k, limit in enumerate(limits)
         if (k + 1 == int(numbered[1]) if numbered else target in (limit.name, limit.measure))
         and (not side or numbered or target == limit.name or getattr(limit, side) is not None)
     ]
@@ -59,14 +60,20 @@ def _with_bound(problem: Problem, name: str, value: float, relative: bool) -> Pr
         return None
     if relative and not isinstance(entry.get(side), float):
         raise InputError(f"--vary: '{name}' has no number to take a multiple of.")
-    limits[found[0] : found[0] + 1] = [parse_limit(entry | {side: value * entry[side] if relative else value}, "--vary")]
+    limits[found[0] : found[0] + 1] = [
+        parse_limit(entry | {side: value * entry[side] if relative else value}, "--vary")
+    ]
     return replace(problem, constraints=tuple(limits))
 
 
 def _inputs(problem: Problem, part: str) -> list[str]:
     fields = problem.schema.site_fields if part == "sites" else problem.schema.hub_fields
     own = [column for limit in problem.constraints for column in limit.own_columns]
-    return [name for name in (*(name for name, rule in fields.items() if not rule.choices), *own) if name in problem.table(part)]
+    return [
+        name
+        for name in (*(name for name, rule in fields.items() if not rule.choices), *own)
+        if name in problem.table(part)
+    ]
 
 
 def _with_column(problem: Problem, name: str, value: float, relative: bool) -> Problem | None:
@@ -76,7 +83,10 @@ def _with_column(problem: Problem, name: str, value: float, relative: bool) -> P
         table = problem.table(part)
         if column in _inputs(problem, part) and (rows := (table["name"] == owner).to_numpy() | (owner in whole)).any():
             present = table[column].to_numpy(float)
-            return replace(problem, **{part: table.assign(**{column: np.where(rows, value * present if relative else value, present)})})
+            return replace(
+                problem,
+                **{part: table.assign(**{column: np.where(rows, value * present if relative else value, present)})},
+            )
     return None
 
 
@@ -84,9 +94,13 @@ def varied(problem: Problem, name: str, value: float, relative: bool) -> Problem
     """The problem with that input at that value, checked again."""
     changed = _with_column(problem, name, value, relative) or _with_bound(problem, name, value, relative)
     if changed is None and name.removeprefix("costs.") == "correlation" and problem.schema.takes_correlation:
-        changed = replace(problem, correlation=correlation_of(value * problem.correlation if relative else value, "--vary"))
+        changed = replace(
+            problem, correlation=correlation_of(value * problem.correlation if relative else value, "--vary")
+        )
     if changed is None:
-        known = _inputs(problem, "sites") + [f"{problem.schema.hub_section}.{column}" for column in _inputs(problem, "hubs")]
+        known = _inputs(problem, "sites") + [
+            f"{problem.schema.hub_section}.{column}" for column in _inputs(problem, "hubs")
+        ]
         known += [limit.name or limit.measure for limit in problem.constraints] + ["fill_rate.min"]
         raise InputError(f"--vary: unknown input '{name}'.{suggest(name, known)}")
     try:

@@ -10,7 +10,11 @@ _SHARES = ("fill_rate", "probability", "_share", "fractile", "fill_rate_half_wid
 
 
 def heading(column: str) -> str:
-    return column.replace("_half_width", " ±").replace("half_width", "± (95%)").replace("_", " ").capitalize() if column.islower() else column
+    return (
+        column.replace("_half_width", " ±").replace("half_width", "± (95%)").replace("_", " ").capitalize()
+        if column.islower()
+        else column
+    )
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -38,14 +42,21 @@ def column_cells(column: pd.Series) -> list[str]:
     if column.dtype.kind != "f":
         return [cell(value, 6) for value in values]
     if str(column.name).endswith(_SHARES):
-        return ["" if math.isnan(value) else f"{value:.{2 if str(column.name).endswith(('width', 'saving_share')) else 1}%}" for value in values]
+        return [
+            "" if math.isnan(value) else f"{value:.{2 if str(column.name).endswith(('width', 'saving_share')) else 1}%}"
+            for value in values
+        ]
     sizes = sorted(abs(value) for value in values if math.isfinite(value))
     # What is a billionth of the largest is a bound that the solver approached.
     sizes = [size for size in sizes if size > 1e-7 * sizes[-1]]
     if sizes and (sizes[0] < 1e-4 * sizes[-1] or not 1e-4 < sizes[-1] < 1e13):
         return [number(value if not abs(value) < sizes[0] else 0.0) for value in values]
     whole = all(size == round(size) for size in sizes)
-    decimals = 0 if whole else max(0, 3 - math.floor(math.log10(sizes[len(sizes) // 2])), 2 * str(column.name).endswith("cost"))
+    decimals = (
+        0
+        if whole
+        else max(0, 3 - math.floor(math.log10(sizes[len(sizes) // 2])), 2 * str(column.name).endswith("cost"))
+    )
     return ["" if math.isnan(value) else f"{value:z,.{decimals}f}" for value in values]
 
 

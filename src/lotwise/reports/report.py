@@ -103,7 +103,9 @@ class Report(ABC):
             view = self._view()
             facts = [*view.facts.items(), *(("Warning", warning) for warning in self.warnings)]
             summary = pd.DataFrame(facts, columns=["fact", "value"], dtype=object)
-            content = as_workbook({section.title: section.frame for section in view.sections if section.stored} | {"Summary": summary})
+            content = as_workbook(
+                {section.title: section.frame for section in view.sections if section.stored} | {"Summary": summary}
+            )
         else:
             content = as_csv(self._view().sections[0].frame, "\t" if suffix == ".tsv" else ",")
         write_atomically(path, content)

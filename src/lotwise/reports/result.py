@@ -11,10 +11,15 @@ from lotwise.reports.report import Chart, Report, Section, View
 
 DECISIONS = ["order_quantity", "reorder_point", "stock_level"]
 _BRIEF = [
-    "item", "name", *DECISIONS, "safety_stock", "on_time_fill_rate", "fill_rate", "stockout_probability", "average_stock",
-    "shortfall", "delay", "stockout_duration", "transfers", "cost", "cost_of_uncertainty", "saving",
+    "item", "name", *DECISIONS, "safety_stock", "on_time_fill_rate", "fill_rate", "stockout_probability",
+    "average_stock", "shortfall", "delay", "stockout_duration", "transfers", "cost", "cost_of_uncertainty", "saving",
 ]  # fmt: skip
-_TITLES = {"joint": "joint solve", "heuristic": "the paper's heuristic", "given": "given policy", "repaired": "repaired heuristic"}
+_TITLES = {
+    "joint": "joint solve",
+    "heuristic": "the paper's heuristic",
+    "given": "given policy",
+    "repaired": "repaired heuristic",
+}
 
 
 def one_table(sites: pd.DataFrame, warehouses: pd.DataFrame, pools: pd.DataFrame) -> pd.DataFrame:
@@ -22,7 +27,9 @@ def one_table(sites: pd.DataFrame, warehouses: pd.DataFrame, pools: pd.DataFrame
     parts = {role: table for role, table in (("site", sites), ("warehouse", warehouses), ("pool", pools)) if len(table)}
     table = pd.concat(parts.values(), ignore_index=True)
     if len(parts) > 1:
-        table.insert(table.columns.get_loc("name") + 1, "role", [role for role, rows in parts.items() for _ in range(len(rows))])
+        table.insert(
+            table.columns.get_loc("name") + 1, "role", [role for role, rows in parts.items() for _ in range(len(rows))]
+        )
     return table
 
 
@@ -61,10 +68,19 @@ class Result(Report):
         return self.pools if len(self.pools) else self.warehouses
 
     def _content(self) -> dict[str, Any]:
-        always = "model formulation method status feasible total_cost cost_by_kind iterations seconds sites warehouses constraints"
-        sometimes = {name: getattr(self, name) for name in ("objective", "continuous_cost", "gap", "total_cost_half_width")}
+        always = (
+            "model formulation method status feasible total_cost cost_by_kind iterations seconds "
+            "sites warehouses constraints"
+        )
+        sometimes = {
+            name: getattr(self, name) for name in ("objective", "continuous_cost", "gap", "total_cost_half_width")
+        }
         tables = {name: table for name in ("pools", "failures", "trace") if len(table := getattr(self, name))}
-        return {name: getattr(self, name) for name in always.split()} | {k: v for k, v in sometimes.items() if v is not None} | tables
+        return (
+            {name: getattr(self, name) for name in always.split()}
+            | {k: v for k, v in sometimes.items() if v is not None}
+            | tables
+        )
 
     def _policy_table(self) -> pd.DataFrame:
         return one_table(self.sites, self.warehouses, self.pools)
@@ -73,12 +89,18 @@ class Result(Report):
         """What is broken or binds comes first."""
         table = self.constraints
         if len(table):
-            table = table.sort_values(["satisfied", "binding"], ascending=[True, False], kind="stable").drop(columns="measure")
+            table = table.sort_values(["satisfied", "binding"], ascending=[True, False], kind="stable").drop(
+                columns="measure"
+            )
         return Section("Constraints", table)
 
     def _view(self) -> View:
         facts: dict[str, Any] = {"Status": self.status, "Total cost": self.total_cost}
-        extras = {"± (95%)": self.total_cost_half_width, "Objective": self.objective, "Continuous optimum": self.continuous_cost}
+        extras = {
+            "± (95%)": self.total_cost_half_width,
+            "Objective": self.objective,
+            "Continuous optimum": self.continuous_cost,
+        }
         facts |= {label: value for label, value in extras.items() if value is not None}
         if self.gap is not None:
             facts["Gap to continuous"] = f"{self.gap:.3%}"

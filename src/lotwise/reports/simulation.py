@@ -31,16 +31,29 @@ class Simulation(Report):
     events: int
 
     def _content(self) -> dict[str, Any]:
-        names = "model formulation total_cost total_cost_half_width predicted_cost costs seed replications horizon events sites warehouses"
+        names = (
+            "model formulation total_cost total_cost_half_width predicted_cost costs seed "
+            "replications horizon events sites warehouses"
+        )
         by_kind = dict(zip(self.costs["kind"], self.costs["cost"], strict=True))
         pools = {"pools": self.pools} if len(self.pools) else {}
-        return {"status": "simulated"} | {name: getattr(self, name) for name in names.split()} | {"cost_by_kind": by_kind} | pools
+        return (
+            {"status": "simulated"}
+            | {name: getattr(self, name) for name in names.split()}
+            | {"cost_by_kind": by_kind}
+            | pools
+        )
 
     def _view(self) -> View:
-        facts: dict[str, Any] = {"Simulated cost": self.total_cost, "± (95%)": float(f"{self.total_cost_half_width:.3g}")}
+        facts: dict[str, Any] = {
+            "Simulated cost": self.total_cost,
+            "± (95%)": float(f"{self.total_cost_half_width:.3g}"),
+        }
         if self.predicted_cost is not None:
             facts[f"Predicted ({self.formulation})"] = self.predicted_cost
-        facts["Run"] = f"{self.replications} × {self.horizon:,.4g} time units, {self.events:,} demands, seed {self.seed}"
+        facts["Run"] = (
+            f"{self.replications} × {self.horizon:,.4g} time units, {self.events:,} demands, seed {self.seed}"
+        )
         brief = ["item", "name", *DECISIONS]
         for name in _COMPARED:
             brief += [name, *[f"{name}_half_width"] * (name == "fill_rate"), f"predicted_{name}"]
@@ -50,6 +63,20 @@ class Simulation(Report):
         charts = [Chart("Cost by kind", "bars", series, shown, "Cost per time unit", "half_width")]
         if "predicted_fill_rate" in self.sites:
             rates = self.sites[["predicted_fill_rate", "fill_rate", "fill_rate_half_width"]]
-            charts.append(Chart("Fill rate at each site", "points", rates, ["fill_rate"], "Simulated fill rate", "fill_rate_half_width"))
+            charts.append(
+                Chart(
+                    "Fill rate at each site",
+                    "points",
+                    rates,
+                    ["fill_rate"],
+                    "Simulated fill rate",
+                    "fill_rate_half_width",
+                )
+            )
         table = one_table(self.sites, self.warehouses, self.pools)
-        return View(f"{self.model.capitalize()}: simulation", facts, [Section("Policy", table, brief), Section("Cost by kind", costs)], charts)
+        return View(
+            f"{self.model.capitalize()}: simulation",
+            facts,
+            [Section("Policy", table, brief), Section("Cost by kind", costs)],
+            charts,
+        )

@@ -7,7 +7,12 @@ from typing import Any
 
 from lotwise.operations.examples import example
 
-AGREES, WITH_ERRATUM, DIFFERS, UNKNOWN_INPUTS = "agrees", "agrees under erratum", "does not follow", "inputs not printed"
+AGREES, WITH_ERRATUM, DIFFERS, UNKNOWN_INPUTS = (
+    "agrees",
+    "agrees under erratum",
+    "does not follow",
+    "inputs not printed",
+)
 
 
 @dataclass(frozen=True)
@@ -35,9 +40,14 @@ class Figure:
         differs = self.verdict != AGREES
         amended = self.amended[1] if differs and self.amended and self.amended[1] != self.computed else nan
         return {
-            "table": self.table, "entry": self.entry, "printed": float(self.printed), "computed": float(self.computed),
-            "under_erratum": float(amended), "tolerance": nan if self.tolerance is None else self.tolerance,
-            "verdict": self.verdict, "reason": "; ".join(filter(None, (self.erratum, self.note))) if differs else "",
+            "table": self.table,
+            "entry": self.entry,
+            "printed": float(self.printed),
+            "computed": float(self.computed),
+            "under_erratum": float(amended),
+            "tolerance": nan if self.tolerance is None else self.tolerance,
+            "verdict": self.verdict,
+            "reason": "; ".join(filter(None, (self.erratum, self.note))) if differs else "",
         }
 
 

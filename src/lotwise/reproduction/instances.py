@@ -17,7 +17,7 @@ def printed(paper: str) -> dict[str, Any]:
 def table_4_network(count: int, random: np.random.Generator, backorder_fraction: float = 0.5) -> dict[str, Any]:
     """A problem, as `load` takes it, with each input uniform over its range."""
     ranges = printed("two-echelon")["table_4"]
-    columns = {name: random.uniform(*span, count).tolist() for name, span in ranges["retailer"].items()}
+    columns = {name: random.uniform(low, high, count).tolist() for name, (low, high) in ranges["retailer"].items()}
     return {
         "model": "two-echelon",
         "sites": [{"name": f"R{k + 1}"} | {name: values[k] for name, values in columns.items()} for k in range(count)],

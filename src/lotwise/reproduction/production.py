@@ -31,7 +31,10 @@ def figures(seed: int, precision: float) -> Iterator[Figure]:
     for name, value in tables["deterministic"].items():
         yield Figure("Section 5", f"deterministic {name.replace('_', ' ')}", value, certain[name][0], _tolerance(name))
 
-    betas, sigmas = (np.array(tables[table][key]) for table, key in (("table_1", "backorder_fraction"), ("table_2", "lead_time_sigma")))
+    betas, sigmas = (
+        np.array(tables[table][key])
+        for table, key in (("table_1", "backorder_fraction"), ("table_2", "lead_time_sigma"))
+    )
     cases = {
         "table_1": ("β", betas, replace(site[np.zeros(len(betas), int)], beta=betas)),
         "table_2": ("σ", sigmas, replace(site[np.zeros(len(sigmas), int)], S=sigmas / np.sqrt(site.l))),
@@ -43,4 +46,12 @@ def figures(seed: int, precision: float) -> Iterator[Figure]:
         for k, setting in enumerate(values):
             for name in (name for name in tables[table] if name in exact):
                 value, entry = tables[table][name][k], f"{symbol} = {setting:g}: {name.replace('_', ' ')}"
-                yield Figure(table.replace("table_", "Table "), entry, value, exact[name][k], _tolerance(name), _ERRATUM, (value, amended[name][k]))
+                yield Figure(
+                    table.replace("table_", "Table "),
+                    entry,
+                    value,
+                    exact[name][k],
+                    _tolerance(name),
+                    _ERRATUM,
+                    (value, amended[name][k]),
+                )

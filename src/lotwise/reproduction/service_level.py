@@ -20,7 +20,10 @@ def _delivered(system: dict[str, Any], factor: float) -> Result:
     centre = paper_example("service-level")["warehouse"]
     sites = [
         {
-            "name": str(k), "demand_share": share, "lead_time": lead_time, "planned_fill_rate": system["planned_fill_rate"],
+            "name": str(k),
+            "demand_share": share,
+            "lead_time": lead_time,
+            "planned_fill_rate": system["planned_fill_rate"],
             "order_quantity": system["order_months"] * share * centre["demand_mean"],
         }
         for k, (share, lead_time) in enumerate(zip(system["demand_share"], system["lead_time"], strict=True), 1)
@@ -38,7 +41,23 @@ def figures(seed: int, precision: float) -> Iterator[Figure]:
         exact, amended = _delivered(system, 1.0), _delivered(system, _FITTED_FACTOR)
         for name, value in tables["centre"].items() if number == 1 else ():
             computed, fitted = (result.warehouses[name].iat[0] for result in (exact, amended))
-            yield Figure("Section 3.3", f"centre's {name.replace('_', ' ')}", value, computed, _TOLERANCE, _ERRATUM, (value, fitted))
+            yield Figure(
+                "Section 3.3",
+                f"centre's {name.replace('_', ' ')}",
+                value,
+                computed,
+                _TOLERANCE,
+                _ERRATUM,
+                (value, fitted),
+            )
         for k, value in enumerate(system["fill_rate"]):
             computed, fitted = (result.sites["fill_rate"].iat[k] for result in (exact, amended))
-            yield Figure("Table 3.1", f"system {number}, branch {k + 1}: fill rate", value, computed, _TOLERANCE, _ERRATUM, (value, fitted))
+            yield Figure(
+                "Table 3.1",
+                f"system {number}, branch {k + 1}: fill rate",
+                value,
+                computed,
+                _TOLERANCE,
+                _ERRATUM,
+                (value, fitted),
+            )

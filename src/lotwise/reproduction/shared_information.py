@@ -26,7 +26,8 @@ def _case(seed: int, precision: float, cell: tuple[int, int]) -> Figure:
     echelon = comparison.policies.iloc[1]
     points = " and ".join(f"{point:g}" for point in comparison.rule.sites["reorder_point"])
     note = (
-        f"± {100 * echelon['saving_share_half_width']:.2f}; assumed lead times {assumed['retailer_lead_time']} (retailers) and "
+        f"± {100 * echelon['saving_share_half_width']:.2f}; assumed lead times "
+        f"{assumed['retailer_lead_time']} (retailers) and "
         f"{assumed['warehouse_lead_time']} (warehouse), reorder points {points}"
     )
     entry = f"D2 = {second['demand_mean']}, p2 = {second['backorder_cost']}: % saved on echelon stock"

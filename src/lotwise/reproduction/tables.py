@@ -27,14 +27,23 @@ class Reproduction(Report):
         sections = [Section("Figures", self.figures, listed=False)]
         for (paper, table), rows in self.figures.groupby(["paper", "table"], sort=False):
             # As text, since one column holds delays, quantities and costs.
-            shown = {name: [cell(value, 6 if abs(value) > 1000 else 4) for value in rows[name]] for name in ("printed", "computed", "under_erratum")}
-            sections.append(Section(f"{paper}, {table}", rows.assign(**shown), ["entry", *shown, "verdict", "reason"], stored=False))
+            shown = {
+                name: [cell(value, 6 if abs(value) > 1000 else 4) for value in rows[name]]
+                for name in ("printed", "computed", "under_erratum")
+            }
+            sections.append(
+                Section(f"{paper}, {table}", rows.assign(**shown), ["entry", *shown, "verdict", "reason"], stored=False)
+            )
         counts = self.figures.groupby(["paper", "verdict"], sort=False).size().unstack(fill_value=0).reset_index()
         return View("The papers' printed figures beside computed ones", {}, [*sections, Section("Verdicts", counts)])
 
 
 def reproduce(
-    paper: str | None = None, *, seed: int = 0, precision: float = 0.002, progress: Callable[[int, int], Any] | None = None
+    paper: str | None = None,
+    *,
+    seed: int = 0,
+    precision: float = 0.002,
+    progress: Callable[[int, int], Any] | None = None,
 ) -> Reproduction:
     """One paper, by its model's name, or all five. `seed` and `precision` are for random instances and simulation."""
     if paper is not None and paper not in PAPERS:
