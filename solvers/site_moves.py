@@ -110,7 +110,7 @@ class SiteMoves:
         """x after the best moves that keep every row `margins` inside its bounds; None if there are none."""
         nlp = self.space.nlp
         reach = (self.scale.x[self.columns] / np.maximum(self.units[self.columns], 1)).max(axis=1)
-        ladders = [_ladder(r * wide, dense) for r, dense in zip(reach, (3, 4)[-len(reach) :], strict=True)]
+        ladders = [_ladder(r * wide, dense) for r, dense in zip(reach, (2, 3)[-len(reach) :], strict=True)]
         moves = np.array(list(product(*ladders)))
         changes, allowed = self._probe(x, moves)
         slop = np.concatenate([[0.0], 1e-9 * self.space.row_sizes(self.scale) - margins])

@@ -85,7 +85,7 @@ class _Search:
                 margins += (
                     self.space.violations(moved, self.descent.scale) * self.space.row_sizes(self.descent.scale) / 2
                 )
-            elif cost >= lowest or steps.max() < 3:  # a move to the edge of the window may have further to go
+            elif cost >= lowest or steps.max() < 2:  # a move to the edge of the window may have further to go
                 return min(cost, lowest)
             x, lowest = moved, min(cost, lowest)
         return lowest
@@ -103,12 +103,15 @@ class _Search:
         seeds = [np.round(centre)] + [
             np.where(quantity, a(centre), b(centre)) for a, b in product((np.ceil, np.floor), repeat=2)
         ]
+        # A pack that is large beside its site's order moves the best reorder point far, too.
+        packs = self.units[self.moves.columns[0]]
+        coarse = bool(np.any((packs > 1) & (packs > self.root.x[self.moves.columns[0]] / 4)))
         order = count()
         queue = [
             (-np.inf, next(order), tuple(np.clip(s * step, self.lower[self.hubs], self.upper[self.hubs])), self.root)
             for s in seeds
         ]
-        patience, idle = int(np.clip((120 if self.moves.interact else 600) // self.moves.count, 1, 100)), 0
+        patience, idle = int(np.clip((60 if self.moves.interact else 300) // self.moves.count, 1, 100)), 0
         seen: set[tuple[float, ...]] = set()
         while queue and not self.good_enough and len(seen) < max(4 * patience, 8):
             _, _, hub_policy, parent = heapq.heappop(queue)
@@ -120,8 +123,9 @@ class _Search:
                 continue
             before, x = self.best_cost, (run or parent).x.copy()
             x[self.hubs] = hub_policy
-            cost = self.choose_sites(x, (run or parent).duals.rows, wide=self.units[self.moves.columns].max() > 1)
-            idle = 0 if self.best_cost < before or self.best_cost == np.inf else idle + 1
+            cost = self.choose_sites(x, (run or parent).duals.rows, wide=coarse)
+            gained = self.best_cost == np.inf or before - self.best_cost > _CLOSE_ENOUGH * abs(self.best_cost)
+            idle = 0 if gained else idle + 1
             if idle >= patience or (patience == 1 and self.best_cost < np.inf):
                 break
             for neighbour in self.neighbours(hub_policy):

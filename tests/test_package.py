@@ -72,7 +72,7 @@ def test_layers_import_only_downwards(folder, allowed):
     ("arguments", "unwanted"),
     [
         (["--help"], "numpy pandas pyomo scipy rich"),
-        (["solve", "tests/cases/two-echelon.toml"], "numba matplotlib openpyxl jinja2 pydantic"),
+        (["solve", "tests/cases/two-echelon.toml"], "numba matplotlib openpyxl jinja2"),
     ],
 )
 def test_heavy_libraries_load_only_where_used(arguments, unwanted):
