@@ -11,12 +11,25 @@ from lotwise.formulations.problem import Problem, columns, is_gamma, labels
 from lotwise.formulations.redistribution import shortage_cost
 from lotwise.formulations.refined import lowest_points
 
+_SHORTAGES = ("stockout_probability", "backorders", "lost_sales", "shortfall", "delay")
 _COST_MISS, _FILL_RATE_MISS = 0.05, 0.02
 
 
 def _at(table: pd.DataFrame, rows: np.ndarray, message: str) -> Iterator[str]:
     if rows.any():
         yield message.format(some(labels(table[rows])))
+
+
+def unreachable(constraints: pd.DataFrame) -> Iterator[str]:
+    """Bounds that ask for no shortage at all, which random demand only ever approaches."""
+    if len(constraints):
+        perfect = (constraints["measure"] == "fill_rate") & (constraints["min"] >= 1)
+        perfect |= constraints["measure"].isin(_SHORTAGES) & (constraints["max"] <= 0)
+        if len(names := constraints["name"][perfect & (constraints["shadow_price"].abs() > 0)].unique()):
+            yield (
+                f"With random demand, no finite stock meets {some(names)} exactly. This policy is within the solver's "
+                "tolerance of it, and its cost is set by that tolerance. Ask for a little less."
+            )
 
 
 def _bounds(sites: pd.DataFrame, hubs: pd.DataFrame) -> Iterator[str]:

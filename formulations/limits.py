@@ -103,6 +103,8 @@ def parse_limit(entry: Any, where: str) -> Limit:
 def check_limit(limit: Limit, problem: Problem, where: str, complaints: Complaints) -> None:
     """Raise if the constraint names something that the problem does not have."""
     schema, sites, hubs = problem.schema, problem.sites, problem.hubs
+    if not schema.site_measures:
+        raise InputError(f"{where}: the {problem.model} model is a rule, and takes no constraints.")
     hub_names = [schema.hub_name, *hubs["name"].unique()] if len(hubs) else []
     known = {
         "measure": ([limit.measure], [*schema.site_measures, *schema.hub_measures]),

@@ -3,6 +3,8 @@ import pyomo.environ as pyo
 import pytest
 
 import lotwise
+from lotwise.reproduction.instances import table_4_network
+from lotwise.solvers import warm_start
 
 from support import CASES, case, command, command_json, example, saved, two_items
 
@@ -130,6 +132,28 @@ def test_an_infeasible_problem_names_the_conflict_and_how_far_it_must_give(tmp_p
 def test_an_impossible_target_is_infeasible():
     with pytest.raises(lotwise.InfeasibleError, match=r"min 95 must fall as far as (1|0\.9999)"):
         lotwise.solve(under(case("two-echelon"), {"measure": "fill_rate", "min": 95}))
+
+
+def test_a_target_of_no_shortage_at_all_gets_a_warning():
+    result = lotwise.solve(under(case("two-echelon"), {"measure": "fill_rate", "min": 1}))
+    assert "no finite stock meets fill_rate" in result.warnings[0]
+
+
+def test_the_warm_start_for_many_sites_ends_where_ipopt_does_alone(monkeypatch):
+    problem = under(
+        table_4_network(400, np.random.default_rng(0)),
+        {"measure": "fill_rate", "min": 0.95},
+        {"measure": "average_stock", "over": "total", "max": 16_000},
+    )
+    warm = lotwise.solve(problem)
+    monkeypatch.setattr(warm_start, "constrained_start", lambda *arguments: None)
+    plain = lotwise.solve(problem)
+    assert warm.total_cost == pytest.approx(plain.total_cost, rel=1e-9)
+    np.testing.assert_allclose(
+        warm.constraints["shadow_price"], plain.constraints["shadow_price"], rtol=1e-5, atol=1e-4
+    )
+    assert warm.constraints["binding"].iat[-1]
+    assert warm.iterations <= plain.iterations / 3
 
 
 def test_a_solve_that_stops_early_gives_no_policy():

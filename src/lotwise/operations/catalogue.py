@@ -119,10 +119,8 @@ def solve_catalogue(
             if outcome is None and len(batch.items) > 1:
                 retries += _halves(batch)
                 continue
-            outcomes[position] = outcome or (
-                [],
-                {batch.items[0]: ConvergenceError("The process that was solving it died.")},
-            )
+            died: Outcome = [], {batch.items[0]: ConvergenceError("The process that was solving it died.")}
+            outcomes[position] = outcome or died
             done += len(batch.items)
             if progress:
                 progress(done, len(problem.items))

@@ -182,7 +182,7 @@ def joint_result(problem: Problem, settings: Settings, model: Any = None, start:
             if space.soft_rows.any():
                 result.constraints = constraint_table(space, x, scale, None if settings.integer else run.duals)
 
-    objective = nlp.values(x)[0]
+    objective = float(nlp.values(x)[0])
     if nlp.reading.objective is None or nlp.reading.objective.expr is not space.model.total_cost:
         result.objective = nlp.sign * objective
     if settings.integer:

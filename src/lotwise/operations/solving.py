@@ -10,6 +10,7 @@ from pyomo.common.gc_manager import PauseGC
 
 from lotwise.files.policies import read_policy
 from lotwise.files.text import Reader
+from lotwise.formulations.cautions import unreachable
 from lotwise.formulations.errors import InputError, some, suggest
 from lotwise.formulations.problem import Policy, Problem, labels
 from lotwise.operations.catalogue import record_failures, solve_catalogue
@@ -59,6 +60,7 @@ def _warnings(result: Result, problem: Problem, settings: Settings) -> Iterator[
             f"This policy breaks {len(broken):,} of {len(result.constraints):,} bounds: "
             f"{some(broken['name'].unique())}."
         )
+    yield from unreachable(result.constraints)
     for item, (best, other) in list(result._elsewhere.items())[:5]:
         which = f" for item '{item}'" if item else ""
         yield (
