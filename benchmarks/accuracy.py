@@ -33,7 +33,7 @@ def measure(arguments, fitted, index):
     for formulation in FORMULATIONS:
         free, bound = (lotwise.solve(each, formulation=formulation) for each in (problem, constrained))
         free_run, bound_run = (
-            lotwise.simulate(problem, result, seed=index, precision=0.003) for result in (free, bound)
+            lotwise.simulate(problem, result, seed=index, precision=0.004) for result in (free, bound)
         )
         results.append(free)
         rows.append(
@@ -79,7 +79,7 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--networks", type=int, default=100)
     parser.add_argument("--searched", type=int, default=20, help="how many also get a search by simulation")
-    parser.add_argument("--events", type=float, default=6e7, help="customers simulated in each round of a search")
+    parser.add_argument("--events", type=float, default=3e7, help="customers simulated in each round of a search")
     parser.add_argument("--fitted", help="a sites table that `lotwise fit --item` made from weekly sales")
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()

@@ -4,10 +4,19 @@ Each round simulates many random neighbours of the current policy, fits a quadra
 its minimum. That uses every run for every decision, where a search one decision at a time would drown in noise.
 """
 
+from dataclasses import replace
+from functools import cache
+
 import numpy as np
 from scipy.optimize import minimize
 
 from lotwise.solvers.simulation.reorder_policy import observed, system_for
+
+
+@cache
+def _system(problem):
+    ones = np.ones(len(problem.sites) + 1)
+    return system_for(problem, _policy(ones, ones))
 
 
 def _policy(Q, r):
@@ -18,7 +27,8 @@ def _policy(Q, r):
 
 
 def simulated_cost(problem, Q, r, seed, events, replications=1):
-    system = system_for(problem, _policy(Q, r))
+    system = replace(_system(problem), nodes=_system(problem).nodes.copy())
+    system.nodes["quantity"], system.nodes["point"] = Q, r
     horizon = events / system.event_rate / replications
     return observed(problem, system.replicate(horizon, seed, replications), horizon).total.mean()
 

@@ -79,6 +79,9 @@ _PARTIAL_BACKORDERS: Mapping[str, Rule] = {
     "kept": lambda s: s.cycles / s.weight,  # the share of demand that is not lost
     "R": lambda s: s.order_quantity / s.kept,
     "short": lambda s: _loss(s, "first_order", s.reorder_point, undershoot=True) + _TINY * s.step,
+    "passing_backlog": lambda s: s.backorder_fraction * s.full_backlog * s.surviving**2 / s.weight,
+    # Where stock-outs outlast deliveries the backlog never clears, and Little's law gives what the line above misses.
+    "standing": lambda s: s.average_stock + s.kept * s.mu - s.reorder_point - s.order_quantity / 2 - s.passing_backlog,
     # A lost sale does not draw on the next delivery, so the next cycle starts with that much more.
     "spared": lambda s: (
         (s.short - s.full_backlog - (s.order_quantity / 2 + s.undershoot) * s.outlasting)
@@ -90,7 +93,10 @@ _MEASURES: Mapping[str, Rule] = {
     "fill_rate": lambda s: 1 - s.unmet,
     "stockout_probability": lambda s: _loss(s, "tail", s.reorder_point, undershoot=True),
     "average_stock": lambda s: (s.full_stock + s.leaving * s.spared) / s.weight,
-    "backorders": lambda s: s.backorder_fraction * s.full_backlog * s.surviving**2 / s.weight,
+    "backorders": lambda s: (
+        s.passing_backlog
+        + s.some_wait * s.outlasting * (s.standing + sqrt(s.standing**2 + (s.order_quantity / 100) ** 2)) / 2
+    ),
     "lost_sales": lambda s: s.demand_mean * s.leaving * s.unmet,
 }
 
@@ -108,7 +114,10 @@ def lowest_points(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
 
 def _block(table: pd.DataFrame, lowest_point: np.ndarray, /, **formulas: Rule) -> Any:
     block = policy_block(table, lowest_point, LEAST_SHARE_OF_EOQ)
-    add_data(block, loses_sales=table["backorder_fraction"] < 1, lead_time_sd=table["lead_time_sd"], wait=0.0)
+    (beta,) = columns(table, "backorder_fraction")
+    add_data(
+        block, loses_sales=beta < 1, some_wait=(beta > 0) & (beta < 1), lead_time_sd=table["lead_time_sd"], wait=0.0
+    )
     add_losses(block, is_gamma(table, default=True), "tail", "first_order", "second_order", "third_order")
     add_formulas(block, mu=lambda s: s.demand_mean * (s.lead_time + s.wait), **formulas)
     return block

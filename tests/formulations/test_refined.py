@@ -56,6 +56,16 @@ def test_a_fill_rate_target_is_delivered(lead_time_sd):
     assert paper.sites["fill_rate"].median() < 0.93
 
 
+@pytest.mark.parametrize("beta", [0.5, 0.9, 0.99])
+@pytest.mark.parametrize("lead_time", [0.16, 0.2, 0.5])
+def test_a_backlog_that_never_clears_is_charged_for(beta, lead_time):
+    """Stock that cannot cover the lead time must not look cheap, or the solver would choose it."""
+    site = TEXTBOOK | {"demand_sd": 40, "backorder_fraction": beta, "lead_time": lead_time, "distribution": "gamma"}
+    policy = [{"name": "shop", "order_quantity": 150.3, "reorder_point": 30.2}]
+    row = lotwise.simulate({"sites": [site]}, policy, formulation="refined").sites.iloc[0]
+    assert 0.7 < row["predicted_backorders"] / row["backorders"] < 1.5
+
+
 def test_the_same_answer_in_other_units():
     yearly, daily = (
         lotwise.solve(case(name), formulation="refined") for name in ("two-echelon", "two-echelon-days-and-grams")

@@ -143,7 +143,7 @@ def test_the_warm_start_for_many_sites_ends_where_ipopt_does_alone(monkeypatch):
     problem = under(
         table_4_network(400, np.random.default_rng(0)),
         {"measure": "fill_rate", "min": 0.95},
-        {"measure": "average_stock", "over": "total", "max": 16_000},
+        {"measure": "average_stock", "over": "total", "max": 12_500},
     )
     warm = lotwise.solve(problem)
     monkeypatch.setattr(warm_start, "constrained_start", lambda *arguments: None)
