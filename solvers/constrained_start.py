@@ -7,39 +7,42 @@ guarantee. If it does not settle it is dropped, and either way Ipopt solves the 
 """
 
 import numpy as np
-from scipy import sparse
 
+from lotwise.solvers.bordered import Bordered
 from lotwise.solvers.bridge.ipopt import Duals, Scale
+from lotwise.solvers.bridge.nlp import Nlp
 from lotwise.solvers.workspace import Workspace
 
 _FEWEST_SITES, _MOST_SHARED, _MOST_STEPS = 200, 1000, 30
 _LONGEST_STEP, _SETTLED = 0.5, 1e-9
 
 
-def _solve_bordered(
-    matrix: sparse.csr_array, rows: sparse.csr_array, softness: np.ndarray, right: np.ndarray, n: int
-) -> np.ndarray:
-    """Solve [matrix, rowsᵀ; rows, −softness]·answer = right, where unknowns i and n + i belong to site i."""
-    diagonal, b = matrix.diagonal(), matrix.diagonal(n)[:n]
-    a, c = diagonal[:n], diagonal[n : 2 * n]
-    lowest = (a + c) / 2 - np.hypot((a - c) / 2, b)
-    shift = np.where(
-        lowest < 1e-6 - 1e-14 * (a + c), 0.1 - 2 * lowest, 0.0
-    )  # where the cost is not convex, lean downhill
-    a, c = a + shift, c + shift
-    determinant = a * c - b * b
-    inverse = sparse.diags_array(
-        [-b / determinant, np.append(c / determinant, a / determinant), -b / determinant],
-        offsets=[-n, 0, n],
-        format="csr",
-    )
-    rest = sparse.vstack([matrix[2 * n :], rows], format="csr")
-    border, square = rest[:, : 2 * n], rest[:, 2 * n :].toarray()
-    hubs = square.shape[1]
-    corner = np.hstack([square, np.vstack([square[hubs:].T, -np.diag(softness)])])
-    passed = border @ inverse
-    shared = np.linalg.solve(corner - (passed @ border.T).toarray(), right[2 * n :] - passed @ right[: 2 * n])
-    return np.concatenate([inverse @ right[: 2 * n] - passed.T @ shared, shared])
+class _Newton:
+    """The layout of a step's linear system. Rows that are `local` to a site are eliminated from it."""
+
+    def __init__(self, nlp: Nlp, local: np.ndarray, n: int) -> None:
+        rows, columns, width = nlp.jacobian_rows, nlp.jacobian_columns, len(nlp.free)
+        own = np.flatnonzero(np.append(False, local)[rows])
+        # Every pair of entries in one local row; the entries are sorted by row and then by column.
+        earlier = own - np.searchsorted(rows, rows[own]) + 1
+        self._first = np.repeat(own, earlier)
+        self._second = self._first - (np.arange(earlier.sum()) - np.repeat(np.cumsum(earlier) - earlier, earlier))
+        self._pair_rows = rows[self._first] - 1
+        self._shared = np.flatnonzero(np.append(False, ~local)[rows])
+        diagonal = np.arange(width + (~local).sum())
+        border = width + np.cumsum(~local)[rows[self._shared] - 1] - 1
+        self._system = Bordered(
+            np.concatenate([nlp.hessian_rows, columns[self._first], border, diagonal]),
+            np.concatenate([nlp.hessian_columns, columns[self._second], columns[self._shared], diagonal]),
+            n,
+            len(diagonal),
+        )
+
+    def step(
+        self, curves: np.ndarray, slopes: np.ndarray, stiffness: np.ndarray, diagonal: np.ndarray, right: np.ndarray
+    ) -> np.ndarray:
+        eliminated = slopes[self._first] * slopes[self._second] * stiffness[self._pair_rows]
+        return self._system.solve(np.concatenate([curves, eliminated, slopes[self._shared], diagonal]), right)
 
 
 def constrained_start(
@@ -68,15 +71,15 @@ def constrained_start(
     # Whose step each variable and row is part of: a site's, or (n) the hubs'.
     owner, row_owner = np.append(np.tile(np.arange(n), 2), np.full(len(free) - 2 * n, n)), np.full(len(equal) + 1, n)
     row_owner[nlp.jacobian_rows[at_sites]] = owner[nlp.jacobian_columns[at_sites]]
-    curve_factor = (
-        size[nlp.hessian_rows] * size[nlp.hessian_columns] * np.where(nlp.hessian_rows == nlp.hessian_columns, 0.5, 1.0)
-    )
+    rows, columns, newton = nlp.jacobian_rows, nlp.jacobian_columns, _Newton(nlp, local, n)
+    slope_factor = size[columns] * np.append(1 / unit, factor)[rows]
+    curve_factor = size[nlp.hessian_rows] * size[nlp.hessian_columns]
 
     for _ in range(_MOST_STEPS):
         x[free[bounded]] = floor + sx * size[bounded]
-        miss, jacobian = (nlp.values(x)[1:] - bound) * factor - s * ~equal, nlp.sparse_jacobian(x)
-        jacobian.data *= size[jacobian.indices] * np.repeat(np.append(1 / unit, factor), np.diff(jacobian.indptr))
-        slope = jacobian.T @ np.append(1.0, -z)
+        miss, slopes = (nlp.values(x)[1:] - bound) * factor - s * ~equal, nlp.jacobian(x) * slope_factor
+        slopes[~np.isfinite(slopes)] = 0.0
+        slope = np.bincount(columns, slopes * np.append(1.0, -z)[rows], len(free))
         slope[bounded] -= zx
         error = max(np.abs(slope[: 2 * n]).max(), np.abs(miss).max())
         if not np.isfinite(error):
@@ -88,23 +91,19 @@ def constrained_start(
             return x, Duals(-z * factor * unit, lower, 0 * lower)
 
         barrier = max(min(barrier, products.mean() * min(0.1, 10 * error**0.5)), last_barrier) if error < 1 else barrier
-        half = sparse.csr_array(
-            (nlp.hessian(x, np.append(1 / unit, -z * factor)) * curve_factor, (nlp.hessian_rows, nlp.hessian_columns)),
-            (len(free),) * 2,
-        )
-        own, shared = jacobian[1 + np.flatnonzero(local)], jacobian[1 + np.flatnonzero(~local)]
+        curves = nlp.hessian(x, np.append(1 / unit, -z * factor)) * curve_factor
         stiffness, at_bounds, pull = z / s, np.zeros(len(free)), np.where(equal, 0.0, barrier / s - z)
         at_bounds[bounded] = zx / sx
         slope[bounded] -= barrier / sx - zx
         softness = np.where(equal, 0.0, 1 / stiffness)
-        matrix = half + half.T + sparse.diags_array(at_bounds) + own.T @ (sparse.diags_array(stiffness[local]) @ own)
-        right = np.concatenate([own.T @ (pull - stiffness * miss)[local] - slope, (softness * pull - miss)[~local]])
+        pulled = np.bincount(columns, slopes * np.append(0.0, (pull - stiffness * miss) * local)[rows], len(free))
+        right = np.append(pulled - slope, (softness * pull - miss)[~local])
         try:
-            answer = _solve_bordered(matrix.tocsr(), shared, softness[~local], right, n)
+            answer = newton.step(curves, slopes, stiffness, np.append(at_bounds, -softness[~local]), right)
         except np.linalg.LinAlgError:
             return None
         step = answer[: len(free)]
-        ds = (jacobian @ step)[1:] + miss
+        ds = np.bincount(rows, slopes * step[columns], len(equal) + 1)[1:] + miss
         dz, dzx = pull - stiffness * ds, (barrier - zx * step[bounded]) / sx - zx
         dz[~local] = -answer[len(free) :]
 

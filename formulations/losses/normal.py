@@ -83,12 +83,15 @@ def _moments(z_low: Array, z_width: Array, x_low: Array, x_width: Array, poles: 
 
 def _pole_errors(mu: Array, sigma: Array, low: Array, width: Array) -> Array:
     """What the nodes miss of ∫ f/x^k dx for k = 1, 2, 3, from the Taylor series of f at the pole x = 0."""
-    inverse = 1 / (low + _NODES[:, None] * width)
-    square = inverse * inverse
+    sums = np.empty((3, len(low)))
+    for start in range(0, len(low), _CHUNK):
+        rows = slice(start, start + _CHUNK)
+        inverse = 1 / (low[rows] + _NODES[:, None] * width[rows])
+        square = inverse * inverse
+        sums[:, rows] = _WEIGHTS @ inverse, _WEIGHTS @ square, _WEIGHTS @ (square * inverse)
+    sums *= width
     near, far = 1 / low, 1 / (low + width)
-    miss1 = np.log(near / far) - width * (_WEIGHTS @ inverse)
-    miss2 = near - far - width * (_WEIGHTS @ square)
-    miss3 = (near * near - far * far) / 2 - width * (_WEIGHTS @ (square * inverse))
+    miss1, miss2, miss3 = np.log(near / far) - sums[0], near - far - sums[1], (near * near - far * far) / 2 - sums[2]
     slope = mu / (sigma * sigma)
     curve = (slope * slope - 1 / (sigma * sigma)) / 2
     at_pole = _PEAK * np.exp(-0.5 * slope * mu) / sigma
