@@ -22,12 +22,16 @@ def _digits(decimal: str, groups: str) -> re.Pattern[str]:
 
 
 _CONVENTIONS = {".": _digits(".", ",' "), ",": _digits(",", ".' ")}
+# Most cells of a large table look like this. With three decimals, the point could be separating thousands.
+_PLAIN_FRACTION = re.compile(r"[0-9]{1,40}\.(?:[0-9]{1,2}|[0-9]{4,40})")
 
 
 def readings(text: str) -> dict[str, float]:
     """What the text means with each decimal sign under which it is a number."""
     if text.isascii() and text.isdigit():
         return dict.fromkeys(_CONVENTIONS, float(text))
+    if _PLAIN_FRACTION.fullmatch(text):
+        return {".": float(text)}
     if len(text) > 100 or re.search("[²³¹½¼¾]", text):
         return {}
     plain = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-").replace("’", "'")
