@@ -82,10 +82,10 @@ def no_tables() -> Tables:
 
 
 @njit(cache=True, fastmath=True, inline="always")
-def _add_shifted(target: np.ndarray, source: np.ndarray, factor: float, shift: int, length: int) -> None:
-    ahead = target[shift:]
-    for a in range(min(length, len(ahead))):
-        ahead[a] += factor * source[a]
+def _add_shifted(target: np.ndarray, source: np.ndarray, factor: float, shift: int, low: int, high: int) -> None:
+    ahead, kept = target[low + shift :], source[low:high]
+    for a in range(min(len(kept), len(ahead))):
+        ahead[a] += factor * kept[a]
 
 
 @njit(cache=True, fastmath=True)
@@ -97,27 +97,33 @@ def future_orders(tables: Tables, positions: np.ndarray, warehouse: int) -> floa
         return total
     # chance[a]: that the retailers so far have ordered a blocks by τ. worth[a]: of block a + 1 in the queue.
     chance, worth, next_chance, next_worth, start = np.zeros((5, last))
+    no_worth = _NEGLIGIBLE * (np.abs(tables.on_shelf).max() + np.abs(tables.if_awaited).max())
     for node in range(tables.weights.shape[1]):
-        chance[0], worth[0], length = 1.0, 0.0, 1
+        # Only the places from `low` up to `high` hold anything that matters.
+        chance[0], worth[0], low, high = 1.0, 0.0, 0, 1
         for i in range(len(positions)):
             size, reached = tables.quantities[i] // tables.block, tables.reached[i, node]
-            next_chance[:], next_worth[:], start[:] = 0.0, 0.0, 0.0
+            next_chance[low:], next_worth[low:], start[low:] = 0.0, 0.0, 0.0
             needed, shift, before = positions[i] - tables.points[i], 0, 1.0
             while before > _NEGLIGIBLE and shift < last:
                 after = reached[needed] if needed < depth else 0.0
                 if before - after > _NEGLIGIBLE:
-                    _add_shifted(next_chance, chance, before - after, shift, length)
-                    _add_shifted(next_worth, worth, before - after, shift, length)
+                    _add_shifted(next_chance, chance, before - after, shift, low, high)
+                    _add_shifted(next_worth, worth, before - after, shift, low, high)
                     if needed < depth:  # the Erlang density of this order's time
                         _add_shifted(
-                            start, chance, tables.weights[i, node] * (reached[needed - 1] - after), shift, length
+                            start, chance, tables.weights[i, node] * (reached[needed - 1] - after), shift, low, high
                         )
                 needed, shift, before = needed + tables.quantities[i], shift + size, after
-            length = min(length + shift, last)
+            high = min(high + shift, last)
             for u in range(min(size, last)):
-                _add_shifted(next_worth, start, tables.worth[i, node, u], u, length)
+                _add_shifted(next_worth, start, tables.worth[i, node, u], u, low, high)
             chance, next_chance, worth, next_worth = next_chance, chance, next_worth, worth
-        total += worth[first:length].sum()
+            while high > low and chance[high - 1] < _NEGLIGIBLE and abs(worth[high - 1]) <= no_worth:
+                high -= 1
+            while low < high and chance[low] < _NEGLIGIBLE and abs(worth[low]) <= no_worth:
+                low += 1
+        total += worth[max(first, low) : high].sum()
     return total
 
 
