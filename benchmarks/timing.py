@@ -2,9 +2,11 @@
 
 import gc
 import multiprocessing
+import re
 import resource
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from time import perf_counter
 
 
@@ -19,11 +21,14 @@ def fastest(job, budget=6.0, most=7):
     return min(runs, key=lambda run: run[0])
 
 
+def _peak_megabytes():
+    if sys.platform == "linux":  # where getrusage would carry over the parent's peak
+        return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 2**10
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
 def _with_peak(function, arguments):
-    row = function(*arguments)
-    return row | {
-        "peak MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    }
+    return function(*arguments) | {"peak MB": _peak_megabytes()}
 
 
 def apart(function, *arguments):
