@@ -94,6 +94,6 @@ def _advice(count):
 def indicator(sizes):
     seconds = pd.Series({count: _advice(count) for count in (3, 25, 50, 100, 200)})
     show(
-        "One reorder decision, with its explanation, by retailers",
+        "One reorder decision, whose explanation takes four RIFs, by retailers",
         pd.DataFrame({"seconds": seconds, "times the size before": seconds / seconds.shift()}),
     )

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -195,10 +196,13 @@ def startup(sizes):
         "lotwise solve, the paper's example": [command, "solve", example],
         "lotwise --help": [command, "--help"],
     }
-    seconds = pd.Series(
+    # The jobs take turns, so that a slow spell of the machine falls on all of them.
+    turns = [
         {
-            name: fastest(lambda words=words: subprocess.run(words, check=True, capture_output=True), 12)[0]
+            name: fastest(partial(subprocess.run, words, check=True, capture_output=True), most=1)[0]
             for name, words in jobs.items()
         }
-    )
+        for _ in range(7)
+    ]
+    seconds = pd.DataFrame(turns).min()
     show("Start-up", pd.DataFrame({"seconds": seconds, "times the imports": seconds / seconds.iloc[0]}))
