@@ -1,6 +1,7 @@
 """The simulator's speed and memory, and the growth of the reorder indicator."""
 
 import tomllib
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pandas as pd
 import lotwise
 from lotwise.solvers.simulation.reorder_policy import system_for
 
-from timing import apart, fastest, show
+from timing import in_turns, show
 
 YEARS, DAYS = 20, 365
 
@@ -28,8 +29,7 @@ def _example():
 def _ours(years):
     system = system_for(*_example())
     system.replicate(1.0, (0,), count=1)  # compiling, or loading the compiled code, is not timed
-    seconds, tallies = fastest(lambda: system.replicate(years, (0,), count=1))
-    return {"seconds": seconds, "million demands a second": tallies["customers"].sum() * years / seconds / 1e6}
+    return lambda: {"demands": system.replicate(years, (0,), count=1)["customers"].sum() * years}
 
 
 def _stockpyl(years):
@@ -56,15 +56,16 @@ def _stockpyl(years):
             policy_type="rQ",
             **{name: listed(policy["hubs"][name], policy["sites"][name]) for name in policy["sites"]},
         )
-        return simulation(network, years * DAYS, rand_seed=0, progress_bar=False, consistency_checks="N")
+        simulation(network, years * DAYS, rand_seed=0, progress_bar=False, consistency_checks="N")
+        return {}
 
-    return {"seconds": fastest(run, most=1)[0]}
+    return run
 
 
 def simulator(sizes):
-    rows = {f"lotwise, {years:,} years": apart(_ours, years) for years in (YEARS, 10_000, 100_000)}
-    rows[f"stockpyl, {YEARS} years of days"] = apart(_stockpyl, YEARS)
-    table = pd.DataFrame(rows).T
+    runs = {f"lotwise, {years:,} years": partial(_ours, years) for years in (YEARS, 10_000, 100_000)}
+    table = in_turns(runs | {f"stockpyl, {YEARS} years of days": partial(_stockpyl, YEARS)})
+    table["million demands a second"] = table.pop("demands") / table["seconds"] / 1e6
     show("Simulating the ten-retailer example on one core", table)
     print(
         f"\nstockpyl takes {table['seconds'].iloc[-1] / table['seconds'].iloc[0]:,.0f} times "
@@ -88,11 +89,11 @@ def _advice(count):
         }
     )
     positions = dict(zip(problem.sites["name"], points + random.integers(1, quantities + 1), strict=True))
-    return fastest(lambda: lotwise.reorder(problem, positions | {"warehouse": round(3 * rates.sum())}), most=3)[0]
+    return lambda: {"RIF": lotwise.reorder(problem, positions | {"warehouse": round(3 * rates.sum())}).indicator}
 
 
 def indicator(sizes):
-    seconds = pd.Series({count: _advice(count) for count in (3, 25, 50, 100, 200)})
+    seconds = in_turns({count: partial(_advice, count) for count in (3, 25, 50, 100, 200)})["seconds"]
     show(
         "One reorder decision, whose explanation takes four RIFs, by retailers",
         pd.DataFrame({"seconds": seconds, "times the size before": seconds / seconds.shift()}),

@@ -18,7 +18,7 @@ from lotwise.solvers.heuristics import ROUGH, two_echelon
 from lotwise.solvers.joint import solve_jointly
 
 import problems
-from timing import apart, fastest, show
+from timing import in_turns, show, timed
 
 STAGES = ["reading", "build", "compile", "heuristic", "start", "callbacks", "ipopt", "result"]
 
@@ -28,85 +28,82 @@ def _lotwise(problem):
     result = lotwise.solve(problem)
     stages = dict(result._timings)
     stages["start"] = stages.pop("solve") - stages["ipopt"] - stages["callbacks"]
-    return result.total_cost, result.iterations, stages
+    return {"cost": result.total_cost, "iterations": result.iterations, **stages}
 
 
 def _lotwise_cold(problem):
     compile_kernel.cache_clear()
     space = workspace_for(problem, "paper")
     solution = solve_jointly(space, near=False)
-    return read_result(space, solution.run.x, "joint", "optimal").total_cost, solution.first_iterations
+    cost = read_result(space, solution.run.x, "joint", "optimal").total_cost
+    return {"cost": cost, "iterations": solution.first_iterations}
 
 
 def _heuristic(problem):
     result = lotwise.solve(problem, method="heuristic")
-    return result.total_cost, result.iterations
+    return {"cost": result.total_cost, "iterations": result.iterations}
+
+
+def _row(cost, iterations):
+    return {"cost": cost, "iterations": iterations}
 
 
 def _casadi(problem, warm=False, compiled=False):
     import peers
 
     if problem.model == "redistribution":
-        return peers.casadi_redistribution(problem)
+        return _row(*peers.casadi_redistribution(problem))
     policy = two_echelon.run(problem, ROUGH).policy if warm else None
     start = policy and tuple(np.append(policy["sites"][name], policy["hubs"][name]) for name in policy["sites"])
-    return peers.casadi_two_echelon(problem, start, compiled)
+    return _row(*peers.casadi_two_echelon(problem, start, compiled))
 
 
 def _scipy(problem):
     import peers
 
-    return peers.scipy_two_echelon(problem)
+    return _row(*peers.scipy_two_echelon(problem))
 
 
-# Each method's variants; the fastest of them counts.
 METHODS = {
-    "lotwise": [_lotwise],
-    "lotwise, cold": [_lotwise_cold],
-    "CasADi, cold": [_casadi, lambda problem: _casadi(problem, compiled=True)],
-    "CasADi, from the heuristic": [
-        lambda problem: _casadi(problem, True),
-        lambda problem: _casadi(problem, True, True),
-    ],
-    "SciPy": [_scipy],
-    "heuristic": [_heuristic],
+    "lotwise": _lotwise,
+    "lotwise, cold": _lotwise_cold,
+    "CasADi, cold": _casadi,
+    "CasADi, from the heuristic": partial(_casadi, warm=True),
+    "SciPy": _scipy,
+    "heuristic": _heuristic,
 }
 
 
-def measure(method, path):
-    reading, problem = fastest(lambda: lotwise.load(path), most=2)
-    size, variants = len(problem.sites), METHODS[method]
-    if len(variants) > 1:  # a C compiler costs a second, and repays it from some thousands of retailers
-        variants = (
-            variants[:1]
-            if size < 1000 or problem.model == "redistribution" or not shutil.which("gcc")
-            else variants[size > 10_000 :]
-        )
-    METHODS[method][0](lotwise.load(problems.network(5)))  # imports are not timed
-    seconds, (cost, iterations, *stages) = min(
-        (fastest(lambda run=run: run(problem)) for run in variants), key=lambda timed: timed[0]
-    )
-    return {"seconds": seconds, "iterations": iterations, "cost": cost, "reading": reading} | (
-        stages[0] if stages else {}
-    )
+def _prepare(run, path):
+    run(lotwise.load(problems.network(5)))  # imports are not timed
+    reading, problem = timed(lambda: lotwise.load(path))
+    return lambda: run(problem) | {"reading": reading}
+
+
+def _variants(method, document):
+    """A C compiler costs CasADi a second, and repays it from some thousands of retailers. The faster way counts."""
+    run, size = METHODS[method], len(document["sites"])
+    if not method.startswith("CasADi") or size < 1000 or document["model"] != "two-echelon" or not shutil.which("gcc"):
+        return [run]
+    return [run, partial(run, compiled=True)][size > 10_000 :]
+
+
+def _race(document, methods):
+    with tempfile.TemporaryDirectory() as folder:
+        pd.DataFrame(document["sites"]).to_csv(Path(folder, "sites.csv"), index=False)
+        (path := Path(folder, "problem.json")).write_text(json.dumps(document | {"sites": "sites.csv"}))
+        entered = [(method, run) for method in methods for run in _variants(method, document)]
+        table = in_turns({k: partial(_prepare, run, path) for k, (_, run) in enumerate(entered)})
+    table = table.assign(method=[method for method, _ in entered]).sort_values("seconds")
+    if np.ptp(table["cost"]) > 1e-6 * table["cost"].min():
+        raise SystemExit(f"The costs differ:\n{table[['method', 'cost']].to_string()}")
+    table = table.drop_duplicates("method").set_index("method").loc[methods]
+    return table.assign(**{"times lotwise": table["seconds"] / table.at["lotwise", "seconds"]})
 
 
 def _side_by_side(title, make, sizes, takes_part):
-    rows = {}
-    for size in sizes:
-        document = make(size)
-        with tempfile.TemporaryDirectory() as folder:
-            pd.DataFrame(document["sites"]).to_csv(Path(folder, "sites.csv"), index=False)
-            (path := Path(folder, "problem.json")).write_text(json.dumps(document | {"sites": "sites.csv"}))
-            for method in (method for method in METHODS if takes_part(method, size)):
-                row = rows[size, method] = apart(measure, method, path)
-                row["times lotwise"] = row["seconds"] / rows[size, "lotwise"]["seconds"]
-                if abs(row["cost"] / rows[size, "lotwise"]["cost"] - 1) > 1e-6:
-                    raise SystemExit(
-                        f"{title}, {size} sites: {method} reaches {row['cost']}, and lotwise "
-                        f"{rows[size, 'lotwise']['cost']}."
-                    )
-    table = pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=["sites", "method"]))
+    races = {size: _race(make(size), [method for method in METHODS if takes_part(method, size)]) for size in sizes}
+    table = pd.concat(races, names=["sites"])
     show(f"{title}; all reach the same cost within 1e-6", table[["seconds", "times lotwise", "iterations", "peak MB"]])
     own = table.xs("lotwise", level="method")
     show(
@@ -139,47 +136,46 @@ def redistribution(sizes):
     )
 
 
-def _catalogue(count, workers):
-    problem = lotwise.load(problems.catalogue(count, 10))
+def _catalogue(make, items, stores, workers=None):
+    problem = lotwise.load(make(items, stores))
     lotwise.solve(lotwise.load(problems.network(5)))
 
     def solve():
         compile_kernel.cache_clear()
-        return lotwise.solve(problem, workers=workers).total_cost
+        return {"cost": lotwise.solve(problem, workers=workers).total_cost, "items": items}
 
-    seconds, cost = fastest(solve, budget=15)
-    return {"seconds": seconds, "ms for each item": 1000 * seconds / count, "cost": cost}
+    return solve
 
 
 def _casadi_catalogue(count):
-    problem = lotwise.load(problems.catalogue(count, 10))
-    items = [problem.only([item]) for item in problem.items]
     import peers
 
-    seconds, cost = fastest(lambda: peers.casadi_catalogue(items), most=1)
-    return {"seconds": seconds, "ms for each item": 1000 * seconds / count, "cost": cost}
-
-
-def _tied():
-    problem = lotwise.load(problems.tied_catalogue(100, 50))
-    seconds, result = fastest(lambda: lotwise.solve(problem))
-    return {"seconds": seconds, "ms for each item": 10 * seconds, "cost": result.total_cost}
+    problem = lotwise.load(problems.catalogue(count, 10))
+    items = [problem.only([item]) for item in problem.items]
+    return lambda: {"cost": peers.casadi_catalogue(items), "items": count}
 
 
 def catalogue(sizes):
-    rows = {
-        "one item": apart(_catalogue, 1, 1),
-        "1,000 items, one core": apart(_catalogue, 1000, 1),
-        "1,000 items, two cores": apart(_catalogue, 1000, 2),
-        "1,000 items, CasADi built once": apart(_casadi_catalogue, 1000),
-        "100 items × 50 stores, a budget and space limits": apart(_tied),
-    }
-    one, serial, parallel, peer, _ = rows.values()
-    if any(abs(row["cost"] / serial["cost"] - 1) > 1e-6 for row in (parallel, peer)):
-        raise SystemExit(f"The catalogue's costs differ: {rows}")
-    show("Catalogues of ten-retailer items", pd.DataFrame(rows).T.drop(columns="cost"))
-    print(f"\nA further item costs {(serial['seconds'] - one['seconds']) / 999 / one['seconds']:.2f} of the first.")
-    print(f"Two cores give {serial['seconds'] / parallel['seconds']:.2f} times one.")
+    table = in_turns(
+        {
+            "one item": partial(_catalogue, problems.catalogue, 1, 10, 1),
+            "1,000 items, one core": partial(_catalogue, problems.catalogue, 1000, 10, 1),
+            "1,000 items, two cores": partial(_catalogue, problems.catalogue, 1000, 10, 2),
+            "1,000 items, CasADi built once": partial(_casadi_catalogue, 1000),
+            "100 items × 50 stores, a budget and space limits": partial(_catalogue, problems.tied_catalogue, 100, 50),
+        }
+    )
+    if np.ptp(costs := table["cost"].iloc[1:4]) > 1e-6 * costs.min():
+        raise SystemExit(f"The catalogue's costs differ:\n{costs.to_string()}")
+    table["ms for each item"] = 1000 * table["seconds"] / table["items"]
+    show("Catalogues of ten-retailer items", table[["seconds", "ms for each item", "peak MB"]])
+    one, serial, parallel, *_ = table["seconds"]
+    print(f"\nA further item costs {(serial - one) / 999 / one:.2f} of the first.")
+    print(f"Two cores give {serial / parallel:.2f} times one.")
+
+
+def _command(words):
+    return lambda: {"status": subprocess.run(words, check=True, capture_output=True).returncode}
 
 
 def startup(sizes):
@@ -196,13 +192,5 @@ def startup(sizes):
         "lotwise solve, the paper's example": [command, "solve", example],
         "lotwise --help": [command, "--help"],
     }
-    # The jobs take turns, so that a slow spell of the machine falls on all of them.
-    turns = [
-        {
-            name: fastest(partial(subprocess.run, words, check=True, capture_output=True), most=1)[0]
-            for name, words in jobs.items()
-        }
-        for _ in range(7)
-    ]
-    seconds = pd.DataFrame(turns).min()
+    seconds = in_turns({name: partial(_command, words) for name, words in jobs.items()})["seconds"]
     show("Start-up", pd.DataFrame({"seconds": seconds, "times the imports": seconds / seconds.iloc[0]}))

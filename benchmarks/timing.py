@@ -1,4 +1,4 @@
-"""Time one job in a process of its own, so that its peak memory is its own."""
+"""Time jobs in turns, so that a slow spell of the machine falls on all, and each in a process of its own."""
 
 import gc
 import multiprocessing
@@ -6,19 +6,22 @@ import re
 import resource
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from operator import itemgetter
 from pathlib import Path
 from time import perf_counter
 
+import pandas as pd
 
-def fastest(job, budget=6.0, most=7):
-    """The least time of several runs, and that run's answer."""
-    runs = []
-    while len(runs) < most and sum(seconds for seconds, _ in runs) < budget:
-        gc.collect()
-        started = perf_counter()
-        answer = job()
-        runs.append((perf_counter() - started, answer))
-    return min(runs, key=lambda run: run[0])
+_FEWEST_TURNS, _MOST_TURNS, _ENOUGH_SECONDS = 3, 15, 60.0
+_job = None  # this process's
+
+
+def timed(job):
+    gc.collect()
+    started = perf_counter()
+    answer = job()
+    return perf_counter() - started, answer
 
 
 def _peak_megabytes():
@@ -27,14 +30,31 @@ def _peak_megabytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
-def _with_peak(function, arguments):
-    return function(*arguments) | {"peak MB": _peak_megabytes()}
+def _take_turn(prepare):
+    global _job
+    _job = _job or prepare()
+    seconds, row = timed(_job)
+    return {"seconds": seconds, **row, "peak MB": _peak_megabytes()}
 
 
-def apart(function, *arguments):
-    """The dict that the function returns, with the peak memory of a fresh process that ran it."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_with_peak, function, arguments).result()
+def in_turns(contenders):
+    """A row for each contender's median turn. A contender prepares a job, untimed, and the job returns a dict."""
+    context, turns = multiprocessing.get_context("spawn"), {name: [] for name in contenders}
+    with ExitStack() as stack:
+        pools = {name: stack.enter_context(ProcessPoolExecutor(1, context)) for name in contenders}
+        for turn in range(1, _MOST_TURNS + 1):
+            for name, prepare in contenders.items():
+                turns[name].append(pools[name].submit(_take_turn, prepare).result())
+            if (
+                turn >= _FEWEST_TURNS
+                and sum(row["seconds"] for rows in turns.values() for row in rows) > _ENOUGH_SECONDS
+            ):
+                break
+    medians = [
+        sorted(rows, key=itemgetter("seconds"))[len(rows) // 2] | {"peak MB": rows[-1]["peak MB"]}
+        for rows in turns.values()
+    ]
+    return pd.DataFrame(medians, list(contenders))
 
 
 def _figure(value):
