@@ -114,5 +114,5 @@ def add_constraints(model: Any, problem: Problem) -> None:
                 expansion.rows["min"].tolist(), _bodies(model, expansion), expansion.rows["max"].tolist(), strict=True
             )
             rules = {k: _bounded(*row) for k, row in enumerate(rows)}
-            model.add_component(f"constraint_{number}", pyo.Constraint(pyo.RangeSet(0, len(rules) - 1), rule=rules))
+            model.add_component(f"constraint_{number}", pyo.Constraint(list(rules), rule=rules))
             model.expansions[f"constraint_{number}"] = expansion

@@ -14,7 +14,8 @@ from lotwise.solvers.bridge.nlp import Nlp
 from lotwise.solvers.workspace import Workspace
 
 _FEWEST_SITES, _MOST_SHARED, _MOST_STEPS = 200, 1000, 30
-_LONGEST_STEP, _SETTLED = 0.5, 1e-9
+_LONGEST_STEP, _SETTLED = 0.5, 5e-10
+_GIVE = 1e-6  # in a site's own rows; rigid ones would drown its 2 × 2 solve in rounding
 
 
 class _Newton:
@@ -92,7 +93,8 @@ def constrained_start(
 
         barrier = max(min(barrier, products.mean() * min(0.1, 10 * error**0.5)), last_barrier) if error < 1 else barrier
         curves = nlp.hessian(x, np.append(1 / unit, -z * factor)) * curve_factor
-        stiffness, at_bounds, pull = z / s, np.zeros(len(free)), np.where(equal, 0.0, barrier / s - z)
+        span, at_bounds = s + _GIVE * z * local, np.zeros(len(free))
+        stiffness, pull = z / span, np.where(equal, 0.0, (barrier - s * z) / span)
         at_bounds[bounded] = zx / sx
         slope[bounded] -= barrier / sx - zx
         softness = np.where(equal, 0.0, 1 / stiffness)
@@ -106,6 +108,7 @@ def constrained_start(
         ds = np.bincount(rows, slopes * step[columns], len(equal) + 1)[1:] + miss
         dz, dzx = pull - stiffness * ds, (barrier - zx * step[bounded]) / sx - zx
         dz[~local] = -answer[len(free) :]
+        ds += _GIVE * dz * local
 
         kept = min(0.01, max(barrier, error))  # no slack or multiplier shrinks to less than this share in one step
         excess = np.ones(n + 1)

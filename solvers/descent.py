@@ -26,13 +26,13 @@ _MOST_BOXES = 40
 
 
 def warm_options(barrier: float) -> dict[str, Any]:
-    pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
+    names = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
+    pushes = dict.fromkeys(names, barrier)
+    if barrier <= LAST_BARRIER:
+        # Ipopt multiplies a slack's push by its bound, which is large for a total over many sites.
+        pushes = dict.fromkeys(names, barrier / 100) | {"slack_bound_push": barrier / 1e4}
     warm = {"warm_start_init_point": "yes", "mu_init": barrier, "max_iter": 60}
-    return {
-        **COLD,
-        **warm,
-        **{f"warm_start_{push}": barrier if barrier > LAST_BARRIER else barrier / 100 for push in pushes},
-    }
+    return {**COLD, **warm, **{f"warm_start_{name}": push for name, push in pushes.items()}}
 
 
 @dataclass

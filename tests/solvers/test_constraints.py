@@ -156,6 +156,13 @@ def test_the_warm_start_for_many_sites_ends_where_ipopt_does_alone(monkeypatch):
     assert warm.iterations <= plain.iterations / 3
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_the_warm_start_for_many_sites_settles_where_most_targets_bind(seed):
+    random = np.random.default_rng(seed)
+    problem = under(table_4_network(350, random), {"measure": "fill_rate", "min": random.uniform(0.88, 0.99)})
+    assert lotwise.solve(problem).iterations <= 2
+
+
 def test_a_solve_that_stops_early_gives_no_policy():
     with pytest.raises(lotwise.ConvergenceError, match="Maximum number of iterations"):
         lotwise.solve(case("two-echelon-space"), options={"max_iter": 0})
