@@ -1,6 +1,7 @@
 """The joint solve against its peers, stage by stage, and catalogues."""
 
 import json
+import multiprocessing
 import shutil
 import subprocess
 import sys
@@ -155,6 +156,21 @@ def _casadi_catalogue(count):
     return lambda: {"cost": peers.casadi_catalogue(items), "items": count}
 
 
+def _count(limit):
+    return sum(range(limit))
+
+
+def _plain_loops(workers):
+    """What the machine itself gains from a second core, which on a shared one can be little."""
+
+    def run():
+        with multiprocessing.get_context("fork").Pool(workers) as pool:
+            pool.map(_count, [60_000_000] * 2, 1)
+        return {}
+
+    return run
+
+
 def catalogue(sizes):
     table = in_turns(
         {
@@ -163,15 +179,17 @@ def catalogue(sizes):
             "1,000 items, two cores": partial(_catalogue, problems.catalogue, 1000, 10, 2),
             "1,000 items, CasADi built once": partial(_casadi_catalogue, 1000),
             "100 items × 50 stores, a budget and space limits": partial(_catalogue, problems.tied_catalogue, 100, 50),
+            "two plain loops, one core": partial(_plain_loops, 1),
+            "two plain loops, two cores": partial(_plain_loops, 2),
         }
     )
     if np.ptp(costs := table["cost"].iloc[1:4]) > 1e-6 * costs.min():
         raise SystemExit(f"The catalogue's costs differ:\n{costs.to_string()}")
     table["ms for each item"] = 1000 * table["seconds"] / table["items"]
     show("Catalogues of ten-retailer items", table[["seconds", "ms for each item", "peak MB"]])
-    one, serial, parallel, *_ = table["seconds"]
+    one, serial, parallel, _, _, serial_loops, parallel_loops = table["seconds"]
     print(f"\nA further item costs {(serial - one) / 999 / one:.2f} of the first.")
-    print(f"Two cores give {serial / parallel:.2f} times one.")
+    print(f"Two cores give {serial / parallel:.2f} times one; for plain loops, {serial_loops / parallel_loops:.2f}.")
 
 
 def _command(words):
