@@ -12,7 +12,8 @@ _PEAK = 1 / math.sqrt(2 * math.pi)
 _BEYOND = 40.0  # standard deviations at which the density underflows to zero
 _REACH = 8.0  # standard deviations beyond which it adds less than 1e-14
 _NODES, _WEIGHTS = unit_quadrature(44)
-_MOMENT_WEIGHTS = _WEIGHTS * _NODES ** np.arange(3)[:, None]
+_POWERS = _NODES[:, None] ** np.arange(3)
+_MOMENT_WEIGHTS = _WEIGHTS * _POWERS.T
 _CHUNK = 512  # rows whose nodes fit in the processor's cache
 
 
@@ -64,15 +65,13 @@ def power_loss(power: int, point: ArrayLike, mean: ArrayLike, sd: ArrayLike, ord
 def _moments(z_low: Array, z_width: Array, x_low: Array, x_width: Array, poles: int) -> Array:
     """moments[k − 1, j] = ∫ u^j φ(z)/x^k dz, where u runs from 0 to 1 as z and x cross their widths."""
     moments = np.empty((poles, 3, len(z_low)))
+    # −z²/2 and x as polynomials in u: one matrix product then does the work of several passes.
+    exponent = np.array([-0.5 * z_low * z_low, -z_low * z_width, -0.5 * z_width * z_width])
+    x = np.array([x_low, x_width])
     for start in range(0, len(z_low), _CHUNK):
         rows = slice(start, start + _CHUNK)
-        values = _NODES[:, None] * z_width[rows]
-        values += z_low[rows]
-        values *= values
-        values *= -0.5
+        values, inverse = _POWERS @ exponent[:, rows], _POWERS[:, :2] @ x[:, rows]
         np.exp(values, out=values)
-        inverse = _NODES[:, None] * x_width[rows]
-        inverse += x_low[rows]
         np.reciprocal(inverse, out=inverse)
         for pole in range(poles):
             values *= inverse
@@ -83,10 +82,10 @@ def _moments(z_low: Array, z_width: Array, x_low: Array, x_width: Array, poles: 
 
 def _pole_errors(mu: Array, sigma: Array, low: Array, width: Array) -> Array:
     """What the nodes miss of ∫ f/x^k dx for k = 1, 2, 3, from the Taylor series of f at the pole x = 0."""
-    sums = np.empty((3, len(low)))
+    sums, x = np.empty((3, len(low))), np.array([low, width])
     for start in range(0, len(low), _CHUNK):
         rows = slice(start, start + _CHUNK)
-        inverse = 1 / (low[rows] + _NODES[:, None] * width[rows])
+        inverse = 1 / (_POWERS[:, :2] @ x[:, rows])
         square = inverse * inverse
         sums[:, rows] = _WEIGHTS @ inverse, _WEIGHTS @ square, _WEIGHTS @ (square * inverse)
     sums *= width
