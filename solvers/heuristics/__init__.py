@@ -7,6 +7,7 @@ from lotwise.formulations.problem import Policy
 
 CONVERGED = 1e-10  # as a baseline
 ROUGH = 1e-3  # as a warm start, where Ipopt takes the last digits faster
+COARSE = 0.2  # as a warm start that constraints will move further than this
 
 
 @dataclass

@@ -16,7 +16,7 @@ from lotwise.reports.result import Result
 from lotwise.solvers.bridge.ipopt import Duals, Options, Scale
 from lotwise.solvers.bridge.plugin import load_solution
 from lotwise.solvers.constraint_table import constraint_table
-from lotwise.solvers.heuristics import CONVERGED, ROUGH, Attempt
+from lotwise.solvers.heuristics import COARSE, CONVERGED, ROUGH, Attempt
 from lotwise.solvers.joint import solve_jointly
 from lotwise.solvers.models import MODELS
 from lotwise.solvers.repair import repaired
@@ -140,6 +140,18 @@ def heuristic_result(problem: Problem, settings: Settings, model: Any = None) ->
     return result
 
 
+def _first_attempt(space: Workspace, near: bool) -> Attempt:
+    """The heuristic as a warm start. On many sites it stops early if it breaks a constraint anyway."""
+    problem = space.model.problem
+    heuristic = MODELS[problem.model].heuristic
+    if near and problem.constraints and len(problem.sites) > SECOND_START_UP_TO:
+        attempt = heuristic(problem, COARSE)
+        x, scale = _point(space, attempt.policy, extended=False)
+        if scale is not None and not space.feasible(x, scale):
+            return attempt
+    return heuristic(problem, ROUGH)
+
+
 def _default_starts(problem: Problem, independent: bool, attempt: Attempt | None) -> int:
     size = np.bincount(problem.network).max() if independent else len(problem.sites)
     return 2 if size <= SECOND_START_UP_TO or (attempt is not None and attempt.breakdowns) else 1
@@ -151,14 +163,14 @@ def joint_result(problem: Problem, settings: Settings, model: Any = None, start:
     entry, attempt, start = MODELS[problem.model], None, start or Start()
     near = start.policy is not None or entry.formulation(settings.formulation).near_heuristic
     with PauseGC():
-        if model is None and start.policy is None:
-            with _timed(timings, "heuristic"):
-                attempt = entry.heuristic(problem, ROUGH)
-                start.policy = attempt.policy
         with _timed(timings, "build"):
             space = Workspace(model) if model else workspace_for(problem, settings.formulation)
         with _timed(timings, "compile"):
             nlp = space.nlp
+        if model is None and start.policy is None:
+            with _timed(timings, "heuristic"):
+                attempt = _first_attempt(space, near)
+                start.policy = attempt.policy
         independent = model is None and not problem.tied
         with _timed(timings, "solve"):
             solution = solve_jointly(
