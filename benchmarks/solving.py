@@ -24,29 +24,33 @@ from timing import in_turns, show, timed
 STAGES = ["reading", "build", "compile", "heuristic", "start", "callbacks", "ipopt", "result"]
 
 
+def _row(cost, iterations):
+    return {"cost": cost, "iterations": iterations}
+
+
+def _check_same(costs):
+    if np.ptp(costs) > 1e-6 * costs.min():
+        raise SystemExit(f"The costs differ:\n{costs.to_string()}")
+
+
 def _lotwise(problem):
     compile_kernel.cache_clear()  # compiling counts, as CasADi's building does
     result = lotwise.solve(problem)
     stages = dict(result._timings)
     stages["start"] = stages.pop("solve") - stages["ipopt"] - stages["callbacks"]
-    return {"cost": result.total_cost, "iterations": result.iterations, **stages}
+    return _row(result.total_cost, result.iterations) | stages
 
 
 def _lotwise_cold(problem):
     compile_kernel.cache_clear()
     space = workspace_for(problem, "paper")
     solution = solve_jointly(space, near=False)
-    cost = read_result(space, solution.run.x, "joint", "optimal").total_cost
-    return {"cost": cost, "iterations": solution.first_iterations}
+    return _row(read_result(space, solution.run.x, "joint", "optimal").total_cost, solution.first_iterations)
 
 
 def _heuristic(problem):
     result = lotwise.solve(problem, method="heuristic")
-    return {"cost": result.total_cost, "iterations": result.iterations}
-
-
-def _row(cost, iterations):
-    return {"cost": cost, "iterations": iterations}
+    return _row(result.total_cost, result.iterations)
 
 
 def _casadi(problem, warm=False, compiled=False):
@@ -96,8 +100,7 @@ def _race(document, methods):
         entered = [(method, run) for method in methods for run in _variants(method, document)]
         table = in_turns({k: partial(_prepare, run, path) for k, (_, run) in enumerate(entered)})
     table = table.assign(method=[method for method, _ in entered]).sort_values("seconds")
-    if np.ptp(table["cost"]) > 1e-6 * table["cost"].min():
-        raise SystemExit(f"The costs differ:\n{table[['method', 'cost']].to_string()}")
+    _check_same(table.set_index("method")["cost"])
     table = table.drop_duplicates("method").set_index("method").loc[methods]
     return table.assign(**{"times lotwise": table["seconds"] / table.at["lotwise", "seconds"]})
 
@@ -183,8 +186,7 @@ def catalogue(sizes):
             "two plain loops, two cores": partial(_plain_loops, 2),
         }
     )
-    if np.ptp(costs := table["cost"].iloc[1:4]) > 1e-6 * costs.min():
-        raise SystemExit(f"The catalogue's costs differ:\n{costs.to_string()}")
+    _check_same(table["cost"].filter(like="1,000 items"))
     table["ms for each item"] = 1000 * table["seconds"] / table["items"]
     show("Catalogues of ten-retailer items", table[["seconds", "ms for each item", "peak MB"]])
     one, serial, parallel, _, _, serial_loops, parallel_loops = table["seconds"]
