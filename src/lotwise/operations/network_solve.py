@@ -23,6 +23,7 @@ from lotwise.solvers.repair import repaired
 from lotwise.solvers.workspace import Workspace
 
 SECOND_START_UP_TO = 300  # sites in one network or tied problem; beyond, it would take most of the time
+_COARSE_START_ABOVE = 300  # sites in the model; with fewer, the heuristic's last rounds cost little
 PROVEN_GAP = 1e-3
 
 
@@ -144,7 +145,7 @@ def _first_attempt(space: Workspace, near: bool) -> Attempt:
     """The heuristic as a warm start. On many sites it stops early if it breaks a constraint anyway."""
     problem = space.model.problem
     heuristic = MODELS[problem.model].heuristic
-    if near and problem.constraints and len(problem.sites) > SECOND_START_UP_TO:
+    if near and problem.constraints and len(problem.sites) > _COARSE_START_ABOVE:
         attempt = heuristic(problem, COARSE)
         x, scale = _point(space, attempt.policy, extended=False)
         if scale is not None and not space.feasible(x, scale):
