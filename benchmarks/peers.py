@@ -12,9 +12,9 @@ import numpy as np
 from scipy import optimize
 
 from lotwise.formulations.losses import normal
-from lotwise.formulations.single_site import INPUTS
-from lotwise.formulations.two_echelon import as_sites, pooled_demand
-from lotwise.solvers.descent import COLD, warm_options
+from lotwise.formulations.models.single_site import INPUTS
+from lotwise.formulations.models.two_echelon import as_sites, pooled_demand
+from lotwise.solvers.continuous.descent import COLD, warm_options
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(22)
 

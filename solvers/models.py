@@ -6,8 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from lotwise.formulations import (
-    cautions,
+from lotwise.formulations.errors import InputError, suggest
+from lotwise.formulations.inputs.fields import Schema
+from lotwise.formulations.inputs.problem import Problem
+from lotwise.formulations.models import (
+    policy_warnings,
     production,
     redistribution,
     refined,
@@ -16,9 +19,6 @@ from lotwise.formulations import (
     single_site,
     two_echelon,
 )
-from lotwise.formulations.errors import InputError, suggest
-from lotwise.formulations.problem import Problem
-from lotwise.formulations.schema import Schema
 from lotwise.solvers import heuristics
 from lotwise.solvers.heuristics import marginal_savings
 from lotwise.solvers.heuristics import production as production_heuristic
@@ -64,8 +64,8 @@ MODELS: dict[str, Model] = {
     "single-site": Model(
         single_site.SCHEMA,
         {
-            "paper": Formulation(single_site.build, cautions.refinable),
-            "refined": Formulation(refined.build_single_site, cautions.refined, near_heuristic=False),
+            "paper": Formulation(single_site.build, policy_warnings.refinable),
+            "refined": Formulation(refined.build_single_site, policy_warnings.refined, near_heuristic=False),
         },
         single_site_heuristic.run,
         "reorder_policy",
@@ -73,29 +73,29 @@ MODELS: dict[str, Model] = {
     "two-echelon": Model(
         two_echelon.SCHEMA,
         {
-            "paper": Formulation(two_echelon.build, cautions.refinable),
-            "refined": Formulation(refined.build_two_echelon, cautions.refined, near_heuristic=False),
+            "paper": Formulation(two_echelon.build, policy_warnings.refinable),
+            "refined": Formulation(refined.build_two_echelon, policy_warnings.refined, near_heuristic=False),
         },
         two_echelon_heuristic.run,
         "reorder_policy",
     ),
     "production": Model(
         production.SCHEMA,
-        {"paper": Formulation(production.build, cautions.reorder_policy)},
+        {"paper": Formulation(production.build, policy_warnings.reorder_policy)},
         production_heuristic.run,
         "production",
         production_heuristic.add_cost_of_uncertainty,
     ),
     "redistribution": Model(
         redistribution.SCHEMA,
-        {"paper": Formulation(redistribution.build, cautions.redistribution)},
+        {"paper": Formulation(redistribution.build, policy_warnings.redistribution)},
         redistribution_heuristic.run,
         "redistribution",
         redistribution_heuristic.add_saving,
     ),
     "service-level": Model(
         service_level.SCHEMA,
-        {"paper": Formulation(service_level.build, cautions.service_level, near_heuristic=False)},
+        {"paper": Formulation(service_level.build, policy_warnings.service_level, near_heuristic=False)},
         service_level_heuristic.run,
         "service_level",
     ),

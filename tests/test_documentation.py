@@ -58,7 +58,7 @@ def test_the_readmes_python(tmp_path, monkeypatch):
     "module",
     [
         "formulations.losses.hooks",
-        "formulations.single_site",
+        "formulations.models.single_site",
         "operations.loading",
         "operations.solving",
         "operations.reordering",

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from lotwise.formulations.components import Column, Total
+from lotwise.formulations.modelling.components import Column, Total
 from lotwise.solvers.bridge.externals import UserFunction
 from lotwise.solvers.bridge.graph import Graph
 from lotwise.solvers.bridge.kernel import Evaluation, Kernel, compile_kernel

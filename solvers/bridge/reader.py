@@ -11,7 +11,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
-from lotwise.formulations.components import Member
+from lotwise.formulations.modelling.components import Member
 from lotwise.solvers.bridge.program import Program
 from lotwise.solvers.bridge.shapes import Walker, is_fixed, kind_of, number
 from lotwise.solvers.bridge.variables import UnsupportedModelError, Variables

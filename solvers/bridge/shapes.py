@@ -9,7 +9,7 @@ from pyomo.core.expr.numeric_expr import AbsExpression
 from pyomo.core.expr.numvalue import NonNumericValue, native_types, value
 from pyomo.core.expr.template_expr import GetItemExpression
 
-from lotwise.formulations.components import Formula, Member, Total
+from lotwise.formulations.modelling.components import Formula, Member, Total
 from lotwise.solvers.bridge.derivatives import SLOPES
 from lotwise.solvers.bridge.variables import UnsupportedModelError, Variables
 

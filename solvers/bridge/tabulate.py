@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pyomo.environ as pyo
 
-from lotwise.formulations.components import Formula, Total
+from lotwise.formulations.modelling.components import Formula, Total
 from lotwise.solvers.bridge.program import Program
 from lotwise.solvers.bridge.shapes import Walker
 from lotwise.solvers.bridge.variables import Variables

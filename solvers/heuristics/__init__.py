@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from lotwise.formulations.problem import Policy
+from lotwise.formulations.inputs.problem import Policy
 
 CONVERGED = 1e-10  # as a baseline
 ROUGH = 1e-3  # as a warm start, where Ipopt takes the last digits faster

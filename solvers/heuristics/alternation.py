@@ -9,10 +9,10 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 import pandas as pd
 
+from lotwise.formulations.inputs.problem import columns, is_gamma
 from lotwise.formulations.losses.hooks import by_site
 from lotwise.formulations.losses.jet import Jet
-from lotwise.formulations.problem import columns, is_gamma
-from lotwise.formulations.single_site import INPUTS
+from lotwise.formulations.models.single_site import INPUTS
 
 _MOST_STEPS = 1000
 

@@ -7,10 +7,10 @@ that would meet a waiting customer. The rule orders as soon as RIF ≤ 0.
 import numpy as np
 from scipy.special import pdtrc
 
-from lotwise.formulations.problem import Problem, columns
-from lotwise.formulations.shared_information import is_steady
+from lotwise.formulations.inputs.problem import Problem, columns
+from lotwise.formulations.models.shared_information import is_steady
 from lotwise.solvers.heuristics import Attempt
-from lotwise.solvers.roots import bisect
+from lotwise.solvers.vectors.roots import bisect
 
 
 def at_least(count: np.ndarray, mean: np.ndarray | float) -> np.ndarray:

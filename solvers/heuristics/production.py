@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lotwise.formulations.problem import Problem
+from lotwise.formulations.inputs.problem import Problem
 from lotwise.solvers.heuristics import CONVERGED, Attempt
 from lotwise.solvers.heuristics.alternation import Conditions, Sites, alternate
 from lotwise.solvers.heuristics.single_site import site_policy

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from lotwise.formulations.inputs.problem import Problem, columns
 from lotwise.formulations.losses.normal import power_loss
-from lotwise.formulations.problem import Problem, columns
-from lotwise.formulations.service_level import branches_with_demand
+from lotwise.formulations.models.service_level import branches_with_demand
 from lotwise.solvers.heuristics import Attempt
-from lotwise.solvers.roots import bisect
+from lotwise.solvers.vectors.roots import bisect
 
 
 def _planned_points(table: pd.DataFrame) -> dict[str, np.ndarray]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lotwise.formulations.errors import some
-from lotwise.formulations.problem import Problem
+from lotwise.formulations.inputs.problem import Problem
 from lotwise.solvers.heuristics import Attempt
 from lotwise.solvers.heuristics.alternation import Conditions, Sites, alternate
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from lotwise.formulations.problem import Problem
-from lotwise.formulations.two_echelon import as_sites, pooled_demand
+from lotwise.formulations.inputs.problem import Problem
+from lotwise.formulations.models.two_echelon import as_sites, pooled_demand
 from lotwise.solvers.heuristics import Attempt
 from lotwise.solvers.heuristics.alternation import Conditions, Sites, alternate
 from lotwise.solvers.heuristics.single_site import site_policy

@@ -13,8 +13,8 @@ import numpy as np
 from numba import njit
 
 from lotwise.formulations.errors import InputError
+from lotwise.formulations.inputs.problem import Problem, columns
 from lotwise.formulations.losses.jet import unit_quadrature
-from lotwise.formulations.problem import Problem, columns
 from lotwise.solvers.heuristics.marginal_savings import at_least
 
 _MOST_ENTRIES = 100_000_000

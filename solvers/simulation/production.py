@@ -1,6 +1,6 @@
 """Simulate production: a run starts one lead time after it is called for, or when the last one ends."""
 
-from lotwise.formulations.problem import Policy, Problem
+from lotwise.formulations.inputs.problem import Policy, Problem
 from lotwise.solvers.simulation.experiment import Experiment
 from lotwise.solvers.simulation.reorder_policy import experiment_on, system_for
 

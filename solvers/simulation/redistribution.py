@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lotwise.formulations.problem import Policy, Problem, columns
+from lotwise.formulations.inputs.problem import Policy, Problem, columns
 from lotwise.solvers.simulation.experiment import Experiment, Observed, Ratio
 from lotwise.solvers.simulation.system import REPLICATIONS, stream_keys
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lotwise.formulations.errors import InputError, some
-from lotwise.formulations.problem import Policy, Problem, columns, labels
+from lotwise.formulations.inputs.problem import Policy, Problem, columns, labels
 from lotwise.solvers.simulation.demand import sources_for
 from lotwise.solvers.simulation.experiment import Experiment, Observed, Ratio
 from lotwise.solvers.simulation.records import INSTALLATION, NO_WAREHOUSE

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from lotwise.formulations.problem import Policy, Problem, columns
-from lotwise.formulations.service_level import branches_with_demand
+from lotwise.formulations.inputs.problem import Policy, Problem, columns
+from lotwise.formulations.models.service_level import branches_with_demand
 from lotwise.solvers.simulation.demand import sources_for
 from lotwise.solvers.simulation.experiment import Experiment, Observed
 from lotwise.solvers.simulation.records import INSTALLATION

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from lotwise.formulations.problem import Policy, Problem, columns
-from lotwise.formulations.shared_information import is_steady
+from lotwise.formulations.inputs.problem import Policy, Problem, columns
+from lotwise.formulations.models.shared_information import is_steady
 from lotwise.solvers.simulation.demand import sources_for
 from lotwise.solvers.simulation.experiment import Experiment
 from lotwise.solvers.simulation.indicator import tabulate

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lotwise.formulations.problem import labels
+from lotwise.formulations.inputs.problem import labels
 from lotwise.solvers.simulation.indicator import Tables, no_tables
 from lotwise.solvers.simulation.kernel import advance
 from lotwise.solvers.simulation.records import (

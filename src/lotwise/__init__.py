@@ -11,7 +11,7 @@ from lotwise._registration import register_solver
 if TYPE_CHECKING:
     from lotwise import formulations as formulations
     from lotwise.formulations.errors import ConvergenceError, InfeasibleError, InputError, LotwiseError
-    from lotwise.formulations.problem import Problem
+    from lotwise.formulations.inputs.problem import Problem
     from lotwise.operations.comparing import compare
     from lotwise.operations.examples import example
     from lotwise.operations.fitting import fit
@@ -46,7 +46,7 @@ __all__ = [
 
 _HOMES = {
     "formulations.errors": ("ConvergenceError", "InfeasibleError", "InputError", "LotwiseError"),
-    "formulations.problem": ("Problem",),
+    "formulations.inputs.problem": ("Problem",),
     "operations.comparing": ("compare",),
     "operations.fitting": ("fit",),
     "operations.examples": ("example",),

@@ -12,8 +12,8 @@ from lotwise.files.periods import Periods, is_period, periods_of
 from lotwise.files.tables import TOTALS, Table, as_name, column_name, read_table
 from lotwise.files.text import Reader
 from lotwise.formulations.errors import InputError, some, suggest
-from lotwise.formulations.schema import LARGEST
-from lotwise.formulations.validation import as_numbers, shown
+from lotwise.formulations.inputs.column_checks import as_numbers, shown
+from lotwise.formulations.inputs.fields import LARGEST
 
 _NOT_OBSERVED = {"na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", "."}
 

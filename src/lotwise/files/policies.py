@@ -13,11 +13,11 @@ from lotwise.files import workbooks
 from lotwise.files.documents import looks_like_document, parse_document
 from lotwise.files.sections import read_section
 from lotwise.files.text import Reader
-from lotwise.formulations.blocks import keys_of
 from lotwise.formulations.errors import InputError, some, suggest
-from lotwise.formulations.problem import Policy, Problem, labels
-from lotwise.formulations.schema import NUMBER, POSITIVE
-from lotwise.formulations.validation import Complaints, check_numbers
+from lotwise.formulations.inputs.column_checks import Complaints, check_numbers
+from lotwise.formulations.inputs.fields import NUMBER, POSITIVE
+from lotwise.formulations.inputs.problem import Policy, Problem, labels
+from lotwise.formulations.modelling.blocks import keys_of
 
 _DECISIONS = ("order_quantity", "reorder_point", "stock_level")
 _EMBEDDED = re.compile(r'<script type="application/json" id="lotwise-result">(.*?)</script>', re.DOTALL)

@@ -13,11 +13,11 @@ from lotwise.files.documents import looks_like_document, parse_document
 from lotwise.files.sections import TEXT_COLUMNS, read_section, read_site_table
 from lotwise.files.tables import as_name, column_name
 from lotwise.files.text import Reader
-from lotwise.formulations.checks import checked, correlation_of
 from lotwise.formulations.errors import InputError, some, suggest
-from lotwise.formulations.problem import Problem
-from lotwise.formulations.schema import Schema
-from lotwise.formulations.validation import Complaints, check_columns, refuse_misspelt
+from lotwise.formulations.inputs.column_checks import Complaints, check_columns, refuse_misspelt
+from lotwise.formulations.inputs.fields import Schema
+from lotwise.formulations.inputs.problem import Problem
+from lotwise.formulations.inputs.problem_checks import checked, correlation_of
 from lotwise.solvers.models import MODELS
 
 KNOWN_COLUMNS = sorted(
@@ -118,7 +118,7 @@ def assemble(document: Mapping[str, Any], origin: str, folder: Path, reader: Rea
     entries = document.get("constraints", [])
     limits = []
     if not isinstance(entries, list | tuple) or entries:
-        from lotwise.formulations.limits import parse_limit
+        from lotwise.formulations.inputs.constraint import parse_limit
 
         for number, entry in enumerate(entries if isinstance(entries, list | tuple) else [entries], 1):
             limit = parse_limit(entry, f"{origin}, constraint {number}")

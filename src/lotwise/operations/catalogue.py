@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lotwise.formulations.blocks import keys_of
 from lotwise.formulations.errors import ConvergenceError, InfeasibleError, InputError, LotwiseError
-from lotwise.formulations.problem import Problem
+from lotwise.formulations.inputs.problem import Problem
+from lotwise.formulations.modelling.blocks import keys_of
 from lotwise.operations.network_solve import PROVEN_GAP, Settings, solve_network
 from lotwise.operations.workers import Pool
 from lotwise.reports.result import Result

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from lotwise.formulations.errors import ConvergenceError
-from lotwise.formulations.problem import Problem
+from lotwise.formulations.inputs.problem import Problem
 from lotwise.operations.network_solve import Settings
 from lotwise.operations.solving import is_rule, run, unpack
 from lotwise.operations.workers import Pool

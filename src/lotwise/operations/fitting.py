@@ -13,8 +13,8 @@ from lotwise.files.problems import KNOWN_COLUMNS
 from lotwise.files.tables import column_name
 from lotwise.files.text import Reader
 from lotwise.formulations.errors import InputError, some, suggest
-from lotwise.formulations.problem import labels
-from lotwise.formulations.validation import refuse_misspelt
+from lotwise.formulations.inputs.column_checks import refuse_misspelt
+from lotwise.formulations.inputs.problem import labels
 from lotwise.reports.report import Chart, Report, Section, View
 from lotwise.solvers.models import MODELS, Model
 

@@ -10,7 +10,7 @@ import pandas as pd
 from lotwise.files.problems import assemble, read_problem
 from lotwise.files.text import Reader
 from lotwise.formulations.errors import InputError
-from lotwise.formulations.problem import Problem
+from lotwise.formulations.inputs.problem import Problem
 
 
 def load(

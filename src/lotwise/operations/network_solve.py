@@ -11,16 +11,16 @@ import pandas as pd
 from pyomo.common.gc_manager import PauseGC
 
 from lotwise.formulations.errors import ConvergenceError
-from lotwise.formulations.problem import Policy, Problem
+from lotwise.formulations.inputs.problem import Policy, Problem
 from lotwise.reports.result import Result
 from lotwise.solvers.bridge.ipopt import Duals, Options, Scale
 from lotwise.solvers.bridge.plugin import load_solution
-from lotwise.solvers.constraint_table import constraint_table
+from lotwise.solvers.continuous.joint import solve_jointly
 from lotwise.solvers.heuristics import COARSE, CONVERGED, ROUGH, Attempt
-from lotwise.solvers.joint import solve_jointly
 from lotwise.solvers.models import MODELS
-from lotwise.solvers.repair import repaired
-from lotwise.solvers.workspace import Workspace
+from lotwise.solvers.starts.repair import repaired
+from lotwise.solvers.vectors.constraint_table import constraint_table
+from lotwise.solvers.vectors.workspace import Workspace
 
 SECOND_START_UP_TO = 300  # sites in one network or tied problem; beyond, it would take most of the time
 _COARSE_START_ABOVE = 300  # sites in the model; with fewer, the heuristic's last rounds cost little
@@ -187,7 +187,7 @@ def joint_result(problem: Problem, settings: Settings, model: Any = None, start:
         start.policy, start.duals = space.policy(run.x), run.duals
         x = run.x
         if settings.integer:
-            from lotwise.solvers.whole_units import whole_unit_policy
+            from lotwise.solvers.integer.search import whole_unit_policy
 
             x = whole_unit_policy(solution)
         with _timed(timings, "result"):

@@ -12,10 +12,10 @@ from lotwise.files.policies import matched_rows
 from lotwise.files.sections import read_section
 from lotwise.files.text import Reader
 from lotwise.formulations.errors import InputError, suggest
-from lotwise.formulations.problem import Problem, columns
-from lotwise.formulations.schema import NUMBER, WHOLE
-from lotwise.formulations.shared_information import is_steady
-from lotwise.formulations.validation import Complaints, check_numbers
+from lotwise.formulations.inputs.column_checks import Complaints, check_numbers
+from lotwise.formulations.inputs.fields import NUMBER, WHOLE
+from lotwise.formulations.inputs.problem import Problem, columns
+from lotwise.formulations.models.shared_information import is_steady
 from lotwise.operations.loading import load
 from lotwise.operations.solving import is_rule
 from lotwise.reports.report import Chart, Report, Section, View

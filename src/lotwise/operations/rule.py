@@ -10,8 +10,8 @@ import pandas as pd
 from lotwise.files.policies import matched_rows, policy_rows, read_policy
 from lotwise.files.text import Reader
 from lotwise.formulations.errors import InputError
-from lotwise.formulations.problem import Policy, Problem, columns
-from lotwise.formulations.shared_information import is_steady
+from lotwise.formulations.inputs.problem import Policy, Problem, columns
+from lotwise.formulations.models.shared_information import is_steady
 from lotwise.operations.simulating import check_settings, simulate, summarise
 from lotwise.reports.report import Chart, Report, Section, View
 from lotwise.reports.result import Result

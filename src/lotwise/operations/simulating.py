@@ -10,7 +10,7 @@ import pandas as pd
 from lotwise.files.policies import read_policy
 from lotwise.files.text import Reader
 from lotwise.formulations.errors import ConvergenceError, InputError
-from lotwise.formulations.problem import Policy, Problem
+from lotwise.formulations.inputs.problem import Policy, Problem
 from lotwise.operations.network_solve import priced, workspace_for
 from lotwise.operations.solving import is_rule, outside_bounds, solve, unpack
 from lotwise.reports.result import Result

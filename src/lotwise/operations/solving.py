@@ -10,9 +10,9 @@ from pyomo.common.gc_manager import PauseGC
 
 from lotwise.files.policies import read_policy
 from lotwise.files.text import Reader
-from lotwise.formulations.cautions import unreachable
 from lotwise.formulations.errors import InputError, some, suggest
-from lotwise.formulations.problem import Policy, Problem, labels
+from lotwise.formulations.inputs.problem import Policy, Problem, labels
+from lotwise.formulations.models.policy_warnings import unreachable
 from lotwise.operations.catalogue import record_failures, solve_catalogue
 from lotwise.operations.loading import load
 from lotwise.operations.network_solve import Settings, priced, solve_network, start_at, workspace_for
@@ -22,7 +22,7 @@ from lotwise.reports.result import Result
 from lotwise.solvers.bridge.ipopt import Options
 from lotwise.solvers.heuristics import ROUGH
 from lotwise.solvers.models import MODELS
-from lotwise.solvers.workspace import Workspace
+from lotwise.solvers.vectors.workspace import Workspace
 
 
 def unpack(source: Any, formulation: str | None) -> tuple[Problem, Any, str]:

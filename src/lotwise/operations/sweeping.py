@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lotwise.formulations.errors import ConvergenceError, InfeasibleError, InputError, LotwiseError
-from lotwise.formulations.problem import Problem
+from lotwise.formulations.inputs.problem import Problem
 from lotwise.operations.loading import load
 from lotwise.operations.network_solve import Settings, Start, joint_result
 from lotwise.operations.solving import finished

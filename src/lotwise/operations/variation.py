@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from lotwise.files.numbers import as_number
-from lotwise.formulations.checks import checked, correlation_of
 from lotwise.formulations.errors import InputError, suggest
-from lotwise.formulations.limits import parse_limit
-from lotwise.formulations.problem import Problem
+from lotwise.formulations.inputs.constraint import parse_limit
+from lotwise.formulations.inputs.problem import Problem
+from lotwise.formulations.inputs.problem_checks import checked, correlation_of
 
 MOST_POINTS = 10_000
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from lotwise.formulations.problem import labels
+from lotwise.formulations.inputs.problem import labels
 from lotwise.reports.cells import heading
 from lotwise.reports.report import Chart, Report, Section, View
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from lotwise.formulations.blocks import replace_data
+from lotwise.formulations.modelling.blocks import replace_data
 from lotwise.operations.loading import load
 from lotwise.operations.network_solve import priced, workspace_for
 from lotwise.reports.result import Result

@@ -1,0 +1,27 @@
+"""Compose blocks into the model that users see and extend."""
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from lotwise.formulations.inputs.problem import Problem
+from lotwise.formulations.modelling.components import gathered
+from lotwise.formulations.modelling.constraints import add_constraints
+
+
+def compose(problem: Problem, sites: Any, hubs: Any = None) -> Any:
+    """One objective over the blocks, each measure by site name at the top level, and the constraints."""
+    model = pyo.ConcreteModel(name=problem.model)
+    model.problem, model.parts = problem, {"sites": sites} | ({} if hubs is None else {"hubs": hubs})
+    for name, block in zip(("site", problem.schema.hub_name), model.parts.values(), strict=False):
+        model.add_component(name, block)
+        model.add_component(f"{name}s", pyo.SetOf(block.names))
+    blocks = model.parts.values()
+    for measure in dict.fromkeys(name for block in blocks for name in block.roles.measures):
+        model.add_component(measure, gathered([b.component(measure) for b in blocks if measure in b.roles.measures]))
+    for block in blocks:
+        block.objective.deactivate()
+    model.total_cost = pyo.Expression(expr=sum(block.total_cost for block in blocks))
+    model.objective = pyo.Objective(expr=model.total_cost)
+    add_constraints(model, problem)
+    return model

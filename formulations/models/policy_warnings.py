@@ -1,0 +1,158 @@
+"""Warnings for where a bound or an assumption of a model bites, read from a policy's measures."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from lotwise.formulations.errors import some
+from lotwise.formulations.inputs.problem import Problem, columns, is_gamma, labels
+from lotwise.formulations.models.paper_error import likely_outcome
+from lotwise.formulations.models.redistribution import shortage_cost
+from lotwise.formulations.models.refined import lowest_points
+
+_SHORTAGES = ("stockout_probability", "backorders", "lost_sales", "shortfall", "delay")
+_COST_MISS, _FILL_RATE_MISS = 0.05, 0.02
+
+
+def _at(table: pd.DataFrame, rows: np.ndarray, message: str) -> Iterator[str]:
+    if rows.any():
+        yield message.format(some(labels(table[rows])))
+
+
+def unreachable(constraints: pd.DataFrame) -> Iterator[str]:
+    """Bounds that ask for no shortage at all, which random demand only ever approaches."""
+    if len(constraints):
+        perfect = (constraints["measure"] == "fill_rate") & (constraints["min"] >= 1)
+        perfect |= constraints["measure"].isin(_SHORTAGES) & (constraints["max"] <= 0)
+        if len(names := constraints["name"][perfect & (constraints["shadow_price"].abs() > 0)].unique()):
+            yield (
+                f"With random demand, no finite stock meets {some(names)} exactly. This policy is within the solver's "
+                "tolerance of it, and its cost is set by that tolerance. Ask for a little less."
+            )
+
+
+def _bounds(sites: pd.DataFrame, hubs: pd.DataFrame) -> Iterator[str]:
+    both = pd.concat([sites, hubs]) if len(hubs) else sites
+    r, Q, safety = columns(both, "reorder_point", "order_quantity", "safety_stock")
+    yield from _at(
+        both,
+        (np.abs(r) <= 1e-6 * Q) & (r > safety),
+        "The reorder point is at its lower bound of 0 at {}: shortage is so cheap there, or stock so tight, "
+        "that the model would order later still if it could.",
+    )
+    yield from _at(
+        both,
+        1e-4 * (r - safety) >= Q,
+        "The order quantity is nearly 0 at {}: the model finds it cheapest to lose the sales and not stock the item.",
+    )
+
+
+def _normal_demand(
+    table: pd.DataFrame, mean: np.ndarray, sd: np.ndarray, normal: np.ndarray, remedy: str
+) -> Iterator[str]:
+    message = "Demand varies so much at {} that a normal distribution makes it negative over 15% of the time."
+    yield from _at(table, normal & (sd > mean) & (mean > 0), message + remedy)
+
+
+def _not_worth_stocking(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) -> Iterator[str]:
+    D, P, beta = columns(problem.sites, "demand_mean", "lost_sale_cost", "backorder_fraction")
+    cost, without = sites["cost"].to_numpy(), np.where(beta == 0, D * P, np.inf)
+    dearer = cost > without
+    if len(hubs):
+        dearer |= (problem.per_network(cost) + hubs["cost"].to_numpy() > problem.per_network(without))[problem.network]
+    yield from _at(
+        sites, dearer, "Losing every sale would cost less than stocking the item at {}. Check lost_sale_cost."
+    )
+
+
+def reorder_policy(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) -> Iterator[str]:
+    """For the papers' (Q, r) formulations."""
+    D, S = columns(problem.sites, "demand_mean", "demand_sd")
+    r, safety, order_rate = columns(sites, "reorder_point", "safety_stock", "order_rate")
+    mu = r - safety
+    yield from _bounds(sites, hubs)
+    yield from _not_worth_stocking(problem, sites, hubs)
+    yield from _at(
+        sites,
+        mu * order_rate > D,
+        "More than one order is usually outstanding at {}, which the paper's model assumes never happens.",
+    )
+    remedy = ' Setting distribution = "gamma" avoids that.'
+    yield from _normal_demand(sites, mu, S * np.sqrt(np.maximum(mu, 0) / D), ~is_gamma(problem.sites), remedy)
+    if any("lead_time_sd" in table and table["lead_time_sd"].any() for table in (problem.sites, problem.hubs)):
+        yield "The paper's model takes lead times as fixed, so lead_time_sd plays no part in it."
+
+
+def refinable(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) -> Iterator[str]:
+    """For the papers' formulations that have a refined counterpart."""
+    cost, fill_rate = likely_outcome(problem, sites, hubs)
+    predicted = problem.per_network(sites["cost"].to_numpy()) + (hubs["cost"].to_numpy() if len(hubs) else 0.0)
+    far, short = (
+        np.abs(cost - predicted) > _COST_MISS * predicted,
+        sites["fill_rate"].to_numpy() - fill_rate > _FILL_RATE_MISS,
+    )
+    if far.any() or short.any():
+        signs = [
+            "the real cost will differ by over 5%" + f" for {far.sum():,} of {len(far):,} items" * (len(far) > 1)
+        ] * bool(far.any())
+        signs += [f"the fill rate will be over 2 points lower at {short.sum():,} of {len(short):,} sites"] * bool(
+            short.any()
+        )
+        yield (
+            f"The paper's model is likely to be far off here: {', and '.join(signs)}. It "
+            "leaves out lumpy demand, batched "
+            "orders and the spread of lead times. Use --formulation refined, or check with `lotwise simulate`."
+        )
+    yield from reorder_policy(problem, sites, hubs)
+
+
+def refined(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) -> Iterator[str]:
+    for table, lowest in zip((sites, hubs), lowest_points(problem), strict=True):
+        if len(table):
+            r, Q = columns(table, "reorder_point", "order_quantity")
+            message = (
+                "The reorder point is at its lower bound at {}. Where customers leave, a lower "
+                "one might never be reached."
+            )
+            yield from _at(table, np.abs(r - lowest) <= 1e-6 * Q, message)
+    yield from _not_worth_stocking(problem, sites, hubs)
+    yield from _at(
+        sites,
+        sites["fill_rate"].to_numpy() < 0.5,
+        "Under half of demand is met from stock at {}, where the model is rough.",
+    )
+    D, S, l = columns(problem.sites, "demand_mean", "demand_sd", "lead_time")
+    remedy = " Leaving distribution out avoids that."
+    yield from _normal_demand(sites, D * l, S * np.sqrt(l), ~is_gamma(problem.sites, default=True), remedy)
+
+
+def redistribution(problem: Problem, sites: pd.DataFrame, pools: pd.DataFrame) -> Iterator[str]:
+    mean, sd = columns(problem.sites, "demand_mean", "demand_sd")
+    h, r = columns(problem.hubs, "holding_cost", "transfer_cost")
+    several = problem.per_network(np.ones(len(sites))) > 1
+    yield from _at(
+        pools,
+        several & (r > h + shortage_cost(problem)),
+        "Transfers cost more than they save at {}: moving a unit costs more than holding it at one site and "
+        "lacking it at another. Do not redistribute; see cost_without_transfers.",
+    )
+    yield from _at(
+        pools, several & (r == 0), "Transfers are free at {}, so only the total stock matters, not its split."
+    )
+    yield from _at(
+        sites, sites["stock_level"].to_numpy() <= 1e-6 * mean, "The stock level is at its lower bound of 0 at {}."
+    )
+    yield from _normal_demand(sites, mean, sd, np.ones(len(sites), bool), "")
+
+
+def service_level(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) -> Iterator[str]:
+    both = pd.concat([sites, hubs])
+    r, Q, fill_rate = columns(both, "reorder_point", "order_quantity", "fill_rate")
+    yield from _at(both, r <= 1e-6 * Q, "The reorder point is at its lower bound of 0 at {}.")
+    yield from _at(
+        both,
+        fill_rate < 0.5,
+        "The fill rate is under 50% at {}. The model counts each shortage against one order, which overstates "
+        "long ones; simulate the policy before using it.",
+    )

@@ -1,0 +1,175 @@
+"""The service that a centre and its branches deliver under variable lead times, and the stock it takes.
+
+Equations (1) to (29) of Park and Yoon, "Analysis of Service Level and Safety Stock for an Inventory
+Distribution System: Variable Demand and Variable Lead Time Model". The objective, which the paper leaves
+open, is the holding cost of safety stock.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pyomo.environ import sqrt
+
+from lotwise.formulations.inputs.fields import FRACTION, NOT_NEGATIVE, OPEN_FRACTION, POSITIVE, Fault, Schema, one_of
+from lotwise.formulations.inputs.problem import Problem, columns
+from lotwise.formulations.losses.hooks import Hook
+from lotwise.formulations.losses.lead_time import AT_ONE_LEAD_TIME, off_schedule
+from lotwise.formulations.modelling.blocks import (
+    add_costs,
+    add_data,
+    add_decision,
+    add_formulas,
+    add_measures,
+    add_state,
+    table_block,
+)
+from lotwise.formulations.modelling.components import Link
+from lotwise.formulations.modelling.compose import compose
+
+_COMMON = {
+    "order_quantity": POSITIVE,
+    "lead_time": POSITIVE,
+    "planned_fill_rate": OPEN_FRACTION,
+    "holding_cost": POSITIVE.optional(1.0),
+}
+_CENTRE = {
+    "demand_mean": POSITIVE,
+    "demand_sd": POSITIVE,
+    "late_probability": FRACTION,
+    "mean_late_by": NOT_NEGATIVE,
+    "early_probability": FRACTION,
+    "mean_early_by": NOT_NEGATIVE,
+}
+_MEASURES = (
+    "reorder_point",
+    "order_quantity",
+    "safety_stock",
+    "max_stock",
+    "on_time_fill_rate",
+    "fill_rate",
+    "stockout_probability",
+    "cost",
+)
+
+
+def _faults(problem: Problem) -> Iterator[Fault]:
+    late, early = columns(problem.hubs, "late_probability", "early_probability")
+    yield Fault(
+        "hubs", late + early > 1 + 1e-12, "late_probability", "with early_probability it adds up to more than 1"
+    )
+    totals = problem.per_network(*columns(problem.sites, "demand_share"))
+    first_sites = np.unique(problem.network, return_index=True)[1]
+    # Shares typed to a few digits, such as three times 0.333, are taken as they are.
+    for network in np.flatnonzero(np.abs(totals - 1) > 2e-3):
+        first = np.arange(len(problem.sites)) == first_sites[network]
+        yield Fault(
+            "sites",
+            first,
+            "demand_share",
+            f"the branches' shares add up to {totals[network]:.6g}, and must add up to 1",
+        )
+
+
+def _targets(problem: Problem) -> list[dict[str, Any]]:
+    """A branch that no constraint gives a fill-rate target must deliver its planned level."""
+    untargeted = np.ones(len(problem.sites), bool)
+    for limit in problem.constraints:
+        if limit.measure == "fill_rate" and limit.min is not None:
+            untargeted &= ~limit.covers(problem, "sites")
+    target = {"measure": "fill_rate", "min": "planned_fill_rate", "name": "planned_fill_rate"}
+    if untargeted.all():
+        return [target]
+    rest = problem.sites[untargeted]
+    if "item" not in rest:
+        return [target | {"sites": rest["name"].tolist()}] if len(rest) else []
+    return [
+        target | {"items": [item], "sites": rows["name"].tolist()} for item, rows in rest.groupby("item", sort=False)
+    ]
+
+
+SCHEMA = Schema(
+    site_fields={"demand_share": POSITIVE, **_COMMON, "distribution": one_of("normal")},
+    site_measures=_MEASURES,
+    hub_fields=_CENTRE | _COMMON,
+    hub_measures=(*_MEASURES, "stockout_duration"),
+    faults=_faults,
+    implied_constraints=_targets,
+)
+
+
+def branch_demand(mean: Any, sd: Any, share: Any) -> tuple[Any, Any]:
+    """A branch's mean and deviation, equations (21) and (22), from the centre's. Takes arrays or expressions."""
+    return mean * share, (mean * share * abs(1 - share) + (share * sd) ** 2) ** 0.5
+
+
+def branches_with_demand(problem: Problem) -> pd.DataFrame:
+    centre = (column[problem.network] for column in columns(problem.hubs, "demand_mean", "demand_sd"))
+    mean, sd = branch_demand(*centre, *columns(problem.sites, "demand_share"))
+    return problem.sites.assign(demand_mean=mean, demand_sd=sd)
+
+
+def _expected(kind: str, s: Any, early: bool = False) -> Any:
+    """A loss averaged over orders that come on time, late and early: equations (15) to (17) and (29)."""
+    r, demand = s.reorder_point, (s.lead_time, s.demand_mean, s.sigma / sqrt(s.lead_time))
+    on_time = getattr(s, f"{kind}_on_time")(r, s.mu, s.sigma)
+    mean = on_time + s.late_probability * (getattr(s, f"{kind}_late")(r, s.mean_late_by, *demand) - on_time)
+    if early:
+        mean += s.early_probability * (getattr(s, f"{kind}_early")(r, s.mean_early_by, *demand) - on_time)
+    return mean
+
+
+def _depot(table: pd.DataFrame, inputs: list[str], early: bool) -> Any:
+    block = table_block(table)
+    add_data(
+        block, **{name: table[name] for name in ("order_quantity", "lead_time", "holding_cost", *inputs)}, blur=0.0
+    )
+    for kind, loss in AT_ONE_LEAD_TIME.items():
+        block.add_component(f"{kind}_on_time", Hook(loss))
+        block.add_component(f"{kind}_late", Hook(partial(off_schedule, kind, +1)))
+        block.add_component(f"{kind}_early", Hook(partial(off_schedule, kind, -1)))
+    add_formulas(
+        block,
+        mu=lambda s: s.demand_mean * s.lead_time,
+        sigma=lambda s: s.demand_sd * sqrt(s.lead_time) + s.blur,
+        step=lambda s: s.demand_sd * sqrt(s.lead_time) + s.order_quantity / 10,
+        cost_scale=lambda s: s.holding_cost * s.step,
+    )
+    add_decision(block, "reorder_point", table["demand_mean"] * table["lead_time"], lambda s: s.step)
+    block.roles.measures.append("order_quantity")
+    add_measures(
+        block,
+        safety_stock=lambda s: s.reorder_point - s.mu,
+        max_stock=lambda s: s.reorder_point + s.order_quantity,
+        on_time_fill_rate=lambda s: 1 - s.shortage_on_time(s.reorder_point, s.mu, s.sigma) / s.order_quantity,
+        fill_rate=lambda s: 1 - _expected("shortage", s, early) / s.order_quantity,
+    )
+    add_costs(block, {"holding": lambda s: s.holding_cost * s.safety_stock})
+    return block
+
+
+def build(problem: Problem) -> Any:
+    centre = _depot(problem.hubs, list(_CENTRE), early=True)
+    add_formulas(
+        centre,
+        implied_stockout_probability=lambda c: _expected("stockout", c, early=True),
+        implied_stockout_duration=lambda c: _expected("demand_while_out", c, early=True) / c.demand_mean,
+    )
+    add_state(centre, "stockout_probability", lambda c: c.stockout_probability + 0.05, start=0.5)
+    add_state(centre, "stockout_duration", lambda c: c.stockout_duration, start=problem.hubs["lead_time"] / 10)
+    centre.roles.measures += centre.roles.states
+
+    branches = _depot(branches_with_demand(problem), ["demand_share"], early=False)
+    branches.centre = Link(centre, problem.network)
+    add_formulas(
+        branches,
+        demand_mean=lambda b: branch_demand(b.centre.demand_mean, b.centre.demand_sd, b.demand_share)[0],
+        demand_sd=lambda b: branch_demand(b.centre.demand_mean, b.centre.demand_sd, b.demand_share)[1],
+        # A branch's order is late when the centre is out of stock, for as long as that lasts: (19) and (20).
+        late_probability=lambda b: b.centre.stockout_probability,
+        mean_late_by=lambda b: b.centre.stockout_duration,
+    )
+    add_measures(branches, stockout_probability=lambda b: _expected("stockout", b))
+    return compose(problem, branches, centre)

@@ -1,0 +1,1 @@
+"""The joint solve in fractions of a unit. Start at `joint.solve_jointly`."""

@@ -1,0 +1,108 @@
+"""Runs of Ipopt on a smooth model from one starting point: warm where the start allows it, with fallbacks."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lotwise.solvers.bridge.ipopt import ACCEPTABLE, INFEASIBLE, SOLVED, Duals, Options, Run, Scale
+from lotwise.solvers.bridge.plugin import run_or_check
+from lotwise.solvers.starts.warm_start import LAST_BARRIER, warm_point
+from lotwise.solvers.vectors.workspace import TOLERANCE, Workspace
+
+# The problem arrives scaled, and its loss integrals are undefined past the bounds.
+COLD: Options = {
+    "nlp_scaling_method": "none",
+    "bound_relax_factor": 0.0,
+    "tol": 1e-9,
+    "acceptable_tol": 1e-6,
+    "acceptable_iter": 8,
+    "mu_init": 1e-2,
+    "min_refinement_steps": 0,  # Ipopt still refines a step whose residual asks for it
+    "mumps_mem_percent": 100,  # and enlarges this if it must
+    "max_iter": 200,
+}
+_MOST_BOXES = 40
+
+
+def warm_options(barrier: float) -> dict[str, Any]:
+    names = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
+    pushes = dict.fromkeys(names, barrier)
+    if barrier <= LAST_BARRIER:
+        # Ipopt multiplies a slack's push by its bound, which is large for a total over many sites.
+        pushes = dict.fromkeys(names, barrier / 100) | {"slack_bound_push": barrier / 1e4}
+    warm = {"warm_start_init_point": "yes", "mu_init": barrier, "max_iter": 60}
+    return {**COLD, **warm, **{f"warm_start_{name}": push for name, push in pushes.items()}}
+
+
+@dataclass
+class Effort:
+    """What all the runs of Ipopt for one solve took."""
+
+    iterations: int = 0
+    ipopt_seconds: float = 0.0
+    callback_seconds: float = 0.0
+
+    def count(self, run: Run) -> Run:
+        self.iterations += run.iterations
+        self.ipopt_seconds += run.seconds - run.callback_seconds
+        self.callback_seconds += run.callback_seconds
+        return run
+
+
+def converged(run: Run) -> bool:
+    return run.status in (SOLVED, ACCEPTABLE)
+
+
+class Descent:
+    """Runs of Ipopt on one model, with the user's options laid over ours."""
+
+    def __init__(self, space: Workspace, scale: Scale, options: Options | None = None) -> None:
+        self.space, self.scale, self.options, self.effort = space, scale, options or {}, Effort()
+
+    def run(self, x: np.ndarray, options: Options, duals: Duals | None = None) -> Run:
+        return self.effort.count(run_or_check(self.space.nlp, x, {**options, **self.options}, self.scale, duals))
+
+    def smooth(self, x: np.ndarray, near: bool, duals: Duals | None, tolerance: Options) -> Run:
+        """A warm run if x is near the optimum, and an ordinary one if it is not or if that fails."""
+        if near and (warm := (x, duals) if duals else warm_point(self.space, x, self.scale)):
+            run = self.run(warm[0], warm_options(1e-4 if duals else LAST_BARRIER) | dict(tolerance), warm[1])
+            if converged(run):
+                return run
+        run = self.run(x, {**COLD, **tolerance})
+        if converged(run) or run.status == INFEASIBLE:
+            return run
+        stepped = self.in_short_steps(x, tolerance) if self.space.feasible(x, self.scale) else None
+        return stepped or self.run(x, {**COLD, **tolerance, "mu_strategy": "adaptive"})
+
+    def in_short_steps(self, x: np.ndarray, tolerance: Options, widest: float = 0.5) -> Run | None:
+        """Solve within a box round the policy, and move the box, where Ipopt's own steps go too far to recover."""
+        space, nlp, reach = self.space, self.space.nlp, widest
+        columns = np.intersect1d(np.concatenate([space.columns[name] for name in space.decisions]), nlp.free)
+        lower, upper = nlp.x_lower[columns], nlp.x_upper[columns]
+
+        def merit(point: np.ndarray) -> tuple[float, float]:
+            return max(space.violations(point, self.scale).max(initial=0.0), TOLERANCE), nlp.values(point)[0]
+
+        for _ in range(_MOST_BOXES):
+            radius = reach * np.maximum(space.steps(x), np.abs(x) / 4)[columns]
+            with space.bounded(columns, np.maximum(lower, x[columns] - radius), np.minimum(upper, x[columns] + radius)):
+                run = self.run(x, {**COLD, **tolerance, "mu_init": 1e-4, "max_iter": 30})
+            if converged(run) and np.all(np.abs(run.x - x)[columns] < 0.99 * radius):
+                return run
+            moved = space.settled(run.x)
+            if merit(moved) < merit(x):
+                x, reach = moved, min(2 * reach, widest) if converged(run) else reach
+            else:
+                reach /= 4
+            if reach < widest / 500:
+                break
+        return None
+
+    def polished(self, run: Run) -> Run:
+        """The run with its states exactly as its policy implies, and the cost that goes with them."""
+        nlp = self.space.nlp
+        x = self.space.settled(run.x)
+        # A user may have changed or switched off the model's own equations.
+        x = x if self.space.feasible(x, self.scale) else run.x
+        return replace(run, x=x, objective=float(nlp.values(x)[0]))

@@ -1,0 +1,93 @@
+"""When no policy meets the constraints: which are in conflict, and how far they must give."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lotwise.solvers.bridge.ipopt import Scale, run_ipopt
+from lotwise.solvers.continuous.descent import COLD, Descent, converged
+from lotwise.solvers.vectors.workspace import TOLERANCE
+
+_MOST_TRIED_ALONE = 6
+
+
+class _Elastic:
+    """The NLP with a free slack in each soft row, and the slacks' squares as the objective."""
+
+    def __init__(self, descent: Descent, rows: np.ndarray) -> None:
+        nlp = self._nlp = descent.space.nlp
+        self._rows, self._count = rows + 1, len(nlp.x_lower)
+        self.size = descent.space.row_sizes(descent.scale)[rows]
+        self.lower, self.upper = nlp.lower, nlp.upper
+        added = np.arange(len(rows))
+        self.free = np.concatenate([nlp.free, self._count + added])
+        self.x_lower = np.concatenate([nlp.x_lower, np.full(len(rows), -np.inf)])
+        self.x_upper = np.concatenate([nlp.x_upper, np.full(len(rows), np.inf)])
+        slacks = len(nlp.free) + added
+        self.jacobian_rows = np.concatenate([0 * added, nlp.jacobian_rows, self._rows])
+        self.jacobian_columns = np.concatenate([slacks, nlp.jacobian_columns, slacks])
+        self.hessian_rows = np.concatenate([nlp.hessian_rows, slacks])
+        self.hessian_columns = np.concatenate([nlp.hessian_columns, slacks])
+        # A trace of the real cost keeps the sites that are not in conflict from drifting away.
+        self._weights = np.ones(len(nlp.lower) + 1)
+        self._weights[0] = 1e-10 / descent.scale.rows[0]
+        self.scale = Scale(
+            np.concatenate([descent.scale.x, np.ones(len(rows))]), np.concatenate([[1e-4], descent.scale.rows[1:]])
+        )
+
+    def values(self, x: np.ndarray) -> np.ndarray:
+        values, slack = self._nlp.values(x[: self._count]) * self._weights, x[self._count :]
+        values[0] += slack @ slack / 2
+        values[self._rows] -= self.size * slack
+        return values
+
+    def jacobian(self, x: np.ndarray) -> np.ndarray:
+        inner = self._nlp.jacobian(x[: self._count]) * self._weights[self._nlp.jacobian_rows]
+        return np.concatenate([x[self._count :], inner, -self.size])
+
+    def hessian(self, x: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
+        inner = self._nlp.hessian(x[: self._count], multipliers * self._weights)
+        return np.concatenate([inner, np.full(len(self._rows), multipliers[0])])
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """The point nearest to feasible. `shifts` is how far each row's bound must move, 0 for most."""
+
+    x: np.ndarray
+    shifts: np.ndarray
+    distance: float
+
+
+def relax(descent: Descent, soft: np.ndarray, starts: list[np.ndarray]) -> Relaxation | None:
+    """The least relaxation of the soft rows, by squared relative size. None if no start finds one."""
+    rows, found = np.flatnonzero(soft), []
+    elastic = _Elastic(descent, rows)
+    for start in starts:
+        padded = np.concatenate([start, np.zeros(len(rows))])
+        run = descent.effort.count(run_ipopt(elastic, padded, {**COLD, "acceptable_tol": 1e-4}, elastic.scale))
+        if converged(run):
+            x, slack = np.split(run.x, [len(start)])
+            shifts = np.zeros(len(soft))
+            shifts[rows] = np.where(
+                np.abs(slack) > max(TOLERANCE, 1e-4 * np.abs(slack).max()), slack * elastic.size, 0.0
+            )
+            found.append(Relaxation(x, shifts, float(slack @ slack)))
+            if not shifts.any():
+                break
+    return min(found, key=lambda relaxation: relaxation.distance, default=None)
+
+
+def shifts_alone(descent: Descent, together: Relaxation, families: np.ndarray) -> np.ndarray:
+    """For each row in conflict, how far it must move if only its own constraint gives; NaN if that is not enough.
+
+    `families` numbers the constraint that each row belongs to.
+    """
+    alone = np.full(len(families), np.nan)
+    in_conflict = np.unique(families[together.shifts != 0])
+    if len(in_conflict) == 1:
+        return together.shifts
+    for family in in_conflict[:_MOST_TRIED_ALONE]:
+        if found := relax(descent, families == family, [together.x]):
+            alone[families == family] = found.shifts[families == family]
+    return alone

@@ -1,0 +1,180 @@
+"""Policies in whole units and packs that still meet every constraint.
+
+A best-first search moves the hubs' policies on their grid. For each, a continuous solve gives a lower bound
+and a centre, round which `SiteMoves` chooses the sites' policies. Every result is checked on the full model.
+"""
+
+import heapq
+from collections.abc import Iterator
+from itertools import combinations, count, islice, product
+
+import numpy as np
+
+from lotwise.formulations.errors import InfeasibleError, some
+from lotwise.solvers.bridge.ipopt import Run
+from lotwise.solvers.continuous.corners import local_optimum
+from lotwise.solvers.continuous.descent import converged, warm_options
+from lotwise.solvers.continuous.joint import Solution
+from lotwise.solvers.integer.site_moves import SiteMoves
+from lotwise.solvers.vectors.constraint_table import describe_rows
+
+_CLOSE_ENOUGH = 3e-4  # a bound this near the best policy so far cannot improve it usefully
+_PACKED = ("order_quantity", "stock_level")
+_MOST_POLISHING = 3000
+
+
+class _Search:
+    def __init__(self, solution: Solution) -> None:
+        self.descent, self.root = solution.descent, solution.run
+        space = self.space = self.descent.space
+        nlp = self.nlp = space.nlp
+        self.units, least = np.zeros(len(self.root.x)), nlp.x_lower.copy()
+        for part, name in space.decisions:
+            table, columns = space.model.problem.table(part), space.columns[part, name]
+            self.units[columns] = table["pack_size"] if name in _PACKED and "pack_size" in table else 1.0
+            if name == "order_quantity":
+                least[columns] = np.maximum(least[columns], 1.0)
+        self.units[~np.isin(np.arange(len(least)), nlp.free)] = 0.0  # what the user fixed stays as it is
+        self.whole = np.flatnonzero(self.units)
+        self.lower, self.upper = least, nlp.x_upper.copy()
+        step = self.units[self.whole]
+        self.lower[self.whole] = np.ceil(least[self.whole] / step - 1e-9) * step
+        self.upper[self.whole] = np.floor(self.upper[self.whole] / step + 1e-9) * step
+        self.moves = SiteMoves(space, self.descent.scale, self.units, self.lower, self.upper)
+        self.hubs = np.setdiff1d(self.whole, self.moves.columns)
+        self.best, self.best_cost = self.root.x, np.inf
+
+    @property
+    def good_enough(self) -> bool:
+        return self.best_cost <= self.root.objective + _CLOSE_ENOUGH * abs(self.root.objective)
+
+    def rounded(self, x: np.ndarray) -> np.ndarray:
+        x, step = x.copy(), self.units[self.whole]
+        x[self.whole] = np.clip(np.round(x[self.whole] / step) * step, self.lower[self.whole], self.upper[self.whole])
+        return self.space.settled(x)
+
+    def offer(self, x: np.ndarray) -> float:
+        """The cost of x, infinite if it breaks a constraint. The best so far is kept."""
+        if not self.space.feasible(x, self.descent.scale):
+            return np.inf
+        if (cost := float(self.nlp.values(x)[0])) < self.best_cost:
+            self.best, self.best_cost = x, cost
+        return cost
+
+    def relaxed(self, hub_policy: tuple[float, ...], parent: Run) -> Run | None:
+        """The continuous optimum of the sites under this policy at the hubs."""
+        x = parent.x.copy()
+        x[self.hubs] = hub_policy
+        with self.space.bounded(self.hubs, x[self.hubs], x[self.hubs]):
+            run = self.descent.run(
+                self.space.settled(x), warm_options(1e-5) | {"tol": 1e-6, "max_iter": 30}, parent.duals
+            )
+        return run if converged(run) else None
+
+    def choose_sites(self, x: np.ndarray, prices: np.ndarray, wide: bool) -> float:
+        """Move the sites until that stops helping. A row that the moves' estimates miss is given a margin."""
+        x, margins, lowest = self.rounded(x), np.zeros(len(prices)), np.inf
+        for _ in range(12):
+            moved = self.moves.improve(x, prices, margins, wide)
+            if moved is None and not wide:
+                moved = self.moves.improve(x, prices, margins, wide := True)
+            if moved is None:
+                break
+            cost, steps = self.offer(moved), np.abs(moved - x)[self.whole] / self.units[self.whole]
+            if cost == np.inf:
+                margins += (
+                    self.space.violations(moved, self.descent.scale) * self.space.row_sizes(self.descent.scale) / 2
+                )
+            elif cost >= lowest or steps.max() < 2:  # a move to the edge of the window may have further to go
+                return min(cost, lowest)
+            x, lowest = moved, min(cost, lowest)
+        return lowest
+
+    def neighbours(self, hub_policy: tuple[float, ...]) -> Iterator[tuple[float, ...]]:
+        size = len(self.hubs)
+        steps = product((-1, 0, 1), repeat=size) if size <= 2 else np.vstack([np.eye(size), -np.eye(size)])
+        for step in steps:
+            moved = hub_policy + np.array(step) * self.units[self.hubs]
+            yield tuple(np.clip(moved, self.lower[self.hubs], self.upper[self.hubs]))
+
+    def search_hubs(self) -> None:
+        step, centre = self.units[self.hubs], self.root.x[self.hubs] / self.units[self.hubs]
+        quantity = np.isin(self.hubs, self.space.columns.get(("hubs", "order_quantity"), []))
+        seeds = [np.round(centre)] + [
+            np.where(quantity, a(centre), b(centre)) for a, b in product((np.ceil, np.floor), repeat=2)
+        ]
+        # A pack that is large beside its site's order moves the best reorder point far, too.
+        packs = self.units[self.moves.columns[0]]
+        coarse = bool(np.any((packs > 1) & (packs > self.root.x[self.moves.columns[0]] / 4)))
+        order = count()
+        queue = [
+            (-np.inf, next(order), tuple(np.clip(s * step, self.lower[self.hubs], self.upper[self.hubs])), self.root)
+            for s in seeds
+        ]
+        patience, idle = int(np.clip((60 if self.moves.interact else 300) // self.moves.count, 1, 100)), 0
+        seen: set[tuple[float, ...]] = set()
+        while queue and not self.good_enough and len(seen) < max(4 * patience, 8):
+            _, _, hub_policy, parent = heapq.heappop(queue)
+            if hub_policy in seen:
+                continue
+            seen.add(hub_policy)
+            run = self.relaxed(hub_policy, parent) if hub_policy else self.root
+            if run and run.objective > self.best_cost - _CLOSE_ENOUGH * abs(run.objective):
+                continue
+            before, x = self.best_cost, (run or parent).x.copy()
+            x[self.hubs] = hub_policy
+            cost = self.choose_sites(x, (run or parent).duals.rows, wide=coarse)
+            gained = self.best_cost == np.inf or before - self.best_cost > _CLOSE_ENOUGH * abs(self.best_cost)
+            idle = 0 if gained else idle + 1
+            if idle >= patience or (patience == 1 and self.best_cost < np.inf):
+                break
+            for neighbour in self.neighbours(hub_policy):
+                heapq.heappush(queue, (cost, next(order), neighbour, run or parent))
+
+    def polish(self) -> None:
+        """Single steps and pairs of steps, on the full model, for where sites act on each other through a hub."""
+        # Each step settles the states, which takes Newton's method where there are several.
+        budget, improved = _MOST_POLISHING // max(len(self.space.states), 1) ** 2, True
+        if not self.moves.interact or self.good_enough or len(self.whole) > budget / 2:
+            return
+        while improved and budget > 0:
+            before = self.best_cost
+            singles = [((column, side),) for column in self.whole for side in (-1, 1)]
+            pairs = (a + b for a, b in combinations(singles, 2) if a[0][0] != b[0][0])
+            for steps in [*singles, *islice(pairs, budget // 3)]:
+                x, budget = self.best.copy(), budget - 1
+                for column, side in steps:
+                    x[column] += side * self.units[column]
+                self.offer(self.rounded(x))
+            improved = self.best_cost < before
+
+    def free_the_rest(self) -> None:
+        """Variables that the user added take their best values for the whole-unit policy."""
+        known = np.concatenate([*self.space.columns.values(), [column for column, _ in self.nlp.reading.lifted]])
+        if len(np.setdiff1d(self.nlp.free, known)):
+            x = self.best if self.best_cost < np.inf else self.rounded(self.root.x)
+            with self.space.bounded(self.whole, x[self.whole], x[self.whole]):
+                run = local_optimum(self.descent, x, near=False)
+            if converged(run):
+                self.offer(self.rounded(run.x))
+
+
+def whole_unit_policy(solution: Solution) -> np.ndarray:
+    """The best x found whose decisions are whole units, with order quantities in whole packs."""
+    search = _Search(solution)
+    if not len(search.whole):
+        return solution.run.x
+    if (search.lower <= search.upper).all():
+        search.search_hubs()
+        search.polish()
+        search.free_the_rest()
+    if search.best_cost == np.inf:
+        space = search.space
+        broken = space.violations(search.rounded(solution.run.x), solution.descent.scale)[space.soft_rows] > 0
+        names = describe_rows(space)["name"][broken].unique() if broken.any() else ["the variables' bounds"]
+        raise InfeasibleError(
+            "The constraints can be met with fractions of a unit, but the search found no policy in whole units "
+            f"and packs that meets them. The nearest breaks: {some(names)}.",
+            [{"name": name} for name in names],
+        )
+    return search.best
