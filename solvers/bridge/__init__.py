@@ -1,1 +1,4 @@
-"""From a Pyomo model to Ipopt: read the expressions, group terms of one shape, differentiate, solve."""
+"""From a Pyomo model to Ipopt: read it, group terms of one shape, differentiate, solve, and check the answer.
+
+Start at `plugin.IpoptSolver`.
+"""

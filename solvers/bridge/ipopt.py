@@ -15,9 +15,17 @@ from lotwise.formulations.errors import InputError
 Options = Mapping[str, str | int | float]
 
 # A variable shared by every site makes one dense row, which only MUMPS's QAMD ordering handles quickly.
-DEFAULTS: Options = {"sb": "yes", "print_level": 0, "mumps_pivot_order": 6, "honor_original_bounds": "yes"}
+# Ipopt would let an ipopt.opt in the folder overrule the code, so it reads none; see `options.py`.
+DEFAULTS: Options = {
+    "sb": "yes",
+    "print_level": 0,
+    "mumps_pivot_order": 6,
+    "honor_original_bounds": "yes",
+    "option_file_name": "",
+}
 
 SOLVED, ACCEPTABLE, INFEASIBLE, STEP_TOO_SMALL = 0, 1, 2, 3
+UNCONFIRMED = -1000  # not Ipopt's own: it claimed a solution that fails `verdict.doubt`
 
 
 class Rows(Protocol):
@@ -70,8 +78,8 @@ class Run:
 
 
 class _Callbacks:
-    def __init__(self, nlp: Rows, start: np.ndarray, scale: Scale) -> None:
-        self._nlp, self._x, self._row_size = nlp, start.copy(), scale.rows
+    def __init__(self, nlp: Rows, start: np.ndarray, scale: Scale, inside: bool) -> None:
+        self._nlp, self._x, self._row_size, self._inside = nlp, start.copy(), scale.rows, inside
         self.size = scale.x[nlp.free]
         self._split = int(np.searchsorted(nlp.jacobian_rows, 1))
         self._jacobian_factors = self.size[nlp.jacobian_columns] / scale.rows[nlp.jacobian_rows]
@@ -82,7 +90,10 @@ class _Callbacks:
         self.failure: BaseException | None = None
 
     def point(self, scaled: np.ndarray) -> np.ndarray:
-        self._x[self._nlp.free] = scaled * self.size
+        free = self._nlp.free
+        self._x[free] = scaled[: len(free)] * self.size
+        if self._inside:  # scaling may round a point on a bound to just outside it
+            self._x[free] = np.clip(self._x[free], self._nlp.x_lower[free], self._nlp.x_upper[free])
         return self._x
 
     def _guarded(self, name: str, scaled: np.ndarray, compute: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
@@ -167,13 +178,25 @@ def _interrupts_noted(callbacks: _Callbacks) -> Iterator[None]:
 def _set_option(problem: Any, name: str, value: Any) -> None:
     value = value.item() if isinstance(value, np.generic) else value
     # Ipopt is strict about types, and Pyomo's users write max_cpu_time=10 or max_iter="50".
-    for convert in (lambda v: v, float, lambda v: int(v) if float(v) == int(v) else None):
+    conversions: list[Callable[[Any], object]] = [lambda v: v, float, lambda v: int(v) if float(v) == int(v) else None]
+    if isinstance(value, str) and value.lstrip("+-.")[:1].isdigit():
+        conversions = [int, float, str]
+    for convert in conversions:
         try:
             problem.add_option(name, convert(("no", "yes")[value] if isinstance(value, bool) else value))
             return
         except (TypeError, ValueError):
             continue
     raise InputError(f"Ipopt has no option '{name}' that takes the value {value!r}.")
+
+
+def _spare_variables(nlp: Rows) -> int:
+    """How many idle variables to add, so that there are more variables than equalities.
+
+    Otherwise Ipopt drops the objective or refuses, though some of the equalities may be redundant.
+    """
+    movable = np.count_nonzero(nlp.x_lower[nlp.free] < nlp.x_upper[nlp.free])
+    return max(int(np.count_nonzero(nlp.lower == nlp.upper) - movable) + 1, 0)
 
 
 def run_ipopt(
@@ -184,28 +207,32 @@ def run_ipopt(
 
     started = perf_counter()
     scale = scale or Scale(np.ones(len(start)), np.ones(len(nlp.lower) + 1))
-    callbacks = _Callbacks(nlp, start, scale)
+    callbacks = _Callbacks(nlp, start, scale, inside=options.get("bound_relax_factor") == 0)
     size, unit, row_size = callbacks.size, scale.rows[0], scale.rows[1:]
+    spare = np.zeros(_spare_variables(nlp))
     problem = cyipopt.Problem(
-        n=len(size),
+        n=len(size) + len(spare),
         m=len(row_size),
         problem_obj=callbacks,
-        lb=nlp.x_lower[nlp.free] / size,
-        ub=nlp.x_upper[nlp.free] / size,
+        lb=np.append(nlp.x_lower[nlp.free] / size, spare - 1),
+        ub=np.append(nlp.x_upper[nlp.free] / size, spare + 1),
         cl=nlp.lower / row_size,
         cu=nlp.upper / row_size,
     )
     try:
         for name, value in {**DEFAULTS, **options}.items():
             _set_option(problem, name, value)
-        guesses = (duals.rows * row_size, duals.lower * size, duals.upper * size) if duals else ()
+        guesses = []
+        if duals:
+            guesses = [duals.rows * row_size, *(np.append(z * size, spare) for z in (duals.lower, duals.upper))]
         with _interrupts_noted(callbacks), np.errstate(all="ignore"):
-            scaled, info = problem.solve(start[nlp.free] / size, *(guess / unit for guess in guesses))
+            scaled, info = problem.solve(np.append(start[nlp.free] / size, spare), *(z / unit for z in guesses))
     finally:
         problem.close()
     if callbacks.failure is not None:
         raise callbacks.failure
-    found = Duals(info["mult_g"] * unit / row_size, info["mult_x_L"] * unit / size, info["mult_x_U"] * unit / size)
+    at_bounds = (info[name][: len(size)] * unit / size for name in ("mult_x_L", "mult_x_U"))
+    found = Duals(info["mult_g"] * unit / row_size, *at_bounds)
     x = callbacks.point(scaled)
     x[nlp.free] = np.clip(x[nlp.free], nlp.x_lower[nlp.free], nlp.x_upper[nlp.free])
     message, seconds = info["status_msg"].decode(), perf_counter() - started

@@ -1,18 +1,22 @@
 """`SolverFactory("lotwise.ipopt")`: the bridge behind Pyomo's usual solver interface."""
 
 import sys
+from collections.abc import Sequence
 from contextlib import nullcontext
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import Bunch
 from pyomo.common.tee import capture_output
-from pyomo.opt import SolverResults, SolverStatus, TerminationCondition
-from pyomo.opt.results.solution import Solution, SolutionStatus
+from pyomo.opt import ProblemFormat, SolverResults, SolverStatus, TerminationCondition
 
-from lotwise.solvers.bridge.ipopt import INFEASIBLE, SOLVED, Duals, Options, Run, Scale, run_ipopt
+from lotwise.formulations.modelling.pyomo_types import Block
+from lotwise.solvers.bridge.ipopt import UNCONFIRMED, Options, Run, Scale
 from lotwise.solvers.bridge.nlp import Nlp
+from lotwise.solvers.bridge.options import given_options, over_the_file
+from lotwise.solvers.bridge.suffixes import deferred_solution, duals_from, load_solution, scale_from
+from lotwise.solvers.bridge.verdict import checked_run
 
 # By Ipopt's return code. Any other is an error.
 _ENDINGS = {
@@ -22,7 +26,6 @@ _ENDINGS = {
     3: (SolverStatus.warning, TerminationCondition.minStepLength),
     4: (SolverStatus.warning, TerminationCondition.unbounded),
     5: (SolverStatus.aborted, TerminationCondition.userInterrupt),
-    6: (SolverStatus.ok, TerminationCondition.feasible),
     -1: (SolverStatus.warning, TerminationCondition.maxIterations),
     -4: (SolverStatus.warning, TerminationCondition.maxTimeLimit),
     -5: (SolverStatus.warning, TerminationCondition.maxTimeLimit),
@@ -31,92 +34,56 @@ _ENDINGS = {
 }
 
 
-def _suffix(model: Any, name: str) -> Any:
-    suffix = model.component(name)
-    return suffix if isinstance(suffix, pyo.Suffix) and suffix.active else None
+_ABOUT_FILES = {
+    "symbolic_solver_labels", "keepfiles", "file_determinism", "skip_trivial_constraints",
+    "export_nonlinear_variables", "export_defined_variables", "include_all_variable_bounds", "io_options", "solnfile",
+    "output_fixed_variable_bounds", "report_timing", "select", "default_variable_value",
+}  # fmt: skip
+_INVALID_NUMBER, _RESTORATION_FAILED = -13, -2
+_SMALL_OBJECTIVE = 1e-3  # Ipopt scales a steep objective down, but never a flat one up
 
 
-def _free_members(nlp: Nlp) -> list[Any]:
-    return [nlp.variables.members[column] for column in nlp.free.tolist()]
+def _inside_bounds(nlp: Nlp, x: np.ndarray, options: Options, scale: Scale | None) -> np.ndarray:
+    """x moved off its bounds as Ipopt will move it, so that the stand-ins for long sums start in step with it."""
+    prefix = "warm_start_" if options.get("warm_start_init_point") == "yes" else ""
+    push, share = (float(options.get(prefix + name, 1e-3 if prefix else 1e-2)) for name in ("bound_push", "bound_frac"))
+    lower, upper, unit = nlp.x_lower, nlp.x_upper, scale.x if scale else 1.0
+    with np.errstate(invalid="ignore"):
+        low, high = (
+            np.minimum(push * np.maximum(np.abs(end), unit), share * (upper - lower)) for end in (lower, upper)
+        )
+        return nlp.with_sums(np.fmin(np.fmax(x, lower + low), upper - high))
 
 
-def _lookup(model: Any, name: str, members: list[Any], default: float) -> np.ndarray:
-    suffix = _suffix(model, name)
-    if suffix is None:
-        return np.full(len(members), default)
-    return np.array([suffix.get(member, default) if member is not None else default for member in members], float)
-
-
-def _padded(nlp: Nlp, members: list[Any]) -> list[Any]:
-    return members + [None] * len(nlp.reading.lifted)
-
-
-def _scale_from(model: Any, nlp: Nlp) -> Scale | None:
-    if _suffix(model, "scaling_factor") is None:
+def _scale_for_a_flat_objective(nlp: Nlp, x: np.ndarray) -> Scale | None:
+    slopes = np.abs(nlp.jacobian(x)[nlp.jacobian_rows == 0])
+    rows = np.ones(len(nlp.lower) + 1)
+    if not slopes.max(initial=0.0) < _SMALL_OBJECTIVE:
         return None
-    rows = _padded(nlp, [nlp.reading.objective, *nlp.constraints])
-    variables = _lookup(model, "scaling_factor", nlp.variables.members, 1.0)
-    return Scale(1 / np.abs(variables), 1 / np.abs(_lookup(model, "scaling_factor", rows, 1.0)))
+    curves = np.abs(nlp.hessian(x, 1.0 * (np.arange(len(rows)) == 0)))
+    rows[0] = np.concatenate([slopes, curves, np.abs(nlp.values(x)[:1])]).max()
+    return Scale(np.ones(len(x)), rows) if 0 < rows[0] < _SMALL_OBJECTIVE else None
 
 
-def _duals_from(model: Any, nlp: Nlp) -> Duals:
-    free = _free_members(nlp)
-    return Duals(
-        -nlp.sign * _lookup(model, "dual", _padded(nlp, nlp.constraints), 0.0),
-        nlp.sign * _lookup(model, "ipopt_zL_in", free, 0.0),
-        -nlp.sign * _lookup(model, "ipopt_zU_in", free, 0.0),
-    )
-
-
-def _reported_duals(nlp: Nlp, run: Run) -> dict[str, tuple[list[Any], np.ndarray]]:
-    """Pyomo's convention: each is the rise of the objective per unit rise of the bound."""
-    free = _free_members(nlp)
-    return {
-        "dual": (nlp.constraints, -nlp.sign * run.duals.rows),
-        "ipopt_zL_out": (free, nlp.sign * run.duals.lower),
-        "ipopt_zU_out": (free, -nlp.sign * run.duals.upper),
-    }
-
-
-def load_solution(model: Any, nlp: Nlp, run: Run) -> None:
-    """Write the point to the model's variables, and the multipliers to the suffixes that it has."""
-    nlp.variables.store(run.x, nlp.free)
-    wanted = [name for name in ("dual", "ipopt_zL_out", "ipopt_zU_out") if _suffix(model, name) is not None]
-    for name in wanted:
-        members, values = _reported_duals(nlp, run)[name]
-        if model.component(name).import_enabled():
-            model.component(name).clear_all_values()
-            model.component(name).update(zip(members, values.tolist(), strict=False))
-
-
-def _deferred_solution(nlp: Nlp, run: Run, results: Any) -> None:
-    """Put the solution in the results, for `model.solutions.load_from(results)`."""
-    solution, names = Solution(), pyo.SymbolMap()
-    solution.status = SolutionStatus.optimal if run.status == SOLVED else SolutionStatus.other
-    entries: dict[int, dict[str, float]] = {}
-    for member, value in zip(_free_members(nlp), run.x[nlp.free].tolist(), strict=True):
-        if member.parent_block() is not None:
-            solution.variable[names.getSymbol(member, lambda v: v.name)] = entries[id(member)] = {"Value": value}
-    for member in nlp.constraints:
-        solution.constraint[names.getSymbol(member, lambda c: c.name)] = entries[id(member)] = {}
-    for name, (members, values) in _reported_duals(nlp, run).items():
-        for member, value in zip(members, values.tolist(), strict=False):
-            entries.get(id(member), {})["Dual" if name == "dual" else name] = value
-    results.solution.insert(solution)
-    results._smap = names
-
-
-def run_or_check(nlp: Nlp, start: np.ndarray, options: Options, scale: Scale | None, duals: Duals | None) -> Run:
-    """Run Ipopt, unless there is nothing for it to move or the bounds contradict each other."""
-    crossed = bool((nlp.x_lower > nlp.x_upper).any() or (nlp.lower > nlp.upper).any())
-    if len(nlp.free) and not crossed:
-        return run_ipopt(nlp, start, options, scale, duals)
-    values = nlp.values(start)
-    slack = 1e-8 * np.maximum(np.abs(values[1:]), 1.0)
-    feasible = not crossed and bool(np.all((values[1:] >= nlp.lower - slack) & (values[1:] <= nlp.upper + slack)))
-    message = "A lower bound exceeds its upper bound." if crossed else "Every variable is fixed."
-    nothing = Duals(np.zeros(len(nlp.lower)), np.zeros(len(nlp.free)), np.zeros(len(nlp.free)))
-    return Run(SOLVED if feasible else INFEASIBLE, message, start, values[0], nothing, 0, 0.0, 0.0)
+def _run(model: Block, nlp: Nlp, settings: dict[str, str | int | float]) -> Run:
+    if nlp.reading.program.functions:
+        settings.setdefault("bound_relax_factor", 0.0)  # an external function may be undefined past a bound
+    scale = None
+    if settings.get("nlp_scaling_method") == "user-scaling":
+        scale, settings["nlp_scaling_method"] = scale_from(model, nlp), "none"
+    start = _inside_bounds(nlp, nlp.start(), settings, scale)
+    if scale is None and "obj_scaling_factor" not in settings:
+        scale = _scale_for_a_flat_objective(nlp, start)
+    duals = duals_from(model, nlp) if settings.get("warm_start_init_point") == "yes" else None
+    run = checked_run(nlp, start, settings, scale, duals)
+    if run.status not in (UNCONFIRMED, _INVALID_NUMBER, _RESTORATION_FAILED):
+        return run
+    # Once more, on the problem just as it was written.
+    exact = settings | {"bound_relax_factor": 0.0, "warm_start_init_point": "no"}
+    if run.status == UNCONFIRMED:
+        start, exact["nlp_scaling_method"] = _inside_bounds(nlp, run.x, exact, scale), "none"
+    again = checked_run(nlp, start, exact, scale, None)
+    return replace(again, iterations=run.iterations + again.iterations, seconds=run.seconds + again.seconds)
 
 
 class IpoptSolver:
@@ -124,8 +91,28 @@ class IpoptSolver:
 
     name = "lotwise.ipopt"
 
-    def __init__(self, options: Options | None = None) -> None:
+    def __init__(
+        self,
+        options: Options | None = None,
+        *,
+        solver_io: str | None = None,
+        executable: str | None = None,
+        validate: bool = True,
+    ) -> None:
+        """The keywords are for scripts written for the Ipopt executable, and change nothing."""
         self.options = Bunch(**(options or {}))
+
+    def set_options(self, options: Options | str) -> None:
+        self.options.update(given_options(options))
+
+    def problem_format(self) -> ProblemFormat:
+        return ProblemFormat.nl  # what it can solve is what that format can hold
+
+    def has_capability(self, capability: str) -> bool:
+        return capability in ("linear", "quadratic_objective", "quadratic_constraint")
+
+    def warm_start_capable(self) -> bool:
+        return True  # it always starts from the variables' values
 
     def available(self, exception_flag: bool = False) -> bool:
         try:
@@ -152,33 +139,37 @@ class IpoptSolver:
 
     def solve(
         self,
-        model: Any,
+        model: Block,
         *,
         tee: bool = False,
         options: Options | None = None,
+        options_string: str = "",
         load_solutions: bool = True,
         timelimit: float | None = None,
-        symbolic_solver_labels: bool = False,
-        keepfiles: bool = False,
-    ) -> Any:
-        """Solve the model or block. The last two arguments are accepted and unused: no file is written.
+        logfile: str | None = None,
+        suffixes: Sequence[str] = (),
+        warmstart: bool = False,
+        solver_io: str | None = None,
+        **about_files: object,
+    ) -> SolverResults:
+        """Solve the model or block, from its variables' values. They change only if it ends at a solution.
 
-        The model's variables change only if Ipopt ends at a solution.
+        Multipliers go to whichever suffixes the model has. No problem file is written, so the keywords of Pyomo's
+        writer, such as `keepfiles` and `symbolic_solver_labels`, are accepted and unused.
         """
+        if unknown := about_files.keys() - _ABOUT_FILES:
+            raise TypeError(f"solve() got an unexpected keyword argument '{min(unknown)}'")
         nlp = Nlp(model)
-        settings: dict[str, Any] = {"print_level": 5} if tee else {}
-        if nlp.reading.program.functions:
-            settings["bound_relax_factor"] = 0.0  # an external function may be undefined past a bound
+        settings: dict[str, str | int | float] = {"print_level": 5} if tee else {}
         if timelimit is not None:
             settings["max_wall_time"] = float(timelimit)
-        settings |= {**self.options, **(options or {})}
-        scale = _scale_from(model, nlp) if settings.get("nlp_scaling_method") == "user-scaling" else None
-        if settings.get("nlp_scaling_method") == "user-scaling":
-            settings["nlp_scaling_method"] = "none"
-        duals = _duals_from(model, nlp) if settings.get("warm_start_init_point") == "yes" else None
+        if logfile is not None:
+            settings |= {"output_file": str(logfile), "file_print_level": 5}
+        for source in (self.options, options, options_string):
+            settings |= given_options(source)
         # Ipopt prints from C; passing that through sys.stdout lets notebooks show it too.
         with capture_output(sys.stdout, capture_fd=True) if tee else nullcontext():
-            run = run_or_check(nlp, nlp.start(), settings, scale, duals)
+            run = _run(model, nlp, over_the_file(settings))
 
         results = SolverResults()
         results.problem.name = model.name
@@ -194,7 +185,7 @@ class IpoptSolver:
         if solver.status == SolverStatus.ok:
             setattr(results.problem, "upper_bound" if nlp.sign > 0 else "lower_bound", nlp.sign * run.objective)
         if not load_solutions:
-            _deferred_solution(nlp, run, results)
+            deferred_solution(nlp, run, results)
         elif solver.status == SolverStatus.ok:
             load_solution(model, nlp, run)
         return results

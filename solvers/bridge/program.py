@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from lotwise.formulations.modelling.components import Column, Total
-from lotwise.solvers.bridge.externals import UserFunction
+from lotwise.solvers.bridge.externals import Layout, UserFunction
 from lotwise.solvers.bridge.graph import Graph
 from lotwise.solvers.bridge.kernel import Evaluation, Kernel, compile_kernel
 from lotwise.solvers.bridge.shapes import Step, Walker
@@ -110,9 +110,9 @@ class Program:
         self.data.append(values)
         return self.graph.node("data", len(self.data) - 1)
 
-    def _function(self, identity: int, layout: tuple[str | None, ...]) -> int:
+    def _function(self, identity: int, layout: Layout | None) -> int:
         position = self._numbered.setdefault((identity, layout), len(self.functions))
         if position == len(self.functions):
             function = self._walker.objects[identity]
-            self.functions.append(getattr(function, "batch", None) or UserFunction(function, layout))
+            self.functions.append(function.batch if layout is None else UserFunction(function, layout))
         return position

@@ -10,6 +10,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
+from pyomo.core.base.block import BlockData
+from pyomo.core.kernel.block import IBlock
+from pyomo.core.kernel.sos import ISOS
 
 from lotwise.formulations.modelling.components import Member
 from lotwise.solvers.bridge.program import Program
@@ -39,6 +42,12 @@ def _deep_recursion() -> Iterator[None]:
 
 
 def _refuse_other_components(model: Any) -> None:
+    if isinstance(model, BlockData) and not model.parent_component().is_constructed():
+        raise UnsupportedModelError("This model is abstract. Solve what its create_instance() returns.")
+    if isinstance(model, IBlock):  # of pyomo.kernel, where everything can be activated
+        for component in model.components(ctype=ISOS, active=True):
+            raise UnsupportedModelError(f"Ipopt cannot handle '{component.name}', a special ordered set.")
+        return
     for ctype in model.collect_ctypes(active=True) - _HARMLESS:
         if hasattr(ctype, "activate"):
             for component in model.component_data_objects(ctype, active=True):
@@ -88,7 +97,7 @@ class Reading:
                 bounds += (0.0, 0.0)
                 self._linear += (row, column, -1.0)
                 self._split(total, row, 1.0)
-        except UnsupportedModelError as error:
+        except ValueError as error:  # ours, or Pyomo's for a bound that is not finite
             raise UnsupportedModelError(f"In '{getattr(owner, 'name', '')}': {error}") from None
         self.lower, self.upper = np.array(bounds, dtype=float).reshape(-1, 2).T
 

@@ -1,16 +1,22 @@
 """Reduce one Pyomo expression to its shape and its leaves, so that terms of one shape can be grouped."""
 
+import math
 from collections.abc import Callable
+from numbers import Integral
 from typing import Any
 
 import pyomo.core.expr as expr
+from pyomo.common.errors import PyomoException
 from pyomo.core.base.external import PythonCallbackFunction
 from pyomo.core.expr.numeric_expr import AbsExpression
 from pyomo.core.expr.numvalue import NonNumericValue, native_types, value
 from pyomo.core.expr.template_expr import GetItemExpression
 
+from lotwise.formulations.losses.hooks import Hook
 from lotwise.formulations.modelling.components import Formula, Member, Total
+from lotwise.formulations.modelling.pyomo_types import Expression
 from lotwise.solvers.bridge.derivatives import SLOPES
+from lotwise.solvers.bridge.externals import Argument
 from lotwise.solvers.bridge.variables import UnsupportedModelError, Variables
 
 # (operation, detail, earlier steps). The leaves "var", "data" and "member" each take the term's next number.
@@ -59,7 +65,26 @@ def number(node: Any) -> float:
     found = node if node.__class__ in native_types else value(node, exception=False)
     if found is None:
         raise UnsupportedModelError(f"'{node}' is fixed or a parameter, but has no value.")
+    if found != found:
+        raise UnsupportedModelError(f"'{node}' is not a number (NaN).")
     return found
+
+
+def _has_zero_factor(node: Expression) -> bool:
+    return kind_of(node) == "mul" and any(is_fixed(factor) and number(factor) == 0 for factor in node.args)
+
+
+def _range_of(argument: Expression) -> tuple[float, float, float]:
+    """The bounds of an external function's argument, and a size under which its value counts as small."""
+    from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+
+    try:
+        low, high = compute_bounds_on_expr(argument)
+        start = abs(value(argument, exception=False) or 0.0) if kind_of(argument) != "call" else 0.0
+    except (ArithmeticError, ValueError, PyomoException):
+        low, high, start = None, None, 0.0
+    low, high = -math.inf if low is None else low, math.inf if high is None else high
+    return low, high, min(start or 1.0, high - low, 1.0)
 
 
 class Walker:
@@ -88,11 +113,15 @@ class Walker:
         self._steps: list[Step] = []
         self._leaves: list[float] = []
         self._seen: dict[int, int] = {}
+        self._constant: set[int] = set()  # steps that no variable reaches
+        self._data_at: dict[int, float] = {}
         self._template = template
         self._visit(term)
         return tuple(self._steps), self._leaves
 
     def _emit(self, operation: str, detail: Any = None, inputs: tuple[int, ...] = ()) -> int:
+        if operation in ("const", "data") or (inputs and self._constant.issuperset(inputs)):
+            self._constant.add(len(self._steps))
         self._steps.append((operation, detail, inputs))
         return len(self._steps) - 1
 
@@ -103,7 +132,8 @@ class Walker:
     def _data(self, node: Any) -> int:
         if self._template and node.__class__ in native_types:
             return self._emit("const", node)
-        return self._leaf("data", None, number(node))
+        self._data_at[len(self._steps)] = found = number(node)
+        return self._leaf("data", None, found)
 
     def _visit(self, node: Any) -> int:
         if is_fixed(node):
@@ -123,12 +153,15 @@ class Walker:
         if kind == "item" and self._template:
             self.objects.update({id(part): part for part in node.args})
             return self._emit("item", tuple(map(id, node.args)))
-        if kind == "sum" and not self._template and sum(not is_fixed(a) for a in node.args) > LONG_SUM:
+        if kind == "sum" and not self._template and self._is_long(node):
             return self._leaf("var", None, self._lift(node))
         if kind == "pow" and is_fixed(node.arg(1)):
             return self._emit("pow", None, (self._visit(node.arg(0)), self._emit("const", number(node.arg(1)))))
         if kind in ("sum", "mul", "div", "pow", "neg"):
-            return self._emit(kind, None, tuple([self._visit(argument) for argument in node.args]))
+            inputs = tuple([self._visit(argument) for argument in node.args])
+            if not self._template and self._vanishes(node, kind, inputs):
+                return self._data(0.0)
+            return self._emit(kind, None, inputs)
         if kind == "apply" and node.getname() in SLOPES:
             return self._emit("apply", node.getname(), (self._visit(node.arg(0)),))
         if kind == "call":
@@ -139,12 +172,38 @@ class Walker:
             return self._data(node)
         raise UnsupportedModelError(f"'{node.getname()}' of a variable is not smooth, so Ipopt cannot handle it.")
 
-    def _call(self, node: Any) -> int:
+    def _is_long(self, total: Expression) -> bool:
+        return total.nargs() > LONG_SUM and sum(not (is_fixed(a) or _has_zero_factor(a)) for a in total.args) > LONG_SUM
+
+    def _vanishes(self, node: Expression, kind: str, inputs: tuple[int, ...]) -> bool:
+        """Whether a zero in the data makes the node 0, so that a function of it has no slope to fail at 0."""
+        zeroing = {"mul": (0, 1), "div": (0,), "pow": (0,)}.get(kind, ())
+        return any(inputs[k] in self._constant and self._value(inputs[k], node.arg(k)) == 0 for k in zeroing)
+
+    def _value(self, step: int, node: Expression) -> float | None:
+        """The value of a constant step. Its node may still hold variables, times 0, that have no value yet."""
+        if self._steps[step][0] == "data":
+            return self._data_at[step]
+        return value(node, exception=False)
+
+    def _call(self, node: Expression) -> int:
         function = node._fcn
+        self.objects[id(function)] = function
         # Pyomo appends the function's own number to the arguments of a Python callback.
         arguments = node.args[:-1] if isinstance(function, PythonCallbackFunction) else node.args
-        plain = [a.value if isinstance(a, NonNumericValue) else a for a in arguments]
-        layout = tuple(a if isinstance(a, str) else None for a in plain)
-        self.objects[id(function)] = function
-        inputs = tuple([self._visit(a) for a in plain if not isinstance(a, str)])
-        return self._emit("call", (id(function), layout), inputs)
+        if isinstance(function, Hook):
+            return self._emit("call", (id(function), None), tuple([self._visit(a) for a in arguments]))
+        layout: list[Argument | str] = []
+        varying, constant, ranges = [], [], []
+        for argument in (a.value if isinstance(a, NonNumericValue) else a for a in arguments):
+            if isinstance(argument, str):
+                layout.append(argument)
+            elif (step := self._visit(argument)) in self._constant:
+                whole = isinstance(value(argument, exception=False), Integral)
+                layout.append(Argument.INTEGER if whole else Argument.CONSTANT)
+                constant.append(step)
+            else:
+                layout.append(Argument.VARYING)
+                varying.append(step)
+                ranges += [self._data(end) for end in _range_of(argument)]
+        return self._emit("call", (id(function), tuple(layout)), (*varying, *constant, *ranges))

@@ -3,13 +3,26 @@
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.var import VarData
 from pyomo.core.expr.numvalue import native_types
 
 from lotwise.formulations.errors import InputError
+from lotwise.formulations.modelling.pyomo_types import Component
 
 
 class UnsupportedModelError(InputError):
     """The model has a component that Ipopt cannot handle."""
+
+
+def _bounds_of(member: Component) -> tuple[float, float]:
+    try:
+        lower, upper = member.bounds
+    except ValueError:
+        lower = upper = np.nan
+    bounds = -np.inf if lower is None else lower, np.inf if upper is None else upper
+    if np.isnan(bounds).any():
+        raise UnsupportedModelError(f"A bound of variable '{member.name}' is not a number, or has no value.")
+    return bounds
 
 
 class Variables:
@@ -49,23 +62,22 @@ class Variables:
 
     def bounds(self, columns: np.ndarray) -> np.ndarray:
         """Lower and upper bounds, as two rows. Refuses variables that are not continuous."""
-        known: dict[tuple[int, Any, Any], int] = {}
+        known: dict[tuple[int, object, object], int] = {}
         distinct: list[tuple[float, float]] = []
         choice = []
         for column in columns.tolist():
             member = self.members[column]
             # Asking Pyomo is slow, and most variables share their domain and bounds.
-            lower, upper = member._lb, member._ub
-            plain = lower.__class__ in native_types and upper.__class__ in native_types
-            key = (id(member._domain), lower, upper) if plain else (id(member), None, None)
+            key: tuple[int, object, object] = (id(member), None, None)
+            if isinstance(member, VarData) and {member._lb.__class__, member._ub.__class__} <= native_types:
+                key = (id(member._domain), member._lb, member._ub)
             if key not in known:
                 if not member.is_continuous():
                     raise UnsupportedModelError(
-                        f"Variable '{member.name}' is not continuous (its domain is {member.domain}), "
-                        "and Ipopt takes no integer or binary variables. Fix it or relax its domain."
+                        f"Variable '{member.name}' is not continuous, and Ipopt takes no integer or binary "
+                        "variables. Fix it or relax its domain."
                     )
-                lower, upper = member.bounds
                 known[key] = len(distinct)
-                distinct.append((-np.inf if lower is None else lower, np.inf if upper is None else upper))
+                distinct.append(_bounds_of(member))
             choice.append(known[key])
         return np.array(distinct, dtype=float).reshape(-1, 2)[choice].T

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lotwise.solvers.bridge.ipopt import ACCEPTABLE, INFEASIBLE, SOLVED, Duals, Options, Run, Scale
-from lotwise.solvers.bridge.plugin import run_or_check
+from lotwise.solvers.bridge.verdict import checked_run
 from lotwise.solvers.starts.warm_start import LAST_BARRIER, warm_point
 from lotwise.solvers.vectors.workspace import TOLERANCE, Workspace
 
@@ -61,7 +61,7 @@ class Descent:
         self.space, self.scale, self.options, self.effort = space, scale, options or {}, Effort()
 
     def run(self, x: np.ndarray, options: Options, duals: Duals | None = None) -> Run:
-        return self.effort.count(run_or_check(self.space.nlp, x, {**options, **self.options}, self.scale, duals))
+        return self.effort.count(checked_run(self.space.nlp, x, {**options, **self.options}, self.scale, duals))
 
     def smooth(self, x: np.ndarray, near: bool, duals: Duals | None, tolerance: Options) -> Run:
         """A warm run if x is near the optimum, and an ordinary one if it is not or if that fails."""
