@@ -1,8 +1,23 @@
 """The errors that lotwise raises on purpose. Each carries the command's exit status."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Any
+
+# A message names a function's argument as `encoding=` or `decimal='point'`.
+_ARGUMENT = re.compile(r"`([a-z_]+)=(?:'([^'`]*)'|True)?`")
+_FLAGS = {"constants": "set"}
+
+
+def as_flags(message: str) -> str:
+    """The message with each argument that it names worded as the command's flag."""
+
+    def flag(match: re.Match[str]) -> str:
+        name = "--" + _FLAGS.get(match[1], match[1]).replace("_", "-")
+        return f"{name} {match[2]}" if match[2] else name
+
+    return _ARGUMENT.sub(flag, message)
 
 
 class LotwiseError(Exception):
@@ -10,6 +25,9 @@ class LotwiseError(Exception):
 
     exit_status = 1
     status = "error"
+
+    def for_command_line(self) -> str:
+        return as_flags(str(self))
 
 
 class InputError(LotwiseError, ValueError):

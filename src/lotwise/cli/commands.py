@@ -50,16 +50,17 @@ def _root(
 @contextmanager
 def _job(context: typer.Context) -> Iterator[Any]:
     """Read the problem, if the command has one, and refuse bad outputs. Afterwards deliver `job.report`."""
-    from lotwise.cli import console
+    from lotwise.cli import console, guard
 
     given = context.params
     out = [Path(path) for path in given["out"] or ()]
     job = SimpleNamespace(reading={name: given.get(name) for name in ("encoding", "decimal", "sheet")}, page=None)
-    with console.guarded(given["as_json"]):
+    with guard.guarded(given["as_json"]):
+        console.check_outputs(out, ())
         job.problem = lotwise.load(given["problem"], **job.reading) if "problem" in given else None
         sources = [given.get(name) for name in ("policy", "history", "positions")]
         console.check_outputs(out, [*sources, *getattr(job.problem, "files", ())])
-        with console.progress_bar() as job.progress:
+        with guard.libraries_silenced(), console.progress_bar() as job.progress:
             yield job
         console.deliver(job.report, given["as_json"], out, job.page)
 
@@ -316,17 +317,23 @@ def reproduce(
 @app.command()
 def example(name: Annotated[str | None, Argument(metavar="[NAME]")] = None, as_json: AsJson = False) -> None:
     """List the bundled problems, or print one to start from."""
+    from lotwise.cli.guard import guarded
+
+    with guarded():
+        print(_example_text(name, as_json))
+
+
+def _example_text(name: str | None, as_json: bool) -> str:
     import json
     import tomllib
 
-    try:
-        found = lotwise.example(name)
-    except lotwise.InputError as error:
-        typer.echo(f"Error: {error}", err=True)
-        raise typer.Exit(error.exit_status) from None
+    found = lotwise.example(name)
     if name is None:
-        print(json.dumps(found, indent=1) if as_json else "\n".join(f"{key:<20}{text}" for key, text in found.items()))
+        text = (
+            json.dumps(found, indent=1) if as_json else "\n".join(f"{key:<20}{about}" for key, about in found.items())
+        )
     elif as_json:
-        print(json.dumps(tomllib.loads(found) if "\nmodel = " in found else {"table": found}, indent=1))
+        text = json.dumps(tomllib.loads(found) if "\nmodel = " in found else {"table": found}, indent=1)
     else:
-        print(found, end="")
+        text = found.removesuffix("\n")
+    return text

@@ -1,63 +1,19 @@
-"""What every command does round its work: errors, progress, and output."""
+"""What every command does round its work: progress, and output."""
 
-import os
-import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import typer
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
+from lotwise.cli.guard import say
 from lotwise.files.writing import check_destination
-from lotwise.formulations.errors import InfeasibleError, LotwiseError
-from lotwise.reports.report import Report, plain
-from lotwise.reports.terminal import harmless, show
-
-
-def say(message: str) -> None:
-    print(harmless(message, keep="\n"), file=sys.stderr)
-
-
-def _terminated(*_: Any) -> None:
-    raise KeyboardInterrupt
-
-
-@contextmanager
-def guarded(as_json: bool = False) -> Iterator[None]:
-    """Turn lotwise's errors into a message and an exit status."""
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a legacy console cannot show every name or symbol
-            stream.reconfigure(errors="replace")
-    previous = signal.signal(signal.SIGTERM, _terminated)
-    try:
-        yield
-        sys.stdout.flush()
-    except LotwiseError as error:
-        say(f"Error: {error}")
-        if as_json and isinstance(error, InfeasibleError):
-            import json
-
-            from lotwise.files.documents import FORMAT
-
-            print(
-                json.dumps(
-                    plain(
-                        {"format": FORMAT, "status": error.status, "message": str(error), "conflicts": error.conflicts}
-                    )
-                )
-            )
-        raise typer.Exit(error.exit_status) from None
-    except KeyboardInterrupt:
-        say("Interrupted.")
-        raise typer.Exit(130) from None
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    finally:
-        signal.signal(signal.SIGTERM, previous)
+from lotwise.formulations.errors import LotwiseError
+from lotwise.reports.report import Report
+from lotwise.reports.terminal import show
 
 
 @contextmanager

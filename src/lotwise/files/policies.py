@@ -12,7 +12,7 @@ import pandas as pd
 from lotwise.files import workbooks
 from lotwise.files.documents import looks_like_document, parse_document
 from lotwise.files.sections import read_section
-from lotwise.files.text import Reader
+from lotwise.files.text import Reader, harmless
 from lotwise.formulations.errors import InputError, some, suggest
 from lotwise.formulations.inputs.column_checks import Complaints, check_numbers
 from lotwise.formulations.inputs.fields import NUMBER, POSITIVE
@@ -82,7 +82,12 @@ def matched_rows(rows: pd.DataFrame, problem: Problem, parts: Sequence[str], ori
     for part in parts:
         table = problem.table(part)
         aliases = keys_of(table.assign(name=problem.schema.hub_name) if part == "hubs" else table)
-        found = [position.get(key, position.get(alias)) for key, alias in zip(keys_of(table), aliases, strict=True)]
+        # A table that lotwise wrote has any control characters in a name spelt out.
+        spelt = keys_of(table.assign(**{c: table[c].map(harmless) for c in ("item", "name") if c in table}))
+        found = [
+            next((position[key] for key in forms if key in position), None)
+            for forms in zip(keys_of(table), aliases, spelt, strict=True)
+        ]
         if missing := [label for label, k in zip(labels(table), found, strict=True) if k is None]:
             spare = (
                 [label for label in labels(rows) if label not in {*labels(problem.sites), *labels(table)}]

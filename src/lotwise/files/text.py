@@ -17,7 +17,13 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _WESTERN_SIGNS = set("€£¥¢°±×–—‘’“”„«»…·\u00a0\u00adºª§®©™µ")
+
+
+def harmless(text: str, keep: str = "") -> str:
+    """Text with its control characters spelt out, so that none can move the cursor or change the screen."""
+    return _CONTROLS.sub(lambda match: match[0] if match[0] in keep else ascii(match[0])[1:-1], text)
 
 
 @dataclass

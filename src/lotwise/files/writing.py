@@ -1,6 +1,7 @@
 """Write results so that a file is either whole or untouched, and users' text stays text."""
 
 import csv
+import errno
 import io
 import math
 import os
@@ -13,10 +14,15 @@ from typing import Any
 import pandas as pd
 
 from lotwise.files.tables import RUNNABLE
+from lotwise.files.text import harmless
 from lotwise.formulations.errors import InputError
 
 SUFFIXES = (".json", ".csv", ".tsv", ".xlsx", ".html")
 _MOST_SHEET_ROWS = 1_048_575
+
+
+def _draft_of(target: Path) -> Path:
+    return target.with_name(f".lotwise-{secrets.token_hex(6)}.tmp")
 
 
 def check_destination(path: Path, inputs: Iterable[str]) -> None:
@@ -28,13 +34,18 @@ def check_destination(path: Path, inputs: Iterable[str]) -> None:
             raise InputError(f"{path}: cannot write there; its folder is missing, or it is not a plain file.")
         if path.exists() and any(os.path.exists(source) and path.samefile(source) for source in inputs):
             raise InputError(f"{path} is an input of this run, and lotwise never overwrites one. Choose another name.")
+        if path.exists() and not os.access(path, os.W_OK):
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+        draft = _draft_of(path.resolve())  # only trying shows whether the folder takes a file
+        draft.touch(exist_ok=False)
+        draft.unlink()
     except OSError as error:
         raise InputError(f"{path}: cannot write it: {error.strerror}.") from None
 
 
 def write_atomically(path: Path, content: bytes) -> None:
     target = path.resolve()
-    draft = target.with_name(f".lotwise-{secrets.token_hex(6)}.tmp")
+    draft = _draft_of(target)
     try:
         with draft.open("xb") as stream:
             stream.write(content)
@@ -61,7 +72,9 @@ def as_csv(table: pd.DataFrame, delimiter: str = ",") -> bytes:
     def written(cell: Any) -> Any:
         if isinstance(cell, float) and re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", repr(cell)):
             return f"{cell!r}0"  # 1.234 could be read back as a thousand and more
-        return f"'{cell}" if isinstance(cell, str) and RUNNABLE.match(cell) else cell
+        if not isinstance(cell, str):
+            return cell
+        return f"'{harmless(cell)}" if RUNNABLE.match(harmless(cell)) else harmless(cell)
 
     stream = io.StringIO()
     csv.writer(stream, delimiter=delimiter).writerows([written(cell) for cell in row] for row in _cells(table))
@@ -72,12 +85,11 @@ def as_csv(table: pd.DataFrame, delimiter: str = ",") -> bytes:
 def as_workbook(tables: Mapping[str, pd.DataFrame]) -> bytes:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
     def text_cell(sheet: Any, text: str, bold: bool) -> Any:
-        cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", text))
+        cell = WriteOnlyCell(sheet, harmless(text, keep="\n"))
         cell.data_type = "s"  # or "=1+1" would be stored as a formula
         if RUNNABLE.match(text):
             cell.quotePrefix = True

@@ -14,7 +14,7 @@ from lotwise.formulations.errors import ConvergenceError
 from lotwise.formulations.inputs.problem import Policy, Problem
 from lotwise.reports.result import Result
 from lotwise.solvers.bridge.ipopt import Duals, Options, Scale
-from lotwise.solvers.bridge.plugin import load_solution
+from lotwise.solvers.bridge.suffixes import load_solution
 from lotwise.solvers.continuous.joint import solve_jointly
 from lotwise.solvers.heuristics import COARSE, CONVERGED, ROUGH, Attempt
 from lotwise.solvers.models import MODELS

@@ -1,7 +1,6 @@
 """Show a view in a terminal. Everything goes through `Text`, so users' names are never read as markup."""
 
 import io
-import re
 from collections.abc import Sequence
 
 from rich import box
@@ -10,16 +9,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from lotwise.files.text import harmless
 from lotwise.reports.cells import cell, column_cells, heading, is_text, shown_columns
 from lotwise.reports.report import Section, View
 
 MOST_ROWS = 200
-
-
-def harmless(text: str, keep: str = "") -> str:
-    """Text with its control characters spelt out, so that none can move the cursor or change the screen."""
-    pattern = "[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]"
-    return re.sub(pattern, lambda match: match[0] if match[0] in keep else ascii(match[0])[1:-1], text)
 
 
 def _print_section(console: Console, section: Section) -> None:

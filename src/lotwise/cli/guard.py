@@ -1,0 +1,91 @@
+"""Whatever stops a command becomes one message and an exit status. Nothing heavy is imported here."""
+
+import ctypes
+import os
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import typer
+
+from lotwise.files.text import harmless
+from lotwise.formulations.errors import InfeasibleError, LotwiseError
+
+_STANDARD_OUTPUT = 1
+
+
+def say(message: str) -> None:
+    print(harmless(message, keep="\n"), file=sys.stderr)
+
+
+def _terminated(*_: object) -> None:
+    raise KeyboardInterrupt
+
+
+def _drop_unprinted_output() -> None:
+    """Or Python would try again as it exits, and print a traceback."""
+    with suppress(OSError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+@contextmanager
+def libraries_silenced() -> Iterator[None]:
+    """Discard what compiled libraries, such as HiGHS, print to standard output. Workers inherit this."""
+    sys.stdout.flush()
+    kept = os.dup(_STANDARD_OUTPUT)
+    with open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), _STANDARD_OUTPUT)
+    try:
+        yield
+    finally:
+        ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush(None)  # C's own buffer
+        os.dup2(kept, _STANDARD_OUTPUT)
+        os.close(kept)
+
+
+@contextmanager
+def guarded(as_json: bool = False) -> Iterator[None]:
+    """Turn lotwise's errors into a message and an exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a legacy console cannot show every name or symbol
+            stream.reconfigure(errors="replace")
+    previous = signal.signal(signal.SIGTERM, _terminated)
+    try:
+        yield
+        sys.stdout.flush()
+    except LotwiseError as error:
+        say(f"Error: {error.for_command_line()}")
+        if as_json and isinstance(error, InfeasibleError):
+            import json
+
+            from lotwise.files.documents import FORMAT
+            from lotwise.reports.report import plain
+
+            print(
+                json.dumps(
+                    plain(
+                        {
+                            "format": FORMAT,
+                            "status": error.status,
+                            "message": error.for_command_line(),
+                            "conflicts": error.conflicts,
+                        }
+                    )
+                )
+            )
+        raise typer.Exit(error.exit_status) from None
+    except KeyboardInterrupt:
+        say("Interrupted.")
+        raise typer.Exit(130) from None
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        _drop_unprinted_output()
+    except MemoryError:
+        say("Error: out of memory. Solve fewer items at a time, or with fewer --workers.")
+        raise typer.Exit(1) from None
+    except OSError as error:  # such as a full disk under standard output
+        _drop_unprinted_output()
+        say(f"Error: {error.filename or 'cannot write the output'}: {error.strerror or error}.")
+        raise typer.Exit(1) from None
+    finally:
+        signal.signal(signal.SIGTERM, previous)
