@@ -12,8 +12,7 @@ import numpy as np
 from scipy import optimize
 
 from lotwise.formulations.losses import normal
-from lotwise.formulations.models.single_site import INPUTS
-from lotwise.formulations.models.two_echelon import as_sites, pooled_demand
+from lotwise.formulations.models.supply_tree import INPUTS, as_sites
 from lotwise.solvers.continuous.descent import COLD, warm_options
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(22)
@@ -44,7 +43,7 @@ def _site(Q, r, d, data):
 
 
 def _tables(problem):
-    hub = as_sites(problem.hubs, *pooled_demand(problem))
+    hub = as_sites(problem, "hubs")
     return problem.sites[list(INPUTS)].to_numpy().T, hub[list(INPUTS)].to_numpy()[0]
 
 

@@ -16,7 +16,7 @@ import lotwise
 from lotwise.operations.network_solve import read_result, workspace_for
 from lotwise.solvers.bridge.kernel import compile_kernel
 from lotwise.solvers.continuous.joint import solve_jointly
-from lotwise.solvers.heuristics import ROUGH, two_echelon
+from lotwise.solvers.heuristics import ROUGH, network
 
 import problems
 from timing import in_turns, show, timed
@@ -58,7 +58,7 @@ def _casadi(problem, warm=False, compiled=False):
 
     if problem.model == "redistribution":
         return _row(*peers.casadi_redistribution(problem))
-    policy = two_echelon.run(problem, ROUGH).policy if warm else None
+    policy = network.run(problem, ROUGH).policy if warm else None
     start = policy and tuple(np.append(policy["sites"][name], policy["hubs"][name]) for name in policy["sites"])
     return _row(*peers.casadi_two_echelon(problem, start, compiled))
 

@@ -1,54 +1,53 @@
-"""The table of models. Adding one means a formulation, a heuristic and an entry here."""
+"""The table of models. Adding one means a schema, a formulation, a heuristic, a simulator and an entry here."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from importlib import import_module
 
 import pandas as pd
 
+from lotwise.formulations.contracts import Builder, Heuristic, Simulator, Warner
 from lotwise.formulations.errors import InputError, suggest
-from lotwise.formulations.inputs.fields import Schema
-from lotwise.formulations.inputs.problem import Problem
+from lotwise.formulations.inputs.problem import Problem, Schema
 from lotwise.formulations.models import (
+    paper,
     policy_warnings,
-    production,
     redistribution,
-    refined,
     service_level,
     shared_information,
-    single_site,
-    two_echelon,
+    supply_tree,
 )
-from lotwise.solvers import heuristics
-from lotwise.solvers.heuristics import marginal_savings
-from lotwise.solvers.heuristics import production as production_heuristic
+from lotwise.formulations.models.refined import model as refined
+from lotwise.solvers.continuous.joint import OwnStart
+from lotwise.solvers.heuristics import marginal_savings, network, production, single_site
 from lotwise.solvers.heuristics import redistribution as redistribution_heuristic
 from lotwise.solvers.heuristics import service_level as service_level_heuristic
-from lotwise.solvers.heuristics import single_site as single_site_heuristic
-from lotwise.solvers.heuristics import two_echelon as two_echelon_heuristic
+from lotwise.solvers.starts.safety_stock import safety_stock_start
 
 
 @dataclass(frozen=True)
 class Formulation:
-    """A way to write a model in Pyomo, and what to warn of, given the sites' and the hubs' measures."""
+    """A way to write a model in Pyomo, and what to warn of."""
 
-    build: Callable[[Problem], Any]
-    cautions: Callable[[Problem, pd.DataFrame, pd.DataFrame], Iterable[str]]
+    build: Builder
+    warnings: Warner
     near_heuristic: bool = True  # whether the heuristic's policy is close enough for a warm start
+    own_start: OwnStart | None = None  # in place of the heuristic's policy
+    add_columns: Callable[[Problem, pd.DataFrame, pd.DataFrame], None] | None = None  # to a result's tables
 
 
 @dataclass(frozen=True)
 class Model:
-    """`simulator` names a module of `solvers.simulation`, which is slow to import.
-
-    A model with no formulations is a rule: it has nothing to optimise, and is judged by simulation.
-    """
+    """A model with no formulations is a rule: it has nothing to optimise, and is judged by simulation."""
 
     schema: Schema
-    formulations: Mapping[str, Formulation]
-    heuristic: Callable[[Problem, float], heuristics.Attempt]
-    simulator: str
-    add_columns: Callable[[Problem, pd.DataFrame, pd.DataFrame], None] | None = None
+    heuristic: Heuristic
+    simulator_module: str  # of `solvers.simulation`, which is slow to import
+    formulations: Mapping[str, Formulation] = field(default_factory=dict)
+
+    @property
+    def simulator(self) -> Simulator:
+        return import_module(f"lotwise.solvers.simulation.{self.simulator_module}").experiment
 
     def formulation(self, name: str) -> Formulation:
         if not self.formulations:
@@ -60,44 +59,44 @@ class Model:
         return self.formulations[name]
 
 
+_ON_A_TREE = {
+    "paper": Formulation(paper.build, policy_warnings.refinable),
+    "refined": Formulation(refined.build, policy_warnings.refined, near_heuristic=False, own_start=safety_stock_start),
+}
+_PRODUCED = replace(
+    _ON_A_TREE["paper"], warnings=policy_warnings.reorder_policy, add_columns=production.add_cost_of_uncertainty
+)
+
 MODELS: dict[str, Model] = {
-    "single-site": Model(
-        single_site.SCHEMA,
-        {
-            "paper": Formulation(single_site.build, policy_warnings.refinable),
-            "refined": Formulation(refined.build_single_site, policy_warnings.refined, near_heuristic=False),
-        },
-        single_site_heuristic.run,
-        "reorder_policy",
-    ),
-    "two-echelon": Model(
-        two_echelon.SCHEMA,
-        {
-            "paper": Formulation(two_echelon.build, policy_warnings.refinable),
-            "refined": Formulation(refined.build_two_echelon, policy_warnings.refined, near_heuristic=False),
-        },
-        two_echelon_heuristic.run,
-        "reorder_policy",
-    ),
-    "production": Model(
-        production.SCHEMA,
-        {"paper": Formulation(production.build, policy_warnings.reorder_policy)},
-        production_heuristic.run,
-        "production",
-        production_heuristic.add_cost_of_uncertainty,
-    ),
+    "single-site": Model(supply_tree.SINGLE_SITE, single_site.run, "reorder_policy", _ON_A_TREE),
+    "two-echelon": Model(supply_tree.TWO_ECHELON, network.run, "reorder_policy", _ON_A_TREE),
+    "network": Model(supply_tree.NETWORK, network.run, "reorder_policy", _ON_A_TREE),
+    "production": Model(supply_tree.PRODUCTION, production.run, "reorder_policy", _ON_A_TREE | {"paper": _PRODUCED}),
     "redistribution": Model(
         redistribution.SCHEMA,
-        {"paper": Formulation(redistribution.build, policy_warnings.redistribution)},
         redistribution_heuristic.run,
         "redistribution",
-        redistribution_heuristic.add_saving,
+        {
+            "paper": Formulation(
+                redistribution.build, policy_warnings.redistribution, add_columns=redistribution_heuristic.add_saving
+            )
+        },
     ),
     "service-level": Model(
         service_level.SCHEMA,
-        {"paper": Formulation(service_level.build, policy_warnings.service_level, near_heuristic=False)},
         service_level_heuristic.run,
         "service_level",
+        {"paper": Formulation(service_level.build, policy_warnings.service_level, near_heuristic=False)},
     ),
-    "shared-information": Model(shared_information.SCHEMA, {}, marginal_savings.run, "shared_information"),
+    "shared-information": Model(shared_information.SCHEMA, marginal_savings.run, "shared_information"),
 }
+
+
+def formulation_for(problem: Problem, asked: str | None) -> str:
+    """The one asked for, or the file's; else refined for a network and wherever an input needs it."""
+    offered = MODELS[problem.model].formulations
+    needed = "refined" in offered and (problem.schema.is_tree or supply_tree.inputs_beyond_the_papers(problem))
+    name = asked or problem.formulation or ("refined" if needed else "paper")
+    if offered or name != "paper":
+        MODELS[problem.model].formulation(name)
+    return name

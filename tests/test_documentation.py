@@ -58,7 +58,7 @@ def test_the_readmes_python(tmp_path, monkeypatch):
     "module",
     [
         "formulations.losses.hooks",
-        "formulations.models.single_site",
+        "formulations.models.paper",
         "operations.loading",
         "operations.solving",
         "operations.reordering",

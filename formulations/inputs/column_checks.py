@@ -12,6 +12,7 @@ from lotwise.formulations.errors import InputError
 from lotwise.formulations.inputs.fields import LARGEST, SMALLEST, Field
 
 IDENTITY = ("item", "name", "role")
+_SPELLINGS = dict.fromkeys(("up to", "up_to", "upto", "min/max", "min-max", "minmax"), "up-to")
 
 
 @dataclass
@@ -101,10 +102,12 @@ def check_columns(table: pd.DataFrame, fields: Mapping[str, Field], complaints: 
             who = f" (site '{table['name'].iat[0]}')" if table["name"].iat[0] else ""
             raise InputError(f"{table.index[0]}{who}: column '{column}' is missing. It must be {rule.demand}.")
         if column not in table:
-            checked[column] = np.full(len(table), rule.default, dtype=object if rule.choices else float)
+            checked[column] = np.full(len(table), rule.default, dtype=object if rule.is_text else float)
+        elif rule.is_name:
+            checked[column] = np.array([cell if isinstance(cell, str) else "" for cell in table[column]], dtype=object)
         elif rule.choices:
             words = ["" if pd.isna(cell) is True else str(cell).strip().lower() for cell in table[column]]
-            checked[column] = np.array(words, dtype=object)
+            checked[column] = np.array([_SPELLINGS.get(word, word) for word in words], dtype=object)
             wrong = ~np.isin(checked[column], [*rule.choices, ""])
             complaints.add(table, wrong, column, f"must be {rule.demand}", quote=True)
         else:

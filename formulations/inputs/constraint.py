@@ -1,4 +1,4 @@
-"""A constraint as the user writes it in a problem file, and which rows it covers."""
+"""A constraint as the user writes it in a problem file."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
@@ -7,9 +7,8 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from lotwise.formulations.errors import InputError, suggest
-from lotwise.formulations.inputs.column_checks import IDENTITY, Complaints, check_numbers, shown
-from lotwise.formulations.inputs.fields import LARGEST, NUMBER
-from lotwise.formulations.inputs.problem import Problem
+from lotwise.formulations.inputs.column_checks import shown
+from lotwise.formulations.inputs.fields import LARGEST
 
 
 def _names(value: Any) -> Any:
@@ -61,20 +60,6 @@ class Limit(BaseModel):
         words = [self.over] * (self.over != "each") + [self.measure] + [f"× {self.weight}"] * bool(self.weight)
         return self.name or " ".join(words + [f"per {self.per}"] * bool(self.per))
 
-    def covers(self, problem: Problem, part: str) -> np.ndarray:
-        """A mask over the rows of "sites" or "hubs"."""
-        table, schema = problem.table(part), problem.schema
-        if not len(table):
-            return np.zeros(0, bool)
-        hub_only = self.measure not in schema.site_measures
-        if self.sites is None:
-            chosen = np.full(len(table), hub_only == (part == "hubs"))
-        else:
-            chosen = table["name"].isin(self.sites).to_numpy()
-        if part == "hubs" and (self.include_warehouse or schema.hub_name in (self.sites or ())):
-            chosen = np.ones(len(table), bool)
-        return chosen & table["item"].isin(self.items).to_numpy() if self.items else chosen
-
 
 def parse_limit(entry: Any, where: str) -> Limit:
     if isinstance(entry, Limit):
@@ -98,33 +83,3 @@ def parse_limit(entry: Any, where: str) -> Limit:
     if limit.per and limit.over == "each":
         raise InputError(f'{where}: \'per\' needs over = "total" or "mean".')
     return limit
-
-
-def check_limit(limit: Limit, problem: Problem, where: str, complaints: Complaints) -> None:
-    """Raise if the constraint names something that the problem does not have."""
-    schema, sites, hubs = problem.schema, problem.sites, problem.hubs
-    if not schema.site_measures:
-        raise InputError(f"{where}: the {problem.model} model is a rule, and takes no constraints.")
-    hub_names = [schema.hub_name, *hubs["name"].unique()] if len(hubs) else []
-    known = {
-        "measure": ([limit.measure], [*schema.site_measures, *schema.hub_measures]),
-        "site": (limit.sites or (), [*sites["name"].unique(), *hub_names]),
-        "item": (limit.items or (), [item for item in problem.items if item]),
-    }
-    for kind, (asked, offered) in known.items():
-        for name in sorted(set(asked) - set(offered)):
-            raise InputError(f"{where}: unknown {kind} '{name}'.{suggest(name, offered)}")
-    covered = {part: limit.covers(problem, part) for part in ("sites", "hubs")}
-    if not any(rows.any() for rows in covered.values()):
-        raise InputError(f"{where}: it covers no site.")
-    for part, measures in (("sites", schema.site_measures), ("hubs", schema.hub_measures)):
-        table = problem.table(part)[covered[part]]
-        if len(table) and limit.measure not in measures:
-            name = table["name"].iat[0]
-            raise InputError(f"{where}: '{name}' has no measure '{limit.measure}'.{suggest(limit.measure, measures)}")
-        for column in limit.own_columns if len(table) else ():
-            if column not in table or column in IDENTITY:
-                offered = [name for name in table if name not in IDENTITY]
-                owner = "the sites have" if part == "sites" else f"the {schema.hub_name} has"
-                raise InputError(f"{where}: {owner} no column '{column}'.{suggest(column, offered)}")
-            check_numbers(table, column, NUMBER, complaints)

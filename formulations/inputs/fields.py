@@ -1,13 +1,8 @@
-"""What a model's input looks like: its columns, their ranges, and the measures that it reports."""
+"""The kinds of column that a table of inputs can have."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
 
 import numpy as np
-
-if TYPE_CHECKING:
-    from lotwise.formulations.inputs.problem import Problem
 
 # Beyond these, squares and products of inputs leave the range of floating point.
 LARGEST, SMALLEST = 1e30, 1e-30
@@ -24,6 +19,11 @@ class Field:
     whole: bool = False
     choices: tuple[str, ...] = ()
     default: float | str | None = None
+    is_name: bool = False
+
+    @property
+    def is_text(self) -> bool:
+        return self.is_name or bool(self.choices)
 
     def allows(self, values: np.ndarray) -> np.ndarray:
         on_an_end = (values == self.low) | (values == self.high)
@@ -44,38 +44,7 @@ NOT_NEGATIVE = Field("0 or more", 0)
 FRACTION = Field("between 0 and 1", 0, 1)
 OPEN_FRACTION = Field("above 0 and below 1", 0, 1, ends_allowed=False)
 WHOLE = Field("a whole number", whole=True)
+CORRELATION = Field("between −1 and 1", -1, 1)
+BELOW_ONE = Field("from 0 to 0.99", 0, 0.99)
+NAME = Field("a site's name", default="", is_name=True)
 COUNT = Field("a whole number, 1 or more", 1, whole=True)
-
-
-@dataclass(frozen=True)
-class Fault:
-    """Rows that break a rule which spans columns or rows."""
-
-    table: str  # "sites" or "hubs"
-    rows: np.ndarray  # a mask
-    column: str
-    cause: str
-
-
-def no_faults(problem: "Problem") -> Iterator[Fault]:
-    return iter(())
-
-
-def no_targets(problem: "Problem") -> list[dict[str, Any]]:
-    return []
-
-
-@dataclass(frozen=True)
-class Schema:
-    """A hub is the one node that an item's sites share: a warehouse, or the pool that redistributes."""
-
-    site_fields: Mapping[str, Field]
-    site_measures: tuple[str, ...]
-    hub_fields: Mapping[str, Field] = field(default_factory=dict)
-    hub_measures: tuple[str, ...] = ()
-    hub_name: str = "warehouse"
-    hub_section: str = "warehouse"  # its table in a problem file
-    hub_optional: bool = False
-    takes_correlation: bool = False
-    faults: Callable[["Problem"], Iterator[Fault]] = no_faults
-    implied_constraints: Callable[["Problem"], list[dict[str, Any]]] = no_targets

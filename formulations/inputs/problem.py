@@ -1,6 +1,6 @@
 """A problem that has been checked: tables of sites and hubs, and the constraints on them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -8,18 +8,61 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from lotwise.formulations.inputs.fields import Schema
+from lotwise.formulations.inputs.fields import Field
+from lotwise.formulations.inputs.tree import OUTSIDE, Tree
 
 if TYPE_CHECKING:
     from lotwise.formulations.inputs.constraint import Limit
 
 # For "sites" and "hubs": the value of each decision in each row.
 Policy = dict[str, dict[str, np.ndarray]]
+PARTS = ("sites", "hubs")
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Rows that break a rule which spans columns or rows."""
+
+    table: str  # "sites" or "hubs"
+    rows: np.ndarray  # a mask
+    column: str
+    cause: str
+
+
+def no_faults(problem: "Problem") -> Iterator[Fault]:
+    return iter(())
+
+
+def no_targets(problem: "Problem") -> list[dict[str, object]]:
+    return []
+
+
+@dataclass(frozen=True)
+class Schema:
+    """A model's columns and measures. A hub serves other sites: a warehouse, a plant, or the pool that redistributes."""
+
+    site_fields: Mapping[str, Field]
+    site_measures: tuple[str, ...]
+    hub_fields: Mapping[str, Field] = field(default_factory=dict)
+    hub_measures: tuple[str, ...] = ()
+    hub_name: str = "warehouse"
+    hub_section: str = "warehouse"  # its table in a problem file
+    hub_optional: bool = False
+    is_tree: bool = False  # whether `supplied_by` says who supplies whom; otherwise an item has one hub at most
+    takes_correlation: bool = False
+    faults: Callable[["Problem"], Iterator[Fault]] = no_faults
+    implied_constraints: Callable[["Problem"], list[dict[str, object]]] = no_targets
+
+    def fields(self, part: str) -> Mapping[str, Field]:
+        return self.site_fields if part == "sites" else self.hub_fields
+
+    def measures(self, part: str) -> tuple[str, ...]:
+        return self.site_measures if part == "sites" else self.hub_measures
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
-    """What `lotwise.load` returns. `sites` has a row for each site, and `hubs` one for each item's warehouse."""
+    """What `lotwise.load` returns. `hubs` has a row for each site that supplies others, and `sites` for the rest."""
 
     model: str
     schema: Schema
@@ -30,6 +73,7 @@ class Problem:
     files: tuple[str, ...] = ()  # read to make it, and never to be overwritten
     notes: tuple[str, ...] = ()  # warnings from reading
     rejected: Mapping[str, str] = field(default_factory=dict)  # items left out, with the cause
+    formulation: str | None = None  # the file's own choice
 
     def __repr__(self) -> str:
         items = f", {len(self.items):,} items" if "item" in self.sites else ""
@@ -43,7 +87,7 @@ class Problem:
 
     @cached_property
     def items(self) -> list[str]:
-        """The items in order of first appearance, which is also the order of `hubs`; [""] if there are none."""
+        """The items in order of first appearance; [""] if there are none."""
         return self.sites["item"].unique().tolist() if "item" in self.sites else [""]
 
     @cached_property
@@ -54,6 +98,63 @@ class Problem:
     def per_network(self, values: np.ndarray) -> np.ndarray:
         """Sums over the sites of each item."""
         return np.bincount(self.network, values, len(self.items))
+
+    def item_positions(self, part: str) -> np.ndarray:
+        """For each row of the part, the position of its item."""
+        if part == "sites":
+            return self.network
+        if "item" not in self.hubs:
+            return np.zeros(len(self.hubs), np.intp)
+        return pd.Index(self.items).get_indexer(self.hubs["item"])
+
+    def per_item(self, part: str, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.item_positions(part), values, len(self.items))
+
+    @cached_property
+    def tree(self) -> Tree:
+        if not self.schema.is_tree or not len(self.hubs):
+            above = self.network if len(self.hubs) else np.full(len(self.sites), OUTSIDE)
+            return Tree({"sites": above, "hubs": np.full(len(self.hubs), OUTSIDE)})
+        return Tree({part: supplier_positions(self.table(part), self.hubs) for part in PARTS})
+
+    def sells(self, part: str) -> np.ndarray:
+        """A mask of the rows that have customers of their own."""
+        if part == "hubs" and self.schema.is_tree and len(self.hubs):
+            return pd.to_numeric(self.hubs["demand_mean"], errors="coerce").to_numpy(float) > 0
+        return np.full(len(self.table(part)), part == "sites")
+
+    def given(self, part: str, name: str, absent: float = 0.0) -> np.ndarray:
+        """An optional input of each row, with `absent` where it is empty or the model has no such column."""
+        table = self.table(part)
+        if name not in self.schema.fields(part) or name not in table:
+            return np.full(len(table), absent)
+        values = table[name].to_numpy(float)
+        return np.where(np.isnan(values), absent, values)
+
+    def orders_up_to(self, part: str) -> np.ndarray:
+        table = self.table(part)
+        if "order_rule" not in self.schema.fields(part) or "order_rule" not in table:
+            return np.zeros(len(table), bool)
+        return (table["order_rule"] == "up-to").to_numpy()
+
+    def covered(self, limit: "Limit", part: str) -> np.ndarray:
+        """A mask of the part's rows that a constraint covers: those that it names, or else those with customers."""
+        table, schema = self.table(part), self.schema
+        if not len(table):
+            return np.zeros(0, bool)
+        if limit.sites is not None:
+            chosen = table["name"].isin(limit.sites).to_numpy()
+        elif limit.measure in schema.site_measures:
+            chosen = self.sells(part)
+        else:
+            chosen = np.full(len(table), part == "hubs")
+        by_role = schema.hub_name in (limit.sites or ()) and not (schema.is_tree and self._has_site(schema.hub_name))
+        if part == "hubs" and (limit.include_warehouse or by_role):
+            chosen = np.ones(len(table), bool)
+        return chosen & table["item"].isin(limit.items).to_numpy() if limit.items else chosen
+
+    def _has_site(self, name: str) -> bool:
+        return any((table["name"] == name).any() for table in (self.sites, self.hubs))
 
     @property
     def tied(self) -> bool:
@@ -66,6 +167,17 @@ class Problem:
             return self
         sites, hubs = (table[table["item"].isin(items)] if len(table) else table for table in (self.sites, self.hubs))
         return replace(self, sites=sites, hubs=hubs)
+
+
+def supplier_positions(table: pd.DataFrame, suppliers: pd.DataFrame) -> np.ndarray:
+    """For each row, the position among `suppliers` of the one that its `supplied_by` names; `OUTSIDE` if none."""
+
+    def keys(rows: pd.DataFrame, column: str) -> Iterator[tuple[str, str]]:
+        items = rows["item"].tolist() if "item" in rows else [""] * len(rows)
+        return zip(items, rows[column].tolist(), strict=True)
+
+    position = {key: k for k, key in enumerate(keys(suppliers, "name")) if key[1]}
+    return np.array([position.get(key, OUTSIDE) for key in keys(table, "supplied_by")], dtype=np.intp)
 
 
 def columns(table: pd.DataFrame, *names: str) -> list[np.ndarray]:

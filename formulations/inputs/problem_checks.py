@@ -7,8 +7,9 @@ import numpy as np
 
 from lotwise.formulations.errors import InputError
 from lotwise.formulations.inputs.column_checks import Complaints, check_columns, shown
+from lotwise.formulations.inputs.constraint_checks import check_limit
+from lotwise.formulations.inputs.expansion import expand
 from lotwise.formulations.inputs.problem import Problem
-from lotwise.formulations.modelling.constraints import expand
 
 
 def correlation_of(value: Any, origin: str) -> float | np.ndarray:
@@ -47,7 +48,7 @@ def _check_names(problem: Problem, complaints: Complaints) -> None:
         "name",
         "is given twice" + "; for several products, add a column 'item'" * ("item" not in sites),
     )
-    if len(problem.hubs):
+    if len(problem.hubs) and not problem.schema.is_tree:
         taken = (sites["name"] == problem.schema.hub_name) | (
             sites["name"] == problem.hubs["name"].to_numpy()[problem.network]
         )
@@ -68,11 +69,8 @@ def checked(problem: Problem, origin: str, complaints: Complaints | None = None)
     sites = check_columns(problem.sites, schema.site_fields, complaints)
     hubs = check_columns(problem.hubs, schema.hub_fields, complaints) if len(problem.hubs) else problem.hubs
     problem = replace(problem, sites=sites, hubs=hubs)
-    if problem.constraints:
-        from lotwise.formulations.inputs.constraint import check_limit
-
-        for number, limit in enumerate(problem.constraints, 1):
-            check_limit(limit, problem, f"{origin}, constraint {number}", complaints)
+    for number, limit in enumerate(problem.constraints, 1):
+        check_limit(limit, problem, f"{origin}, constraint {number}", complaints)
     problem = _sound_part(problem, complaints)
     for fault in schema.faults(problem):
         complaints.add(problem.table(fault.table), fault.rows, fault.column, fault.cause)

@@ -1,6 +1,6 @@
 """Loss integrals of gamma demand, as functions of (r, μ, σ).
 
-Derivatives in the shape k = (μ/σ)² have no closed form. They are integrals of the density's score, taken
+`gamma_compiled` has the power losses at usual shapes k = (μ/σ)². Elsewhere, derivatives in k are integrals of the density's score, taken
 over u = log(x/μ) on the same nodes as the value. Derivatives in μ then follow from Euler's theorem,
 because each loss is homogeneous in (r, μ, σ).
 """
@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 from scipy.special import digamma, gammaln, zeta
 
 from lotwise.formulations.losses import normal
-from lotwise.formulations.losses.jet import Array, Jet, as_rows, panel_quadrature, splice
+from lotwise.formulations.losses.jet import KEYS, Array, Jet, as_rows, panel_quadrature, splice
 
 _DEPTH = 42.0  # the nodes stop where the log density has fallen this far
 _NORMAL_BELOW = 1e-6  # σ/μ under which a gamma is a normal to working precision
+_CLOSED_FORM_ABOVE = 0.005  # σ/μ under which the closed form converges too slowly
 _NODES = 24
 
 
@@ -109,7 +110,17 @@ def _is_skewed(mu: Array, sigma: Array) -> np.ndarray:
 def power_loss(power: int, point: ArrayLike, mean: ArrayLike, sd: ArrayLike, order: int = 2) -> Jet:
     """∫_r^∞ (x − r)^power f dx for power 0 (the tail), 1 (y), 2 (y₂) or 3, with derivatives up to `order`."""
     rows = r, mu, sigma = as_rows(point, mean, sd)
+    closed = (mu > 0) & (sigma > _CLOSED_FORM_ABOVE * mu) & np.isfinite(r + mu + sigma)
+    if closed.all() and len(r):
+        from lotwise.formulations.losses.gamma_compiled import power_losses
+
+        return dict(zip(KEYS, power_losses(power, *(np.require(row, None, "CW") for row in rows), order), strict=False))
+    if closed.any():
+        within, rest = (power_loss(power, r[each], mu[each], sigma[each], order) for each in (closed, ~closed))
+        return splice(closed, within, rest)
     skewed = _is_skewed(mu, sigma)
+    if not skewed.any():
+        return normal.power_loss(power, r, mu, sigma, order)
     if not skewed.all():
         rest = normal.power_loss(power, r[~skewed], mu[~skewed], sigma[~skewed], order)
         return splice(~skewed, rest, power_loss(power, r[skewed], mu[skewed], sigma[skewed], order))

@@ -9,6 +9,7 @@ Array = NDArray[np.float64]
 
 # Keyed by the sorted positions of the arguments differentiated: () is the value, (0, 2) is ∂²/∂r∂σ.
 Jet = dict[tuple[int, ...], Array]
+KEYS = ((), (0,), (1,), (2,), (0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2))
 
 
 def as_rows(*arguments: ArrayLike) -> list[Array]:

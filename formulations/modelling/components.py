@@ -4,7 +4,9 @@ They are ordinary mutable `Param`s and `Expression`s whose members are made when
 bridge reads each formula once, as a template over all rows, which is what makes large models cheap.
 """
 
+import pickle
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -14,13 +16,16 @@ import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import ArrayLike, NDArray
 from pyomo.core.base.expression import ExpressionData, IndexedExpression
-from pyomo.core.base.param import IndexedParam
+from pyomo.core.base.param import IndexedParam, ParamData
 from pyomo.core.base.var import IndexedVar
 from pyomo.core.expr import SumExpression
 from pyomo.core.expr.template_expr import Numeric_GetItemExpression
+from scipy import sparse
+
+from lotwise.formulations.modelling.pyomo_types import Block, Component, Expression
 
 Key = Hashable  # a site's name, or (item, name)
-Rule = Callable[[Any], Any]
+Rule = Callable[["Row"], Expression]
 
 
 class Rows:
@@ -38,7 +43,7 @@ class Rows:
 class Link:
     """For each row of one block, the row of another that it belongs to."""
 
-    block: Any
+    block: Block
     positions: NDArray[np.intp]
 
 
@@ -48,11 +53,12 @@ class Row:
     With no position it stands for every row at once, and members are placeholders for the bridge.
     """
 
-    def __init__(self, block: Any, position: int | None, link: Link | None = None) -> None:
+    def __init__(self, block: Block, position: int | None, link: Link | None = None) -> None:
         self._block, self._position, self._link = block, position, link
 
     def __getattr__(self, name: str) -> Any:
-        component = getattr(self._block, name)
+        # Variables are not found by name, since Pyomo's scaling transformation renames them.
+        component = self._block.variables[name] if name in self._block.variables else getattr(self._block, name)
         if isinstance(component, Link):
             position = None if self._position is None else int(component.positions[self._position])
             return Row(component.block, position, component)
@@ -63,20 +69,57 @@ class Row:
         return component[self._block.rows.keys[self._position]]
 
 
-def _stored_value(block: Any, key: Key, stored: NDArray[np.float64]) -> float:
+def blend(weight: Expression, at_zero: Callable[[], Expression], at_one: Callable[[], Expression]) -> Expression:
+    """A mix of two formulas by a derived column. One that has no weight in any row at hand is never built."""
+    weights = np.atleast_1d(weight.value) if isinstance(weight, ParamData) else weight.arg(0).array()
+    if not weights.any():
+        return at_zero()
+    return at_one() if (weights == 1).all() else (1 - weight) * at_zero() + weight * at_one()
+
+
+def where(weight: Expression, term: Callable[[], Expression]) -> Expression:
+    """A term that only some rows have."""
+    return blend(weight, lambda: 0.0, term)
+
+
+class _Portable:
+    """A rule that can be pickled, though it is a lambda."""
+
+    def __init__(self, rule: Rule) -> None:
+        self.rule = rule
+
+    def __deepcopy__(self, memo: dict[int, object]) -> "_Portable":
+        return self
+
+    def __reduce__(self) -> tuple[Callable[[bytes], "_Portable"], tuple[bytes]]:
+        import cloudpickle
+
+        return _unpickled, (cloudpickle.dumps(self.rule),)
+
+
+def _unpickled(data: bytes) -> _Portable:
+    return _Portable(pickle.loads(data))
+
+
+def _stored_value(block: Block, key: Key, stored: NDArray[np.float64]) -> float:
     return float(stored[block.rows.position[key]])
 
 
 class Column(IndexedParam):
     """A mutable parameter backed by an array."""
 
-    def __init__(self, names: Any, values: ArrayLike) -> None:
+    def __init__(self, names: Component, values: ArrayLike) -> None:
         stored = np.array(np.broadcast_to(np.asarray(values, dtype=float), len(names)))
         super().__init__(names, mutable=True, within=pyo.Reals, default=0.0)
-        self._stored = stored
+        self._stored, self.as_built = stored, stored.copy()
 
     def _getitem_when_not_present(self, key: Key) -> Any:
         return self._setitem_when_not_present(key, _stored_value(self.parent_block(), key, self._stored))
+
+    def _pprint(self) -> Any:
+        for key in self.index_set():
+            self[key]
+        return super()._pprint()
 
     def array(self) -> NDArray[np.float64]:
         """Every row's value, with any that the user has changed."""
@@ -107,7 +150,7 @@ class Member(ExpressionData):
         self._arg = self.parent_component().expression(self.position)
         return self._arg
 
-    def set_value(self, expr: Any) -> None:
+    def set_value(self, expr: Expression) -> None:
         super().set_value(expr)
         self.parent_component().edited.add(self._index)
 
@@ -126,17 +169,24 @@ class Member(ExpressionData):
 class Formula(IndexedExpression):
     """A named expression for each row of a block, written once as a function of a `Row`."""
 
-    def __init__(self, names: Any, rule: Rule) -> None:
+    def __init__(self, names: Component, rule: Rule) -> None:
         super().__init__(names)
-        self.formula = rule
+        self._formula = _Portable(rule)
         self.edited: set[Key] = set()  # members that the user replaced, which no template describes
 
     def construct(self, data: Any = None) -> None:
         self._constructed = True
 
-    def expression(self, position: int | None) -> Any:
+    def expression(self, position: int | None) -> Expression:
         """The expression of one row, or with None the template of all."""
-        return self.formula(Row(self.parent_block(), position))
+        return self._formula.rule(Row(self.parent_block(), position))
+
+    def forget(self) -> None:
+        """Have members built anew when next asked for, except those that the user replaced."""
+        for key, member in self._data.items():
+            if key not in self.edited:
+                with suppress(AttributeError):
+                    del member._arg
 
     def members(self, positions: Sequence[int]) -> list[Member]:
         """The members at these positions."""
@@ -162,18 +212,26 @@ class Formula(IndexedExpression):
 
 
 class Total(Formula):
-    """For each row, the sum of another block's formula over the rows that are linked to it."""
+    """For each row, a sum over formulas of other rows. Each formula comes with a matrix of the rows that count."""
 
-    def __init__(self, names: Any, part: Formula, link: Link) -> None:
+    def __init__(self, names: Component, parts: Sequence[tuple[Formula, sparse.csr_array]]) -> None:
         super().__init__(names, None)  # type: ignore[arg-type]
-        self.parts, self.link = (part,), link  # a tuple, or Pyomo would take the part for a child
+        self.parts = tuple(parts)  # a tuple, or Pyomo would take a part for a child
 
-    def expression(self, position: int | None) -> Any:
-        return SumExpression(self.parts[0].members(np.flatnonzero(self.link.positions == position).tolist()))
+    def expression(self, position: int | None) -> Expression:
+        assert position is not None, "a total has no template"
+        terms = []
+        for part, counted in self.parts:
+            terms += part.members(counted.indices[counted.indptr[position] : counted.indptr[position + 1]].tolist())
+        return SumExpression(terms)
+
+    def of(self, values: Sequence[np.ndarray]) -> np.ndarray:
+        """Every row's sum, from the values of the parts."""
+        return np.sum([counted @ part for (_, counted), part in zip(self.parts, values, strict=True)], axis=0)
 
 
 class _Either(Mapping[Key, Any]):
-    def __init__(self, components: Sequence[Any]) -> None:
+    def __init__(self, components: Sequence[Component]) -> None:
         self.components = components
 
     def __getitem__(self, key: Key) -> Any:
@@ -189,7 +247,7 @@ class _Either(Mapping[Key, Any]):
         return sum(len(component) for component in self.components)
 
 
-def gathered(components: Sequence[Any]) -> Any:
+def gathered(components: Sequence[Component]) -> Any:
     """A Pyomo `Reference` to the members of several components, without making them all."""
     names = components[0].index_set()
     for component in components[1:]:

@@ -1,15 +1,14 @@
 """Compose blocks into the model that users see and extend."""
 
-from typing import Any
-
 import pyomo.environ as pyo
 
 from lotwise.formulations.inputs.problem import Problem
 from lotwise.formulations.modelling.components import gathered
 from lotwise.formulations.modelling.constraints import add_constraints
+from lotwise.formulations.modelling.pyomo_types import Block
 
 
-def compose(problem: Problem, sites: Any, hubs: Any = None) -> Any:
+def compose(problem: Problem, sites: Block, hubs: Block = None) -> Block:
     """One objective over the blocks, each measure by site name at the top level, and the constraints."""
     model = pyo.ConcreteModel(name=problem.model)
     model.problem, model.parts = problem, {"sites": sites} | ({} if hubs is None else {"hubs": hubs})

@@ -9,6 +9,7 @@ import pandas as pd
 
 from lotwise.formulations.inputs.problem import Problem, columns
 from lotwise.formulations.losses.normal import power_loss
+from lotwise.formulations.models.supply_tree import pooled_demand
 
 
 def _over_positions(power: int, policy: pd.DataFrame, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
@@ -24,18 +25,23 @@ def likely_outcome(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) ->
     A, h, pi, P, beta = columns(
         problem.sites, "order_cost", "holding_cost", "backorder_cost", "lost_sale_cost", "backorder_fraction"
     )
-    (Q, r), hub_cost, lead_variance = columns(sites, "order_quantity", "reorder_point"), 0.0, spread**2
+    (Q, r), lead_variance = columns(sites, "order_quantity", "reorder_point"), spread**2
+    hub_cost = np.zeros(len(problem.items))
     if len(hubs):
-        l0, spread0, h0 = columns(problem.hubs, "lead_time", "lead_time_sd", "holding_cost")
-        D0, batching = problem.per_network(D), problem.per_network(np.minimum(Q * Q / 6, Q * D * l0[problem.network]))
-        variance = l0 * problem.per_network(S * S) + batching + (D0 * spread0) ** 2
-        backlog, waiting = (_over_positions(power, hubs, D0 * l0, variance) for power in (2, 1))
-        hub_cost = hubs["cost"].to_numpy() + h0 * (backlog - hubs["backorders"].to_numpy())
-        # A wait that is uniform when there is one has this variance.
-        lead_variance = (
-            lead_variance + ((backlog / D0) ** 2 * (4 / (3 * np.maximum(waiting, 1e-9)) - 1))[problem.network]
+        tree, (l0, spread0, h0) = problem.tree, columns(problem.hubs, "lead_time", "lead_time_sd", "holding_cost")
+        (D0, S0), (Q0,) = pooled_demand(problem), columns(hubs, "order_quantity")
+        batching = sum(
+            tree.direct[part] @ np.minimum(size * size / 6, size * rate * tree.from_supplier(part, l0))
+            for part, size, rate in (("sites", Q, D), ("hubs", Q0, D0))
         )
-        l = l + (backlog / D0)[problem.network]
+        exposure = l0 + tree.from_supplier("hubs", hubs["delay"].to_numpy())
+        variance = exposure * S0 * S0 + batching + (D0 * spread0) ** 2
+        backlog, waiting = (_over_positions(power, hubs, D0 * exposure, variance) for power in (2, 1))
+        hub_cost = problem.per_item("hubs", hubs["cost"].to_numpy() + h0 * (backlog - hubs["delay"].to_numpy() * D0))
+        # A wait that is uniform when there is one has this variance.
+        wait_variance = (backlog / D0) ** 2 * (4 / (3 * np.maximum(waiting, 1e-9)) - 1)
+        lead_variance = lead_variance + tree.from_supplier("sites", wait_variance)
+        l = l + tree.from_supplier("sites", backlog / D0)
     mean, variance, undershoot = D * l, S * S * l + D * D * lead_variance, S * S / (2 * D)
     unmet, backlog = (
         _over_positions(1, sites, mean + undershoot, variance + undershoot**2),

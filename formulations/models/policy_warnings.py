@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from lotwise.formulations.errors import some
-from lotwise.formulations.inputs.problem import Problem, columns, is_gamma, labels
+from lotwise.formulations.inputs.problem import PARTS, Problem, columns, is_gamma, labels
 from lotwise.formulations.models.paper_error import likely_outcome
 from lotwise.formulations.models.redistribution import shortage_cost
-from lotwise.formulations.models.refined import lowest_points
+from lotwise.formulations.models.refined.data import lowest_points, whole_unit_columns
+from lotwise.formulations.models.supply_tree import inputs_beyond_the_papers, parts_of
 
 _SHORTAGES = ("stockout_probability", "backorders", "lost_sales", "shortfall", "delay")
+_FEW_UNITS = 5.0  # a spread of stock under which half a unit matters
 _COST_MISS, _FILL_RATE_MISS = 0.05, 0.02
 
 
@@ -29,6 +31,18 @@ def unreachable(constraints: pd.DataFrame) -> Iterator[str]:
             yield (
                 f"With random demand, no finite stock meets {some(names)} exactly. This policy is within the solver's "
                 "tolerance of it, and its cost is set by that tolerance. Ask for a little less."
+            )
+
+
+def out_of_range(sites: pd.DataFrame, hubs: pd.DataFrame) -> Iterator[str]:
+    """A paper's formula for a fill rate counts shortage against one order, and can then fall under 0."""
+    for table in (sites, hubs):
+        if "fill_rate" in table:
+            yield from _at(
+                table,
+                table["fill_rate"].to_numpy() < -1e-9,
+                "The fill rate at {} comes out under 0, which is no real rate: the paper's formula holds only while the "
+                "shortage in a cycle is less than one order. Read it as next to nothing met from stock, or simulate.",
             )
 
 
@@ -60,9 +74,13 @@ def _not_worth_stocking(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFram
     cost, without = sites["cost"].to_numpy(), np.where(beta == 0, D * P, np.inf)
     dearer = cost > without
     if len(hubs):
-        dearer |= (problem.per_network(cost) + hubs["cost"].to_numpy() > problem.per_network(without))[problem.network]
+        whole = problem.per_network(cost) + problem.per_item("hubs", hubs["cost"].to_numpy())
+        no_others = problem.per_item("hubs", problem.sells("hubs")) == 0
+        dearer |= (no_others & (whole > problem.per_network(without)))[problem.network]
     yield from _at(
-        sites, dearer, "Losing every sale would cost less than stocking the item at {}. Check lost_sale_cost."
+        sites,
+        dearer,
+        "Losing every sale would cost less than stocking the item at {}, so it is best not stocked there unless a target requires it. Check lost_sale_cost.",
     )
 
 
@@ -80,6 +98,8 @@ def reorder_policy(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) ->
     )
     remedy = ' Setting distribution = "gamma" avoids that.'
     yield from _normal_demand(sites, mu, S * np.sqrt(np.maximum(mu, 0) / D), ~is_gamma(problem.sites), remedy)
+    if beyond := inputs_beyond_the_papers(problem):
+        yield f"The paper's model cannot use {some(beyond)}, so its predictions leave that out. Use --formulation refined."
     if any("lead_time_sd" in table and table["lead_time_sd"].any() for table in (problem.sites, problem.hubs)):
         yield "The paper's model takes lead times as fixed, so lead_time_sd plays no part in it."
 
@@ -87,18 +107,22 @@ def reorder_policy(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) ->
 def refinable(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) -> Iterator[str]:
     """For the papers' formulations that have a refined counterpart."""
     cost, fill_rate = likely_outcome(problem, sites, hubs)
-    predicted = problem.per_network(sites["cost"].to_numpy()) + (hubs["cost"].to_numpy() if len(hubs) else 0.0)
+    predicted = problem.per_network(sites["cost"].to_numpy()) + (
+        problem.per_item("hubs", hubs["cost"].to_numpy()) if len(hubs) else 0.0
+    )
     far, short = (
         np.abs(cost - predicted) > _COST_MISS * predicted,
         sites["fill_rate"].to_numpy() - fill_rate > _FILL_RATE_MISS,
     )
-    if far.any() or short.any():
-        signs = [
-            "the real cost will differ by over 5%" + f" for {far.sum():,} of {len(far):,} items" * (len(far) > 1)
-        ] * bool(far.any())
-        signs += [f"the fill rate will be over 2 points lower at {short.sum():,} of {len(short):,} sites"] * bool(
-            short.any()
+    signs = []
+    if far.any():
+        signs.append(
+            "the real cost will differ by over 5%"
+            + (f" for {far.sum():,} of {len(far):,} items" if len(far) > 1 else "")
         )
+    if short.any():
+        signs.append(f"the fill rate will be over 2 points lower at {short.sum():,} of {len(short):,} sites")
+    if signs:
         yield (
             f"The paper's model is likely to be far off here: {', and '.join(signs)}. It "
             "leaves out lumpy demand, batched "
@@ -107,9 +131,26 @@ def refinable(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) -> Iter
     yield from reorder_policy(problem, sites, hubs)
 
 
+def _slow_movers(problem: Problem, sites: pd.DataFrame) -> Iterator[str]:
+    Q, r, stock = columns(sites, "order_quantity", "reorder_point", "average_stock")
+    yield from _at(
+        sites,
+        (Q + r <= 0) | (stock <= 1e-4 * Q),
+        "The item is best not stocked at {}: customers wait so cheaply that it pays to order only what they have asked for.",
+    )
+    S, l = columns(problem.sites, "demand_sd", "lead_time")
+    few = np.hypot(S * np.sqrt(l + problem.given("sites", "review_period")), Q / 3) < _FEW_UNITS
+    yield from _at(
+        sites,
+        few & (whole_unit_columns(problem, "sites")["counted"] > 0) & ((Q % 1 != 0) | (r % 1 != 0)),
+        "So few units are at stake at {} that rounding this policy could cost much or miss a target. Use --integer.",
+    )
+
+
 def refined(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) -> Iterator[str]:
-    for table, lowest in zip((sites, hubs), lowest_points(problem), strict=True):
+    for part, table in zip(parts_of(problem), (sites, hubs), strict=False):
         if len(table):
+            lowest = lowest_points(problem, part)
             r, Q = columns(table, "reorder_point", "order_quantity")
             message = (
                 "The reorder point is at its lower bound at {}. Where customers leave, a lower "
@@ -117,9 +158,12 @@ def refined(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) -> Iterat
             )
             yield from _at(table, np.abs(r - lowest) <= 1e-6 * Q, message)
     yield from _not_worth_stocking(problem, sites, hubs)
+    yield from _slow_movers(problem, sites)
+    if any((problem.given(part, "correlation") < -0.05).any() for part in PARTS) and len(hubs):
+        yield "A negative correlation is taken as 0, so the sites above hold a little more than they need."
     yield from _at(
         sites,
-        sites["fill_rate"].to_numpy() < 0.5,
+        (sites["fill_rate"].to_numpy() < 0.5) & (sites["max_stock"].to_numpy() > 0),
         "Under half of demand is met from stock at {}, where the model is rough.",
     )
     D, S, l = columns(problem.sites, "demand_mean", "demand_sd", "lead_time")

@@ -7,26 +7,27 @@ loss of total demand at Σs, and c = βb + (1 − β)p:
 """
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from pyomo.environ import sqrt
 
-from lotwise.formulations.inputs.fields import COUNT, FRACTION, NOT_NEGATIVE, POSITIVE, Fault, Schema, one_of
-from lotwise.formulations.inputs.problem import Problem, columns
+from lotwise.formulations.inputs.fields import FRACTION, NOT_NEGATIVE, POSITIVE, one_of
+from lotwise.formulations.inputs.problem import Fault, Problem, Schema, columns
 from lotwise.formulations.modelling.blocks import (
     add_costs,
     add_data,
     add_decision,
     add_formulas,
+    add_inputs,
     add_losses,
     add_measures,
     add_state,
-    add_totals,
+    add_total,
     table_block,
 )
 from lotwise.formulations.modelling.components import Link
 from lotwise.formulations.modelling.compose import compose
+from lotwise.formulations.modelling.pyomo_types import Block
 
 _COSTS = {
     "holding_cost": POSITIVE,  # h
@@ -53,7 +54,8 @@ SCHEMA = Schema(
     site_fields={
         "demand_mean": POSITIVE,
         "demand_sd": NOT_NEGATIVE,
-        "pack_size": COUNT.optional(1.0),
+        "pack_size": POSITIVE.optional(),
+        "target_fill_rate": FRACTION.optional(),
         "distribution": one_of("normal"),
     },
     site_measures=("stock_level", "safety_stock", "shortfall", "surplus", "fill_rate", "stockout_probability", "cost"),
@@ -105,7 +107,7 @@ def _pool_inflation(problem: Problem) -> np.ndarray:
     return np.divide(pooled, independent, out=np.ones(len(pooled)), where=independent > 0)
 
 
-def _add_stock_measures(block: Any) -> None:
+def _add_stock_measures(block: Block) -> None:
     add_data(block, blur=0.0)
     add_losses(block, False, "tail", "first_order")
     add_formulas(
@@ -123,26 +125,22 @@ def _add_stock_measures(block: Any) -> None:
     )
 
 
-def build(problem: Problem) -> Any:
+def build(problem: Problem) -> Block:
     """A site's measures are before transfers, and the pool's after them."""
     sites, pool = table_block(problem.sites), table_block(problem.hubs)
-    link = sites.pool = Link(pool, problem.network)
+    sites.pool, members = Link(pool, problem.network), problem.tree.direct["sites"]
     mean, sd = columns(problem.sites, "demand_mean", "demand_sd")
-    add_data(sites, demand_mean=mean, demand_sd=sd)
+    add_inputs(sites, demand_mean=mean, demand_sd=sd)
     add_decision(sites, "stock_level", mean, lambda s: s.step)
     add_measures(sites, safety_stock=lambda s: s.stock_level - s.demand_mean)
     _add_stock_measures(sites)
     add_formulas(sites, cost_scale=lambda s: s.pool.holding_cost * s.step)
 
-    add_data(pool, **{name: problem.hubs[name] for name in _COSTS}, inflation=_pool_inflation(problem))
-    add_totals(
-        pool,
-        sites,
-        link,
-        demand_mean=lambda s: s.demand_mean,
-        own_variance=lambda s: s.demand_sd**2,
-        implied_stock_level=lambda s: s.stock_level,
-    )
+    add_inputs(pool, **{name: problem.hubs[name] for name in _COSTS})
+    add_data(pool, inflation=_pool_inflation(problem))
+    add_total(pool, "demand_mean", (sites, members, lambda s: s.demand_mean))
+    add_total(pool, "own_variance", (sites, members, lambda s: s.demand_sd**2))
+    add_total(pool, "implied_stock_level", (sites, members, lambda s: s.stock_level))
     add_formulas(pool, demand_sd=lambda p: sqrt(p.inflation * p.own_variance))
     add_state(pool, "stock_level", lambda p: p.step, lower=-np.inf, start=problem.per_network(mean))
     pool.roles.measures.append("stock_level")
@@ -156,7 +154,7 @@ def build(problem: Problem) -> Any:
     # Transfers are Σyᵢ − y_pool. Each site is charged for its own shortfall less its share of the pool's.
     weights = sd + 1e-12 * mean
     add_data(sites, share=weights / problem.per_network(weights)[problem.network])
-    add_totals(pool, sites, link, transfers=lambda s: s.shortfall - s.share * s.pool.shortfall)
+    add_total(pool, "transfers", (sites, members, lambda s: s.shortfall - s.share * s.pool.shortfall))
     pool.roles.measures.append("transfers")
     add_costs(sites, {"transfer": lambda s: s.pool.transfer_cost * s.part_of_transfers})
     add_costs(

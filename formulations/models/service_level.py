@@ -7,14 +7,13 @@ open, is the holding cost of safety stock.
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from pyomo.environ import sqrt
 
-from lotwise.formulations.inputs.fields import FRACTION, NOT_NEGATIVE, OPEN_FRACTION, POSITIVE, Fault, Schema, one_of
-from lotwise.formulations.inputs.problem import Problem, columns
+from lotwise.formulations.inputs.fields import FRACTION, NOT_NEGATIVE, OPEN_FRACTION, POSITIVE, one_of
+from lotwise.formulations.inputs.problem import Fault, Problem, Schema, columns
 from lotwise.formulations.losses.hooks import Hook
 from lotwise.formulations.losses.lead_time import AT_ONE_LEAD_TIME, off_schedule
 from lotwise.formulations.modelling.blocks import (
@@ -22,12 +21,14 @@ from lotwise.formulations.modelling.blocks import (
     add_data,
     add_decision,
     add_formulas,
+    add_inputs,
     add_measures,
     add_state,
     table_block,
 )
 from lotwise.formulations.modelling.components import Link
 from lotwise.formulations.modelling.compose import compose
+from lotwise.formulations.modelling.pyomo_types import Block, Expression
 
 _COMMON = {
     "order_quantity": POSITIVE,
@@ -73,13 +74,13 @@ def _faults(problem: Problem) -> Iterator[Fault]:
         )
 
 
-def _targets(problem: Problem) -> list[dict[str, Any]]:
+def _targets(problem: Problem) -> list[dict[str, object]]:
     """A branch that no constraint gives a fill-rate target must deliver its planned level."""
-    untargeted = np.ones(len(problem.sites), bool)
+    untargeted = problem.given("sites", "target_fill_rate") == 0
     for limit in problem.constraints:
         if limit.measure == "fill_rate" and limit.min is not None:
-            untargeted &= ~limit.covers(problem, "sites")
-    target = {"measure": "fill_rate", "min": "planned_fill_rate", "name": "planned_fill_rate"}
+            untargeted &= ~problem.covered(limit, "sites")
+    target: dict[str, object] = {"measure": "fill_rate", "min": "planned_fill_rate", "name": "planned_fill_rate"}
     if untargeted.all():
         return [target]
     rest = problem.sites[untargeted]
@@ -91,7 +92,12 @@ def _targets(problem: Problem) -> list[dict[str, Any]]:
 
 
 SCHEMA = Schema(
-    site_fields={"demand_share": POSITIVE, **_COMMON, "distribution": one_of("normal")},
+    site_fields={
+        "demand_share": POSITIVE,
+        **_COMMON,
+        "distribution": one_of("normal"),
+        "target_fill_rate": FRACTION.optional(),
+    },
     site_measures=_MEASURES,
     hub_fields=_CENTRE | _COMMON,
     hub_measures=(*_MEASURES, "stockout_duration"),
@@ -100,7 +106,7 @@ SCHEMA = Schema(
 )
 
 
-def branch_demand(mean: Any, sd: Any, share: Any) -> tuple[Any, Any]:
+def branch_demand(mean: Expression, sd: Expression, share: Expression) -> tuple[Expression, Expression]:
     """A branch's mean and deviation, equations (21) and (22), from the centre's. Takes arrays or expressions."""
     return mean * share, (mean * share * abs(1 - share) + (share * sd) ** 2) ** 0.5
 
@@ -111,7 +117,7 @@ def branches_with_demand(problem: Problem) -> pd.DataFrame:
     return problem.sites.assign(demand_mean=mean, demand_sd=sd)
 
 
-def _expected(kind: str, s: Any, early: bool = False) -> Any:
+def _expected(kind: str, s: Expression, early: bool = False) -> Expression:
     """A loss averaged over orders that come on time, late and early: equations (15) to (17) and (29)."""
     r, demand = s.reorder_point, (s.lead_time, s.demand_mean, s.sigma / sqrt(s.lead_time))
     on_time = getattr(s, f"{kind}_on_time")(r, s.mu, s.sigma)
@@ -121,11 +127,10 @@ def _expected(kind: str, s: Any, early: bool = False) -> Any:
     return mean
 
 
-def _depot(table: pd.DataFrame, inputs: list[str], early: bool) -> Any:
+def _depot(table: pd.DataFrame, inputs: list[str], early: bool) -> Block:
     block = table_block(table)
-    add_data(
-        block, **{name: table[name] for name in ("order_quantity", "lead_time", "holding_cost", *inputs)}, blur=0.0
-    )
+    add_inputs(block, **{name: table[name] for name in ("order_quantity", "lead_time", "holding_cost", *inputs)})
+    add_data(block, blur=0.0)
     for kind, loss in AT_ONE_LEAD_TIME.items():
         block.add_component(f"{kind}_on_time", Hook(loss))
         block.add_component(f"{kind}_late", Hook(partial(off_schedule, kind, +1)))
@@ -150,7 +155,7 @@ def _depot(table: pd.DataFrame, inputs: list[str], early: bool) -> Any:
     return block
 
 
-def build(problem: Problem) -> Any:
+def build(problem: Problem) -> Block:
     centre = _depot(problem.hubs, list(_CENTRE), early=True)
     add_formulas(
         centre,

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lotwise.formulations.inputs.fields import COUNT, NOT_NEGATIVE, NUMBER, POSITIVE, Fault, Schema, one_of
-from lotwise.formulations.inputs.problem import Problem, columns
+from lotwise.formulations.inputs.fields import COUNT, NOT_NEGATIVE, NUMBER, POSITIVE, one_of
+from lotwise.formulations.inputs.problem import Fault, Problem, Schema, columns
 
 
 def is_steady(problem: Problem) -> np.ndarray:

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from time import perf_counter
+from time import perf_counter, time
 from typing import Any, Protocol
 
 import numpy as np
@@ -86,7 +86,7 @@ class _Callbacks:
         self._hessian_factors = self.size[nlp.hessian_rows] * self.size[nlp.hessian_columns]
         self._last = b""
         self._known: dict[str, np.ndarray] = {}
-        self.iterations, self.seconds = 0, 0.0
+        self.iterations, self.seconds, self.deadline = 0, 0.0, np.inf
         self.failure: BaseException | None = None
 
     def point(self, scaled: np.ndarray) -> np.ndarray:
@@ -152,7 +152,7 @@ class _Callbacks:
 
     def intermediate(self, mode: int, iteration: int, *progress: float) -> bool:
         self.iterations = iteration
-        return self.failure is None
+        return self.failure is None and time() < self.deadline
 
 
 @contextmanager
@@ -200,7 +200,12 @@ def _spare_variables(nlp: Rows) -> int:
 
 
 def run_ipopt(
-    nlp: Rows, start: np.ndarray, options: Options, scale: Scale | None = None, duals: Duals | None = None
+    nlp: Rows,
+    start: np.ndarray,
+    options: Options,
+    scale: Scale | None = None,
+    duals: Duals | None = None,
+    deadline: float = np.inf,
 ) -> Run:
     """Solve from `start`. Exceptions in callbacks, and Ctrl-C, are raised here once Ipopt has stopped."""
     import cyipopt
@@ -208,6 +213,7 @@ def run_ipopt(
     started = perf_counter()
     scale = scale or Scale(np.ones(len(start)), np.ones(len(nlp.lower) + 1))
     callbacks = _Callbacks(nlp, start, scale, inside=options.get("bound_relax_factor") == 0)
+    callbacks.deadline = deadline
     size, unit, row_size = callbacks.size, scale.rows[0], scale.rows[1:]
     spare = np.zeros(_spare_variables(nlp))
     problem = cyipopt.Problem(

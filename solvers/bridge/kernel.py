@@ -56,10 +56,10 @@ def _stage(graph: Graph, nodes: Sequence[int], kept: set[int], order: int, inden
 
 @lru_cache(maxsize=64)
 def compile_kernel(nodes: tuple[Node, ...], outputs: tuple[int, ...], order: int) -> Kernel:
-    """The kernel for these outputs: values alone with order 0, or with both derivatives with order 2."""
+    """The kernel for these outputs: their values, and their derivatives up to `order`."""
     graph = Graph(nodes)
     first = derivatives.gradients(graph, outputs) if order else []
-    second = derivatives.hessian(graph, outputs) if order else {}
+    second = derivatives.hessian(graph, outputs) if order > 1 else {}
     results = [list(outputs), [entry for gradient in first for entry in gradient.values()], list(second.values())]
 
     done: set[int] = set()

@@ -1,11 +1,13 @@
 """A Pyomo model as vectors: values, a sparse Jacobian and a sparse Hessian with fixed patterns."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from lotwise.solvers.bridge.kernel import Evaluation
 from lotwise.solvers.bridge.reader import Reading
 from lotwise.solvers.bridge.variables import UnsupportedModelError, Variables
 
@@ -46,11 +48,13 @@ class Nlp:
     Row 0 is the objective, turned into one to minimise. `lower` and `upper` bound the other rows.
     """
 
-    def __init__(self, model: Any, variables: Variables | None = None) -> None:
+    def __init__(self, model: Any, variables: Variables | None = None, order: int = 2) -> None:
+        """With `order` 1 the Hessian is left out."""
         reading = self.reading = Reading(model, variables)
         self.variables, self.constraints, self.sign = reading.variables, reading.constraints, reading.sign
         self.lower, self.upper = reading.lower, reading.upper
-        self._kernel, self._evaluate = reading.program.compile([group.node for group in reading.groups], 2)
+        self._outputs, self._order = [group.node for group in reading.groups], order
+        self._kernel, self._evaluate = reading.program.compile(self._outputs, order)
         self._point: np.ndarray | None = None
         self._slopes: np.ndarray | None = None
 
@@ -106,7 +110,8 @@ class Nlp:
     def rebind(self) -> None:
         """Take up new values of the model's data columns without reading the model again."""
         self.reading.program.reread_columns()
-        self._evaluate = self.reading.program.compile([group.node for group in self.reading.groups], 2)[1]
+        self._evaluate = self.reading.program.compile(self._outputs, self._order)[1]
+        vars(self).pop("_at_many", None)
         self._point = None
 
     def start(self) -> np.ndarray:
@@ -141,10 +146,16 @@ class Nlp:
         self._move_to(x)
         return self._rows
 
-    def terms(self, x: np.ndarray) -> np.ndarray:
-        """The value of every nonlinear term, group after group."""
-        self._move_to(x)
-        return self._values.buffer.copy()
+    @cached_property
+    def _at_many(self) -> Callable[[np.ndarray], Evaluation]:
+        return self.reading.program.compile_for_many_points(self._outputs)
+
+    def terms(self, points: np.ndarray) -> np.ndarray:
+        """The value of every nonlinear term, group after group, with a column for each column of `points`."""
+        with np.errstate(all="ignore"):
+            outputs = zip(self.reading.groups, next(self._at_many(points)), strict=True)
+            values = [group.coefficients[:, None] * output * np.ones(points.shape[1]) for group, output in outputs]
+        return np.vstack([np.empty((0, points.shape[1])), *values])
 
     def jacobian(self, x: np.ndarray) -> np.ndarray:
         """The entries at (jacobian_rows, jacobian_columns); columns count the free variables."""

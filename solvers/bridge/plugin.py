@@ -11,6 +11,7 @@ from pyomo.common.collections import Bunch
 from pyomo.common.tee import capture_output
 from pyomo.opt import ProblemFormat, SolverResults, SolverStatus, TerminationCondition
 
+from lotwise.formulations.modelling.edits import is_lotwise_model, take_up_edits
 from lotwise.formulations.modelling.pyomo_types import Block
 from lotwise.solvers.bridge.ipopt import UNCONFIRMED, Options, Run, Scale
 from lotwise.solvers.bridge.nlp import Nlp
@@ -159,6 +160,8 @@ class IpoptSolver:
         """
         if unknown := about_files.keys() - _ABOUT_FILES:
             raise TypeError(f"solve() got an unexpected keyword argument '{min(unknown)}'")
+        if is_lotwise_model(model):
+            take_up_edits(model)
         nlp = Nlp(model)
         settings: dict[str, str | int | float] = {"print_level": 5} if tee else {}
         if timelimit is not None:

@@ -1,7 +1,7 @@
 """Build one graph for many terms at once, from their shapes and from the templates of formulas."""
 
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,11 @@ from lotwise.solvers.bridge.graph import Graph
 from lotwise.solvers.bridge.kernel import Evaluation, Kernel, compile_kernel
 from lotwise.solvers.bridge.shapes import Step, Walker
 from lotwise.solvers.bridge.variables import Variables
+
+
+def _on_matrices(function: Callable[..., Any], *arguments: np.ndarray, order: int) -> dict[tuple[()], np.ndarray]:
+    matrices = np.broadcast_arrays(*arguments)
+    return {(): function(*(matrix.flatten() for matrix in matrices), order=order)[()].reshape(matrices[0].shape)}
 
 
 class Program:
@@ -66,6 +71,16 @@ class Program:
         with np.errstate(all="ignore"):
             return kernel, kernel.bind(self.columns, self.data, self.functions)
 
+    def compile_for_many_points(self, outputs: Sequence[int]) -> Callable[[np.ndarray], Evaluation]:
+        """The values alone, of a matrix whose columns are points."""
+        kernel = compile_kernel(tuple(self.graph.nodes), tuple(outputs), 0)
+        with np.errstate(all="ignore"):
+            return kernel.bind(
+                self.columns,
+                [values[:, None] for values in self.data],
+                [partial(_on_matrices, f) for f in self.functions],
+            )
+
     def reread_columns(self) -> None:
         """Take up new values in the columns that templates use directly."""
         for leaf, column, positions in self._sources:
@@ -88,17 +103,17 @@ class Program:
             elif isinstance(component, Total):
                 node = self._constant(self._total_of_data(component)[positions])
             else:
-                steps, leaves = self._walker.shape(component.expression(None), template=True)
+                steps, leaves = self._walker.template(component)
                 node = self.terms(steps, np.tile(leaves, (len(positions), 1)), selection)
             self._families[key] = node
         return self._families[key]
 
     def _total_of_data(self, total: Total) -> np.ndarray:
         parts = Program(self.variables, self._walker)
-        node = parts.family(total.parts[0])
-        assert not parts.graph.varies[node], "a total of variables enters formulas through a state"
-        (values,) = next(parts.compile([node], 0)[1](np.empty(0)))
-        return np.bincount(total.link.positions, values, len(total))
+        nodes = [parts.family(part) for part, _ in total.parts]
+        assert not any(parts.graph.varies[node] for node in nodes), "a total of variables enters through a state"
+        outputs = next(parts.compile(nodes, 0)[1](np.empty(0)))
+        return total.of([np.broadcast_to(v, len(part)) for v, (part, _) in zip(outputs, total.parts, strict=True)])
 
     def _variable(self, columns: np.ndarray) -> int:
         leaf = self._numbered.setdefault(columns.tobytes(), len(self.columns))

@@ -93,7 +93,7 @@ class Walker:
     def __init__(self, variables: Variables, lift: Callable[[Any], int]) -> None:
         self._variables, self._lift = variables, lift
         self._templated: dict[int, bool] = {}
-        self.objects: dict[int, Any] = {}  # components that steps refer to by id
+        self._templates, self.objects = variables.templates, variables.objects
 
     def has_template(self, formula: Any) -> bool:
         """Whether one template describes every member: not after the user has edited any formula."""
@@ -107,6 +107,12 @@ class Walker:
             self._templated[id(formula)] = self._templated[id(model)] and not isinstance(formula, Total)
             self.objects[id(formula)] = formula
         return self._templated[id(formula)]
+
+    def template(self, formula: Formula) -> tuple[tuple[Step, ...], list[float]]:
+        """The shape that all of a formula's members have."""
+        if id(formula) not in self._templates:
+            self._templates[id(formula)] = self.shape(formula.expression(None), template=True)
+        return self._templates[id(formula)]
 
     def shape(self, term: Any, template: bool = False) -> tuple[tuple[Step, ...], list[float]]:
         """The steps that compute the term, and the columns, positions and values at its leaves."""

@@ -22,7 +22,7 @@ class Tabulator:
     def __init__(self, components: Sequence[Any], variables: Variables) -> None:
         self._components, self._variables = components, variables
         walker = Walker(variables, _no_lifting)
-        self._parts = [c.parts[0] if isinstance(c, Total) else c for c in components]
+        self._parts = [p for c in components for p in ([part for part, _ in c.parts] if isinstance(c, Total) else [c])]
         self._evaluate = None
         if all(walker.has_template(part) for part in self._parts if isinstance(part, Formula)):
             program = Program(variables, walker)
@@ -35,10 +35,9 @@ class Tabulator:
             return [np.array([pyo.value(member) for member in c.values()], dtype=float) for c in self._components]
         with np.errstate(all="ignore"):
             outputs = next(self._evaluate(x))
-        columns = []
-        for component, part, output in zip(self._components, self._parts, outputs, strict=True):
-            values = output if np.ndim(output) else np.full(len(part), output)
-            columns.append(
-                values if part is component else np.bincount(component.link.positions, values, len(component))
-            )
-        return columns
+        values = (
+            out if np.ndim(out) else np.full(len(part), out) for part, out in zip(self._parts, outputs, strict=True)
+        )
+        return [
+            c.of([next(values) for _ in c.parts]) if isinstance(c, Total) else next(values) for c in self._components
+        ]

@@ -32,6 +32,9 @@ class Variables:
         self.members: list[Any] = []
         self._columns: dict[int, int] = {}
         self._families: dict[int, np.ndarray] = {}
+        # Shared by all that read the model into this vector: formulas' shapes, and the components that they name by id.
+        self.templates: dict[int, Any] = {}
+        self.objects: dict[int, Component] = {}
 
     def column(self, variable: Any) -> int:
         column = self._columns.setdefault(id(variable), len(self.members))

@@ -75,11 +75,13 @@ def doubt(nlp: Nlp, run: Run, options: Options, scale: Scale | None) -> str | No
     return _leftover_slope(nlp, run, scale, max(_STATIONARY, 100 * asked))
 
 
-def checked_run(nlp: Nlp, start: np.ndarray, options: Options, scale: Scale | None, duals: Duals | None) -> Run:
+def checked_run(
+    nlp: Nlp, start: np.ndarray, options: Options, scale: Scale | None, duals: Duals | None, deadline: float = np.inf
+) -> Run:
     """A run whose status can be believed. Ipopt is spared if nothing can move or the bounds contradict each other."""
     crossed = bool((nlp.x_lower > nlp.x_upper).any() or (nlp.lower > nlp.upper).any())
     if len(nlp.free) and not crossed:
-        run = run_ipopt(nlp, start, options, scale, duals)
+        run = run_ipopt(nlp, start, options, scale, duals, deadline)
     else:
         values = nlp.values(start)
         slack = 1e-8 * np.maximum(np.abs(values[1:]), 1.0)

@@ -1,7 +1,7 @@
 """Runs of Ipopt on a smooth model from one starting point: warm where the start allows it, with fallbacks."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from time import time
 
 import numpy as np
 
@@ -25,7 +25,7 @@ COLD: Options = {
 _MOST_BOXES = 40
 
 
-def warm_options(barrier: float) -> dict[str, Any]:
+def warm_options(barrier: float) -> dict[str, str | int | float]:
     names = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
     pushes = dict.fromkeys(names, barrier)
     if barrier <= LAST_BARRIER:
@@ -54,14 +54,31 @@ def converged(run: Run) -> bool:
     return run.status in (SOLVED, ACCEPTABLE)
 
 
+class OutOfTimeError(Exception):
+    """The time limit has passed. Whoever holds the best policy so far catches this."""
+
+
 class Descent:
     """Runs of Ipopt on one model, with the user's options laid over ours."""
 
-    def __init__(self, space: Workspace, scale: Scale, options: Options | None = None) -> None:
+    def __init__(
+        self, space: Workspace, scale: Scale, options: Options | None = None, deadline: float = np.inf
+    ) -> None:
         self.space, self.scale, self.options, self.effort = space, scale, options or {}, Effort()
+        self.deadline = deadline  # on the clock of `time.time`, which other processes share
+        self.last: Run | None = None
+
+    def check_time(self) -> None:
+        if time() >= self.deadline:
+            raise OutOfTimeError
 
     def run(self, x: np.ndarray, options: Options, duals: Duals | None = None) -> Run:
-        return self.effort.count(checked_run(self.space.nlp, x, {**options, **self.options}, self.scale, duals))
+        self.check_time()
+        options = {**options, **self.options}
+        run = self.last = self.effort.count(checked_run(self.space.nlp, x, options, self.scale, duals, self.deadline))
+        if not converged(run):
+            self.check_time()
+        return run
 
     def smooth(self, x: np.ndarray, near: bool, duals: Duals | None, tolerance: Options) -> Run:
         """A warm run if x is near the optimum, and an ordinary one if it is not or if that fails."""

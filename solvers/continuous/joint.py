@@ -1,20 +1,20 @@
 """The joint solve: a warm start, further starts against poor local optima, and a diagnosis if all fail."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from time import time
 
 import numpy as np
 
 from lotwise.formulations.errors import ConvergenceError
-from lotwise.formulations.inputs.problem import Policy
-from lotwise.solvers.bridge.ipopt import Duals, Options, Run
+from lotwise.solvers.bridge.ipopt import UNCONFIRMED, Duals, Options, Run
 from lotwise.solvers.continuous.corners import local_optimum
-from lotwise.solvers.continuous.descent import Descent, converged
-from lotwise.solvers.diagnosis.relaxation import relax, shifts_alone
-from lotwise.solvers.vectors.constraint_table import describe_rows, infeasible
+from lotwise.solvers.continuous.descent import Descent, OutOfTimeError, converged
+from lotwise.solvers.diagnosis.conflicts import by_plain_means, diagnose
 from lotwise.solvers.vectors.workspace import Workspace
 
 SAME_COST = 1e-6
+OwnStart = Callable[[Workspace, np.ndarray, float], np.ndarray]  # from a point and a fill rate for the hubs
 
 
 @dataclass
@@ -26,9 +26,12 @@ class Solution:
     first_iterations: int
     starts: int
     elsewhere: dict[str, tuple[float, float]]
+    unfinished: str = ""  # why the point is only feasible
 
 
-def other_starts(space: Workspace, x: np.ndarray, seed: int = 0) -> Iterator[np.ndarray]:
+def other_starts(
+    space: Workspace, x: np.ndarray, own_start: OwnStart | None = None, seed: int = 0
+) -> Iterator[np.ndarray]:
     """Starts that owe nothing to the heuristic: the other way to use the hub, the textbook policy, then random ones."""
     nlp, random = space.nlp, np.random.default_rng(seed)
     textbook = x.copy()
@@ -40,7 +43,10 @@ def other_starts(space: Workspace, x: np.ndarray, seed: int = 0) -> Iterator[np.
         moved[nlp.free] = np.clip(point, nlp.x_lower, nlp.x_upper)[nlp.free]
         return space.settled(moved)
 
-    if (hub_points := space.columns.get(("hubs", "reorder_point"))) is not None:
+    if own_start is not None:
+        for hub_fill_rate in (0.2, 0.98) if "hubs" in space.parts else ():
+            yield usable(own_start(space, x, hub_fill_rate))
+    elif (hub_points := space.columns.get(("hubs", "reorder_point"))) is not None:
         # The main choice in a network is whether its hub holds stock at all.
         contrary, mean = textbook.copy(), textbook[hub_points]
         contrary[hub_points] = np.where(x[hub_points] > mean / 3, mean / 20, 1.2 * mean)
@@ -50,20 +56,40 @@ def other_starts(space: Workspace, x: np.ndarray, seed: int = 0) -> Iterator[np.
         yield usable(textbook * random.lognormal(0.0, 0.7, len(x)))
 
 
-def _diagnose(descent: Descent, starts: list[np.ndarray], failure: Run) -> Run:
-    """Raise the reason why no start converged, unless a feasible point turns up from which Ipopt does."""
+def _unproven(descent: Descent, x: np.ndarray) -> Run:
+    """A feasible point in the place of a run of Ipopt."""
+    nlp = descent.space.nlp
+    nothing = Duals(np.zeros(len(nlp.lower)), np.zeros(len(nlp.free)), np.zeros(len(nlp.free)))
+    return Run(UNCONFIRMED, "", x, float(nlp.values(x)[0]), nothing, 0, 0.0, 0.0)
+
+
+def _best_by_plain_means(descent: Descent, starts: list[np.ndarray]) -> Run | None:
+    """The cheaper of the start and of where Ipopt last stood, each mended if it can be."""
     space = descent.space
-    if space.soft_rows.any() and len(space.nlp.free) and (space.nlp.x_lower <= space.nlp.x_upper).all():
-        nearest = relax(descent, space.soft_rows, starts)
-        if nearest is not None and nearest.shifts.any():
-            families = np.full(len(space.soft_rows), -1)
-            families[space.soft_rows] = describe_rows(space)["family"]
-            raise infeasible(space, nearest.shifts, shifts_alone(descent, nearest, families))
-        if nearest is not None and converged(failure := local_optimum(descent, nearest.x, near=False)):
-            return descent.polished(failure)
-    raise ConvergenceError(
-        f"Ipopt stopped without a solution after {descent.effort.iterations} iterations: {failure.message}"
-    )
+    last = [space.settled(descent.last.x)] if descent.last and np.isfinite(descent.last.x).all() else []
+    mended = [by_plain_means(descent, x) for x in (*last, *starts) if np.isfinite(x).all()]
+    runs = [_unproven(descent, x) for x in mended if space.feasible(x, descent.scale) and space.followers.hold(x)]
+    return min(runs, key=lambda run: run.objective, default=None)
+
+
+def _solved_from(descent: Descent, x: np.ndarray, near: bool = False, duals: Duals | None = None) -> list[Run]:
+    run = local_optimum(descent, x, near, duals)
+    return [run] if converged(run) and descent.space.feasible((run := descent.polished(run)).x, descent.scale) else []
+
+
+def _after_failure(descent: Descent, tried: list[np.ndarray], others: Iterator[np.ndarray]) -> list[Run]:
+    """Solve on from a feasible point if one can be found. Raises if the constraints are found to conflict."""
+    space, feasible = descent.space, by_plain_means(descent, tried[0])
+    if not space.feasible(feasible, descent.scale):
+        if (nearest := diagnose(descent, [feasible, tried[0], by_plain_means(descent, next(others))])) is None:
+            return []
+        feasible = nearest
+    for x in (feasible, by_plain_means(descent, next(others))):
+        if not any(np.array_equal(x, earlier) for earlier in tried):
+            tried.append(x)
+            if found := _solved_from(descent, x):
+                return found
+    return []
 
 
 def _best(descent: Descent, found: list[Run], independent: bool) -> tuple[Run, dict[str, tuple[float, float]]]:
@@ -79,7 +105,7 @@ def _best(descent: Descent, found: list[Run], independent: bool) -> tuple[Run, d
     if len(set(winners)) > 1:
         x = best.x.copy()
         for (part, _), columns in space.columns.items():
-            chosen = winners[problem.network] if part == "sites" else winners
+            chosen = winners[problem.item_positions(part)]
             x[columns] = np.array([run.x[columns] for run in found])[chosen, np.arange(len(columns))]
         if not converged(best := local_optimum(descent, x, near=True)):
             raise ConvergenceError(f"Ipopt stopped without a solution: {best.message}")
@@ -94,43 +120,48 @@ def solve_jointly(
     space: Workspace,
     starts: int = 1,
     *,
-    policy: Policy | None = None,
+    start: np.ndarray | None = None,
     near: bool = True,
     duals: Duals | None = None,
     options: Options | None = None,
     independent: bool = False,
+    deadline: float = np.inf,
+    own_start: OwnStart | None = None,
 ) -> Solution:
-    """Solve from the policy, or else from the model's current point.
+    """Solve from `start`, or else from the model's current point.
 
     `near` says that it comes from a heuristic or an earlier solve, and `independent` that nothing ties the items.
     """
     nlp = space.nlp
-    x = nlp.start()
-    for part, name in space.decisions if policy else ():
-        x[space.columns[part, name]] = (policy or {})[part][name]
+    x = nlp.start() if start is None else start.copy()
     x[nlp.free] = np.clip(x, nlp.x_lower, nlp.x_upper)[nlp.free]
     x = space.settled(x)
     if duals is not None and (len(duals.rows), len(duals.lower)) != (len(nlp.lower), len(nlp.free)):
         duals = None
-    descent = Descent(space, space.scale(x), options)
-    others, tried, found = other_starts(space, x), [x], []
-    run = local_optimum(descent, x, near, duals)
-    first_iterations = descent.effort.iterations
-    while True:
-        if converged(run) and space.feasible((run := descent.polished(run)).x, descent.scale):
-            found.append(run)
-        if len(tried) >= (starts if found else max(starts, 3)):
-            break
-        tried.append(next(others))
-        run = local_optimum(descent, tried[-1], near=False)
-    found = found or [_diagnose(descent, tried, run)]
+    descent = Descent(space, space.scale(x), options, deadline)
+    others, tried, found, first_iterations = other_starts(space, x, own_start), [x], [], 0
+    try:
+        found += _solved_from(descent, x, near, duals)
+        first_iterations = descent.effort.iterations
+        found = found or _after_failure(descent, tried, others)
+        while found and len(tried) < starts:
+            tried.append(next(others))
+            found += _solved_from(descent, tried[-1])
+        cause = f"Ipopt stopped without a solution after {descent.effort.iterations} iterations"
+    except OutOfTimeError:
+        cause = "The time limit passed before a solution was found"
+    if not found:
+        # Whoever limits Ipopt through its options wants to hear that it did not finish.
+        if (options and time() < deadline) or (best := _best_by_plain_means(descent, tried[:2])) is None:
+            ending = descent.last.message if descent.last and time() < deadline else ""
+            raise ConvergenceError(f"{cause}: {ending}" if ending else f"{cause}.")
+        return Solution(best, descent, descent.effort.iterations, len(tried), {}, cause)
 
+    descent.deadline = np.inf
     best, elsewhere = _best(descent, found, independent)
-    if (
-        nlp.values(x)[0] < best.objective
-        and not space.violations(x, descent.scale)[space.soft_rows].any()
-        and space.feasible(x, descent.scale)
-    ):
+    descent.deadline = deadline
+    met = not space.violations(x, descent.scale)[space.soft_rows].any() and space.feasible(x, descent.scale)
+    if met and nlp.values(x)[0] < best.objective:
         # An interior point stops a hair short of a corner or bound that the start may sit on exactly.
         best = replace(best, x=x, objective=float(nlp.values(x)[0]))
     return Solution(best, descent, first_iterations, len(tried), elsewhere)

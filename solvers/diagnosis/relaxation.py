@@ -65,7 +65,9 @@ def relax(descent: Descent, soft: np.ndarray, starts: list[np.ndarray]) -> Relax
     elastic = _Elastic(descent, rows)
     for start in starts:
         padded = np.concatenate([start, np.zeros(len(rows))])
-        run = descent.effort.count(run_ipopt(elastic, padded, {**COLD, "acceptable_tol": 1e-4}, elastic.scale))
+        options = {**COLD, "acceptable_tol": 1e-4}
+        run = descent.effort.count(run_ipopt(elastic, padded, options, elastic.scale, deadline=descent.deadline))
+        descent.check_time()
         if converged(run):
             x, slack = np.split(run.x, [len(start)])
             shifts = np.zeros(len(soft))

@@ -7,19 +7,21 @@ warehouse. With a finite one they are (10) and (11) of the production paper.
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
-import pandas as pd
 
-from lotwise.formulations.inputs.problem import columns, is_gamma
+from lotwise.formulations.inputs.problem import Problem, columns, is_gamma
 from lotwise.formulations.losses.hooks import by_site
 from lotwise.formulations.losses.jet import Jet
-from lotwise.formulations.models.single_site import INPUTS
+from lotwise.formulations.models.supply_tree import INPUTS, as_sites
 
 _MOST_STEPS = 1000
 
 
 @dataclass(frozen=True)
 class Sites:
-    """The paper's symbols; see `formulations.single_site.INPUTS`. V is infinite where goods are bought."""
+    """The paper's symbols; see `supply_tree.INPUTS`. V is infinite where goods are bought.
+
+    `price` is π̂₀, which a hub pays on the backlog that delays the sites below it.
+    """
 
     D: np.ndarray
     S: np.ndarray
@@ -31,11 +33,14 @@ class Sites:
     beta: np.ndarray
     V: np.ndarray
     gamma: np.ndarray
+    price: np.ndarray
 
     @classmethod
-    def of(cls, table: pd.DataFrame, produced: bool = False) -> "Sites":
-        V = columns(table, "production_rate")[0] if produced else np.full(len(table), np.inf)
-        return cls(*columns(table, *INPUTS), V, is_gamma(table))  # type: ignore[call-arg]
+    def of(cls, problem: Problem, part: str = "sites") -> "Sites":
+        table = as_sites(problem, part)
+        D, S, l, A, h, pi, P, beta = columns(table, *INPUTS)
+        V = problem.given(part, "production_rate", np.inf)
+        return cls(D, S, l, A, h, pi, P, beta, V, is_gamma(table), np.zeros(len(table)))
 
     def __getitem__(self, rows: np.ndarray) -> "Sites":
         return Sites(*(getattr(self, field.name)[rows] for field in fields(self)))
@@ -60,7 +65,7 @@ class Conditions:
         self.s, self.r = s, r
         y, J = self.y, self.J = s.loss("first_order", r), s.loss("time_weighted", r)
         self.lost = s.D * s.P * (1 - s.beta)
-        self.waiting = (s.h + s.beta * s.pi) * s.D * s.l / 2
+        self.waiting = (s.h + s.beta * s.pi + s.price) * s.D * s.l / 2
         # K = per_cycle/R + h(R/2 + r − μ) − idle·Q²/R
         self.per_cycle = [self.lost * y[key] + self.waiting * J[key] for key in ((), (0,), (0, 0))]
         self.per_cycle[0] += s.A * s.D
@@ -70,7 +75,7 @@ class Conditions:
             if squared_loss:
                 y2 = {(): y[()] ** 2, (0,): 2 * y[()] * y[0,], (0, 0): 2 * (y[0,] ** 2 + y[()] * y[0, 0])}
             for term, key in zip(self.per_cycle, ((), (0,), (0, 0)), strict=True):
-                term += s.D * s.pi * s.beta**2 / (2 * (s.V - s.D)) * y2[key]
+                term += s.D * (s.pi * s.beta**2 + s.price) / (2 * (s.V - s.D)) * y2[key]
 
     def cost(self, R: np.ndarray) -> np.ndarray:
         s, Q = self.s, R - (1 - self.s.beta) * self.y[()]
@@ -90,6 +95,12 @@ class Conditions:
             self.per_cycle[2] + relief * (Q * y[0, 0] - leaving * y[0,] ** 2),
         )
 
+    def delay(self, R: np.ndarray) -> np.ndarray:
+        """d = B/D, for the sites that these supply."""
+        s = self.s
+        clearing = s.loss("second_order", self.r, 0)[()] / (s.V - s.D) if self.idle.any() else 0.0
+        return (s.l * self.J[()] + clearing) / (2 * R)
+
     def cost_of_delay(self, R: np.ndarray) -> np.ndarray:
         """∂K̂i/∂d, which the paper's (29) means to be."""
         s, y, J = self.s, self.y, self.J
@@ -98,7 +109,7 @@ class Conditions:
         # ∂K/∂r is 0 at a smooth optimum. At a corner (σ = 0) it is not, and there r moves with μ.
         following = (self.r > 0) * s.D * self.slope(R)[0]
         return (
-            self.lost * dy + self.waiting * dJ + (s.h + s.beta * s.pi) * s.D * J[()] / 2 + following
+            self.lost * dy + self.waiting * dJ + (s.h + s.beta * s.pi + s.price) * s.D * J[()] / 2 + following
         ) / R - s.h * s.D
 
 

@@ -7,9 +7,9 @@ that would meet a waiting customer. The rule orders as soon as RIF ≤ 0.
 import numpy as np
 from scipy.special import pdtrc
 
+from lotwise.formulations.contracts import Attempt
 from lotwise.formulations.inputs.problem import Problem, columns
 from lotwise.formulations.models.shared_information import is_steady
-from lotwise.solvers.heuristics import Attempt
 from lotwise.solvers.vectors.roots import bisect
 
 

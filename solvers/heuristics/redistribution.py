@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from lotwise.formulations.contracts import Attempt
 from lotwise.formulations.errors import some
 from lotwise.formulations.inputs.problem import Problem, columns
 from lotwise.formulations.losses.normal import power_loss
 from lotwise.formulations.models.redistribution import running_pool_variance, shortage_cost, site_groups
-from lotwise.solvers.heuristics import Attempt
 from lotwise.solvers.vectors.roots import bisect
 
 _WIDEST = 40.0  # standard deviations

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from lotwise.formulations.contracts import Attempt
 from lotwise.formulations.inputs.problem import Problem, columns
 from lotwise.formulations.losses.normal import power_loss
 from lotwise.formulations.models.service_level import branches_with_demand
-from lotwise.solvers.heuristics import Attempt
 from lotwise.solvers.vectors.roots import bisect
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from lotwise.formulations.contracts import Attempt
 from lotwise.formulations.errors import some
 from lotwise.formulations.inputs.problem import Problem
-from lotwise.solvers.heuristics import Attempt
 from lotwise.solvers.heuristics.alternation import Conditions, Sites, alternate
 
 
@@ -24,7 +24,7 @@ def site_policy(
 
 
 def run(problem: Problem, tolerance: float) -> Attempt:
-    sites = Sites.of(problem.sites)
+    sites = Sites.of(problem)
     R, r, rounds, settled = alternate(sites, sites.economic_quantity(), sites.D * sites.l, tolerance)
     policy, breakdowns = site_policy(problem, sites, R, r, settled)
     trace = [{"iteration": int(rounds.max()), "total_cost": float(Conditions(sites, r).cost(R).sum())}]

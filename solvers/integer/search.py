@@ -6,34 +6,51 @@ and a centre, round which `SiteMoves` chooses the sites' policies. Every result 
 
 import heapq
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import combinations, count, islice, product
+from time import time
 
 import numpy as np
 
-from lotwise.formulations.errors import InfeasibleError, some
+from lotwise.formulations.errors import ConvergenceError, InfeasibleError, some
+from lotwise.formulations.modelling.edits import count_whole_units, counts_exactly
 from lotwise.solvers.bridge.ipopt import Run
 from lotwise.solvers.continuous.corners import local_optimum
-from lotwise.solvers.continuous.descent import converged, warm_options
+from lotwise.solvers.continuous.descent import Descent, OutOfTimeError, converged, warm_options
 from lotwise.solvers.continuous.joint import Solution
 from lotwise.solvers.integer.site_moves import SiteMoves
+from lotwise.solvers.starts.repair import repaired
 from lotwise.solvers.vectors.constraint_table import describe_rows
+from lotwise.solvers.vectors.workspace import Workspace
 
 _CLOSE_ENOUGH = 3e-4  # a bound this near the best policy so far cannot improve it usefully
 _PACKED = ("order_quantity", "stock_level")
 _MOST_POLISHING = 3000
+_MOST_HUB_POLICIES = 15  # for each of the hubs' decisions
+
+
+def _on_whole_units(descent: Descent) -> Descent:
+    """The same descent on the model as it prices whole units. Where it counts them exactly, Ipopt has no part."""
+    model = descent.space.model
+    if not count_whole_units(model, True):
+        return descent
+    if not counts_exactly(model):
+        descent.space.refresh()
+        return descent
+    return Descent(Workspace(model, for_ipopt=False), descent.scale, descent.options, descent.deadline)
 
 
 class _Search:
     def __init__(self, solution: Solution) -> None:
-        self.descent, self.root = solution.descent, solution.run
+        self.descent, self.root = _on_whole_units(solution.descent), solution.run
         space = self.space = self.descent.space
         nlp = self.nlp = space.nlp
         self.units, least = np.zeros(len(self.root.x)), nlp.x_lower.copy()
         for part, name in space.decisions:
-            table, columns = space.model.problem.table(part), space.columns[part, name]
-            self.units[columns] = table["pack_size"] if name in _PACKED and "pack_size" in table else 1.0
+            columns = space.columns[part, name]
+            self.units[columns] = space.model.problem.given(part, "pack_size", 1.0) if name in _PACKED else 1.0
             if name == "order_quantity":
-                least[columns] = np.maximum(least[columns], 1.0)
+                least[columns] = np.maximum(least[columns], self.units[columns])
         self.units[~np.isin(np.arange(len(least)), nlp.free)] = 0.0  # what the user fixed stays as it is
         self.whole = np.flatnonzero(self.units)
         self.lower, self.upper = least, nlp.x_upper.copy()
@@ -46,7 +63,8 @@ class _Search:
 
     @property
     def good_enough(self) -> bool:
-        return self.best_cost <= self.root.objective + _CLOSE_ENOUGH * abs(self.root.objective)
+        """The continuous optimum bounds the cost only where the same formulas price both."""
+        return self.space.for_ipopt and self.best_cost <= self.root.objective + _CLOSE_ENOUGH * abs(self.root.objective)
 
     def rounded(self, x: np.ndarray) -> np.ndarray:
         x, step = x.copy(), self.units[self.whole]
@@ -75,6 +93,8 @@ class _Search:
         """Move the sites until that stops helping. A row that the moves' estimates miss is given a margin."""
         x, margins, lowest = self.rounded(x), np.zeros(len(prices)), np.inf
         for _ in range(12):
+            if self.best_cost < np.inf:
+                self.descent.check_time()
             moved = self.moves.improve(x, prices, margins, wide)
             if moved is None and not wide:
                 moved = self.moves.improve(x, prices, margins, wide := True)
@@ -131,6 +151,35 @@ class _Search:
             for neighbour in self.neighbours(hub_policy):
                 heapq.heappush(queue, (cost, next(order), neighbour, run or parent))
 
+    def walk_hubs(self) -> None:
+        """A pattern search, for where there is no continuous solve to guide the hubs."""
+        prices, units = self.root.duals.rows, self.units[self.hubs]
+        self.choose_sites(self.root.x, prices, wide=True)
+        if not len(self.hubs) or self.best_cost == np.inf:
+            return
+        stride = np.maximum(np.round(self.space.steps(self.best)[self.hubs] / units / 4), 1)
+        seen, budget = {tuple(self.best[self.hubs])}, _MOST_HUB_POLICIES * len(self.hubs)
+        quantities, points = (
+            np.split(np.eye(len(self.hubs)), 2) if len(self.hubs) % 2 == 0 else (np.eye(len(self.hubs)),) * 2
+        )
+        directions = [side * step for step in (*points, *quantities, *(quantities - points)) for side in (-1, 1)]
+        while len(seen) < budget:
+            for k, direction in enumerate(directions):
+                x, before = self.best.copy(), self.best_cost
+                x[self.hubs] = np.clip(
+                    x[self.hubs] + direction * stride * units, self.lower[self.hubs], self.upper[self.hubs]
+                )
+                if tuple(x[self.hubs]) not in seen:
+                    seen.add(tuple(x[self.hubs]))
+                    self.choose_sites(x, prices, wide=False)
+                if self.best_cost < before - _CLOSE_ENOUGH * abs(before):
+                    directions.insert(0, directions.pop(k))
+                    break
+            else:
+                if stride.max() == 1:
+                    break
+                stride = np.ceil(stride / 3)
+
     def polish(self) -> None:
         """Single steps and pairs of steps, on the full model, for where sites act on each other through a hub."""
         # Each step settles the states, which takes Newton's method where there are several.
@@ -153,28 +202,61 @@ class _Search:
         known = np.concatenate([*self.space.columns.values(), [column for column, _ in self.nlp.reading.lifted]])
         if len(np.setdiff1d(self.nlp.free, known)):
             x = self.best if self.best_cost < np.inf else self.rounded(self.root.x)
-            with self.space.bounded(self.whole, x[self.whole], x[self.whole]):
-                run = local_optimum(self.descent, x, near=False)
+            space = self.space if self.space.for_ipopt else Workspace(self.space.model)
+            with space.bounded(self.whole, x[self.whole], x[self.whole]):
+                run = local_optimum(Descent(space, self.descent.scale, self.descent.options), x, near=False)
             if converged(run):
                 self.offer(self.rounded(run.x))
 
 
-def whole_unit_policy(solution: Solution) -> np.ndarray:
-    """The best x found whose decisions are whole units, with order quantities in whole packs."""
+def _with_higher_points(search: _Search) -> None:
+    """Round the quantities up, and raise the reorder points of sites that miss a target until they meet it."""
+    space, scale, x = search.space, search.descent.scale, search.root.x.copy()
+    for _ in range(4):
+        step = search.units[search.whole]
+        x[search.whole] = np.ceil(x[search.whole] / step - 1e-6) * step
+        if search.offer(x := search.rounded(x)) < np.inf:
+            search.choose_sites(x, search.root.duals.rows, wide=False)
+            return
+        x = repaired(space, x, scale, halvings=16)
+
+
+def _no_policy(search: _Search) -> InfeasibleError | ConvergenceError:
+    """Only a bound on size can conflict with whole packs: a service target alone is met by more stock."""
+    space, rows = search.space, describe_rows(search.space) if search.space.soft_rows.any() else None
+    broken = space.violations(search.rounded(search.root.x), search.descent.scale)[space.soft_rows] > 0
+    names = rows["name"][broken].unique() if rows is not None and broken.any() else ["the variables' bounds"]
+    message = (
+        "The constraints can be met with fractions of a unit, but the search found no policy in whole units "
+        f"and packs that meets them. The nearest breaks: {some(names)}."
+    )
+    only_targets = rows is not None and (rows["measure"] == "fill_rate").all() and rows["max"].isna().all()
+    if only_targets and np.isinf(search.upper[search.whole]).all():
+        return ConvergenceError(message)
+    return InfeasibleError(message, [{"name": name} for name in names])
+
+
+def whole_unit_policy(solution: Solution) -> tuple[Workspace, np.ndarray]:
+    """The best x found whose decisions are whole units, with order quantities in whole packs, and what prices it."""
     search = _Search(solution)
     if not len(search.whole):
-        return solution.run.x
+        return search.space, search.space.settled(solution.run.x)
     if (search.lower <= search.upper).all():
-        search.search_hubs()
-        search.polish()
+        with suppress(OutOfTimeError):
+            if search.space.for_ipopt:
+                search.search_hubs()
+            else:
+                search.walk_hubs()
+            search.polish()
+        if search.best_cost == np.inf:
+            with suppress(OutOfTimeError):
+                _with_higher_points(search)
         search.free_the_rest()
     if search.best_cost == np.inf:
-        space = search.space
-        broken = space.violations(search.rounded(solution.run.x), solution.descent.scale)[space.soft_rows] > 0
-        names = describe_rows(space)["name"][broken].unique() if broken.any() else ["the variables' bounds"]
-        raise InfeasibleError(
-            "The constraints can be met with fractions of a unit, but the search found no policy in whole units "
-            f"and packs that meets them. The nearest breaks: {some(names)}.",
-            [{"name": name} for name in names],
+        late = time() >= search.descent.deadline
+        raise (
+            ConvergenceError("The time limit passed before a whole-unit policy was found.")
+            if late
+            else _no_policy(search)
         )
-    return search.best
+    return search.space, search.best

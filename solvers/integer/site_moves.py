@@ -5,7 +5,6 @@ same move at all sites, and the best combination of moves is a multiple-choice k
 """
 
 from itertools import product
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +15,7 @@ from lotwise.solvers.bridge.ipopt import Scale
 from lotwise.solvers.vectors.workspace import Workspace
 
 _MOST_BINARIES = 30_000
+_NUMBERS_AT_ONCE = 100_000
 
 
 def _ladder(reach: float, dense: int) -> list[int]:
@@ -50,7 +50,10 @@ class SiteMoves:
         self._terms, self._sites = terms[sites > 0], sites[sites > 0] - 1
         # A cell is one site's part in one row.
         keys = np.concatenate([term_rows, rows])[self._terms].astype(np.int64) * self.count + self._sites
-        cells, self._cell_of_term = np.unique(keys, return_inverse=True)
+        cells, cell_of_term = np.unique(keys, return_inverse=True)
+        self._terms_of_cell = sparse.csr_array(
+            (np.ones(len(keys)), (cell_of_term, np.arange(len(keys)))), (len(cells), len(keys))
+        )
         self._cell_rows, self._cell_sites = np.divmod(cells, self.count)
         self._colours = self._colour()
 
@@ -74,19 +77,22 @@ class SiteMoves:
             colours[site] = min(set(range(len(others) + 1)) - set(colours[others[others < site]]))
         return colours
 
-    def _term_values(self, x: np.ndarray) -> np.ndarray:
-        return np.concatenate([self.space.nlp.terms(x), self._linear * x[self._linear_columns]])[self._terms]
+    def _term_values(self, points: np.ndarray) -> np.ndarray:
+        linear = self._linear[:, None] * points[self._linear_columns]
+        return np.vstack([self.space.nlp.terms(points), linear])[self._terms]
 
     def _probe(self, x: np.ndarray, moves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The change in each cell under each move, and which moves stay in bounds at each site."""
-        base, changes = self._term_values(x), np.zeros((len(moves), len(self._cell_rows)))
+        """The change in each cell under each move, and which moves stay in bounds at each site. The first is no move."""
+        changes = np.zeros((len(moves), len(self._cell_rows)))
         targets = x[self.columns] + moves[:, :, None] * self.units[self.columns]
         allowed = ((targets >= self.lower[self.columns]) & (targets <= self.upper[self.columns])).all(axis=1)
-        for k, colour in product(range(1, len(moves)), range(self._colours.max() + 1)):
-            moved, chosen = x.copy(), allowed[k] & (self._colours == colour)
-            moved[self.columns[:, chosen]] = targets[k][:, chosen]
-            difference = np.where(chosen[self._sites], self._term_values(moved) - base, 0.0)
-            changes[k] += np.bincount(self._cell_of_term, difference, len(self._cell_rows))
+        batches = np.array_split(np.arange(1, len(moves)), -(-len(moves) * len(x) // _NUMBERS_AT_ONCE))
+        for batch, colour in product(batches, range(self._colours.max() + 1)):
+            batch = np.append(0, batch)
+            chosen, points = (allowed[batch] & (self._colours == colour)).T, np.repeat(x[:, None], len(batch), axis=1)
+            points[self.columns] = np.where(chosen, targets[batch].transpose(1, 2, 0), points[self.columns])
+            values = self._term_values(points)
+            changes[batch] += (self._terms_of_cell @ np.where(chosen[self._sites], values - values[:, :1], 0.0)).T
         move, cell = np.nonzero(~np.isfinite(changes))
         allowed[move, self._cell_sites[cell]] = False
         return np.nan_to_num(changes, posinf=0.0, neginf=0.0), allowed
@@ -95,7 +101,7 @@ class SiteMoves:
         """How a change in any row reaches the shared rows: directly, and to first order through the states."""
         nlp, count = self.space.nlp, len(self.space.nlp.lower) + 1
         direct = sparse.eye_array(count, format="csr")
-        followers: list[Any] = [
+        followers: list[np.ndarray | list[int]] = [
             *(self.space.columns[state] for state in self.space.states),
             [c for c, _ in nlp.reading.lifted],
         ]
@@ -110,7 +116,9 @@ class SiteMoves:
         """x after the best moves that keep every row `margins` inside its bounds; None if there are none."""
         nlp = self.space.nlp
         reach = (self.scale.x[self.columns] / np.maximum(self.units[self.columns], 1)).max(axis=1)
-        ladders = [_ladder(r * wide, dense) for r, dense in zip(reach, (2, 3)[-len(reach) :], strict=True)]
+        # Exact costs are ragged, so that the best policy may lie past a few worse ones.
+        dense = (8, 8) if wide and not self.space.for_ipopt else (2, 3)
+        ladders = [_ladder(r * wide, near) for r, near in zip(reach, dense[-len(reach) :], strict=True)]
         moves = np.array(list(product(*ladders)))
         changes, allowed = self._probe(x, moves)
         slop = np.concatenate([[0.0], 1e-9 * self.space.row_sizes(self.scale) - margins])

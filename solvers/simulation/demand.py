@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lotwise.solvers.simulation.records import EXPONENTIAL, FIXED, GEOMETRIC, SOURCE
+from lotwise.solvers.simulation.records import EACH_ITS_OWN, EXPONENTIAL, FIXED, GEOMETRIC, SOURCE
 
 # Steadier demand than this many customers to an order would need is drawn as equal lumps at steadier gaps.
 _MOST_CUSTOMERS_PER_ORDER = 1000
@@ -30,3 +30,39 @@ def sources_for(mean: np.ndarray, variance: np.ndarray, usual_order: np.ndarray)
     sources["fixed_gap"], sources["random_gap"] = size / mean * (1 - spread), size / mean * spread
     sources["first_site"] = sources["last_site"] = np.arange(len(mean))
     return sources
+
+
+def _shared_rates(customers: np.ndarray, sd: np.ndarray, loading: np.ndarray) -> tuple[np.ndarray, float]:
+    """How often each site's customer comes with the crowd, and the share of the wanted covariance that this gives.
+
+    Two sites then have the covariance min(xᵢ, xⱼ)·wᵢwⱼ, where w is the root mean square of a customer's demand.
+    """
+    weight, shared, most = sd / np.sqrt(np.maximum(customers, 1e-300)), sd * loading, 0.999 * customers
+    wanted = shared * (shared.sum() - shared)
+
+    def covariances(rates: np.ndarray) -> np.ndarray:
+        order, sums = np.argsort(rates), np.empty(len(rates))
+        x, w = rates[order], weight[order]
+        sums[order] = w * (np.cumsum(x * w) - x * w + x * (w.sum() - np.cumsum(w)))
+        return sums
+
+    rates = np.minimum(customers * loading**2, most)
+    for _ in range(100):
+        rates = np.minimum(rates * np.sqrt(wanted / np.maximum(covariances(rates), 1e-300)), most)
+    for _ in range(30):  # others make up for the sites that cannot reach their own
+        rates = np.minimum(rates * wanted.sum() / max(covariances(rates).sum(), 1e-300), most)
+    return rates, float(covariances(rates).sum() / wanted.sum())
+
+
+def correlated(sources: np.ndarray, nodes: np.ndarray, sd: np.ndarray, loading: np.ndarray) -> tuple[np.ndarray, float]:
+    """Move some of each site's customers to a stream that the sites share. Each site's own demand is as it was."""
+    random = sources["fixed_gap"] == 0
+    if np.count_nonzero(loading * random) < 2:
+        return sources, 1.0
+    customers = np.divide(1, sources["random_gap"], out=np.zeros(len(sd)), where=random)
+    rates, reached = _shared_rates(customers, sd * random, loading)
+    at, crowd = sources["first_site"], np.zeros(1, SOURCE)
+    nodes["joins"][at], nodes["kind"][at], nodes["size"][at] = rates / rates.max(), sources["kind"], sources["size"]
+    sources["random_gap"][random] = 1 / (customers - rates)[random]
+    crowd["kind"], crowd["random_gap"], crowd["last_site"] = EACH_ITS_OWN, 1 / rates.max(), len(nodes) - 1
+    return np.concatenate([sources, crowd]), reached

@@ -1,41 +1,13 @@
 """Choose a run length for a stated precision, and turn replications into confidence intervals."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.special import stdtrit
 
+from lotwise.formulations.contracts import Experiment, Observed
 from lotwise.formulations.errors import InputError
 
 MOST_EVENTS = 4e8  # for one command: about half a minute
 _PILOT, _MAIN = 0, 1
-
-Ratio = tuple[np.ndarray, np.ndarray | float]  # numerators and denominators, as [replication, row]
-
-
-@dataclass(frozen=True)
-class Observed:
-    """One network's replications. `costs` has a value for each, by kind; `measures` is by (part, name)."""
-
-    costs: dict[str, np.ndarray]
-    measures: dict[tuple[str, str], Ratio]
-    events: float
-
-    @property
-    def total(self) -> np.ndarray:
-        return np.sum(list(self.costs.values()), axis=0)
-
-
-@dataclass(frozen=True)
-class Experiment:
-    """`observe(horizon, seed)` runs every replication. The work of all of them is overhead + horizon × pace."""
-
-    observe: Callable[[float, tuple[int, ...]], Observed]
-    shortest: float
-    pace: float
-    overhead: float = 0.0
-    smallest_cost: float = 0.0  # precision is relative to this where the cost itself may be near 0
 
 
 def interval(numerators: np.ndarray, denominators: np.ndarray | float = 1.0) -> tuple[np.ndarray, np.ndarray]:

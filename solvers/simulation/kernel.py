@@ -1,165 +1,149 @@
-"""The compiled event loop: continuous time, partial backorders, and a first-come, first-served warehouse.
+"""The compiled event loop: continuous time, partial backorders, reviews, and hubs at any depth.
 
 Only customers' arrivals go through the event queue. A site takes in its deliveries when its next customer comes,
 which is the first moment at which they matter.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from numba import njit
 
+from lotwise.solvers.order_rules import order_size
+from lotwise.solvers.simulation.goods import (
+    GOLDEN,
+    Record,
+    count_to,
+    enqueue,
+    inlined,
+    mixed,
+    place_order,
+    receive_next,
+    restock,
+    send,
+    ship,
+    uniform,
+)
 from lotwise.solvers.simulation.indicator import Tables, backlogged_orders, future_orders
-from lotwise.solvers.simulation.records import ECHELON, FIXED, GEOMETRIC, INSTALLATION, MARGINAL_SAVINGS, NO_WAREHOUSE
+from lotwise.solvers.simulation.records import (
+    EACH_ITS_OWN,
+    ECHELON,
+    FIXED,
+    FULL,
+    GEOMETRIC,
+    GROUPS,
+    MARGINAL_SAVINGS,
+    OWN_CUSTOMER,
+)
 
-_PIECES = 64  # a production run reaches stock in this many parts
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_FREE, _FULL, _OLDEST, _NEWEST = 0, 1, 2, 3  # entries of `lists`: spare parcels, overflow, and the warehouse's queue
-
-inlined = njit(cache=True, forceinline=True)
-
-
-@inlined
-def _mixed(z: Any) -> Any:
-    """The output function of Steele, Lea and Flood's SplitMix64."""
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return z ^ (z >> np.uint64(31))
+_SAME_INSTANT = 1 + 1e-12  # multiples of different periods meet only up to rounding
+_order_size = inlined(order_size)
 
 
 @inlined
-def _uniform(owner: Any) -> float:
-    """In (0, 1). One word of state for each stream lets every site have its own."""
-    owner.stream += _GOLDEN
-    return (np.int64(_mixed(owner.stream) >> np.uint64(12)) + 0.5) * 2.0**-52
-
-
-@inlined
-def _new_parcel(parcels: Any, lists: Any, time: float, quantity: float, site: int, after: int) -> int:
-    slot = lists[_FREE]
-    if parcels[slot].next < 0:
-        lists[_FULL] = 1  # the caller starts again with more room
-        return after
-    lists[_FREE] = parcels[slot].next
-    parcel = parcels[slot]
-    parcel.time, parcel.quantity, parcel.site, parcel.next = time, quantity, site, -1
-    if after >= 0:
-        parcels[after].next = slot
-    return slot
-
-
-@inlined
-def _release(parcels: Any, lists: Any, slot: int) -> int:
-    """Free a parcel and return the one after it."""
-    following = parcels[slot].next
-    parcels[slot].next, lists[_FREE] = lists[_FREE], slot
-    return following
+def _reorder(node: Record, position: float) -> float:
+    """`batches` counts what the order cost is paid on."""
+    ordered = _order_size(position, node.point, node.quantity, node.up_to > 0, node.pack)
+    if ordered > 0:
+        node.batches += 1 if node.up_to or node.period > 0 else round(ordered / node.quantity)
+        node.position += ordered
+    return ordered
 
 
 @njit(cache=True)
-def _send(node: Any, parcels: Any, lists: Any, now: float, quantity: float) -> None:
-    """Put goods on their way to a node. Deliveries never overtake each other."""
-    arrival = now + node.lead
-    if node.lead_sd > 0:  # wait for the next of a Poisson series of departures
-        if now > node.departure:
-            node.departure = now - node.lead_sd * math.log(_uniform(node))
-        arrival = node.departure + node.lead - node.lead_sd
-    elif node.late + node.early > 0:
-        kind, draw = _uniform(node), _uniform(node)
-        if kind < node.late:
-            arrival -= node.late_by * math.log(draw)
-        elif kind < node.late + node.early and node.early_by > 0:
-            arrival += node.early_by * math.log1p(draw * math.expm1(-node.lead / node.early_by))
-    start, duration = max(arrival, node.latest), quantity / node.production_rate
-    pieces = _PIECES if duration > 0 else 1
-    for piece in range(pieces):
-        time = start + duration * (piece + 0.5) / pieces
-        node.last = _new_parcel(parcels, lists, time, quantity / pieces, 0, node.last if node.first >= 0 else -1)
-        if node.first < 0:
-            node.first = node.last
-    node.latest = start + duration
-
-
-@inlined
-def _count_to(node: Any, now: float) -> None:
-    area = node.net * (now - node.clock)
-    node.stock_area += max(area, 0.0)
-    node.backlog_area -= min(area, 0.0)
-    node.clock = now
-
-
-@inlined
-def _receive_next(node: Any, parcels: Any, lists: Any) -> float:
-    parcel = parcels[node.first]
-    quantity = parcel.quantity
-    _count_to(node, parcel.time)
-    node.net += quantity
-    node.received += quantity
-    node.first = _release(parcels, lists, node.first)
-    return quantity
+def _ask(nodes: Record, parcels: Record, lists: Record, now: float, site: int, everyone: bool) -> None:
+    """If a site looks at its stock at this instant, queue its order with the others'."""
+    node = nodes[site]
+    if node.next_review <= now * _SAME_INSTANT:
+        node.next_review = (round(node.next_review / node.period) + 1) * node.period
+    elif node.period > 0 or not (everyone or node.asked > 0):
+        return
+    ordered = _reorder(node, node.position)
+    if ordered > 0 and node.supplier < 0:
+        send(node, parcels, lists, now, ordered)
+    elif ordered > 0:
+        hub = nodes[node.supplier]
+        hub.net -= ordered
+        hub.position -= ordered
+        hub.asked += ordered
+        enqueue(hub, parcels, lists, ordered, site)
 
 
 @njit(cache=True)
-def _restock_warehouse(nodes: Any, parcels: Any, lists: Any, now: float) -> float:
-    """Take in the deliveries due by now, ship to waiting retailers in turn, and return when the next is due."""
-    hub = nodes[-1]
-    while hub.first >= 0 and parcels[hub.first].time <= now:
-        spare = _receive_next(hub, parcels, lists)
-        while spare > 0 and lists[_OLDEST] >= 0:
-            order = parcels[lists[_OLDEST]]
-            shipped = min(spare, order.quantity)
-            spare -= shipped
-            order.quantity -= shipped
-            _send(nodes[order.site], parcels, lists, hub.clock, shipped)
-            if order.quantity <= 0:
-                lists[_OLDEST] = _release(parcels, lists, lists[_OLDEST])
-    return parcels[hub.first].time if hub.first >= 0 else np.inf
+def review(nodes: Record, hubs: np.ndarray, parcels: Record, lists: Record, now: float, everyone: bool) -> None:
+    """Deliveries, then reviews from the bottom up, then shipments. With `everyone`, watched sites look as well."""
+    restock(nodes, hubs, parcels, lists, now * _SAME_INSTANT)
+    lists[GROUPS] += 1
+    for index in hubs:
+        count_to(nodes[index], now)
+        nodes[index].shelf = max(nodes[index].net, 0.0)
+    for index in range(len(nodes)):
+        if not nodes[index].is_hub:
+            _ask(nodes, parcels, lists, now, index, everyone)
+    for index in hubs[::-1]:
+        _ask(nodes, parcels, lists, now, index, everyone)
+    for index in hubs:
+        hub = nodes[index]
+        hub.demand += hub.asked
+        hub.filled += min(hub.asked, hub.shelf)
+        hub.asked = 0.0
+        ship(nodes, hub, parcels, lists, hub.shelf)
+
+
+@njit(cache=True)
+def _next_review(nodes: Record) -> float:
+    soonest = np.inf
+    for node in nodes:
+        soonest = min(soonest, node.next_review)
+    return soonest
 
 
 @inlined
-def _reorder(node: Any, position: float) -> float:
-    """Order the fewest batches that lift the position above the reorder point. The margin absorbs rounding."""
-    batches = np.floor((node.point - position) / node.quantity + 1e-7) + 1
-    if batches <= 0:
-        return 0.0
-    node.batches += batches
-    node.position += batches * node.quantity
-    return batches * node.quantity
+def _size(kind: int, size: float, draw: float) -> float:
+    if kind == FIXED:
+        return size
+    amount = -size * math.log(draw)
+    return np.floor(amount) + 1 if kind == GEOMETRIC else amount
+
+
+@inlined
+def _serve(node: Record, parcels: Record, lists: Record, now: float, wanted: float, patience: float) -> float:
+    """One customer. Returns what they take, now or later."""
+    while not node.is_hub and node.first >= 0 and parcels[node.first].time <= now:
+        receive_next(node, parcels, lists)
+    count_to(node, now)
+    filled = min(wanted, max(node.net, 0.0))
+    taken = wanted if patience < node.waiting_share else filled
+    node.net -= taken
+    node.position -= taken
+    node.customers += 1
+    node.demand += wanted
+    node.filled += filled
+    node.lost += wanted - taken
+    if node.is_hub:
+        node.own_demand += wanted
+        node.own_filled += filled
+        if taken > filled:
+            node.own_backlog += taken - filled
+            lists[GROUPS] += 1
+            enqueue(node, parcels, lists, taken - filled, OWN_CUSTOMER)
+    return taken
 
 
 @njit(cache=True)
-def _order_from_warehouse(nodes: Any, parcels: Any, lists: Any, now: float, site: int, quantity: float) -> None:
-    hub = nodes[-1]
-    _count_to(hub, now)
-    shipped = min(quantity, max(hub.net, 0.0))
-    hub.net -= quantity
-    hub.position -= quantity
-    hub.demand += quantity
-    hub.filled += shipped
-    if shipped > 0:
-        _send(nodes[site], parcels, lists, now, shipped)
-    if shipped < quantity:
-        waiting = lists[_OLDEST] >= 0
-        lists[_NEWEST] = _new_parcel(parcels, lists, now, quantity - shipped, site, lists[_NEWEST] if waiting else -1)
-        if not waiting:
-            lists[_OLDEST] = lists[_NEWEST]
-
-
-@njit(cache=True)
-def _indicator(nodes: Any, parcels: Any, lists: Any, tables: Tables, known_states: Any, known_values: Any) -> float:
+def _indicator(nodes: Record, parcels: Record, tables: Tables, known_states: Record, known_values: Record) -> float:
     """RIF now. The part that depends on positions alone is remembered by their hash."""
     positions, warehouse = np.empty(len(nodes) - 1, np.int64), round(nodes[-1].position)
-    key = _mixed(np.uint64(warehouse) + _GOLDEN)
+    key = mixed(np.uint64(warehouse) + GOLDEN)
     for i in range(len(positions)):
         positions[i] = round(nodes[i].position)
-        key = _mixed(key + np.uint64(positions[i]) + _GOLDEN)
+        key = mixed(key + np.uint64(positions[i]) + GOLDEN)
     slot = key % np.uint64(len(known_states))
     if known_states[slot] != key:
         known_states[slot], known_values[slot] = key, future_orders(tables, positions, warehouse)
     value = tables.idle_cost + known_values[slot]
     if warehouse < 0:
-        sites, sizes, order = [], [], lists[_OLDEST]
+        sites, sizes, order = [], [], nodes[-1].oldest
         while order >= 0:
             sites.append(parcels[order].site)
             sizes.append(round(parcels[order].quantity))
@@ -169,7 +153,7 @@ def _indicator(nodes: Any, parcels: Any, lists: Any, tables: Tables, known_state
 
 
 @inlined
-def _settle_top(times: Any, heap: Any, time: float, source: int) -> None:
+def _settle_top(times: Record, heap: Record, time: float, source: int) -> None:
     """Replace the earliest entry of the heap."""
     hole, count = 0, len(times) - 1  # the last entry is an infinite sentinel
     while 2 * hole + 1 < count:
@@ -183,75 +167,74 @@ def _settle_top(times: Any, heap: Any, time: float, source: int) -> None:
 
 @njit(cache=True)
 def advance(
-    nodes: Any,
-    sources: Any,
-    parcels: Any,
-    lists: Any,
-    times: Any,
-    heap: Any,
+    nodes: Record,
+    sources: Record,
+    parcels: Record,
+    lists: Record,
+    times: Record,
+    heap: Record,
     end: float,
+    hubs: np.ndarray,
     rule: int,
     tables: Tables,
-    known_states: Any,
-    known_values: Any,
+    known_states: Record,
+    known_values: Record,
 ) -> None:
-    """Run until `end`. The last node is the warehouse; `times` and `heap` hold each source's next customer."""
-    hub, site_positions = nodes[-1], 0.0
+    """Run until `end`. `hubs` lists them from the top down; `times` and `heap` hold each source's next customer."""
+    # Under these rules the last node is the one warehouse, and it looks at the sites' stock too.
+    informed, site_positions = rule in (ECHELON, MARGINAL_SAVINGS), 0.0
     for site in range(len(nodes) - 1):
         site_positions += nodes[site].position
-    hub_due = _restock_warehouse(nodes, parcels, lists, hub.clock)
-    while times[0] < end and not lists[_FULL]:
+    hub_due, review_due = restock(nodes, hubs, parcels, lists, nodes[-1].clock), _next_review(nodes)
+    while min(times[0], review_due) < end and not lists[FULL]:
+        if review_due <= times[0]:
+            review(nodes, hubs, parcels, lists, review_due, False)
+            hub_due, review_due = restock(nodes, hubs, parcels, lists, review_due), _next_review(nodes)
+            continue
         now, source = times[0], sources[heap[0]]
         if now >= hub_due:
-            hub_due = _restock_warehouse(nodes, parcels, lists, now)
-        # Every customer takes three draws whatever happens, so that all policies see the same customers.
-        size_draw, patience, gap_draw = _uniform(source), _uniform(source), _uniform(source)
-        size = source.size
-        if source.kind != FIXED:
-            size *= -math.log(size_draw)
-            size = np.floor(size) + 1 if source.kind == GEOMETRIC else size
+            hub_due = restock(nodes, hubs, parcels, lists, now)
+        # Every customer takes the same draws whatever happens, so that all policies see the same customers.
+        size_draw, patience, gap_draw = uniform(source), uniform(source), uniform(source)
+        crowd = uniform(source) if source.kind == EACH_ITS_OWN else -1.0
+        size = _size(source.kind, source.size, size_draw)
         _settle_top(times, heap, now + source.fixed_gap - source.random_gap * math.log(gap_draw), heap[0])
-
-        hub_must_look = rule in (ECHELON, MARGINAL_SAVINGS)
+        hub_ordered = False
         for site in range(source.first_site, source.last_site + 1):
             node = nodes[site]
-            while node.first >= 0 and parcels[node.first].time <= now:
-                _receive_next(node, parcels, lists)
-            _count_to(node, now)
-            wanted = size if source.first_site == source.last_site else size * node.share
-            filled = min(wanted, max(node.net, 0.0))
-            taken = wanted if patience < node.waiting_share else filled
-            node.net -= taken
-            node.position -= taken
-            site_positions -= taken
-            node.customers += 1
-            node.demand += wanted
-            node.filled += filled
-            node.lost += wanted - taken
-            if node.position <= node.point + 5e-8 * node.quantity:
-                ordered = _reorder(node, node.position)
-                site_positions += ordered
-                if rule == NO_WAREHOUSE:
-                    _send(node, parcels, lists, now, ordered)
-                else:
-                    _order_from_warehouse(nodes, parcels, lists, now, site, ordered)
-                    hub_must_look = True
-
-        if hub_must_look:
-            ordered = 0.0
-            if rule == MARGINAL_SAVINGS:
-                while _indicator(nodes, parcels, lists, tables, known_states, known_values) <= 0:
-                    hub.batches += 1
-                    hub.position += hub.quantity
-                    ordered += hub.quantity
+            if crowd >= node.joins:
+                continue
+            if source.kind == EACH_ITS_OWN:
+                wanted = _size(node.kind, node.size, size_draw)
             else:
-                ordered = _reorder(hub, hub.position + (0.0 if rule == INSTALLATION else site_positions))
+                wanted = size if source.first_site == source.last_site else size * node.share
+            site_positions -= _serve(node, parcels, lists, now, wanted, patience)
+            # An order may take the supplier to its own reorder point, and so on up.
+            buyer = site
+            while node.period == 0 and node.position <= node.point + 5e-8 * node.quantity:
+                ordered = _reorder(node, node.position)
+                place_order(nodes, parcels, lists, now, buyer, ordered)
+                site_positions += ordered
+                hub_ordered = hub_ordered or node.is_hub > 0
+                if node.supplier < 0 or informed:
+                    break
+                buyer = node.supplier
+                node = nodes[buyer]
+        if informed:
+            hub, ordered = nodes[-1], 0.0
+            if rule == ECHELON:
+                ordered = _reorder(hub, hub.position + site_positions)
+            while rule == MARGINAL_SAVINGS and _indicator(nodes, parcels, tables, known_states, known_values) <= 0:
+                hub.batches += 1
+                hub.position += hub.quantity
+                ordered += hub.quantity
             if ordered > 0:
-                _send(hub, parcels, lists, now, ordered)
-                hub_due = _restock_warehouse(nodes, parcels, lists, now)
-
-    _restock_warehouse(nodes, parcels, lists, end)
+                send(hub, parcels, lists, now, ordered)
+                hub_ordered = True
+        if hub_ordered:
+            hub_due = restock(nodes, hubs, parcels, lists, now)
+    restock(nodes, hubs, parcels, lists, end)
     for node in nodes:
         while node.first >= 0 and parcels[node.first].time <= end:
-            _receive_next(node, parcels, lists)
-        _count_to(node, end)
+            receive_next(node, parcels, lists)
+        count_to(node, end)

@@ -2,10 +2,24 @@
 
 import numpy as np
 
-FIXED, GEOMETRIC, EXPONENTIAL = 0, 1, 2  # sizes of customers' demands
+FIXED, GEOMETRIC, EXPONENTIAL, EACH_ITS_OWN = 0, 1, 2, 3  # sizes of customers' demands
 INSTALLATION, ECHELON, MARGINAL_SAVINGS, NO_WAREHOUSE = 0, 1, 2, 3  # how the warehouse decides to order
 
-TALLIES = ("stock_area", "backlog_area", "batches", "demand", "filled", "lost", "received", "customers")
+TALLIES = (
+    "stock_area",
+    "backlog_area",
+    "batches",
+    "demand",
+    "filled",
+    "lost",
+    "received",
+    "customers",
+    "own_area",
+    "own_demand",
+    "own_filled",
+)
+OWN_CUSTOMER = -1  # in place of a site, for what waits at a hub
+FREE, FULL, GROUPS = 0, 1, 2  # entries of `lists`: spare parcels, overflow, and the count of groups of orders
 
 
 def _record(floats: str, integers: str) -> np.dtype:
@@ -13,14 +27,15 @@ def _record(floats: str, integers: str) -> np.dtype:
     return np.dtype([*fields, ("stream", "u8")], align=True)
 
 
-# A site or the warehouse. `net` is stock less backlog, `clock` the time up to which its areas are counted, and
-# `first` and `last` the ends of its list of parcels on their way.
+# A site or a hub. `net` is stock less backlog, and `clock` the time up to which its areas are counted. `first` and `last`
+# end its list of parcels on their way, and `oldest` and `newest` that of the orders that wait at it. The `own_` tallies
+# are of a hub's own customers. It takes part in the share `joins` of the events of a stream that sites share.
 NODE = _record(
-    "quantity point lead lead_sd late late_by early early_by production_rate waiting_share share "
-    "net position clock departure latest " + " ".join(TALLIES),
-    "first last",
+    "quantity point lead lead_sd late late_by early early_by production_rate waiting_share share period pack "
+    "joins size net position clock departure latest next_review shelf asked own_backlog " + " ".join(TALLIES),
+    "first last oldest newest supplier is_hub up_to kind",
 )
 # A stream of customers, for one site or shared by several. The gaps between them are a constant plus an exponential.
 SOURCE = _record("fixed_gap random_gap size", "kind first_site last_site")
-# Goods on their way, or a retailer's order that waits at the warehouse; an entry of a linked list.
-PARCEL = _record("time quantity", "site next")
+# Goods on their way, or an order that waits at a hub; an entry of a linked list. Orders of one group share scarce stock.
+PARCEL = _record("time quantity", "site group next")

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from lotwise.formulations.contracts import Experiment, Observed, Ratio
 from lotwise.formulations.inputs.problem import Policy, Problem, columns
-from lotwise.solvers.simulation.experiment import Experiment, Observed, Ratio
 from lotwise.solvers.simulation.system import REPLICATIONS, stream_keys
 
 _NUMBERS_AT_ONCE = 1_000_000
@@ -20,7 +20,7 @@ def _correlated(scores: np.ndarray, correlation: float | np.ndarray) -> np.ndarr
 
 def experiment(problem: Problem, policy: Policy) -> Experiment:
     mean, sd = columns(problem.sites, "demand_mean", "demand_sd")
-    stock, keys, cost = policy["sites"]["stock_level"], stream_keys(problem.sites)[:-1].tolist(), problem.hubs.iloc[0]
+    stock, keys, cost = policy["sites"]["stock_level"], stream_keys(problem)[:-1].tolist(), problem.hubs.iloc[0]
     beta = cost["backorder_fraction"]
 
     def observe(horizon: float, seed: tuple[int, ...]) -> Observed:

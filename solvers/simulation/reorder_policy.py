@@ -1,12 +1,14 @@
-"""Simulate (Q, r) policies, at sites on their own or under a warehouse."""
+"""Simulate (Q, r) policies, on any supply tree. A production run starts one lead time after it is called for, or when the last one ends."""
 
 import numpy as np
-import pandas as pd
 
+from lotwise.formulations.contracts import Experiment, Observed, Ratio
 from lotwise.formulations.errors import InputError, some
-from lotwise.formulations.inputs.problem import Policy, Problem, columns, labels
-from lotwise.solvers.simulation.demand import sources_for
-from lotwise.solvers.simulation.experiment import Experiment, Observed, Ratio
+from lotwise.formulations.inputs.problem import PARTS, Policy, Problem, columns, labels
+from lotwise.formulations.models.correlation import loadings
+from lotwise.formulations.models.supply_tree import CUSTOMERS, as_sites, parts_of
+from lotwise.solvers.simulation.demand import correlated, sources_for
+from lotwise.solvers.simulation.opening import opening_of
 from lotwise.solvers.simulation.records import INSTALLATION, NO_WAREHOUSE
 from lotwise.solvers.simulation.system import REPLICATIONS, System, nodes_for, stream_keys
 
@@ -18,24 +20,29 @@ _CHARGED_ON = {
 }
 
 
-def with_policy(problem: Problem, policy: Policy) -> tuple[pd.DataFrame, pd.DataFrame]:
-    return problem.sites.assign(**policy["sites"]), problem.hubs.assign(**policy.get("hubs", {}))
+def _by_node(problem: Problem, name: str) -> np.ndarray:
+    values = np.concatenate([problem.given(part, name) for part in PARTS])
+    return values if len(problem.hubs) else np.append(values, 0.0)
 
 
 def observed(
     problem: Problem, tallies: dict[str, np.ndarray], horizon: float, costs: dict[str, np.ndarray] | None = None
 ) -> Observed:
     """Costs and measures from a system's tallies. `costs` replaces the usual charges, as [replication, node]."""
+    count, sells = len(problem.sites), np.flatnonzero(problem.sells("hubs")) + len(problem.sites)
+    waits = tallies["backlog_area"], tallies["demand"] - tallies["lost"]
+    # At a hub with customers of its own, service and shortage costs are theirs.
+    tallies = {name: values.copy() for name, values in tallies.items()}
+    for name, own in (("backlog_area", "own_area"), ("demand", "own_demand"), ("filled", "own_filled")):
+        tallies[name][:, sells] = tallies[own][:, sells]
     if costs is None:
         costs = {}
         for kind, (price, tally) in _CHARGED_ON.items():
-            if price in problem.sites:
-                at_hub = problem.hubs[price].iat[0] if price in problem.schema.hub_fields and len(problem.hubs) else 0.0
-                costs[kind] = (
-                    tallies[tally]
-                    * np.append(problem.sites[price], at_hub)
-                    * np.append(np.ones(len(problem.sites)), len(problem.hubs))
-                )
+            if price in problem.schema.site_fields:
+                prices = _by_node(problem, price)
+                if price in CUSTOMERS:
+                    prices[count:] *= np.isin(np.arange(count, len(prices)), sells)
+                costs[kind] = tallies[tally] * prices
     ratios: dict[str, Ratio] = {
         "fill_rate": (tallies["filled"], tallies["demand"]),
         "average_stock": (tallies["stock_area"], 1.0),
@@ -45,13 +52,13 @@ def observed(
         "cost": (np.sum(list(costs.values()), axis=0), 1.0),
     }
     measures: dict[tuple[str, str], Ratio] = {}
-    for part, rows in [("sites", np.s_[:, :-1]), ("hubs", np.s_[:, -1:])][: 1 + len(problem.hubs)]:
+    for part, rows in [("sites", np.s_[:, :count]), ("hubs", np.s_[:, count:])][: len(parts_of(problem))]:
         measures |= {
             (part, name): (top[rows], np.broadcast_to(bottom, top.shape)[rows])
             for name, (top, bottom) in ratios.items()
         }
     if len(problem.hubs):  # by Little's law
-        measures["hubs", "delay"] = tallies["backlog_area"][:, -1:], tallies["demand"][:, -1:]
+        measures["hubs", "delay"] = waits[0][:, count:], waits[1][:, count:]
     return Observed(
         {kind: cost.sum(axis=1) for kind, cost in costs.items()}, measures, tallies["customers"].sum() * horizon
     )
@@ -61,30 +68,37 @@ def experiment_on(system: System, problem: Problem) -> Experiment:
     pace = REPLICATIONS * system.event_rate
     return Experiment(
         lambda horizon, seed: observed(problem, system.replicate(horizon, seed), horizon),
-        shortest=max(20 * system.cycle, 2 * system.warm_up),
+        shortest=system.pipeline + system.cycle if system.opening else max(20 * system.cycle, 2 * system.warm_up),
         pace=pace,
         overhead=pace * system.warm_up,
+        notes=system.notes,
     )
 
 
 def system_for(problem: Problem, policy: Policy) -> System:
-    sites, hub = with_policy(problem, policy)
-    D, S, A, h, beta, r, Q = columns(
-        sites,
-        "demand_mean",
-        "demand_sd",
-        "order_cost",
-        "holding_cost",
-        "backorder_fraction",
-        "reorder_point",
-        "order_quantity",
-    )
-    if (stuck := (beta == 0) & (r < -1e-7 * Q)).any():
-        raise InputError(
-            f"With no backorders, the position at {some(labels(sites[stuck]))} never falls to a reorder point below 0."
+    nodes = nodes_for(problem, policy)
+    D, S, A, h = (_by_node(problem, name) for name in ("demand_mean", "demand_sd", "order_cost", "holding_cost"))
+    selling = np.flatnonzero(D > 0)
+    stuck = (nodes["waiting_share"] == 0) & (nodes["point"] < -1e-7 * nodes["quantity"]) & (nodes["is_hub"] == 0)
+    if stuck.any():
+        names = some(labels(problem.sites[stuck[: len(problem.sites)]]))
+        raise InputError(f"With no backorders, the position at {names} never falls to a reorder point below 0.")
+    sources = sources_for(D[selling], S[selling] ** 2, np.sqrt(2 * (A * D)[selling] / h[selling]))
+    sources["first_site"] = sources["last_site"] = selling
+    sources, reached = correlated(sources, nodes, S[selling], np.concatenate(list(loadings(problem).values()))[selling])
+    system = System(nodes, sources, stream_keys(problem), D, INSTALLATION if len(problem.hubs) else NO_WAREHOUSE)
+    system.opening = opening_of(policy, len(nodes))
+    if reached < 0.95:
+        system.notes = (
+            f"Sites differ so much in variability that the run has only {reached:.0%} of the covariance that "
+            "`correlation` asks for.",
         )
-    sources = sources_for(D, S * S, np.sqrt(2 * A * D / h))
-    return System(nodes_for(sites, hub), sources, stream_keys(sites), D, INSTALLATION if len(hub) else NO_WAREHOUSE)
+    # A line starts idle, and its queue of runs settles more slowly the nearer it is to full load.
+    for part in parts_of(problem):
+        flow, sd = columns(as_sites(problem, part), "demand_mean", "demand_sd")
+        spare = problem.given(part, "production_rate", np.inf) - flow
+        system.settling = max(system.settling, float((4 * (sd / spare) ** 2).max()))
+    return system
 
 
 def experiment(problem: Problem, policy: Policy) -> Experiment:

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from lotwise.formulations.contracts import Experiment, Observed
 from lotwise.formulations.inputs.problem import Policy, Problem, columns
 from lotwise.formulations.models.service_level import branches_with_demand
 from lotwise.solvers.simulation.demand import sources_for
-from lotwise.solvers.simulation.experiment import Experiment, Observed
+from lotwise.solvers.simulation.opening import opening_of
 from lotwise.solvers.simulation.records import INSTALLATION
-from lotwise.solvers.simulation.reorder_policy import experiment_on, observed, with_policy
+from lotwise.solvers.simulation.reorder_policy import experiment_on, observed
 from lotwise.solvers.simulation.system import System, nodes_for, stream_keys
 
 
@@ -32,16 +33,16 @@ def _sources(problem: Problem) -> np.ndarray:
 
 
 def system_for(problem: Problem, policy: Policy) -> System:
-    sites, hub = with_policy(problem, policy)
-    nodes = nodes_for(sites, hub)
+    nodes, hub = nodes_for(problem, policy), problem.hubs
     for name in ("late", "early"):
         nodes[name][-1], nodes[f"{name}_by"][-1] = hub[f"{name}_probability"].iat[0], hub[f"mean_{name}_by"].iat[0]
     return System(
         nodes,
         _sources(problem),
-        stream_keys(sites),
+        stream_keys(problem),
         branches_with_demand(problem)["demand_mean"].to_numpy(),
         INSTALLATION,
+        opening=opening_of(policy, len(nodes)),
     )
 
 

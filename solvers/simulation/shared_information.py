@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from lotwise.formulations.contracts import Experiment
 from lotwise.formulations.inputs.problem import Policy, Problem, columns
 from lotwise.formulations.models.shared_information import is_steady
 from lotwise.solvers.simulation.demand import sources_for
-from lotwise.solvers.simulation.experiment import Experiment
 from lotwise.solvers.simulation.indicator import tabulate
 from lotwise.solvers.simulation.records import ECHELON, INSTALLATION, MARGINAL_SAVINGS, NO_WAREHOUSE
-from lotwise.solvers.simulation.reorder_policy import experiment_on, observed, with_policy
+from lotwise.solvers.simulation.reorder_policy import experiment_on, observed
 from lotwise.solvers.simulation.system import System, nodes_for, stream_keys
 
 _GRID = 9  # points in each round of the search for a reorder point
@@ -19,9 +19,9 @@ _GRID = 9  # points in each round of the search for a reorder point
 
 def system_for(problem: Problem, points: np.ndarray, rule: int, hub_point: float = 0.0) -> System:
     hub_policy = {"reorder_point": np.array([hub_point])} if len(problem.hubs) else {}
-    sites, hub = with_policy(problem, {"sites": {"reorder_point": points}, "hubs": hub_policy})
-    (D, Q), steady = columns(sites, "demand_mean", "order_quantity"), is_steady(problem)
-    system = System(nodes_for(sites, hub), sources_for(D, D * ~steady, Q * steady), stream_keys(sites), D, rule)
+    nodes = nodes_for(problem, {"sites": {"reorder_point": points}, "hubs": hub_policy})
+    (D, Q), steady = columns(problem.sites, "demand_mean", "order_quantity"), is_steady(problem)
+    system = System(nodes, sources_for(D, D * ~steady, Q * steady), stream_keys(problem), D, rule)
     if rule == MARGINAL_SAVINGS:
         system.tables = tabulate(problem, points)
     # The same for every rule and reorder point, so that all are measured over the same stretch of demand.

@@ -7,14 +7,18 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from lotwise.formulations.inputs.problem import labels
+from lotwise.formulations.inputs.problem import Policy, Problem, labels
+from lotwise.formulations.inputs.tree import depths
+from lotwise.formulations.models.supply_tree import parts_of
 from lotwise.solvers.simulation.indicator import Tables, no_tables
 from lotwise.solvers.simulation.kernel import advance
+from lotwise.solvers.simulation.opening import Opening, open_with
 from lotwise.solvers.simulation.records import (
+    EACH_ITS_OWN,
     ECHELON,
     FIXED,
+    FULL,
     GEOMETRIC,
     MARGINAL_SAVINGS,
     NO_WAREHOUSE,
@@ -29,25 +33,34 @@ _REMEMBERED_STATES = 2**20
 
 _COLUMNS = {
     "order_quantity": "quantity", "reorder_point": "point", "lead_time": "lead", "lead_time_sd": "lead_sd",
-    "backorder_fraction": "waiting_share", "demand_share": "share",
+    "backorder_fraction": "waiting_share", "demand_share": "share", "review_period": "period", "pack_size": "pack",
+    "production_rate": "production_rate",
 }  # fmt: skip
 
 
-def nodes_for(sites: pd.DataFrame, hub: pd.DataFrame) -> np.ndarray:
-    """A node for each site and a last one for the warehouse, from tables that hold the policy too."""
-    nodes = np.zeros(len(sites) + 1, NODE)
-    nodes["production_rate"], nodes["waiting_share"], nodes["quantity"], nodes["first"] = np.inf, 1.0, 1.0, -1
-    for rows, table in ((nodes[:-1], sites), (nodes[-1:], hub)):
-        for column in _COLUMNS.keys() & set(table.columns):
-            rows[_COLUMNS[column]] = table[column]
-    nodes["departure"] = -1.0
+def nodes_for(problem: Problem, policy: Policy) -> np.ndarray:
+    """A node for each site, and then one for each hub. Without any hub, an idle one stands last."""
+    count = len(problem.sites)
+    nodes = np.zeros(count + max(len(problem.hubs), 1), NODE)
+    nodes["production_rate"], nodes["waiting_share"], nodes["quantity"], nodes["departure"] = np.inf, 1.0, 1.0, -1.0
+    nodes["first"] = nodes["oldest"] = nodes["supplier"] = -1
+    nodes["is_hub"][count:] = 1
+    for part, rows in zip(parts_of(problem), (nodes[:count], nodes[count:]), strict=False):
+        for column, name in _COLUMNS.items():
+            rows[name] = policy.get(part, {}).get(column, problem.given(part, column, rows[name][0]))
+        above = problem.tree.suppliers[part]
+        rows["supplier"], rows["up_to"] = np.where(above < 0, -1, count + above), problem.orders_up_to(part)
+    nodes["next_review"] = np.where(nodes["period"] > 0, 0.0, np.inf)
     return nodes
 
 
-def stream_keys(sites: pd.DataFrame) -> np.ndarray:
-    """A number for each site and one for their hub. They follow names, so other sites do not disturb a stream."""
-    names = [*labels(sites), "\0" + (sites["item"].iat[0] if "item" in sites else "")]
-    digests = (hashlib.blake2b(name.encode(errors="replace"), digest_size=8).digest() for name in names)
+def stream_keys(problem: Problem) -> np.ndarray:
+    """A number for each node. They follow names, so other sites do not disturb a stream."""
+    unnamed = "\0" + problem.items[0]
+    hubs = labels(problem.hubs) if problem.schema.is_tree and len(problem.hubs) > 1 else [unnamed]
+    digests = (
+        hashlib.blake2b(name.encode(errors="replace"), digest_size=8).digest() for name in labels(problem.sites) + hubs
+    )
     return np.array([int.from_bytes(digest, "little") for digest in digests], dtype=np.uint64)
 
 
@@ -60,12 +73,14 @@ def _scrambled(words: np.ndarray) -> np.ndarray:
 @dataclass
 class System:
     nodes: np.ndarray
-    sources: np.ndarray  # one for each site, and perhaps a last one that they share
+    sources: np.ndarray  # one for each node with customers, and perhaps a last one that they share
     keys: np.ndarray
-    rates: np.ndarray  # each site's mean demand
+    rates: np.ndarray  # the mean demand of each node's own customers; hubs at the end may be left out
     rule: int
     tables: Tables = field(default_factory=no_tables)
     settling: float = 0.0  # more warm-up, for what the usual one does not cover
+    opening: Opening | None = None  # the stock to start from, in place of a warm-up
+    notes: tuple[str, ...] = ()
     room: int = 0  # for parcels; it grows as needed, with the network and never with the run's length
 
     @cached_property
@@ -73,33 +88,71 @@ class System:
         size = _REMEMBERED_STATES if self.rule == MARGINAL_SAVINGS else 1
         return np.zeros(size, np.uint64), np.zeros(size)
 
+    @cached_property
+    def hubs(self) -> np.ndarray:
+        """The hubs' nodes, from the top down."""
+        found = np.flatnonzero(self.nodes["is_hub"] & (self.rule != NO_WAREHOUSE))
+        return found[np.argsort(depths(self.nodes["supplier"])[found], kind="stable")]
+
+    @cached_property
+    def _flows(self) -> np.ndarray:
+        """The mean demand that passes through each node."""
+        flows = np.append(self.rates, np.zeros(len(self.nodes) - len(self.rates)))
+        for hub in self.hubs[::-1]:
+            flows[hub] += flows[self.nodes["supplier"] == hub].sum()
+        return flows
+
     @property
     def event_rate(self) -> float:
-        return float((1 / (self.sources["fixed_gap"] + self.sources["random_gap"])).sum())
+        periods = self.nodes["period"][self.nodes["period"] > 0]
+        shared = self.nodes["joins"].sum() / self.sources["random_gap"][-1] if self.nodes["joins"].any() else 0.0
+        return float(
+            (1 / (self.sources["fixed_gap"] + self.sources["random_gap"])).sum() + (1 / periods).sum() + shared
+        )
 
     @property
     def cycle(self) -> float:
         """The longest usual time between orders, or between customers, at any node."""
-        times = self.nodes["quantity"] / np.append(self.rates, self.rates.sum())
-        return float(max(times[: -1 if self.rule == NO_WAREHOUSE else None].max(), self.sources["random_gap"].max()))
+        used = self._flows > 0
+        # A site's own stream may be all but idle, where its customers come with the crowd.
+        gaps = self.sources["random_gap"][-1:] if self.nodes["joins"].any() else self.sources["random_gap"]
+        return float(
+            max((self.nodes["quantity"][used] / self._flows[used]).max(), gaps.max(), self.nodes["period"].max())
+        )
+
+    @property
+    def pipeline(self) -> float:
+        """The longest time from the outside supplier to a site."""
+        nodes = self.nodes
+        lead = nodes["lead"] + 5 * (nodes["lead_sd"] + nodes["late_by"]) + nodes["period"]
+        for hub in self.hubs:
+            lead[nodes["supplier"] == hub] += lead[hub] + max(-nodes["point"][hub], 0.0) / self._flows[hub]
+        return float(lead.max())
 
     @property
     def warm_up(self) -> float:
         """Long enough to fill the pipeline. Positions start in their long-run spread, so little else has to settle."""
-        lead = self.nodes["lead"] + 5 * (self.nodes["lead_sd"] + self.nodes["late_by"])
-        surplus = max(-self.nodes["point"][-1], 0.0) / self.rates.sum()
-        return float(2 * (lead[-1] + lead[:-1].max() + surplus) + 4 * self.cycle + self.settling)
+        return 0.0 if self.opening else 2 * self.pipeline + 4 * self.cycle + self.settling
 
     @cached_property
     def _grids(self) -> np.ndarray:
         """The step that each position keeps to, 0 if none: whole demands keep a site's whole, and the
         warehouse's stock is a sum of order quantities.
         """
-        own, thousandths = self.sources[: len(self.rates)], 1000 * self.nodes["quantity"]
-        counted = (own["kind"] == GEOMETRIC) | ((own["kind"] == FIXED) & (own["size"] == 1))
-        whole = counted & (self.nodes["quantity"][:-1] % 1 == 0) & (len(own) == len(self.sources))
-        rounded = np.allclose(thousandths, np.round(thousandths), rtol=1e-13, atol=0)
-        return np.append(whole, math.gcd(*map(round, thousandths)) / 1000 if rounded else 0.0)
+        nodes, own = self.nodes, self.sources[self.sources["first_site"] == self.sources["last_site"]]
+        counted = np.zeros(len(nodes), bool)
+        counted[own["first_site"]] = (own["kind"] == GEOMETRIC) | ((own["kind"] == FIXED) & (own["size"] == 1))
+        split = len(own) < len(self.sources) and self.sources["kind"][-1] != EACH_ITS_OWN
+        grids = 1.0 * (counted & (nodes["quantity"] % 1 == 0) & (not split))
+        steps = np.where(nodes["up_to"], np.where(nodes["pack"] > 0, nodes["pack"], grids), nodes["quantity"])
+        for hub in self.hubs[::-1]:
+            sells = hub < len(self.rates) and self.rates[hub] > 0
+            thousandths = 1000 * np.array(
+                [nodes["quantity"][hub], *steps[nodes["supplier"] == hub], *grids[[hub] * int(sells)]]
+            )
+            rounded = thousandths.all() and np.allclose(thousandths, np.round(thousandths), rtol=1e-13, atol=0)
+            grids[hub] = math.gcd(*map(round, thousandths)) / 1000 if rounded else 0.0
+        return grids
 
     def _start_positions(self, draws: np.ndarray) -> np.ndarray:
         """Each uniform over its range. The draw sets the position modulo Q, so policies that differ only in their
@@ -110,31 +163,35 @@ class System:
         if self.rule == ECHELON:
             r[-1] -= (phases + Q * (np.floor((r - phases) / Q) + 1))[:-1].sum()
         positions = phases + Q * (np.floor((r - phases) / Q + 1e-7) + 1)
-        positions[-1] = positions[-1] if positions[-1] >= 0 else phases[-1]  # it starts with no backlog
-        return positions
+        return np.where((self.nodes["is_hub"] > 0) & (positions < 0), phases, positions)  # a hub starts with no backlog
 
     def begin(self, seed: tuple[int, ...]) -> tuple[Any, ...]:
         """The arrays that the kernel works on, at time 0."""
-        words = [_scrambled(self.keys ^ word) for word in np.random.SeedSequence(seed).generate_state(4, np.uint64)]
+        of_sources = self.keys[
+            np.where(self.sources["first_site"] < self.sources["last_site"], -1, self.sources["first_site"])
+        ]
+        of_sources ^= (self.sources["kind"] == EACH_ITS_OWN).astype(np.uint64)
+        seeds = np.random.SeedSequence(seed).generate_state(4, np.uint64)
+        words = [_scrambled(keys ^ word) for keys, word in zip((self.keys, of_sources) * 2, seeds, strict=True)]
         draws = [((word >> np.uint64(12)) + 0.5) * 2.0**-52 for word in words]
         nodes, sources = self.nodes.copy(), self.sources.copy()
-        nodes["stream"], sources["stream"] = words[0], words[1][: len(sources)]
+        nodes["stream"], sources["stream"] = words[0], words[1]
         nodes["net"] = nodes["position"] = self._start_positions(draws[2])
         parcels = np.zeros(max(self.room, 16 * len(nodes) + 256), PARCEL)
         parcels["next"] = np.append(np.arange(1, len(parcels)), -1)
-        first = sources["fixed_gap"] * draws[3][: len(sources)] - sources["random_gap"] * np.log(
-            draws[3][: len(sources)]
-        )
+        first, lists = sources["fixed_gap"] * draws[3] - sources["random_gap"] * np.log(draws[3]), np.zeros(3, np.int64)
+        if self.opening:
+            open_with(self.opening, nodes, self.hubs, parcels, lists, looking=self.rule != MARGINAL_SAVINGS)
         heap = np.argsort(first)
-        return nodes, sources, parcels, np.array([0, 0, -1, -1]), np.append(first[heap], np.inf), heap
+        return nodes, sources, parcels, lists, np.append(first[heap], np.inf), heap
 
     def run_to(self, state: tuple[Any, ...], end: float) -> bool:
         """False if the parcels ran out."""
         start = state[0]["clock"][0]
         per_call = _EVENTS_PER_CALL / (1 if self.rule != MARGINAL_SAVINGS else 10 * len(self.rates) ** 2)
         for stop in np.linspace(start, end, 2 + int((end - start) * self.event_rate / per_call))[1:]:
-            advance(*state, stop, self.rule, self.tables, *self._memory)
-            if state[3][1]:
+            advance(*state, stop, self.hubs, self.rule, self.tables, *self._memory)
+            if state[3][FULL]:
                 return False
         return True
 
@@ -144,8 +201,8 @@ class System:
         for replication in range(count):
             while True:
                 state = self.begin((*seed, replication))
-                if self.run_to(state, warm_up):
-                    before = state[0].copy()
+                if self.opening or self.run_to(state, warm_up):
+                    before = (self.nodes if self.opening else state[0]).copy()
                     if self.run_to(state, warm_up + horizon):
                         break
                 self.room = 4 * len(state[2])

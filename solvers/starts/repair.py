@@ -29,12 +29,12 @@ def _levers(
 def _raised(space: Workspace, x: np.ndarray, levers: tuple[np.ndarray, ...], amounts: np.ndarray) -> np.ndarray:
     columns, rows, steps = levers
     moved = x.copy()
-    moved[columns] += np.expm1(amounts[rows]) * steps
+    moved[columns] += np.expm1(amounts[rows]) * steps * ~space.fixed[columns]
     return space.settled(moved)
 
 
-def repaired(space: Workspace, x: np.ndarray, scale: Scale) -> np.ndarray | None:
-    """x with each reorder point raised just enough, the hub's first; None if that cannot meet every constraint.
+def repaired(space: Workspace, x: np.ndarray, scale: Scale, halvings: int = 45) -> np.ndarray:
+    """x with each reorder point raised just enough, the hubs' first. It may still break other constraints.
 
     The sites of a total or a mean rise together, by the same number of standard deviations.
     """
@@ -44,6 +44,8 @@ def repaired(space: Workspace, x: np.ndarray, scale: Scale) -> np.ndarray | None
         for name, expansion in space.model.expansions.items():
             rows = np.flatnonzero(owners == name)
             if len(rows) != len(expansion.rows) or not space.violations(x, scale)[rows].any():
+                continue
+            if not (expansion.terms["part"] == part).any():
                 continue
             move = partial(_raised, space, x, _levers(space, expansion, part, x))
             too_low = nlp.values(x)[rows + 1] < nlp.lower[rows]
@@ -55,6 +57,6 @@ def repaired(space: Workspace, x: np.ndarray, scale: Scale) -> np.ndarray | None
                 return np.where(too_low, values - nlp.lower[rows], nlp.upper[rows] - values)
 
             most = np.full(len(rows), 16.0)
-            amounts = bisect(room, 0 * most, most, steps=45)
+            amounts = bisect(room, 0 * most, most, steps=halvings)
             x = move(np.where(amounts < most, amounts, 0.0))
-    return x if space.feasible(x, scale) else None
+    return x

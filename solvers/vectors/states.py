@@ -1,24 +1,44 @@
 """The values of a model's states, such as the delay, that follow from a policy."""
 
+from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-if TYPE_CHECKING:
-    from lotwise.solvers.vectors.workspace import Workspace
+from lotwise.formulations.modelling.pyomo_types import Component
+from lotwise.solvers.bridge.nlp import Nlp
+
+Name = tuple[str, str]  # "sites" or "hubs", and a component of that block
+_SETTLED, _MOST_SUBSTITUTIONS = 1e-11, 40
+
+
+class Vectors(Protocol):
+    """What settling needs of a `Workspace`."""
+
+    states: list[Name]
+    columns: dict[Name, np.ndarray]
+    fixed: np.ndarray
+
+    @property
+    def nlp(self) -> Nlp: ...
+    def component(self, name: Name) -> Component: ...
+    def tabulate(self, names: Sequence[Name], x: np.ndarray) -> list[np.ndarray]: ...
+    def steps(self, x: np.ndarray) -> np.ndarray: ...
 
 
 class States:
-    """A state that the user or the model has fixed is left as it is."""
+    """A state that the user or the model has fixed is left as it is. `levels` counts those of the hubs."""
 
-    def __init__(self, space: "Workspace") -> None:
+    def __init__(self, space: Vectors, levels: int) -> None:
         self._space = space
         every = np.concatenate([np.empty(0, np.intp), *(space.columns[state] for state in space.states)])
-        self._loose = np.array([not space.variables.members[column].fixed for column in every.tolist()], dtype=bool)
+        self._loose = ~space.fixed[every]
         self._columns = every[self._loose]
+        # Orders pass up the levels and waits pass down, so without lost sales this many substitutions settle all.
+        self._passes = levels * (1 if len(space.states) == 1 else 2)
 
     def _implied(self, x: np.ndarray) -> np.ndarray:
         names = [(part, f"implied_{name}") for part, name in self._space.states]
@@ -31,13 +51,24 @@ class States:
         miss = np.abs(x[self._columns] - self._implied(x))
         return bool(np.all(miss <= 1e-6 * self._space.steps(x)[self._columns]))
 
-    def settled(self, x: np.ndarray) -> np.ndarray:
+    def roughly_settled(self, x: np.ndarray) -> np.ndarray:
         x = x.copy()
-        if not len(self._columns):
+        for _ in range(self._passes if len(self._columns) else 0):
+            x[self._columns] = self._implied(x)
+        return x
+
+    def settled(self, x: np.ndarray) -> np.ndarray:
+        x = self.roughly_settled(x)
+        if not len(self._columns) or len(self._space.states) == 1:
             return x
-        for _ in range(3):
-            before, x[self._columns] = x[self._columns], self._implied(x)
-            if len(self._space.states) == 1 or np.allclose(before, x[self._columns], rtol=1e-13, atol=0):
+        size, misses = self._space.steps(x)[self._columns], [np.inf] * 4
+        for _ in range(_MOST_SUBSTITUTIONS):
+            implied = self._implied(x)
+            misses.append(np.abs((implied - x[self._columns]) / size).max())
+            if not misses[-1] < misses[-5] / 10:
+                break
+            x[self._columns] = implied
+            if misses[-1] < _SETTLED:
                 return x
         return self._by_newton(x)
 
@@ -59,7 +90,7 @@ class States:
         size, places = self._space.steps(x)[columns], np.searchsorted(nlp.free, columns)
         for _ in range(50):
             residual = nlp.values(x)[rows] / size
-            if not np.abs(residual).max(initial=0.0) > 1e-11:
+            if not np.abs(residual).max(initial=0.0) > _SETTLED:
                 break
             slopes = sparse.diags_array(1 / size) @ nlp.sparse_jacobian(x)[rows][:, places] @ sparse.diags_array(size)
             step, start = -spsolve(slopes.tocsc(), residual) * size, x[columns]

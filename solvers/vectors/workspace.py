@@ -3,18 +3,16 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from lotwise.formulations.inputs.problem import Policy
+from lotwise.formulations.modelling.pyomo_types import Block, Component
 from lotwise.solvers.bridge.ipopt import Scale
 from lotwise.solvers.bridge.nlp import Nlp
 from lotwise.solvers.bridge.tabulate import Tabulator
 from lotwise.solvers.bridge.variables import Variables
-from lotwise.solvers.vectors.states import States
-
-Name = tuple[str, str]  # "sites" or "hubs", and a component of that block
+from lotwise.solvers.vectors.states import Name, States
 
 TOLERANCE = 1e-6  # a constraint counts as met within this share of its bound
 
@@ -22,25 +20,27 @@ TOLERANCE = 1e-6  # a constraint counts as met within this share of its bound
 class Workspace:
     """x holds every variable of the model: decisions, states, and any that the user added."""
 
-    def __init__(self, model: Any) -> None:
-        self.model, self.variables = model, Variables()
-        self.parts: dict[str, Any] = model.parts
+    def __init__(self, model: Block, for_ipopt: bool = True) -> None:
+        self.model, self.variables, self.for_ipopt = model, Variables(), for_ipopt
+        self.parts: dict[str, Block] = model.parts
         self.decisions = [(part, name) for part, block in self.parts.items() for name in block.roles.decisions]
         self.states = [(part, name) for part, block in self.parts.items() for name in block.roles.states]
         self.columns = {name: self.variables.columns(self.component(name)) for name in self.decisions + self.states}
-        self.followers = States(self)
+        self.fixed = np.array([member.fixed for member in self.variables.members], dtype=bool)
+        self.followers = States(self, len(model.problem.tree.levels))
         self._tabulators: dict[tuple[Name, ...], Tabulator] = {}
 
-    def component(self, name: Name) -> Any:
+    def component(self, name: Name) -> Component:
         return self.parts[name[0]].component(name[1])
 
     @cached_property
     def nlp(self) -> Nlp:
-        return Nlp(self.model, self.variables)
+        return Nlp(self.model, self.variables, order=2 if self.for_ipopt else 1)
 
     def refresh(self) -> None:
         """Read the model's parameters again."""
-        self.nlp.rebind()
+        if "nlp" in vars(self):
+            self.nlp.rebind()
         self._tabulators.clear()
 
     def tabulate(self, names: Sequence[Name], x: np.ndarray) -> list[np.ndarray]:
@@ -51,9 +51,7 @@ class Workspace:
 
     def item_costs(self, x: np.ndarray) -> np.ndarray:
         costs = zip(self.parts, self.tabulate([(part, "cost") for part in self.parts], x), strict=True)
-        return np.sum(
-            [self.model.problem.per_network(cost) if part == "sites" else cost for part, cost in costs], axis=0
-        )
+        return np.sum([self.model.problem.per_item(part, cost) for part, cost in costs], axis=0)
 
     def policy(self, x: np.ndarray) -> Policy:
         policy: Policy = {}
@@ -61,11 +59,12 @@ class Workspace:
             policy.setdefault(part, {})[name] = x[self.columns[part, name]]
         return policy
 
-    def placed(self, policy: Policy, x: np.ndarray) -> np.ndarray:
+    def placed(self, policy: Policy, x: np.ndarray, keep_fixed: bool = False) -> np.ndarray:
         """x with this policy, and the states that follow from it."""
         x = x.copy()
         for part, name in self.decisions:
-            x[self.columns[part, name]] = policy[part][name]
+            columns = self.columns[part, name]
+            x[columns] = np.where(self.fixed[columns] & keep_fixed, x[columns], policy[part][name])
         return self.settled(x)
 
     def settled(self, x: np.ndarray) -> np.ndarray:

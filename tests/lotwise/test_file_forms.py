@@ -79,10 +79,10 @@ def test_legacy_code_pages_are_recognised_with_a_warning(tmp_path, name, encodin
 @pytest.mark.parametrize(
     ("content", "words", "option", "demand"),
     [
-        (CLEAN.replace("007", "Москва").encode("cp1251"), "line 2.*--encoding", {"encoding": "cp1251"}, 1200),
+        (CLEAN.replace("007", "Москва").encode("cp1251"), "line 2.*`encoding=`", {"encoding": "cp1251"}, 1200),
         (
             f"{HEADER.replace(',', ';')}\na;;1.200;4;1;5;2;9;3;1\n",
-            "row 2, column 'demand_mean'.*--decimal",
+            "row 2, column 'demand_mean'.*`decimal=",
             {"decimal": "comma"},
             1200,
         ),

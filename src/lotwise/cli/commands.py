@@ -23,6 +23,7 @@ from lotwise.cli.options import (
     Seed,
     Sheet,
     Starts,
+    TimeLimit,
     Workers,
 )
 
@@ -50,7 +51,7 @@ def _root(
 @contextmanager
 def _job(context: typer.Context) -> Iterator[Any]:
     """Read the problem, if the command has one, and refuse bad outputs. Afterwards deliver `job.report`."""
-    from lotwise.cli import console, guard
+    from lotwise.cli import console, guard, progress
 
     given = context.params
     out = [Path(path) for path in given["out"] or ()]
@@ -58,9 +59,9 @@ def _job(context: typer.Context) -> Iterator[Any]:
     with guard.guarded(given["as_json"]):
         console.check_outputs(out, ())
         job.problem = lotwise.load(given["problem"], **job.reading) if "problem" in given else None
-        sources = [given.get(name) for name in ("policy", "history", "positions")]
+        sources = [given.get(name) for name in ("policy", "history", "positions", "stock")]
         console.check_outputs(out, [*sources, *getattr(job.problem, "files", ())])
-        with guard.libraries_silenced(), console.progress_bar() as job.progress:
+        with guard.libraries_silenced(), progress.shown() as job.progress:
             yield job
         console.deliver(job.report, given["as_json"], out, job.page)
 
@@ -82,7 +83,7 @@ def solve(
     context: typer.Context,
     problem: ProblemFile,
     method: Annotated[str, Option(metavar="joint|heuristic", help="heuristic is the paper's own procedure.")] = "joint",
-    formulation: Formulation = "paper",
+    formulation: Formulation = None,
     integer: Integer = False,
     starts: Starts = None,
     workers: Workers = None,
@@ -92,6 +93,7 @@ def solve(
     encoding: Encoding = None,
     decimal: Decimal = None,
     sheet: Sheet = None,
+    time_limit: TimeLimit = None,
 ) -> None:
     """Find the best policy."""
     with _job(context) as job:
@@ -104,19 +106,22 @@ def solve(
             workers=workers,
             scheduler=scheduler,
             progress=job.progress,
+            time_limit=time_limit,
         )
         if job.report.method == "joint" and any(path.suffix.lower() == ".html" for path in out or ()):
-            from lotwise.operations.comparing import against_heuristic
+            from lotwise.operations.optimised import Optimised
             from lotwise.operations.workers import Pool
 
-            job.page = against_heuristic(job.report, job.problem, None, Pool(workers, scheduler))
+            job.page = Optimised(job.problem, job.report.formulation).against_heuristic(
+                job.report, Pool(workers, scheduler)
+            )
 
 
 @app.command()
 def compare(
     context: typer.Context,
     problem: ProblemFile,
-    formulation: Formulation = "paper",
+    formulation: Formulation = None,
     starts: Starts = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -152,7 +157,7 @@ def evaluate(
     policy: Annotated[
         Path, Option(metavar="FILE", help="A result that --out wrote, or a table with a row for each site.")
     ],
-    formulation: Formulation = "paper",
+    formulation: Formulation = None,
     as_json: AsJson = False,
     out: Out = None,
     encoding: Encoding = None,
@@ -174,12 +179,13 @@ def simulate(
     horizon: Annotated[
         float | None, Option(metavar="TIME", help="The length of each replication, instead of --precision.")
     ] = None,
-    formulation: Formulation = "paper",
+    formulation: Formulation = None,
     as_json: AsJson = False,
     out: Out = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
     sheet: Sheet = None,
+    stock: Annotated[Path | None, Option(metavar="FILE", help="Start from this stock, a table as for orders.")] = None,
 ) -> None:
     """Run a policy and set what happens beside the prediction."""
     with _job(context) as job:
@@ -191,6 +197,7 @@ def simulate(
             horizon=horizon,
             formulation=formulation,
             progress=job.progress,
+            stock=stock,
             **job.reading,
         )
 
@@ -206,7 +213,7 @@ def sweep(
             help="Such as demand_sd=0.5x,2x or warehouse.lead_time=1,2 or fill_rate.min=0.9:0.99:10.",
         ),
     ],
-    formulation: Formulation = "paper",
+    formulation: Formulation = None,
     integer: Integer = False,
     starts: Starts = None,
     as_json: AsJson = False,

@@ -1,47 +1,17 @@
-"""What every command does round its work: progress, and output."""
+"""What every command does with its output."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 
 import typer
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
 from lotwise.cli.guard import say
 from lotwise.files.writing import check_destination
 from lotwise.formulations.errors import LotwiseError
 from lotwise.reports.report import Report
 from lotwise.reports.terminal import show
-
-
-@contextmanager
-def progress_bar() -> Iterator[Callable[[int, int], None]]:
-    """A callback that draws a bar on standard error, if that is a terminal."""
-    console = Console(stderr=True)
-    # No refresh thread, since worker processes are forked while the bar is up.
-    bar = Progress(
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeRemainingColumn(),
-        console=console,
-        auto_refresh=False,
-        transient=True,
-        disable=not console.is_terminal,
-    )
-    task = bar.add_task("", total=None)
-
-    def advance(done: int, total: int) -> None:
-        if not bar.live.is_started:
-            bar.start()
-        bar.update(task, completed=done, total=total, refresh=True)
-
-    try:
-        yield advance
-    finally:
-        if bar.live.is_started:
-            bar.stop()
 
 
 def check_outputs(out: list[Path] | None, inputs: Iterable[str | Path | None]) -> None:

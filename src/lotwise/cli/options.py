@@ -8,7 +8,13 @@ from typer import Argument, Option
 ProblemFile = Annotated[
     Path, Argument(metavar="PROBLEM", help="A TOML or JSON problem, or a CSV or Excel table of sites.")
 ]
-Formulation = Annotated[str, Option(metavar="paper|refined", help="refined predicts lumpy demand far better.")]
+Formulation = Annotated[
+    str | None,
+    Option(
+        metavar="paper|refined",
+        help="Plan with refined. Default: the file's, else refined where an input needs it, else paper.",
+    ),
+]
 Integer = Annotated[bool, Option("--integer", help="Whole units, with order quantities in multiples of pack_size.")]
 Starts = Annotated[
     int | None, Option(min=1, metavar="N", help="Starting points to try. Default: 2, or 1 above 300 sites.")
@@ -32,3 +38,6 @@ Decimal = Annotated[
     str | None, Option(metavar="point|comma", help="The decimal sign, where a table leaves it unclear.")
 ]
 Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet to read, where a workbook has several.")]
+TimeLimit = Annotated[
+    float | None, Option(metavar="SECONDS", help="Then give the best feasible policy so far, or exit with status 4.")
+]

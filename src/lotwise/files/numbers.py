@@ -71,7 +71,7 @@ def decimal_sign(texts: Iterable[str], locate: Callable[[str], str], point_by_de
         if "," in text or not point_by_default:
             raise InputError(
                 f"{locate(text)}: '{text}' could be {found[text]['.']:.12g} or {found[text][',']:.12g}, and nothing "
-                "else in the table says which. Give --decimal point or --decimal comma."
+                "else in the table says which. Give `decimal='point'` or `decimal='comma'`."
             )
     return "." if unclear else None
 

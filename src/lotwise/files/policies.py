@@ -11,15 +11,16 @@ import pandas as pd
 
 from lotwise.files import workbooks
 from lotwise.files.documents import looks_like_document, parse_document
+from lotwise.files.names import with_known_names
 from lotwise.files.sections import read_section
 from lotwise.files.text import Reader, harmless
+from lotwise.formulations.contracts import DECISIONS
 from lotwise.formulations.errors import InputError, some, suggest
 from lotwise.formulations.inputs.column_checks import Complaints, check_numbers
 from lotwise.formulations.inputs.fields import NUMBER, POSITIVE
 from lotwise.formulations.inputs.problem import Policy, Problem, labels
 from lotwise.formulations.modelling.blocks import keys_of
 
-_DECISIONS = ("order_quantity", "reorder_point", "stock_level")
 _EMBEDDED = re.compile(r'<script type="application/json" id="lotwise-result">(.*?)</script>', re.DOTALL)
 
 
@@ -33,9 +34,9 @@ def _rows_of_document(document: Mapping[str, Any], origin: str, reader: Reader) 
     document = document.get("joint", document) if isinstance(document, Mapping) else {}
     if not isinstance(document, Mapping) or not document.get("sites"):
         raise InputError(f"{origin}: it holds no policy; there is no list of 'sites'.")
-    sites = read_section(document["sites"], "sites", origin, Path(origin).parent, _DECISIONS, reader)
+    sites = read_section(document["sites"], "sites", origin, Path(origin).parent, DECISIONS, reader)
     hubs = [
-        read_section(document[key], key, origin, Path(origin).parent, _DECISIONS, reader)
+        read_section(document[key], key, origin, Path(origin).parent, DECISIONS, reader)
         for key in ("warehouses", "warehouse")
         if document.get(key)
     ]
@@ -57,10 +58,12 @@ def policy_rows(source: Any, reader: Reader) -> tuple[pd.DataFrame, str]:
         if looks_like_document(text, path):
             return _rows_of_document(parse_document(text, path), str(path), reader), str(path)
     origin = str(source) if isinstance(source, str | PathLike) else "policy"
-    return read_section(source, "policy", "the", Path(), _DECISIONS, reader), origin
+    return read_section(source, "policy", "the", Path(), DECISIONS, reader), origin
 
 
-def matched_rows(rows: pd.DataFrame, problem: Problem, parts: Sequence[str], origin: str) -> dict[str, pd.DataFrame]:
+def matched_rows(
+    rows: pd.DataFrame, problem: Problem, parts: Sequence[str], origin: str, notes: list[str]
+) -> dict[str, pd.DataFrame]:
     """For each part, the policy's row for each of the problem's, matched by name and item."""
     if "name" not in rows and "item" in rows:
         rows = rows.assign(name=rows["item"])
@@ -71,6 +74,7 @@ def matched_rows(rows: pd.DataFrame, problem: Problem, parts: Sequence[str], ori
         rows = rows.drop(columns="item", errors="ignore")
     elif "item" not in rows:
         rows = rows.assign(item=problem.items[0])
+    rows = with_known_names(rows, (problem.sites, problem.hubs), origin, notes)
     for k in np.flatnonzero(rows["name"] == ""):
         raise InputError(f"{rows.index[k]}, column 'name': is missing.")
     keys = keys_of(rows)
@@ -81,7 +85,9 @@ def matched_rows(rows: pd.DataFrame, problem: Problem, parts: Sequence[str], ori
     position, matched = {key: k for k, key in enumerate(keys)}, {}
     for part in parts:
         table = problem.table(part)
-        aliases = keys_of(table.assign(name=problem.schema.hub_name) if part == "hubs" else table)
+        aliases = keys_of(
+            table.assign(name=problem.schema.hub_name) if part == "hubs" and not problem.schema.is_tree else table
+        )
         # A table that lotwise wrote has any control characters in a name spelt out.
         spelt = keys_of(table.assign(**{c: table[c].map(harmless) for c in ("item", "name") if c in table}))
         found = [
@@ -102,7 +108,7 @@ def matched_rows(rows: pd.DataFrame, problem: Problem, parts: Sequence[str], ori
 def read_policy(source: Any, problem: Problem, decisions: Sequence[tuple[str, str]], reader: Reader) -> Policy:
     """The value of each of these decisions at every site and hub of the problem."""
     rows, origin = policy_rows(source, reader)
-    tables = matched_rows(rows, problem, list(dict.fromkeys(part for part, _ in decisions)), origin)
+    tables = matched_rows(rows, problem, list(dict.fromkeys(part for part, _ in decisions)), origin, reader.notes)
     policy: Policy = {}
     complaints = Complaints()
     for part, name in decisions:

@@ -1,27 +1,51 @@
 """Assemble a problem from a document's sections: fill defaults, find each item's warehouse, and check it all."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from lotwise.files import workbooks
 from lotwise.files.documents import looks_like_document, parse_document
+from lotwise.files.names import respelt, with_known_names
+from lotwise.files.networks import names_its_own_rows, refuse_idle, supplying_rows, with_suppliers
 from lotwise.files.sections import TEXT_COLUMNS, read_section, read_site_table
 from lotwise.files.tables import as_name, column_name
 from lotwise.files.text import Reader
+from lotwise.files.unused import unused_columns, warning_for
 from lotwise.formulations.errors import InputError, some, suggest
 from lotwise.formulations.inputs.column_checks import Complaints, check_columns, refuse_misspelt
-from lotwise.formulations.inputs.fields import Schema
-from lotwise.formulations.inputs.problem import Problem
+from lotwise.formulations.inputs.problem import Problem, Schema
 from lotwise.formulations.inputs.problem_checks import checked, correlation_of
+from lotwise.formulations.models.supply_tree import CUSTOMERS, DEMAND_DETAIL
 from lotwise.solvers.models import MODELS
+
+if TYPE_CHECKING:
+    from lotwise.formulations.inputs.constraint import Limit
 
 KNOWN_COLUMNS = sorted(
     {name for model in MODELS.values() for name in (*model.schema.site_fields, *model.schema.hub_fields)}
+)
+# A near miss of these is an error. Stored files may have columns of their own that resemble the others.
+STRICT_COLUMNS = sorted(
+    set(KNOWN_COLUMNS)
+    - {"review_period", "order_rule", "min_order_quantity", "target_fill_rate", "supplied_by", *DEMAND_DETAIL}
+)
+_KEYS = (
+    "format",
+    "model",
+    "formulation",
+    "sites",
+    "items",
+    "defaults",
+    "warehouse",
+    "costs",
+    "constraints",
+    "correlation",
 )
 _SITE_ROLES = ("", "site", "store", "retailer", "branch")
 
@@ -52,21 +76,11 @@ def _hub_rows(sites: pd.DataFrame) -> np.ndarray:
         return np.zeros(len(sites), bool)
     roles = [as_name(cell).casefold() for cell in sites["role"]]
     for place, role in zip(sites.index, roles, strict=True):
-        if role != "warehouse" and role not in _SITE_ROLES:
+        if role != "warehouse" and role not in _SITE_ROLES and "supplied_by" not in sites:
             raise InputError(
                 f"{place}, column 'role': unknown role '{role}'.{suggest(role, ['warehouse', *_SITE_ROLES[1:]])}"
             )
     return np.array(roles) == "warehouse"
-
-
-def _model_name(document: Mapping[str, Any], sites: pd.DataFrame, has_warehouse: bool, origin: str) -> str:
-    if "model" not in document:
-        produced = "production_rate" in sites and sites["production_rate"].notna().any()
-        return "two-echelon" if has_warehouse else "production" if produced else "single-site"
-    name = str(document["model"]).strip().lower().replace("_", "-").replace(" ", "-")
-    if name not in MODELS:
-        raise InputError(f"{origin}: unknown model '{document['model']}'.{suggest(name, MODELS)}")
-    return name
 
 
 def _hubs(
@@ -94,92 +108,207 @@ def _hubs(
     return hubs.assign(name=[as_name(name) or schema.hub_name for name in hubs.get("name", [""] * len(hubs))])
 
 
-def _warn_of_unused(table: pd.DataFrame, fields: Mapping[str, Any], own: list[str], what: str, reader: Reader) -> None:
-    unused = [
-        name
-        for name in table
-        if name in KNOWN_COLUMNS and name not in fields and name not in own and table[name].notna().any()
-    ]
-    if unused:
-        reader.notes.append(f"{what} does not use {some(unused)}.")
+def _limits(document: Mapping[str, Any], origin: str) -> list["Limit"]:
+    entries = document.get("constraints", [])
+    if isinstance(entries, list | tuple) and not entries:
+        return []
+    from lotwise.formulations.inputs.constraint import parse_limit
+
+    limits = []
+    for number, entry in enumerate(entries if isinstance(entries, list | tuple) else [entries], 1):
+        limit = parse_limit(entry, f"{origin}, constraint {number}")
+        texts = {
+            key: text for key in ("measure", "weight", "min", "max") if isinstance(text := getattr(limit, key), str)
+        }
+        limits.append(limit.model_copy(update={key: column_name(text, KNOWN_COLUMNS) for key, text in texts.items()}))
+    return limits
 
 
-def assemble(document: Mapping[str, Any], origin: str, folder: Path, reader: Reader) -> Problem:
-    """The checked problem. `origin` is what messages call the document, and its tables' paths start at `folder`."""
+def _with_names_of(limit: "Limit", tables: tuple[pd.DataFrame, ...], origin: str, notes: list[str]) -> "Limit":
+    update = {}
+    for key, column in (("sites", "name"), ("items", "item")):
+        if asked := getattr(limit, key):
+            update[key] = tuple(
+                respelt(asked, (name for table in tables for name in table.get(column, ())), origin, notes)
+            )
+    return limit.model_copy(update=update)
+
+
+def _top_level(document: Mapping[str, Any], origin: str) -> dict[str, Any]:
     document = {column_name(key): value for key, value in document.items()}
-    keys = ("format", "model", "sites", "items", "defaults", "warehouse", "costs", "constraints", "correlation")
-    for key in document.keys() - keys:
-        raise InputError(f"{origin}: unknown key '{key}'.{suggest(key, keys)}")
+    if unknown := document.keys() - _KEYS:
+        raise InputError(f"{origin}: unknown key '{min(unknown)}'.{suggest(min(unknown), _KEYS)}")
     if isinstance(costs := document.get("costs"), Mapping) and "correlation" in costs:
         document |= {
             "correlation": costs["correlation"],
             "costs": {k: v for k, v in costs.items() if k != "correlation"},
         }
-    entries = document.get("constraints", [])
-    limits = []
-    if not isinstance(entries, list | tuple) or entries:
-        from lotwise.formulations.inputs.constraint import parse_limit
+    return document
 
-        for number, entry in enumerate(entries if isinstance(entries, list | tuple) else [entries], 1):
-            limit = parse_limit(entry, f"{origin}, constraint {number}")
-            names = {
-                key: column_name(text, KNOWN_COLUMNS)
-                for key in ("measure", "weight", "min", "max")
-                if isinstance(text := getattr(limit, key), str)
-            }
-            limits.append(limit.model_copy(update=names))
-    own = [name for limit in limits for name in limit.own_columns]
 
-    def section(key: str) -> pd.DataFrame:
-        if key not in document:
+def _formulation(document: Mapping[str, Any], model: str, origin: str) -> str | None:
+    if "formulation" not in document:
+        return None
+    name, offered = str(document["formulation"]).strip().lower(), MODELS[model].formulations or ["paper"]
+    if name not in offered:
+        raise InputError(
+            f"{origin}, key 'formulation': the {model} model has none called '{name}'.{suggest(name, offered)}"
+        )
+    return name
+
+
+@dataclass
+class Draft:
+    """A document's rows, before defaults are filled in and anything is checked."""
+
+    document: dict[str, Any]
+    origin: str
+    folder: Path
+    reader: Reader
+
+    def __post_init__(self) -> None:
+        self.document = _top_level(self.document, self.origin)
+        self.limits = _limits(self.document, self.origin)
+        self.own = [name for limit in self.limits for name in limit.own_columns]
+        rows, self.defaults, self.items = (self.section(key) for key in ("sites", "defaults", "items"))
+        if "name" not in rows and "item" in rows:
+            rows = rows.assign(name=rows["item"])
+        self.rows = rows.drop(columns="item") if "item" in rows and not rows["item"].any() else rows
+
+    def section(self, key: str) -> pd.DataFrame:
+        if key not in self.document:
             return pd.DataFrame()
-        table = read_section(document[key], key, origin, folder, [*KNOWN_COLUMNS, *own], reader)
-        refuse_misspelt(table, KNOWN_COLUMNS, own)
+        table = read_section(
+            self.document[key], key, self.origin, self.folder, [*KNOWN_COLUMNS, *self.own], self.reader
+        )
+        refuse_misspelt(table, STRICT_COLUMNS, [*KNOWN_COLUMNS, *self.own])
         return table
 
-    sites, defaults, items = section("sites"), section("defaults"), section("items")
-    if "name" not in sites and "item" in sites:
-        sites = sites.assign(name=sites["item"])
-    is_hub = _hub_rows(sites)
-    listed, sites = (sites[rows].drop(columns="role", errors="ignore") for rows in (is_hub, ~is_hub))
+    def filled(self, rows: pd.DataFrame, leaving_out: Collection[str] = ()) -> pd.DataFrame:
+        items = with_known_names(self.items, [self.rows], f"{self.origin}, items", self.reader.notes)
+        for shared in (items, self.defaults):
+            rows = _filled(rows, shared.drop(columns=list(leaving_out), errors="ignore"))
+        return rows
+
+    def model_name(self) -> str:
+        if "model" in self.document:
+            name = str(self.document["model"]).strip().lower().replace("_", "-").replace(" ", "-")
+            if name not in MODELS:
+                raise InputError(f"{self.origin}: unknown model '{self.document['model']}'.{suggest(name, MODELS)}")
+            return name
+        is_hub, rows = _hub_rows(self.rows), self.filled(self.rows)
+        if "warehouse" in self.document or (is_hub.any() and not _is_deeper(rows, is_hub)):
+            return "two-echelon"
+        if names_its_own_rows(rows):
+            return "network"
+        return "production" if "production_rate" in rows and rows["production_rate"].notna().any() else "single-site"
+
+
+def _is_deeper(rows: pd.DataFrame, is_hub: np.ndarray) -> bool:
+    """Whether `supplied_by` says more than that each item's one warehouse supplies all its other rows."""
+    if not names_its_own_rows(rows):
+        return False
+    hubs = rows[is_hub]
+    several = hubs["item"].duplicated().any() if "item" in hubs else len(hubs) > 1
+    return bool(several or names_its_own_rows(rows[~is_hub]) or "production_rate" in rows)
+
+
+def _network_tables(draft: Draft, complaints: Complaints) -> tuple[pd.DataFrame, pd.DataFrame]:
+    rows = draft.rows.drop(columns="role", errors="ignore")
+    unsaid = rows["supplied_by"].isna().to_numpy() if "supplied_by" in rows else np.ones(len(rows), bool)
+    rows = with_suppliers(draft.filled(rows, set(KNOWN_COLUMNS) - {"supplied_by"}), draft.origin, draft.reader.notes)
+    # A default supplier does not supply itself.
+    rows.loc[unsaid & (rows["supplied_by"] == rows["name"]).to_numpy(), "supplied_by"] = ""
+    supplies = supplying_rows(rows, complaints)
+    sites, hubs = draft.filled(rows[~supplies], ["supplied_by"]), rows[supplies]
+    refuse_idle(sites, complaints)
     if not len(sites):
+        complaints.raise_any()
+    # Defaults give a hub no customers, and say nothing of customers to one that has none.
+    selling = (
+        (hubs["demand_mean"].notna() & (hubs["demand_mean"] != 0)).to_numpy()
+        if "demand_mean" in hubs
+        else np.zeros(len(hubs), bool)
+    )
+    about_customers = [*CUSTOMERS, *DEMAND_DETAIL, "target_fill_rate", "supplied_by"]
+    hubs = pd.concat([draft.filled(hubs[~selling], about_customers), draft.filled(hubs[selling], ["supplied_by"])])
+    order = np.argsort(np.concatenate([np.flatnonzero(~selling), np.flatnonzero(selling)]))
+    return sites, hubs.iloc[order] if len(hubs) else pd.DataFrame()
+
+
+def _tables_with_one_hub(draft: Draft, name: str, complaints: Complaints) -> tuple[pd.DataFrame, pd.DataFrame]:
+    schema, is_hub = MODELS[name].schema, _hub_rows(draft.rows)
+    listed, sites = (draft.rows[rows].drop(columns="role", errors="ignore") for rows in (is_hub, ~is_hub))
+    if len(listed) and (not schema.hub_fields or schema.hub_section != "warehouse"):
+        raise InputError(f"{draft.origin}: the {name} model takes no 'warehouse'.")
+    sites = draft.filled(sites)
+    if not len(given := draft.section(schema.hub_section)) and not len(listed):
+        if schema.hub_fields and not schema.hub_optional:
+            raise InputError(f"{draft.origin}: the {name} model needs a [{schema.hub_section}] table.")
+        return sites, pd.DataFrame()
+    given, listed = (
+        with_known_names(table, [sites[["item"]]] if "item" in sites else [], draft.origin, draft.reader.notes)
+        for table in (given, listed)
+    )
+    # An item's own columns, such as unit_cost, hold at its warehouse too.
+    return sites, draft.filled(
+        _hubs(sites, listed, given, schema, complaints),
+        {*KNOWN_COLUMNS, *TEXT_COLUMNS} - {"item", *draft.own} | set(STRICT_COLUMNS),
+    )
+
+
+def _warn_of_unused(draft: Draft, name: str, sites: pd.DataFrame, hubs: pd.DataFrame) -> None:
+    schema = MODELS[name].schema
+    at_sites = unused_columns(sites, [*schema.site_fields, *draft.own])
+    at_hubs = [column for column in unused_columns(hubs, [*schema.hub_fields, *draft.own]) if column not in at_sites]
+    for unused, whose, fields in (
+        (at_sites, "A site", schema.site_fields),
+        (at_hubs, f"The {schema.hub_name}", schema.hub_fields),
+    ):
+        if unused:
+            draft.reader.notes.append(warning_for(unused, f"{whose} of the {name} model", fields))
+
+
+def assemble(draft: Draft) -> Problem:
+    """The checked problem."""
+    document, origin, reader = draft.document, draft.origin, draft.reader
+    if _hub_rows(draft.rows).all():
         raise InputError(f"{origin}: the problem has no sites.")
-    if "name" not in sites:
-        raise InputError(f"{sites.index[0]}: column 'name' is missing. Found: {some(sites.columns, 12)}.")
-    if "item" in sites and not sites["item"].any():
-        sites = sites.drop(columns="item")
-    sites = _filled(_filled(sites, items), defaults)
-    name = _model_name(document, sites, bool(len(listed)) or "warehouse" in document, origin)
+    if "name" not in draft.rows:
+        raise InputError(f"{draft.rows.index[0]}: column 'name' is missing. Found: {some(draft.rows.columns, 12)}.")
+    name = draft.model_name()
     schema, complaints = MODELS[name].schema, Complaints()
-    allowed = {schema.hub_section: bool(schema.hub_fields), "correlation": schema.takes_correlation}
-    for key in ("warehouse", "costs", "correlation"):
-        if (key in document or (key == "warehouse" and len(listed))) and not allowed.get(key):
-            raise InputError(f"{origin}: the {name} model takes no '{key}'.")
-    # A bad default is the fault of [defaults], not of each site that takes it.
-    given_defaults = {
-        column: replace(rule, default=np.nan) for column, rule in schema.site_fields.items() if column in defaults
+    allowed = {
+        schema.hub_section: bool(schema.hub_fields) and not schema.is_tree,
+        "correlation": schema.takes_correlation,
     }
-    check_columns(defaults.assign(name=""), given_defaults, in_defaults := Complaints())
+    for key in ("warehouse", "costs", "correlation"):
+        if key in document and not allowed.get(key):
+            hint = " Give it as a column, or under [defaults]." if key in schema.site_fields else ""
+            raise InputError(f"{origin}: the {name} model takes no '{key}'.{hint}")
+    # A bad default is the fault of [defaults], not of each site that takes it.
+    given = {
+        column: replace(rule, default=np.nan) for column, rule in schema.site_fields.items() if column in draft.defaults
+    }
+    check_columns(draft.defaults.assign(name=""), given, in_defaults := Complaints())
     in_defaults.raise_any()
-    _warn_of_unused(sites, schema.site_fields, own, f"A site of the {name} model", reader)
-
-    hubs = pd.DataFrame()
-    if len(given := section(schema.hub_section)) or len(listed):
-        hubs = _hubs(sites, listed, given, schema, complaints)
-        _warn_of_unused(hubs, schema.hub_fields, own, f"The {schema.hub_name} of the {name} model", reader)
-        # An item's own columns, such as unit_cost, hold at its warehouse too.
-        for shared in (items, defaults):
-            hubs = _filled(hubs, shared[[c for c in shared if c == "item" or c not in (*KNOWN_COLUMNS, *TEXT_COLUMNS)]])
-    elif schema.hub_fields and not schema.hub_optional:
-        raise InputError(f"{origin}: the {name} model needs a [{schema.hub_section}] table.")
+    tables = _network_tables(draft, complaints) if schema.is_tree else _tables_with_one_hub(draft, name, complaints)
+    _warn_of_unused(draft, name, *tables)
+    limits = tuple(_with_names_of(limit, tables, f"{origin}, constraints", reader.notes) for limit in draft.limits)
     correlation = correlation_of(document.get("correlation", 0.0), origin)
-    problem = checked(Problem(name, schema, sites, hubs, tuple(limits), correlation), origin, complaints)
-    return replace(problem, files=tuple(reader.files), notes=tuple(dict.fromkeys(reader.notes)))
+    problem = Problem(name, schema, *tables, limits, correlation, formulation=_formulation(document, name, origin))
+    return replace(
+        checked(problem, origin, complaints), files=tuple(reader.files), notes=tuple(dict.fromkeys(reader.notes))
+    )
 
 
-def read_problem(path: Path, reader: Reader) -> Problem:
-    """A TOML or JSON problem, or a table that is the whole problem."""
-    data = reader.read_bytes(path)
+def read_draft(source: object, reader: Reader) -> Draft:
+    """From a TOML or JSON problem, a table that is the whole problem, a dict or a DataFrame."""
+    if isinstance(source, Mapping | pd.DataFrame):
+        return Draft(dict(source) if isinstance(source, Mapping) else {"sites": source}, "problem", Path(), reader)
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"A problem is a path, a dict or a DataFrame, not a {type(source).__name__}.")
+    data = reader.read_bytes(path := Path(source))
     if not workbooks.is_workbook(data) and looks_like_document(text := reader.decode(data, path), path):
-        return assemble(parse_document(text, path), str(path), path.parent, reader)
-    return assemble({"sites": read_site_table(path, KNOWN_COLUMNS, reader, data)}, str(path), Path(), reader)
+        return Draft(parse_document(text, path), str(path), path.parent, reader)
+    return Draft({"sites": read_site_table(path, KNOWN_COLUMNS, reader, data)}, str(path), Path(), reader)

@@ -13,7 +13,7 @@ from lotwise.files.tables import Table, as_name, column_name, read_table
 from lotwise.files.text import Reader
 from lotwise.formulations.errors import InputError
 
-TEXT_COLUMNS = ("item", "name", "role", "distribution")
+TEXT_COLUMNS = ("item", "name", "role", "distribution", "order_rule", "supplied_by")
 _ALIASES = {"site": "name", "site_name": "name", "store": "name"}
 
 

@@ -140,7 +140,7 @@ def _chosen_sheet(data: bytes, path: Path, known: Collection[str], reader: Reade
     scores = {name: _header(top, known)[0] for name, top in tops.items()}
     best = [name for name, score in scores.items() if score == max(scores.values())]
     if len(best) > 1 and scores[best[0]]:
-        raise InputError(f"{path}: several sheets could be the table ({some(best)}). Choose one with --sheet.")
+        raise InputError(f"{path}: several sheets could be the table ({some(best)}). Choose one with `sheet=`.")
     return chain(tops[best[0]], sheets[best[0]]), best[0]
 
 

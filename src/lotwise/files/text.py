@@ -39,11 +39,11 @@ class Reader:
     def __post_init__(self) -> None:
         self.decimal = {"point": ".", "comma": ","}.get(self.decimal or "", self.decimal)
         if self.decimal not in (None, ".", ","):
-            raise InputError(f"--decimal must be point or comma, not '{self.decimal}'.")
+            raise InputError(f"`decimal=` must be point or comma, not '{self.decimal}'.")
         try:
             "a".encode(self.encoding or "utf-8")
         except (LookupError, UnicodeError):
-            raise InputError(f"--encoding '{self.encoding}' is not known. Try utf-8, cp1252 or cp949.") from None
+            raise InputError(f"`encoding=` '{self.encoding}' is not known. Try utf-8, cp1252 or cp949.") from None
 
     def read_bytes(self, path: Path) -> bytes:
         try:
@@ -72,7 +72,7 @@ class Reader:
         except UnicodeDecodeError as error:
             line = data.count(b"\n", 0, error.start) + 1
             raise InputError(
-                f"{path}, line {line}: not valid {encoding}. Give the file's own with --encoding."
+                f"{path}, line {line}: not valid {encoding}. Give the file's own with `encoding=`."
             ) from None
         if "\0" in text.rstrip("\0"):
             raise InputError(f"{path}: this is not a text file.")
@@ -108,6 +108,6 @@ def _legacy(data: bytes, path: Path) -> tuple[str, str]:
         return max(fits, key=fits.__getitem__)
     line = next(n for n, raw in enumerate(data.split(b"\n"), 1) if _decoded(raw, "utf-8") is None)
     raise InputError(
-        f"{path}, line {line}: the text is not UTF-8, and its code page is unclear. Name it with --encoding, "
+        f"{path}, line {line}: the text is not UTF-8, and its code page is unclear. Name it with `encoding=`, "
         "such as cp949 (Korean), cp1252 (Western), cp1251 (Cyrillic) or cp932 (Japanese), or save the file as UTF-8."
     )

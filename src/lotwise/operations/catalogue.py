@@ -1,17 +1,16 @@
 """Solve many independent items: in batches that share one model, and so that a bad item costs no other."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from lotwise.formulations.contracts import Status
 from lotwise.formulations.errors import ConvergenceError, InfeasibleError, InputError, LotwiseError
 from lotwise.formulations.inputs.problem import Problem
 from lotwise.formulations.modelling.blocks import keys_of
-from lotwise.operations.network_solve import PROVEN_GAP, Settings, solve_network
-from lotwise.operations.workers import Pool
+from lotwise.operations.network_solve import Settings, solve_network
+from lotwise.operations.workers import Pool, Progress
 from lotwise.reports.result import Result
 
 # Enough sites in one model to spread Python's overhead, and few enough to keep every core busy.
@@ -54,7 +53,7 @@ def solve_batch(settings: Settings, batch: Problem) -> Outcome:
 
 
 def _in_input_order(tables: list[pd.DataFrame], given: pd.DataFrame) -> pd.DataFrame:
-    if not len(tables[0]):
+    if not (tables := [table for table in tables if len(table)]):
         return pd.DataFrame()
     table, position = pd.concat(tables, ignore_index=True), {key: k for k, key in enumerate(keys_of(given))}
     return table.iloc[np.argsort([position[key] for key in keys_of(table)])].reset_index(drop=True)
@@ -74,7 +73,9 @@ def _merged(problem: Problem, parts: list[Result]) -> Result:
         model=first.model,
         formulation=first.formulation,
         method=first.method,
-        status=next((part.status for part in parts if not part.feasible), first.status),
+        status=next(
+            (part.status for part in parts if not part.feasible or part.status == Status.FEASIBLE), first.status
+        ),
         total_cost=sum(part.total_cost for part in parts),
         cost_by_kind={kind: sum(part.cost_by_kind[kind] for part in parts) for kind in first.cost_by_kind},
         sites=_in_input_order([part.sites for part in parts], problem.sites),
@@ -84,13 +85,13 @@ def _merged(problem: Problem, parts: list[Result]) -> Result:
         iterations=max(part.iterations for part in parts),
         seconds=sum(part.seconds for part in parts),
         _inputs=problem.files,
+        _unfinished=tuple(dict.fromkeys(cause for part in parts for cause in part._unfinished)),
         _timings={stage: sum(part._timings[stage] for part in parts) for stage in first._timings},
         _elsewhere={item: costs for part in parts for item, costs in part._elsewhere.items()},
     )
     if first.continuous_cost is not None:
         result.continuous_cost = sum(part.continuous_cost or 0.0 for part in parts)
         result.gap = max(result.total_cost - result.continuous_cost, 0.0) / (abs(result.continuous_cost) or 1.0)
-        result.status = "optimal" if result.gap <= PROVEN_GAP else "feasible"
     return result
 
 
@@ -101,13 +102,11 @@ def record_failures(result: Result, problem: Problem, errors: dict[str, LotwiseE
             {"item": item, "status": error.status, "message": " ".join(str(error).split())}
             for item, error in errors.items()
         ]
-        result.failures, result.status = pd.DataFrame(rows), "partial"
+        result.failures, result.status = pd.DataFrame(rows), Status.PARTIAL.value
         result._exit_status = min(error.exit_status for error in errors.values())
 
 
-def solve_catalogue(
-    problem: Problem, settings: Settings, pool: Pool, progress: Callable[[int, int], Any] | None
-) -> Result:
+def solve_catalogue(problem: Problem, settings: Settings, pool: Pool, progress: Progress | None) -> Result:
     parts: list[Result] = []
     errors: dict[str, LotwiseError] = {}
     jobs, done = [problem.only(items) for items in _batches(problem, settings)], 0

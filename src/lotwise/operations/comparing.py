@@ -1,138 +1,11 @@
 """`compare`: the paper's heuristic beside the joint solve."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
 from typing import Any
 
-import pandas as pd
-
-from lotwise.formulations.errors import ConvergenceError
-from lotwise.formulations.inputs.problem import Problem
+from lotwise.formulations.contracts import Method
 from lotwise.operations.network_solve import Settings
-from lotwise.operations.solving import is_rule, run, unpack
-from lotwise.operations.workers import Pool
-from lotwise.reports.report import Chart, Report, Section, View
-from lotwise.reports.result import DECISIONS, Result
-
-
-@dataclass(kw_only=True, repr=False, eq=False)
-class Comparison(Report):
-    """`heuristic` is None if it breaks down, and `repaired` unless raising its reorder points meets the constraints."""
-
-    joint: Result
-    heuristic: Result | None
-    repaired: Result | None = None
-    breakdown: str | None = None
-
-    @property
-    def saving(self) -> float | None:
-        """What the joint solve saves on the heuristic's policy, repaired if need be; None if that is not feasible."""
-        baseline = self.repaired or self.heuristic
-        if baseline is None or not baseline.feasible or len(baseline.sites) != len(self.joint.sites):
-            return None
-        return baseline.total_cost - self.joint.total_cost
-
-    def _content(self) -> dict[str, Any]:
-        heuristic = self.heuristic or {
-            "method": "heuristic",
-            "status": "breakdown",
-            "total_cost": None,
-            "reason": self.breakdown,
-        }
-        return {
-            "model": self.joint.model,
-            "saving": self.saving,
-            "heuristic": heuristic,
-            "repaired": self.repaired,
-            "joint": self.joint,
-        }
-
-    def _methods(self) -> pd.DataFrame:
-        rows = [{"method": "heuristic", "status": "breaks down"}] if self.heuristic is None else []
-        for result in filter(None, (self.heuristic, self.repaired, self.joint)):
-            rows.append(
-                {
-                    name: getattr(result, name)
-                    for name in ("method", "status", "total_cost", "feasible", "iterations", "seconds")
-                }
-            )
-        return pd.DataFrame(rows).astype({"iterations": float})
-
-    def _charts(self, methods: pd.DataFrame, trace: pd.DataFrame, heuristic: Result) -> list[Chart]:
-        names = [row.method + ("" if row.feasible else " (infeasible)") for row in methods.itertuples()]
-        costs = pd.DataFrame({"method": names, "total_cost": methods["total_cost"]})
-        charts = [Chart("Heuristic against joint solve", "bars", costs, ["total_cost"], "Cost per time unit")]
-        if "total_cost" in trace and len(trace) > 1 and heuristic.formulation == "paper":
-            path = trace[["iteration"]].assign(heuristic=trace["total_cost"], joint=self.joint.total_cost)
-            # The heuristic's cost is comparable only if its policy meets the constraints.
-            series = ["heuristic", "joint"][: 1 + heuristic.feasible]
-            charts.append(Chart("The heuristic's cost by iteration", "lines", path, series, "Total cost"))
-        return charts
-
-    def _view(self) -> View:
-        joint, heuristic, methods = self.joint._view(), self.heuristic, self._methods()
-        methods["feasible"] = [flag if isinstance(flag, bool) else None for flag in methods["feasible"]]
-        policy = self.joint._policy_table()
-        identity = [name for name in ("item", "name") if name in policy]
-        measures = [name for name in (*DECISIONS, "fill_rate") if name in policy]
-        brief = list(identity)
-        sections, charts = [Section("Methods", methods)], list(joint.charts)
-        if heuristic is not None:
-            theirs = heuristic._policy_table()[identity + measures].rename(
-                columns={name: f"heuristic_{name}" for name in measures}
-            )
-            policy = policy.merge(theirs, how="left", on=identity)
-            if not heuristic.feasible:
-                broken = heuristic.constraints[~heuristic.constraints["satisfied"]]
-                sections.append(
-                    Section("What the heuristic breaks", broken.drop(columns=["measure", "satisfied", "binding"]))
-                )
-            trace = pd.DataFrame(heuristic.trace)
-            sections.append(Section("Heuristic's iterations", trace, listed=False))
-            charts += self._charts(methods, trace, heuristic)
-        brief += [column for name in measures for column in (f"heuristic_{name}", name)]
-        facts = dict(joint.facts)
-        if (saving := self.saving) is not None:
-            share = saving / (abs(self.joint.total_cost + saving) or 1.0)
-            facts["Saving on the " + ("repaired heuristic" if self.repaired else "heuristic")] = (
-                "none: both reach the same cost" if abs(share) < 1e-7 else f"{saving:,.6g} ({share:.2%})"
-            )
-        title = joint.title.replace("joint solve", "joint solve against the paper's heuristic")
-        return View(title, facts, [Section("Policy", policy, brief), *sections, *joint.sections[1:]], charts)
-
-
-def against_heuristic(joint: Result, problem: Problem, model: Any, pool: Pool) -> Comparison:
-    settings = Settings("heuristic", joint.formulation)
-    comparison = Comparison(
-        joint=joint,
-        heuristic=None,
-        warnings=list(joint.warnings),
-        _inputs=joint._inputs,
-        _exit_status=joint._exit_status,
-    )
-    try:
-        heuristic = comparison.heuristic = run(problem, model, settings, pool)
-    except ConvergenceError as error:
-        comparison.breakdown = str(error)
-        comparison.warnings.insert(0, str(error))
-        return comparison
-    if len(heuristic.failures):
-        comparison.warnings += [
-            f"Heuristic: {warning}" for warning in heuristic.warnings if warning not in joint.warnings
-        ]
-    if not heuristic.feasible:
-        repaired = run(problem, model, replace(settings, method="repaired"), pool)
-        if repaired.feasible:
-            comparison.repaired = repaired
-        else:
-            comparison.warnings.insert(
-                0,
-                (
-                    "The heuristic's policy breaks constraints that higher reorder points cannot "
-                    "mend, so its cost is no benchmark."
-                ),
-            )
-    return comparison
+from lotwise.operations.planners import planner_for
+from lotwise.operations.workers import Pool, Progress
 
 
 def compare(
@@ -142,7 +15,7 @@ def compare(
     starts: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
-    progress: Callable[[int, int], Any] | None = None,
+    progress: Progress | None = None,
     seed: int = 0,
     precision: float = 0.002,
 ) -> Any:
@@ -150,13 +23,12 @@ def compare(
 
     For shared-information it is the rule beside the best fixed reorder points, simulated with `seed` and
     `precision` as in `simulate`. The other options are as in `solve`.
-    """
-    problem, model, formulation = unpack(problem, formulation)
-    if is_rule(problem, formulation):
-        from lotwise.operations.rule import compare_rules
 
-        return compare_rules(problem, seed, precision)
-    pool = Pool(workers, scheduler)
-    return against_heuristic(
-        run(problem, model, Settings("joint", formulation, starts=starts), pool, progress), problem, model, pool
+    >>> import lotwise, tomllib
+    >>> round(compare(tomllib.loads(lotwise.example("two-echelon"))).heuristic.total_cost, 3)
+    1743.433
+    """
+    planner = planner_for(problem, formulation)
+    return planner.compare(
+        Settings(Method.JOINT, planner.formulation, starts=starts), Pool(workers, scheduler), progress, seed, precision
     )

@@ -15,7 +15,8 @@ from lotwise.files.text import Reader
 from lotwise.formulations.errors import InputError, some, suggest
 from lotwise.formulations.inputs.column_checks import refuse_misspelt
 from lotwise.formulations.inputs.problem import labels
-from lotwise.reports.report import Chart, Report, Section, View
+from lotwise.reports.report import Report
+from lotwise.reports.view import Chart, Section, View
 from lotwise.solvers.models import MODELS, Model
 
 _SERIES = ["item", "name"]

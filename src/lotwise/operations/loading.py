@@ -2,19 +2,19 @@
 
 from collections.abc import Mapping
 from os import PathLike
-from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
-from lotwise.files.problems import assemble, read_problem
+from lotwise.files.problems import assemble, read_draft
 from lotwise.files.text import Reader
-from lotwise.formulations.errors import InputError
 from lotwise.formulations.inputs.problem import Problem
+
+Source: TypeAlias = str | PathLike[str] | Mapping[str, Any] | pd.DataFrame | Problem
 
 
 def load(
-    source: str | PathLike[str] | Mapping[str, Any] | pd.DataFrame | Problem,
+    source: Source,
     *,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -29,10 +29,4 @@ def load(
     <Problem two-echelon: 10 sites, 0 constraints>
     """
     reader = Reader(encoding, decimal, sheet)
-    if isinstance(source, Problem):
-        return source
-    if isinstance(source, str | PathLike):
-        return read_problem(Path(source), reader)
-    if isinstance(source, Mapping | pd.DataFrame):
-        return assemble(source if isinstance(source, Mapping) else {"sites": source}, "problem", Path(), reader)
-    raise InputError(f"A problem is a path, a dict or a DataFrame, not a {type(source).__name__}.")
+    return source if isinstance(source, Problem) else assemble(read_draft(source, reader))

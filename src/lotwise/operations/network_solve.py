@@ -4,36 +4,42 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from time import perf_counter
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from pyomo.common.gc_manager import PauseGC
 
+from lotwise.formulations.contracts import Attempt, CostKind, Method, Status
 from lotwise.formulations.errors import ConvergenceError
 from lotwise.formulations.inputs.problem import Policy, Problem
-from lotwise.reports.result import Result
+from lotwise.formulations.modelling.edits import count_whole_units, counts_exactly
+from lotwise.formulations.modelling.pyomo_types import Block
+from lotwise.reports.result import Result, identity
 from lotwise.solvers.bridge.ipopt import Duals, Options, Scale
 from lotwise.solvers.bridge.suffixes import load_solution
-from lotwise.solvers.continuous.joint import solve_jointly
-from lotwise.solvers.heuristics import COARSE, CONVERGED, ROUGH, Attempt
-from lotwise.solvers.models import MODELS
+from lotwise.solvers.continuous.joint import Solution, solve_jointly
+from lotwise.solvers.heuristics import COARSE, CONVERGED, ROUGH
+from lotwise.solvers.models import MODELS, Formulation
 from lotwise.solvers.starts.repair import repaired
+from lotwise.solvers.starts.safety_stock import USUAL_HUB_FILL_RATE
 from lotwise.solvers.vectors.constraint_table import constraint_table
 from lotwise.solvers.vectors.workspace import Workspace
 
 SECOND_START_UP_TO = 300  # sites in one network or tied problem; beyond, it would take most of the time
 _COARSE_START_ABOVE = 300  # sites in the model; with fewer, the heuristic's last rounds cost little
+_SECOND_OWN_START_UP_TO = 8  # sites to a hub; with more, whether it holds stock is no longer a close choice
+_ROUNDING_IN_A_RATE = 1e-6
 PROVEN_GAP = 1e-3
 
 
 @dataclass(frozen=True)
 class Settings:
-    method: str = "joint"
+    method: str = Method.JOINT
     formulation: str = "paper"
     integer: bool = False
     starts: int | None = None
     options: Options | None = None
+    deadline: float = np.inf  # on the clock of `time.time`
 
 
 @dataclass
@@ -51,15 +57,25 @@ def _timed(timings: dict[str, float], stage: str) -> Iterator[None]:
     timings[stage] = timings.get(stage, 0.0) + perf_counter() - started
 
 
+def built(problem: Problem, formulation: str) -> Block:
+    builder = MODELS[problem.model].formulation(formulation).build
+    model = builder(problem)
+    model.formulation, model.builder, model.start_is_stale = formulation, builder, False
+    return model
+
+
 def workspace_for(problem: Problem, formulation: str) -> Workspace:
-    model = MODELS[problem.model].formulation(formulation).build(problem)
-    model.formulation = formulation
-    return Workspace(model)
+    return Workspace(built(problem, formulation))
 
 
-def start_at(space: Workspace, policy: Policy) -> None:
-    x = space.placed(policy, space.variables.values())
-    space.variables.store(x, np.arange(len(x)))
+def _kinds_of_cost(space: Workspace, values: dict[tuple[str, str], np.ndarray], total: float) -> dict[str, float]:
+    kinds: dict[str, float] = {}
+    for part, block in space.parts.items():
+        for kind in block.roles.cost_kinds:
+            kinds[kind] = kinds.get(kind, 0.0) + float(values[part, f"cost_of_{kind}"].sum())
+    if abs(other := total - sum(kinds.values())) > 1e-9 * sum(map(abs, kinds.values())):
+        kinds[CostKind.OTHER.value] = other
+    return kinds
 
 
 def read_result(space: Workspace, x: np.ndarray, method: str, status: str) -> Result:
@@ -72,15 +88,16 @@ def read_result(space: Workspace, x: np.ndarray, method: str, status: str) -> Re
     ]
     values = dict(zip(names, space.tabulate(names, x), strict=True))
     tables = {"hubs": pd.DataFrame()}
-    kinds: dict[str, float] = {}
-    for part, block in space.parts.items():
-        given = problem.table(part)
-        order = problem.schema.site_measures if part == "sites" else problem.schema.hub_measures
-        identity = {column: given[column].to_numpy() for column in ("item", "name") if column in given}
-        tables[part] = pd.DataFrame(identity | {name: values[part, name] for name in order})
-        for kind in block.roles.cost_kinds:
-            kinds[kind] = kinds.get(kind, 0.0) + float(values[part, f"cost_of_{kind}"].sum())
-    if add_columns := MODELS[problem.model].add_columns:
+    for part in space.parts:
+        tables[part] = pd.DataFrame(
+            identity(problem, part) | {name: values[part, name] for name in problem.schema.measures(part)}
+        )
+        for name in {"fill_rate", "stockout_probability"} & set(tables[part]):
+            rates = tables[part][name].to_numpy()
+            tables[part][name] = np.where(
+                np.abs(rates - rates.clip(0, 1)) < _ROUNDING_IN_A_RATE, rates.clip(0, 1), rates
+            )
+    if add_columns := MODELS[problem.model].formulation(space.model.formulation).add_columns:
         add_columns(problem, tables["sites"], tables["hubs"])
     total = float(sum(column.sum() for (_, name), column in values.items() if name == "cost"))
     if not np.isfinite(total):
@@ -88,10 +105,10 @@ def read_result(space: Workspace, x: np.ndarray, method: str, status: str) -> Re
     result = Result(
         model=problem.model,
         formulation=space.model.formulation,
-        method=method,
-        status=status,
+        method=str(method),
+        status=str(status),
         total_cost=total,
-        cost_by_kind=kinds,
+        cost_by_kind=_kinds_of_cost(space, values, total),
         sites=tables["sites"],
         _inputs=problem.files,
     )
@@ -111,8 +128,18 @@ def _point(space: Workspace, policy: Policy, extended: bool) -> tuple[np.ndarray
     return x, space.scale(x)
 
 
+def _in_whole_units(space: Workspace, policy: Policy) -> bool:
+    """Whether the policy is whole at every site whose demand is."""
+    return not any(
+        np.any(policy[part][name] % 1 * space.parts[part].roles.whole_units.get("half", 0))
+        for part, name in space.decisions
+    )
+
+
 def priced(space: Workspace, policy: Policy, method: str, status: str, extended: bool = False) -> Result:
     """A given policy's cost, service and constraints. `extended` says that the user may have added to the model."""
+    if count_whole_units(space.model, _in_whole_units(space, policy)):
+        space = Workspace(space.model, for_ipopt=not counts_exactly(space.model))
     x, scale = _point(space, policy, extended)
     if not space.followers.hold(x):
         raise ConvergenceError("The model finds no steady state for this policy. `lotwise simulate` can still run it.")
@@ -122,7 +149,7 @@ def priced(space: Workspace, policy: Policy, method: str, status: str, extended:
     return result
 
 
-def heuristic_result(problem: Problem, settings: Settings, model: Any = None) -> Result:
+def heuristic_result(problem: Problem, settings: Settings, model: Block = None) -> Result:
     """The paper's policy, or with the method "repaired" that policy raised to the service targets where it can be."""
     started = perf_counter()
     attempt = MODELS[problem.model].heuristic(problem, CONVERGED)
@@ -131,86 +158,112 @@ def heuristic_result(problem: Problem, settings: Settings, model: Any = None) ->
         raise ConvergenceError(f"The heuristic breaks down: {cause}.")
     space = Workspace(model) if model else workspace_for(problem, settings.formulation)
     policy = attempt.policy
-    if settings.method == "repaired":
+    if settings.method == Method.REPAIRED:
         x, scale = _point(space, policy, model is not None)
-        if scale is not None and (raised := repaired(space, x, scale)) is not None:
+        if scale is not None and space.feasible(raised := repaired(space, x, scale), scale):
             policy = space.policy(raised)
-    result = priced(space, policy, settings.method, "converged", model is not None)
-    result.status = "converged" if result.feasible else "violates constraints"
+    result = priced(space, policy, settings.method, Status.CONVERGED, model is not None)
+    result.status = (Status.CONVERGED if result.feasible else Status.VIOLATES_CONSTRAINTS).value
     result.iterations, result.trace, result.seconds = attempt.iterations, attempt.trace, seconds
     return result
 
 
-def _first_attempt(space: Workspace, near: bool) -> Attempt:
-    """The heuristic as a warm start. On many sites it stops early if it breaks a constraint anyway."""
+def first_point(space: Workspace, x: np.ndarray, near: bool = False) -> tuple[np.ndarray, Attempt | None]:
+    """x with the formulation's own start, or the heuristic's policy. Fixed decisions stay as they are."""
     problem = space.model.problem
-    heuristic = MODELS[problem.model].heuristic
-    if near and problem.constraints and len(problem.sites) > _COARSE_START_ABOVE:
-        attempt = heuristic(problem, COARSE)
-        x, scale = _point(space, attempt.policy, extended=False)
-        if scale is not None and not space.feasible(x, scale):
-            return attempt
-    return heuristic(problem, ROUGH)
+    entry = MODELS[problem.model]
+    if own_start := entry.formulation(space.model.formulation).own_start:
+        return own_start(space, x, USUAL_HUB_FILL_RATE), None
+    # On many sites the heuristic stops early if it breaks a constraint anyway.
+    if near and space.model.expansions and len(problem.sites) > _COARSE_START_ABOVE:
+        attempt = entry.heuristic(problem, COARSE)
+        if not space.feasible(x := space.placed(attempt.policy, x, keep_fixed=True), space.scale(x)):
+            return x, attempt
+    attempt = entry.heuristic(problem, ROUGH)
+    return space.placed(attempt.policy, x, keep_fixed=True), attempt
 
 
-def _default_starts(problem: Problem, independent: bool, attempt: Attempt | None) -> int:
+def _default_starts(problem: Problem, formulation: Formulation, independent: bool, attempt: Attempt | None) -> int:
+    if formulation.own_start:
+        return (
+            1 if problem.hubs.empty else 2 if len(problem.sites) <= _SECOND_OWN_START_UP_TO * len(problem.hubs) else 1
+        )
     size = np.bincount(problem.network).max() if independent else len(problem.sites)
     return 2 if size <= SECOND_START_UP_TO or (attempt is not None and attempt.breakdowns) else 1
 
 
-def joint_result(problem: Problem, settings: Settings, model: Any = None, start: Start | None = None) -> Result:
+def _with_whole_units(solution: Solution) -> tuple[Workspace, np.ndarray, Result]:
+    from lotwise.solvers.integer.search import whole_unit_policy
+
+    run, scale, smooth = solution.run, solution.descent.scale, solution.descent.space
+    continuous_cost = float(smooth.item_costs(run.x).sum())
+    duals = None if solution.unfinished else run.duals
+    prices = constraint_table(smooth, run.x, scale, duals)["shadow_price"] if smooth.soft_rows.any() else None
+    space, x = whole_unit_policy(solution)
+    result = read_result(space, x, Method.JOINT, Status.FEASIBLE)
+    result.continuous_cost = continuous_cost
+    result.gap = max(float(space.nlp.values(x)[0]) - run.objective, 0.0) / max(abs(run.objective), 1e-9 * scale.rows[0])
+    if result.gap <= PROVEN_GAP and space.for_ipopt and not solution.unfinished:
+        result.status = Status.OPTIMAL.value
+    if prices is not None:
+        result.constraints = constraint_table(space, x, scale, None).assign(shadow_price=prices)
+    return space, x, result
+
+
+def _continuous(solution: Solution) -> tuple[Workspace, np.ndarray, Result]:
+    run, space = solution.run, solution.descent.space
+    result = read_result(space, run.x, Method.JOINT, Status.FEASIBLE if solution.unfinished else Status.OPTIMAL)
+    if space.soft_rows.any():
+        result.constraints = constraint_table(
+            space, run.x, solution.descent.scale, None if solution.unfinished else run.duals
+        )
+    return space, run.x, result
+
+
+def joint_result(problem: Problem, settings: Settings, model: Block = None, start: Start | None = None) -> Result:
     """Solve a user's `model` from its current point, or else the problem from `start` or from the heuristic."""
     timings: dict[str, float] = {}
-    entry, attempt, start = MODELS[problem.model], None, start or Start()
-    near = start.policy is not None or entry.formulation(settings.formulation).near_heuristic
+    formulation, attempt, start = MODELS[problem.model].formulation(settings.formulation), None, start or Start()
+    near, independent = start.policy is not None or formulation.near_heuristic, model is None and not problem.tied
     with PauseGC():
         with _timed(timings, "build"):
             space = Workspace(model) if model else workspace_for(problem, settings.formulation)
         with _timed(timings, "compile"):
-            nlp = space.nlp
-        if model is None and start.policy is None:
+            x = space.nlp.start()
+        if start.policy is not None:
+            x = space.placed(start.policy, x)
+        elif model is None or model.start_is_stale:
             with _timed(timings, "heuristic"):
-                attempt = _first_attempt(space, near)
-                start.policy = attempt.policy
-        independent = model is None and not problem.tied
+                x, attempt = first_point(space, x, near)
         with _timed(timings, "solve"):
             solution = solve_jointly(
                 space,
-                settings.starts or _default_starts(problem, independent, attempt),
-                policy=start.policy,
+                settings.starts or _default_starts(problem, formulation, independent, attempt),
+                start=x,
                 near=near,
                 duals=start.duals,
                 options=settings.options,
                 independent=independent,
+                deadline=settings.deadline,
+                own_start=formulation.own_start,
             )
-        run, scale, effort = solution.run, solution.descent.scale, solution.descent.effort
-        start.policy, start.duals = space.policy(run.x), run.duals
-        x = run.x
-        if settings.integer:
-            from lotwise.solvers.integer.search import whole_unit_policy
-
-            x = whole_unit_policy(solution)
+        run, effort = solution.run, solution.descent.effort
+        start.policy, start.duals = space.policy(run.x), None if solution.unfinished else run.duals
         with _timed(timings, "result"):
-            result = read_result(space, x, "joint", "optimal")
-            if space.soft_rows.any():
-                result.constraints = constraint_table(space, x, scale, None if settings.integer else run.duals)
+            priced_by, x, result = (_with_whole_units if settings.integer else _continuous)(solution)
 
-    objective = float(nlp.values(x)[0])
+    nlp = priced_by.nlp
     if nlp.reading.objective is None or nlp.reading.objective.expr is not space.model.total_cost:
-        result.objective = nlp.sign * objective
-    if settings.integer:
-        result.continuous_cost = float(space.item_costs(run.x).sum())
-        result.gap = max(objective - run.objective, 0.0) / max(abs(run.objective), 1e-9 * scale.rows[0])
-        result.status = "optimal" if result.gap <= PROVEN_GAP else "feasible"
-        if space.soft_rows.any():
-            result.constraints["shadow_price"] = constraint_table(space, run.x, scale, run.duals)["shadow_price"]
+        result.objective = nlp.sign * float(nlp.values(x)[0])
     if model is not None:
-        load_solution(model, nlp, run)
-        space.variables.store(x, nlp.free)
+        load_solution(model, space.nlp, run)
+        priced_by.variables.store(x, nlp.free)
+        model.start_is_stale = False
     result.iterations, result._elsewhere = solution.first_iterations, solution.elsewhere
+    result._unfinished = (solution.unfinished,) if solution.unfinished else ()
     result._timings = timings | {"ipopt": effort.ipopt_seconds, "callbacks": effort.callback_seconds}
     return result
 
 
-def solve_network(problem: Problem, settings: Settings, model: Any = None) -> Result:
-    return (joint_result if settings.method == "joint" else heuristic_result)(problem, settings, model)
+def solve_network(problem: Problem, settings: Settings, model: Block = None) -> Result:
+    return (joint_result if settings.method == Method.JOINT else heuristic_result)(problem, settings, model)

@@ -17,8 +17,8 @@ from lotwise.formulations.inputs.fields import NUMBER, WHOLE
 from lotwise.formulations.inputs.problem import Problem, columns
 from lotwise.formulations.models.shared_information import is_steady
 from lotwise.operations.loading import load
-from lotwise.operations.solving import is_rule
-from lotwise.reports.report import Chart, Report, Section, View
+from lotwise.reports.report import Report
+from lotwise.reports.view import Chart, Section, View
 from lotwise.solvers.heuristics.marginal_savings import reorder_points, units_awaited
 from lotwise.solvers.simulation.indicator import batch_worth, tabulate
 
@@ -71,7 +71,7 @@ def _positions(problem: Problem, source: Any, reader: Reader) -> list[np.ndarray
     for place, name in rows["name"][~rows["name"].isin([*known, *["warehouse"] * len(problem.hubs)])].items():
         raise InputError(f"{place}: unknown site '{name}'.{suggest(name, known)}")
     complaints, rule = Complaints(), NUMBER if is_steady(problem).all() else WHOLE
-    tables = matched_rows(rows, problem, ("sites", "hubs")[: 1 + len(problem.hubs)], "the positions")
+    tables = matched_rows(rows, problem, ("sites", "hubs")[: 1 + len(problem.hubs)], "the positions", reader.notes)
     positions = [check_numbers(table, "position", rule, complaints) for table in tables.values()]
     complaints.raise_any()
     return positions
@@ -94,12 +94,12 @@ def _at_warehouse(
     names, points = problem.sites["name"].tolist(), reorder_points(problem)
     Q, h, p = columns(problem.sites, "order_quantity", "holding_cost", "backorder_cost")
     for name in sorted(set(backlog) - set(names)):
-        raise InputError(f"--backlog names an unknown site '{name}'.{suggest(name, names)}")
+        raise InputError(f"`backlog=` names an unknown site '{name}'.{suggest(name, names)}")
     queue = [names.index(name) for name in backlog]
     if Q[queue].sum() < -hub:
         raise InputError(
             f"The warehouse's position is {hub}, so retailers' orders for at least {-hub} units "
-            "are waiting, but --backlog "
+            "are waiting, but `backlog=` "
             f"accounts for {Q[queue].sum():g}. List the site of each waiting order, oldest first."
         )
     due = np.maximum((points - positions) // Q + 1, 0).astype(int)
@@ -145,7 +145,7 @@ def reorder(
     (True, -60.93)
     """
     problem, reader = load(problem), Reader(encoding, decimal, sheet)
-    if not is_rule(problem, "paper"):
+    if problem.model != "shared-information":
         raise InputError(
             f"reorder needs a shared-information problem. For {problem.model}, `lotwise "
             "solve` gives the reorder points."

@@ -1,4 +1,4 @@
-"""`solve`, `evaluate` and `compare` for a model that is a rule, whose cost only simulation can give."""
+"""The operations on a model that is a rule, whose cost only simulation can give."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,13 +9,17 @@ import pandas as pd
 
 from lotwise.files.policies import matched_rows, policy_rows, read_policy
 from lotwise.files.text import Reader
+from lotwise.formulations.contracts import Status
 from lotwise.formulations.errors import InputError
 from lotwise.formulations.inputs.problem import Policy, Problem, columns
 from lotwise.formulations.models.shared_information import is_steady
-from lotwise.operations.simulating import check_settings, simulate, summarise
-from lotwise.reports.report import Chart, Report, Section, View
+from lotwise.operations.network_solve import Settings
+from lotwise.operations.simulation_runs import Predicted, check_settings, run_simulation, summarise
+from lotwise.operations.workers import Pool, Progress
+from lotwise.reports.report import Report
 from lotwise.reports.result import Result
 from lotwise.reports.simulation import Simulation
+from lotwise.reports.view import Chart, Section, View
 from lotwise.solvers.heuristics.marginal_savings import exact_measures, reorder_points
 from lotwise.solvers.models import MODELS
 from lotwise.solvers.simulation.experiment import conduct, interval
@@ -33,7 +37,7 @@ def _exact(problem: Problem, points: np.ndarray) -> Result:
         model=problem.model,
         formulation="paper",
         method="marginal-savings",
-        status="evaluated",
+        status=Status.EVALUATED.value,
         total_cost=float(sites["cost"].sum()),
         cost_by_kind={kind: float(cost.sum()) for kind, cost in costs.items()},
         sites=sites.reset_index(drop=True),
@@ -42,7 +46,7 @@ def _exact(problem: Problem, points: np.ndarray) -> Result:
     )
 
 
-def policy_and_prediction(problem: Problem, source: Any, reader: Reader) -> tuple[Policy, Result | None]:
+def _policy_and_prediction(problem: Problem, source: Any, reader: Reader) -> tuple[Policy, Result | None]:
     """The warehouse follows the rule unless the policy gives it a reorder point. Without one, costs are exact."""
     policy = MODELS[problem.model].heuristic(problem, 0.0).policy
     if source is not None:
@@ -54,7 +58,10 @@ def policy_and_prediction(problem: Problem, source: Any, reader: Reader) -> tupl
         )
         fixed = (
             has_hub
-            and matched_rows(rows, problem, ["hubs"], origin)["hubs"].get("reorder_point", pd.Series()).notna().any()
+            and matched_rows(rows, problem, ["hubs"], origin, [])["hubs"]
+            .get("reorder_point", pd.Series())
+            .notna()
+            .any()
         )
         policy = read_policy(
             source, problem, [(part, "reorder_point") for part in ("sites", "hubs")[: 1 + int(fixed)]], reader
@@ -70,7 +77,7 @@ def _as_result(simulation: Simulation, method: str) -> Result:
         model=simulation.model,
         formulation="paper",
         method=method,
-        status="simulated",
+        status=Status.SIMULATED.value,
         total_cost=simulation.total_cost,
         total_cost_half_width=simulation.total_cost_half_width,
         cost_by_kind=dict(zip(simulation.costs["kind"], simulation.costs["cost"], strict=True)),
@@ -79,23 +86,6 @@ def _as_result(simulation: Simulation, method: str) -> Result:
         warnings=simulation.warnings,
         _inputs=simulation._inputs,
     )
-
-
-def outcome(problem: Problem, policy: Any = None, reader: Reader | None = None) -> Result:
-    """What `solve` gives, or with a policy `evaluate`."""
-    reader = reader or Reader()
-    given, exact = policy_and_prediction(problem, policy, reader)
-    if exact is not None:
-        exact.status = "optimal" if policy is None and problem.sites["reorder_point"].isna().all() else exact.status
-        exact._inputs += tuple(reader.files)
-        return exact
-    simulation = simulate(problem, policy, encoding=reader.encoding, decimal=reader.decimal, sheet=reader.sheet)
-    result = _as_result(simulation, "installation-stock" if "hubs" in given else "marginal-savings")
-    if "hubs" not in given:
-        result.warnings.append(
-            "The warehouse has no fixed reorder point under this rule; `lotwise reorder` says when to order."
-        )
-    return result
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -161,3 +151,39 @@ def compare_rules(
     return RuleComparison(
         policies=pd.DataFrame(rows)[order], rule=result, warnings=list(problem.notes), _inputs=problem.files
     )
+
+
+@dataclass
+class Rule:
+    """It has nothing to optimise, so it takes no notice of a solve's settings."""
+
+    problem: Problem
+    formulation: str = "paper"
+
+    def solve(self, settings: Settings, pool: Pool, progress: Progress | None = None) -> Result:
+        result = self.evaluate(None, Reader())
+        if not len(self.problem.hubs) and self.problem.sites["reorder_point"].isna().all():
+            result.status = Status.OPTIMAL.value
+        return result
+
+    def evaluate(self, policy: object, reader: Reader) -> Result:
+        given = self.predicted(policy, reader)
+        fixed = "hubs" in given.policy
+        result = given.prediction or _as_result(
+            run_simulation(given), "installation-stock" if fixed else "marginal-savings"
+        )
+        result.warnings += dict.fromkeys(reader.notes)
+        result._inputs += tuple(reader.files)
+        if given.prediction is None and not fixed:
+            result.warnings.append(
+                "The warehouse has no fixed reorder point under this rule; `lotwise reorder` says when to order."
+            )
+        return result
+
+    def predicted(self, policy: object, reader: Reader) -> Predicted:
+        return Predicted(self.problem, *_policy_and_prediction(self.problem, policy, reader))
+
+    def compare(
+        self, settings: Settings, pool: Pool, progress: Progress | None, seed: int, precision: float
+    ) -> RuleComparison:
+        return compare_rules(self.problem, seed, precision)

@@ -1,6 +1,6 @@
 """`sweep`: the best policy as one input or bound moves."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
@@ -8,14 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lotwise.formulations.contracts import DECISIONS
 from lotwise.formulations.errors import ConvergenceError, InfeasibleError, InputError, LotwiseError
 from lotwise.formulations.inputs.problem import Problem
 from lotwise.operations.loading import load
 from lotwise.operations.network_solve import Settings, Start, joint_result
-from lotwise.operations.solving import finished
+from lotwise.operations.optimised import finished
 from lotwise.operations.variation import parse_values, varied
-from lotwise.reports.report import Chart, Report, Section, View
-from lotwise.reports.result import DECISIONS, Result
+from lotwise.operations.workers import Progress
+from lotwise.reports.report import Report
+from lotwise.reports.result import Result
+from lotwise.reports.view import Chart, Section, View
+from lotwise.solvers.models import formulation_for
 
 
 def _summary(result: Result) -> dict[str, Any]:
@@ -90,22 +94,29 @@ def sweep(
     problem: Any,
     vary: str | Mapping[str, Iterable[Any]],
     *,
-    formulation: str = "paper",
+    formulation: str | None = None,
     integer: bool = False,
     starts: int | None = None,
-    progress: Callable[[int, int], Any] | None = None,
+    progress: Progress | None = None,
 ) -> Sweep:
     """Solve at each value of one input, starting each solve from the last.
 
     `vary` is "backorder_fraction=0,0.5,1" or {"backorder_fraction": [0, 0.5, 1]}; docs/commands.md lists the names.
+
+    >>> import lotwise, tomllib
+    >>> sweep(tomllib.loads(lotwise.example("two-echelon")), "backorder_fraction=0,1").table["total_cost"].round(1).tolist()
+    [1819.8, 1645.8]
     """
     problem = load(problem)
     pairs = [vary.partition("=")[::2]] if isinstance(vary, str) else list(vary.items())
     if len(pairs) != 1 or (isinstance(vary, str) and "=" not in vary):
-        raise InputError("--vary takes one input and its values, as in backorder_fraction=0,0.5,1.")
+        raise InputError("`vary=` takes one input and its values, as in backorder_fraction=0,0.5,1.")
     name, (values, relative) = pairs[0][0].strip(), parse_values(pairs[0][1])
-    for value in (min(values), max(values)):  # so that a bad value is refused before the work
-        varied(problem, name, value, relative)
+    # The ends are tried first, so that a bad value is refused before the work. One formulation serves every point.
+    ends = {
+        formulation_for(varied(problem, name, value, relative), formulation) for value in (min(values), max(values))
+    }
+    formulation = "refined" if "refined" in ends else "paper"
 
     settings, start = Settings("joint", formulation, integer, starts), Start()
     swept = Sweep(name=name, values=values, results=[], _errors={}, _relative=relative, _inputs=problem.files)

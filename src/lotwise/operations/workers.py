@@ -13,6 +13,7 @@ from typing import Any
 
 from lotwise.formulations.errors import InputError
 
+Progress = Callable[[int, int], object]  # called with how many are done, of how many
 _CAN_FORK = sys.platform == "linux"
 
 
@@ -57,7 +58,7 @@ def _on_cluster(work: Callable[[Any], Any], jobs: Sequence[Any], address: str) -
     try:
         import distributed
     except ImportError:
-        raise InputError('--scheduler needs the dask extra: in the checkout, run pip install ".[dask]".') from None
+        raise InputError('`scheduler=` needs the dask extra: in the checkout, run pip install ".[dask]".') from None
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

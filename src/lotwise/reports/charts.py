@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from lotwise.files.text import harmless
 from lotwise.reports.cells import heading, number
-from lotwise.reports.report import Chart
+from lotwise.reports.view import Chart
 
 _COLOURS = ["#1f6fb2", "#d9822b", "#3a9d6e", "#8a5fb5", "#777777"]
 _STYLE: Any = {

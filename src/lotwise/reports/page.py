@@ -11,7 +11,7 @@ from markupsafe import Markup
 from lotwise.files.text import harmless
 from lotwise.reports.cells import cell, column_cells, heading, is_text, shown_columns
 from lotwise.reports.charts import svg
-from lotwise.reports.report import Section, View
+from lotwise.reports.view import Section, View
 
 _MOST_ROWS = {"page": 10_000, "notebook": 100}
 

@@ -3,52 +3,17 @@
 import json
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lotwise.files.documents import FORMAT
 from lotwise.files.writing import as_csv, as_workbook, check_destination, write_atomically
-
-
-@dataclass(frozen=True)
-class Section:
-    """A table. `brief` lists the columns that fit a terminal; one that is not `listed` is left out there,
-    and one that is not `stored` is left out of files.
-    """
-
-    title: str
-    frame: pd.DataFrame
-    brief: Sequence[str] | None = None
-    listed: bool = True
-    stored: bool = True
-
-
-@dataclass(frozen=True)
-class Chart:
-    """`series` are drawn against the first column of the frame. `errors` has half-widths for the first of them."""
-
-    title: str
-    kind: Literal["bars", "lines", "points", "histogram"]
-    frame: pd.DataFrame
-    series: Sequence[str]
-    axis: str = ""
-    errors: str | None = None
-
-
-@dataclass(frozen=True)
-class View:
-    """The first section is the main table, which is all that a CSV file holds."""
-
-    title: str
-    facts: Mapping[str, Any]
-    sections: Sequence[Section]
-    charts: Sequence[Chart] = field(default_factory=list)
+from lotwise.reports.view import View
 
 
 def plain(value: Any) -> Any:

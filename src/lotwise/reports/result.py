@@ -3,15 +3,17 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from lotwise.formulations.inputs.problem import labels
+from lotwise.formulations.contracts import DECISIONS
+from lotwise.formulations.inputs.problem import PARTS, Problem, labels
 from lotwise.reports.cells import heading
-from lotwise.reports.report import Chart, Report, Section, View
+from lotwise.reports.report import Report
+from lotwise.reports.view import Chart, Section, View
 
-DECISIONS = ["order_quantity", "reorder_point", "stock_level"]
 _BRIEF = [
-    "item", "name", *DECISIONS, "safety_stock", "on_time_fill_rate", "fill_rate", "stockout_probability",
+    "item", "name", "supplied_by", *DECISIONS, "safety_stock", "on_time_fill_rate", "fill_rate", "stockout_probability",
     "average_stock", "shortfall", "delay", "stockout_duration", "transfers", "cost", "cost_of_uncertainty", "saving",
 ]  # fmt: skip
 _TITLES = {
@@ -20,6 +22,27 @@ _TITLES = {
     "given": "given policy",
     "repaired": "repaired heuristic",
 }
+
+
+def by_customers(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Tables in the problem's order, with the hubs that have customers moved among the sites."""
+    if not (sells := problem.sells("hubs")).any():
+        return sites, hubs
+    return pd.concat([sites, hubs[sells]], ignore_index=True), hubs[~sells].reset_index(drop=True)
+
+
+def identity(problem: Problem, part: str) -> dict[str, Any]:
+    """The columns that say which site a row of a result is, and how it orders if that is not the usual way."""
+    table = problem.table(part)
+    found = {name: table[name].to_numpy() for name in ("item", "name") if name in table}
+    if problem.schema.is_tree:
+        found["supplied_by"] = table["supplied_by"].to_numpy()
+    if any(problem.orders_up_to(each).any() for each in PARTS):
+        found["order_rule"] = np.where(problem.orders_up_to(part), "up-to", "batch").astype(object)
+    for name, absent in (("review_period", 0.0), ("pack_size", np.nan)):
+        if any(problem.given(each, name).any() for each in PARTS):
+            found[name] = problem.given(part, name, absent)
+    return found
 
 
 def one_table(sites: pd.DataFrame, warehouses: pd.DataFrame, pools: pd.DataFrame) -> pd.DataFrame:
@@ -55,6 +78,8 @@ class Result(Report):
     iterations: int = 0
     seconds: float = 0.0
     trace: list[dict[str, Any]] = field(default_factory=list)
+    _unfinished: tuple[str, ...] = ()  # why the policy is only feasible
+    _problem: Problem | None = None
     _timings: dict[str, float] = field(default_factory=dict)
     _elsewhere: dict[str, tuple[float, float]] = field(default_factory=dict)
 

@@ -11,7 +11,7 @@ from rich.text import Text
 
 from lotwise.files.text import harmless
 from lotwise.reports.cells import cell, column_cells, heading, is_text, shown_columns
-from lotwise.reports.report import Section, View
+from lotwise.reports.view import Section, View
 
 MOST_ROWS = 200
 

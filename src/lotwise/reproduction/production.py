@@ -26,7 +26,7 @@ def _tolerance(name: str) -> float:
 
 
 def figures(seed: int, precision: float) -> Iterator[Figure]:
-    tables, site = printed("production"), Sites.of(load(paper_example("production")).sites, produced=True)
+    tables, site = printed("production"), Sites.of(load(paper_example("production")))
     certain = _optimum(replace(site, S=0 * site.S), False)
     for name, value in tables["deterministic"].items():
         yield Figure("Section 5", f"deterministic {name.replace('_', ' ')}", value, certain[name][0], _tolerance(name))

@@ -9,7 +9,8 @@ import pandas as pd
 
 from lotwise.formulations.errors import InputError, suggest
 from lotwise.reports.cells import cell
-from lotwise.reports.report import Report, Section, View
+from lotwise.reports.report import Report
+from lotwise.reports.view import Section, View
 
 PAPERS = ("two-echelon", "production", "redistribution", "service-level", "shared-information")
 

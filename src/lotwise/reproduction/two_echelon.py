@@ -11,7 +11,7 @@ from lotwise.operations.solving import solve
 from lotwise.reports.result import Result
 from lotwise.reproduction.figures import Figure, paper_example
 from lotwise.reproduction.instances import printed, table_4_network
-from lotwise.solvers.heuristics import CONVERGED, two_echelon
+from lotwise.solvers.heuristics import CONVERGED, network
 from lotwise.solvers.heuristics.alternation import Sites
 
 _UNIT, _DELAY, _COST = 1.0, 5e-4, 0.05
@@ -57,13 +57,13 @@ def figures(seed: int, precision: float) -> Iterator[Figure]:
     quantities = zip(
         problem.sites["name"],
         tables["table_2"]["economic_order_quantity"],
-        Sites.of(problem.sites).economic_quantity(),
+        Sites.of(problem).economic_quantity(),
         strict=True,
     )
     for site, value, computed in quantities:
         yield _figure("Table 2", "", f"EOQ at {site}", value, computed, _UNIT)
     for rounds, column in enumerate(tables["table_2"]["iterations"], 1):
-        policy = two_echelon.run(problem, CONVERGED, most_rounds=rounds).policy
+        policy = network.run(problem, CONVERGED, most_rounds=rounds).policy
         yield from _column(
             "Table 2", f"round {rounds}: ", column, priced(workspace_for(problem, "paper"), policy, "heuristic", "")
         )
@@ -94,7 +94,7 @@ def figures(seed: int, precision: float) -> Iterator[Figure]:
         for number, rounds in enumerate(experiment["iterations"], 1):
             table, size = f"Table {experiment['table']}", experiment["retailers"]
             problem = load(table_4_network(size, np.random.default_rng([seed, experiment["table"], number])))
-            attempt, best = two_echelon.run(problem, _PAPERS_STOPPING_RULE), solve(problem).total_cost
+            attempt, best = network.run(problem, _PAPERS_STOPPING_RULE), solve(problem).total_cost
             note = attempt.breakdowns.get("", "a seeded instance from Table 4's ranges")
             yield Figure(
                 table, f"problem {number}, {size} retailers: rounds", rounds, attempt.iterations, None, note=note

@@ -77,4 +77,4 @@ def test_paper_points_to_refined_only_where_it_is_far_off():
     assert any("--formulation refined" in warning for warning in lotwise.solve(case("two-echelon")).warnings)
     assert lotwise.solve(case("single-site")).warnings == []
     with pytest.raises(lotwise.InputError, match="no formulation 'refined'"):
-        lotwise.solve(case("production"), formulation="refined")
+        lotwise.solve(case("redistribution"), formulation="refined")

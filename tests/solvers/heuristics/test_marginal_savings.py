@@ -155,7 +155,7 @@ def test_a_site_at_its_reorder_point_orders_first():
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"warehouse": -5}, "--backlog"),
+        ({"warehouse": -5}, "`backlog=`"),
         ({"R9": 1}, "unknown site 'R9'"),
         ({"R1": 4.5}, "whole number"),
         ({"R1": None}, "is missing"),

@@ -118,17 +118,17 @@ def test_units_are_conserved(beta, Q, r, Q0, r0, seed):
     problem["defaults"] |= {"backorder_fraction": beta, "lead_time_sd": 0.05 * (seed % 2)}
     system = system_for(lotwise.load(problem), {"sites": arrays([Q] * 10, [r] * 10), "hubs": arrays([Q0], [r0])})
     system.room = 20_000
-    nodes, _, parcels, lists, *_ = state = system.begin((seed,))
+    nodes, _, parcels, *_ = state = system.begin((seed,))
     start = nodes["net"].copy()
     assert system.run_to(state, 30.0)
     coming = np.array([sum(parcel["quantity"] for parcel in listed(parcels, node["first"])) for node in nodes], float)
-    for order in listed(parcels, lists[2]):
+    for order in listed(parcels, nodes["oldest"][-1]):
         coming[order["site"]] += order["quantity"]
     ordered = nodes["batches"] * nodes["quantity"]
     np.testing.assert_allclose(ordered, nodes["received"] + coming, atol=1e-6)
     np.testing.assert_allclose(nodes["net"], start + nodes["received"] - nodes["demand"] + nodes["lost"], atol=1e-6)
     assert ordered[:-1].sum() == pytest.approx(nodes["demand"][-1])
-    assert sum(order["quantity"] for order in listed(parcels, lists[2])) == pytest.approx(
+    assert sum(order["quantity"] for order in listed(parcels, nodes["oldest"][-1])) == pytest.approx(
         max(-nodes["net"][-1], 0), abs=1e-6
     )
     assert (nodes["position"] > nodes["point"]).all()

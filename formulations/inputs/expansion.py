@@ -1,0 +1,89 @@
+"""Spell a problem's constraints out: which site adds how much to which row, between which bounds."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from lotwise.formulations.errors import InputError
+from lotwise.formulations.inputs.problem import PARTS, Problem
+
+if TYPE_CHECKING:
+    from lotwise.formulations.inputs.constraint import Limit
+
+_LEAST_OF = {"target_fill_rate": "fill_rate", "min_order_quantity": "order_quantity"}  # columns that are bounds
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """A constraint spelt out. `terms` says which site adds how much to which row; `rows` names and bounds each."""
+
+    limit: "Limit"
+    terms: pd.DataFrame  # part, position, weight, row
+    rows: pd.DataFrame  # item, site, min, max
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Expansion":
+        return self
+
+
+def _bounds_in_columns(problem: Problem) -> list[dict[str, object]]:
+    written = {(limit.measure, limit.min) for limit in problem.constraints}
+    return [
+        {"measure": measure, "min": column, "name": column, "include_warehouse": column in problem.schema.hub_fields}
+        for column, measure in _LEAST_OF.items()
+        if (measure, column) not in written and any(problem.given(part, column).any() for part in PARTS)
+    ]
+
+
+def limits_of(problem: Problem) -> list["Limit"]:
+    """The user's constraints, then those that the model itself implies."""
+    implied = problem.schema.implied_constraints(problem) + _bounds_in_columns(problem)
+    if not implied:
+        return list(problem.constraints)
+    from lotwise.formulations.inputs.constraint import Limit
+
+    return [*problem.constraints, *(Limit.model_validate(entry) for entry in implied)]
+
+
+def _covered(limit: "Limit", problem: Problem, part: str) -> pd.DataFrame:
+    covered = problem.covered(limit, part)
+    if isinstance(limit.min, str) and limit.name == limit.min in _LEAST_OF and limit.max is None:
+        covered = covered & (problem.given(part, limit.min) > 0)
+    positions = np.flatnonzero(covered)
+    table = problem.table(part).iloc[positions]
+
+    def numbers(setting: float | str | None, absent: float) -> Any:
+        return table[setting].to_numpy(float) if isinstance(setting, str) else absent if setting is None else setting
+
+    if not len(table):
+        return pd.DataFrame()
+    names = {"item": table["item"].to_numpy() if "item" in table else "", "site": table["name"].to_numpy()}
+    bounds = {"min": numbers(limit.min, np.nan), "max": numbers(limit.max, np.nan)}
+    return pd.DataFrame({"part": part, "position": positions, "weight": numbers(limit.weight, 1.0)} | names | bounds)
+
+
+def expand(limit: "Limit", problem: Problem) -> Expansion | None:
+    """None if it covers nothing, as in a part of a catalogue that it does not name."""
+    parts = [rows for part in PARTS if len(rows := _covered(limit, problem, part))]
+    if not parts:
+        return None
+    terms = pd.concat(parts, ignore_index=True)
+    if limit.over == "each":
+        terms["row"] = np.arange(len(terms))
+        return Expansion(limit, terms, terms[["item", "site", "min", "max"]])
+    row = terms["row"] = pd.factorize(terms[limit.per])[0] if limit.per else np.zeros(len(terms), np.intp)
+    rows = terms.drop_duplicates("row")[["item", "site", "min", "max"]].reset_index(drop=True)
+    rows = rows.assign(**{name: "" for name in ("item", "site") if name != limit.per})
+    for side in ("min", "max"):
+        if not np.array_equal(rows[side].to_numpy()[row], terms[side], equal_nan=True):
+            raise InputError(
+                f"Constraint '{limit.label}': column '{getattr(limit, side)}' must hold one value "
+                f"for all the rows of each {limit.per or limit.over}."
+            )
+    if limit.over == "mean":
+        totals = np.bincount(row, terms["weight"])
+        if not totals.all():
+            raise InputError(f"Constraint '{limit.label}': the weights of a mean must not add up to 0.")
+        terms["weight"] /= totals[row]
+    return Expansion(limit, terms, rows)

@@ -1,0 +1,162 @@
+"""How goods move in the event loop: on their way to a site, and out of a hub, first come, first served."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from numba import njit
+
+from lotwise.solvers.simulation.records import FREE, FULL, GROUPS, OWN_CUSTOMER
+
+Record: TypeAlias = Any  # one of those in `records`, or an array of them, as Numba sees it
+
+_PIECES = 64  # a production run reaches stock in this many parts
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+inlined = njit(cache=True, forceinline=True)
+
+
+@inlined
+def mixed(z: Record) -> Record:
+    """The output function of Steele, Lea and Flood's SplitMix64."""
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@inlined
+def uniform(owner: Record) -> float:
+    """In (0, 1). One word of state for each stream lets every site have its own."""
+    owner.stream += GOLDEN
+    return (np.int64(mixed(owner.stream) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@inlined
+def _new_parcel(parcels: Record, lists: Record, time: float, quantity: float, site: int, after: int) -> int:
+    slot = lists[FREE]
+    if parcels[slot].next < 0:
+        lists[FULL] = 1  # the caller starts again with more room
+        return after
+    lists[FREE] = parcels[slot].next
+    parcel = parcels[slot]
+    parcel.time, parcel.quantity, parcel.site, parcel.next = time, quantity, site, -1
+    if after >= 0:
+        parcels[after].next = slot
+    return slot
+
+
+@inlined
+def _release(parcels: Record, lists: Record, slot: int) -> int:
+    """Free a parcel and return the one after it."""
+    following = parcels[slot].next
+    parcels[slot].next, lists[FREE] = lists[FREE], slot
+    return following
+
+
+@njit(cache=True)
+def send(node: Record, parcels: Record, lists: Record, now: float, quantity: float) -> None:
+    """Put goods on their way to a node. Deliveries never overtake each other."""
+    arrival = now + node.lead
+    if node.lead_sd > 0:  # wait for the next of a Poisson series of departures
+        if now > node.departure:
+            node.departure = now - node.lead_sd * math.log(uniform(node))
+        arrival = node.departure + node.lead - node.lead_sd
+    elif node.late + node.early > 0:
+        kind, draw = uniform(node), uniform(node)
+        if kind < node.late:
+            arrival -= node.late_by * math.log(draw)
+        elif kind < node.late + node.early and node.early_by > 0:
+            arrival += node.early_by * math.log1p(draw * math.expm1(-node.lead / node.early_by))
+    start, duration = max(arrival, node.latest), quantity / node.production_rate
+    pieces = _PIECES if duration > 0 else 1
+    for piece in range(pieces):
+        time = start + duration * (piece + 0.5) / pieces
+        node.last = _new_parcel(parcels, lists, time, quantity / pieces, 0, node.last if node.first >= 0 else -1)
+        if node.first < 0:
+            node.first = node.last
+    node.latest = start + duration
+
+
+@inlined
+def count_to(node: Record, now: float) -> None:
+    area = node.net * (now - node.clock)
+    node.stock_area += max(area, 0.0)
+    node.backlog_area -= min(area, 0.0)
+    node.own_area += node.own_backlog * (now - node.clock)
+    node.clock = now
+
+
+@inlined
+def receive_next(node: Record, parcels: Record, lists: Record) -> float:
+    parcel = parcels[node.first]
+    quantity = parcel.quantity
+    count_to(node, parcel.time)
+    node.net += quantity
+    node.received += quantity
+    node.first = _release(parcels, lists, node.first)
+    return quantity
+
+
+@inlined
+def enqueue(hub: Record, parcels: Record, lists: Record, quantity: float, site: int) -> None:
+    """Have an order wait at a hub, in the latest group."""
+    hub.newest = _new_parcel(parcels, lists, 0.0, quantity, site, hub.newest if hub.oldest >= 0 else -1)
+    parcels[hub.newest].group = lists[GROUPS]
+    if hub.oldest < 0:
+        hub.oldest = hub.newest
+
+
+@njit(cache=True)
+def ship(nodes: Record, hub: Record, parcels: Record, lists: Record, spare: float) -> None:
+    """Hand stock to the waiting orders. A group that cannot be served in full shares it in proportion."""
+    while spare > 0 and hub.oldest >= 0 and not lists[FULL]:
+        group, wanted, end = parcels[hub.oldest].group, 0.0, hub.oldest
+        while end >= 0 and parcels[end].group == group:
+            wanted, end = wanted + parcels[end].quantity, parcels[end].next
+        slot = hub.oldest
+        while slot != end:
+            order = parcels[slot]
+            shipped = order.quantity if spare >= wanted else spare * (order.quantity / wanted)
+            order.quantity -= shipped
+            if order.site == OWN_CUSTOMER:
+                hub.own_backlog -= shipped
+            else:
+                send(nodes[order.site], parcels, lists, hub.clock, shipped)
+            if spare >= wanted:
+                slot = hub.oldest = _release(parcels, lists, slot)
+            else:
+                slot = order.next
+        spare -= wanted
+
+
+@njit(cache=True)
+def restock(nodes: Record, hubs: np.ndarray, parcels: Record, lists: Record, now: float) -> float:
+    """Take in the hubs' deliveries due by now, from the top down, and ship them on. Returns when the next is due."""
+    due = np.inf
+    for index in hubs:
+        hub = nodes[index]
+        while hub.first >= 0 and parcels[hub.first].time <= now:
+            ship(nodes, hub, parcels, lists, receive_next(hub, parcels, lists))
+        if hub.first >= 0:
+            due = min(due, parcels[hub.first].time)
+    return due
+
+
+@njit(cache=True)
+def place_order(nodes: Record, parcels: Record, lists: Record, now: float, site: int, quantity: float) -> None:
+    """A site orders, alone at this instant, and gets what its supplier has."""
+    if nodes[site].supplier < 0:
+        send(nodes[site], parcels, lists, now, quantity)
+        return
+    hub = nodes[nodes[site].supplier]
+    count_to(hub, now)
+    shipped = min(quantity, max(hub.net, 0.0))
+    hub.net -= quantity
+    hub.position -= quantity
+    hub.demand += quantity
+    hub.filled += shipped
+    if shipped > 0:
+        send(nodes[site], parcels, lists, now, shipped)
+    if shipped < quantity:
+        lists[GROUPS] += 1
+        enqueue(hub, parcels, lists, quantity - shipped, site)

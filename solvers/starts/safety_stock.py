@@ -1,0 +1,76 @@
+"""A start for the refined formulation: economic quantities, and the safety stock that each site's service asks for."""
+
+import numpy as np
+
+from lotwise.solvers.vectors.roots import bisect
+from lotwise.solvers.vectors.workspace import Workspace
+
+USUAL_HUB_FILL_RATE = 0.75
+_LEAST_FILL_RATE, _MOST_FILL_RATE = 0.6, 1 - 1e-6
+
+
+def least_of(space: Workspace, part: str, measure: str) -> np.ndarray:
+    """For each row, the highest `min` that a constraint puts on the measure there or on a mean that includes it."""
+    least = np.zeros(len(space.parts[part].names))
+    for expansion in space.model.expansions.values():
+        if expansion.limit.measure == measure and expansion.limit.over != "total":
+            terms = expansion.terms[expansion.terms["part"] == part]
+            bounds = terms["min"] / (
+                terms["weight"].where(terms["weight"] > 0) if expansion.limit.over == "each" else 1
+            )
+            np.fmax.at(least, terms["position"].to_numpy(), bounds.to_numpy())
+    return least
+
+
+def _points(space: Workspace, part: str, x: np.ndarray, fill_rate: np.ndarray) -> np.ndarray:
+    """Reorder points that give these fill rates, with the states as they are in x."""
+    names = ("mu", "sigma", "undershoot", "cycle_demand", "rate", "wait")
+    mu, sigma, undershoot, cycle, rate, wait = space.tabulate([(part, name) for name in names], x)
+    columns, moved = space.columns[part, "reorder_point"], x.copy()
+    spread, lowest = sigma + undershoot + rate * wait + cycle / 50, space.parts[part].roles.bounds["reorder_point"]
+
+    def room(score: np.ndarray) -> np.ndarray:
+        moved[columns] = mu + spread * np.sinh(score)
+        return space.tabulate([(part, "fill_rate")], moved)[0] - fill_rate
+
+    low = np.arcsinh((np.maximum(mu - 2 * cycle - spread, lowest) - mu) / spread)
+    return mu + spread * np.sinh(bisect(room, low, np.full(len(mu), 6.0), steps=8))
+
+
+def _wanted_fill_rates(space: Workspace, part: str, x: np.ndarray) -> np.ndarray:
+    """The newsvendor's ratio of each row's costs, or a little over its target."""
+    names = ("holding_cost", "backorder_cost", "lost_sale_cost", "backorder_fraction", "order_rate")
+    h, pi, P, beta, order_rate = space.tabulate([(part, name) for name in names], x)
+    shortage = beta * pi + (1 - beta) * P * np.abs(order_rate) * 3
+    target = least_of(space, part, "fill_rate")
+    return np.clip(np.maximum(shortage / (shortage + h), target + (1 - target) / 10), _LEAST_FILL_RATE, _MOST_FILL_RATE)
+
+
+def safety_stock_start(space: Workspace, x: np.ndarray, hub_fill_rate: float) -> np.ndarray:
+    """Decisions that the user has fixed stay as they are in x."""
+    x = x.copy()
+
+    def put(part: str, name: str, values: np.ndarray) -> None:
+        columns = space.columns[part, name]
+        inside = np.maximum(values, space.parts[part].roles.bounds[name] + space.parts[part].speck.array() * 1e10)
+        x[columns] = np.where(space.fixed[columns], x[columns], inside)
+
+    for part, block in space.parts.items():
+        quantity, (rate, period) = (
+            block.roles.textbook["order_quantity"],
+            space.tabulate([(part, "demand_mean"), (part, "period")], x),
+        )
+        # Where a period's demand exceeds the economic quantity every review orders, and a batch only adds stock.
+        quantity = np.maximum(
+            quantity * np.clip(1.2 - rate * period / quantity, 0.1, 1.0), 1.05 * least_of(space, part, "order_quantity")
+        )
+        put(part, "order_quantity", np.maximum(quantity, 2 * block.roles.bounds["order_quantity"]))
+        put(part, "reorder_point", block.roles.textbook["reorder_point"] + rate * period + (part == "sites") * quantity)
+    for part in ["hubs"] * len(space.model.problem.tree.levels) + ["sites"]:
+        x = space.followers.roughly_settled(x)
+        wanted = _wanted_fill_rates(space, part, x)
+        if part == "hubs":
+            own = space.model.problem.sells(part) | (least_of(space, part, "fill_rate") > 0)
+            wanted = np.where(own, wanted, hub_fill_rate)
+        put(part, "reorder_point", _points(space, part, x, wanted))
+    return space.settled(x)

@@ -1,0 +1,97 @@
+"""The paper's heuristic beside the joint solve."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from lotwise.formulations.contracts import DECISIONS
+from lotwise.reports.report import Report
+from lotwise.reports.result import Result
+from lotwise.reports.view import Chart, Section, View
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class Comparison(Report):
+    """`heuristic` is None if it breaks down, and `repaired` unless raising its reorder points meets the constraints."""
+
+    joint: Result
+    heuristic: Result | None
+    repaired: Result | None = None
+    breakdown: str | None = None
+
+    @property
+    def saving(self) -> float | None:
+        """What the joint solve saves on the heuristic's policy, repaired if need be; None if that is not feasible."""
+        baseline = self.repaired or self.heuristic
+        if baseline is None or not baseline.feasible or len(baseline.sites) != len(self.joint.sites):
+            return None
+        return baseline.total_cost - self.joint.total_cost
+
+    def _content(self) -> dict[str, Any]:
+        heuristic = self.heuristic or {
+            "method": "heuristic",
+            "status": "breakdown",
+            "total_cost": None,
+            "reason": self.breakdown,
+        }
+        return {
+            "model": self.joint.model,
+            "saving": self.saving,
+            "heuristic": heuristic,
+            "repaired": self.repaired,
+            "joint": self.joint,
+        }
+
+    def _methods(self) -> pd.DataFrame:
+        rows = [{"method": "heuristic", "status": "breaks down"}] if self.heuristic is None else []
+        for result in filter(None, (self.heuristic, self.repaired, self.joint)):
+            rows.append(
+                {
+                    name: getattr(result, name)
+                    for name in ("method", "status", "total_cost", "feasible", "iterations", "seconds")
+                }
+            )
+        return pd.DataFrame(rows).astype({"iterations": float})
+
+    def _charts(self, methods: pd.DataFrame, trace: pd.DataFrame, heuristic: Result) -> list[Chart]:
+        names = [row.method + ("" if row.feasible else " (infeasible)") for row in methods.itertuples()]
+        costs = pd.DataFrame({"method": names, "total_cost": methods["total_cost"]})
+        charts = [Chart("Heuristic against joint solve", "bars", costs, ["total_cost"], "Cost per time unit")]
+        if "total_cost" in trace and len(trace) > 1 and heuristic.formulation == "paper":
+            path = trace[["iteration"]].assign(heuristic=trace["total_cost"], joint=self.joint.total_cost)
+            # The heuristic's cost is comparable only if its policy meets the constraints.
+            series = ["heuristic", "joint"][: 1 + heuristic.feasible]
+            charts.append(Chart("The heuristic's cost by iteration", "lines", path, series, "Total cost"))
+        return charts
+
+    def _view(self) -> View:
+        joint, heuristic, methods = self.joint._view(), self.heuristic, self._methods()
+        methods["feasible"] = [flag if isinstance(flag, bool) else None for flag in methods["feasible"]]
+        policy = self.joint._policy_table()
+        identity = [name for name in ("item", "name") if name in policy]
+        measures = [name for name in (*DECISIONS, "fill_rate") if name in policy]
+        brief = list(identity)
+        sections, charts = [Section("Methods", methods)], list(joint.charts)
+        if heuristic is not None:
+            theirs = heuristic._policy_table()[identity + measures].rename(
+                columns={name: f"heuristic_{name}" for name in measures}
+            )
+            policy = policy.merge(theirs, how="left", on=identity)
+            if not heuristic.feasible:
+                broken = heuristic.constraints[~heuristic.constraints["satisfied"]]
+                sections.append(
+                    Section("What the heuristic breaks", broken.drop(columns=["measure", "satisfied", "binding"]))
+                )
+            trace = pd.DataFrame(heuristic.trace)
+            sections.append(Section("Heuristic's iterations", trace, listed=False))
+            charts += self._charts(methods, trace, heuristic)
+        brief += [column for name in measures for column in (f"heuristic_{name}", name)]
+        facts = dict(joint.facts)
+        if (saving := self.saving) is not None:
+            share = saving / (abs(self.joint.total_cost + saving) or 1.0)
+            facts["Saving on the " + ("repaired heuristic" if self.repaired else "heuristic")] = (
+                "none: both reach the same cost" if abs(share) < 1e-7 else f"{saving:,.6g} ({share:.2%})"
+            )
+        title = joint.title.replace("joint solve", "joint solve against the paper's heuristic")
+        return View(title, facts, [Section("Policy", policy, brief), *sections, *joint.sections[1:]], charts)

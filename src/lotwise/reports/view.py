@@ -1,0 +1,42 @@
+"""What a result shows, apart from the medium that shows it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Section:
+    """A table. `brief` lists the columns that fit a terminal; one that is not `listed` is left out there,
+    and one that is not `stored` is left out of files.
+    """
+
+    title: str
+    frame: pd.DataFrame
+    brief: Sequence[str] | None = None
+    listed: bool = True
+    stored: bool = True
+
+
+@dataclass(frozen=True)
+class Chart:
+    """`series` are drawn against the first column of the frame. `errors` has half-widths for the first of them."""
+
+    title: str
+    kind: Literal["bars", "lines", "points", "histogram"]
+    frame: pd.DataFrame
+    series: Sequence[str]
+    axis: str = ""
+    errors: str | None = None
+
+
+@dataclass(frozen=True)
+class View:
+    """The first section is the main table, which is all that a CSV file holds."""
+
+    title: str
+    facts: Mapping[str, Any]
+    sections: Sequence[Section]
+    charts: Sequence[Chart] = field(default_factory=list)

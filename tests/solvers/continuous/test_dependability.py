@@ -1,0 +1,67 @@
+"""A feasible problem gets a policy, and `infeasible` is earned."""
+
+import pytest
+
+import lotwise
+from lotwise.solvers.continuous import joint
+
+from planner_problems import planner_problem, with_budget
+from support import CASES, case, command, command_json, seeds
+
+FAULTS = CASES / "faults"
+
+
+@pytest.mark.parametrize(
+    ("name", "integer", "at_most"),
+    [("no-convergence", False, 30.3), ("three-stores-slow", False, 13.6645), ("two-stores-whole-units", True, 25.2025)],
+)
+def test_problems_that_are_hard_on_ipopt(name, integer, at_most):
+    result = lotwise.solve(FAULTS / f"{name}.toml", formulation="refined", integer=integer)
+    assert result.feasible
+    assert result.total_cost <= at_most
+
+
+def test_a_problem_with_a_witness_is_solved_and_beats_it():
+    problem = FAULTS / "called-infeasible.toml"
+    witness = lotwise.evaluate(problem, FAULTS / "called-infeasible-witness.csv", formulation="refined")
+    result = lotwise.solve(problem, formulation="refined")
+    assert (result.status, result.feasible, witness.feasible) == ("optimal", True, True)
+    assert result.total_cost < witness.total_cost
+
+
+@pytest.mark.parametrize("seed", seeds(80))
+def test_problems_as_planners_have_them(seed):
+    problem, integer = planner_problem(seed, most_stores=8), seed % 2 == 1
+    problem = with_budget(problem, integer) if seed % 4 > 1 else problem
+    result = lotwise.solve(problem, integer=integer)
+    assert result.feasible
+    again = lotwise.evaluate(problem, result)
+    assert (again.feasible, again.total_cost) == (True, pytest.approx(result.total_cost, rel=1e-6))
+
+
+@pytest.mark.parametrize("formulation", ["paper", "refined"])
+def test_if_ipopt_never_converges_a_target_still_gets_a_policy(monkeypatch, formulation):
+    monkeypatch.setattr(joint, "_solved_from", lambda *_: [])
+    result = lotwise.solve(case("two-echelon-fill-rate"), formulation=formulation)
+    assert (result.status, result.feasible) == ("feasible", True)
+    assert "a cheaper one may exist" in result.warnings[0]
+
+
+def test_a_real_conflict_is_named():
+    problem = case("two-echelon-fill-rate")
+    problem["constraints"].append({"measure": "max_stock", "over": "total", "max": 100})
+    with pytest.raises(lotwise.InfeasibleError, match="max_stock"):
+        lotwise.solve(problem, formulation="refined")
+
+
+@pytest.mark.parametrize("flags", [[], ["--integer"]])
+def test_a_time_limit_gives_a_feasible_policy(flags):
+    result = command_json(
+        "solve", CASES / "two-echelon-fill-rate.toml", "--formulation", "refined", "--time-limit", 1e-6, *flags
+    )
+    assert (result["status"], result["feasible"]) == ("feasible", True)
+    assert "time limit" in result["warnings"][0]
+
+
+def test_a_time_limit_with_no_feasible_policy_exits_4():
+    assert "time limit" in command("solve", CASES / "two-echelon-space.toml", "--time-limit", 1e-6, status=4).stderr
