@@ -100,3 +100,8 @@ def formulation_for(problem: Problem, asked: str | None) -> str:
     if offered or name != "paper":
         MODELS[problem.model].formulation(name)
     return name
+
+
+def has_reorder_policy(problem: Problem) -> bool:
+    """Whether the model chooses an order quantity and a reorder point for every site."""
+    return MODELS[problem.model].simulator_module == "reorder_policy"

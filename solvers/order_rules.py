@@ -5,15 +5,16 @@ import math
 _ROUNDING = 1e-7  # of an order quantity; a position this near the reorder point has reached it
 
 
-def order_size(position: float, point: float, quantity: float, up_to: bool, pack: float) -> float:
+def order_size(position: float, point: float, quantity: float, up_to: bool, pack: float, minimum: float) -> float:
     """The fewest batches that lift the position above the point, or with `up_to` what lifts it to point + quantity.
 
-    An up-to order is rounded up to whole packs, unless `pack` is 0.
+    The order is then raised to the supplier's minimum, and rounded up to whole packs unless `pack` is 0.
     """
     batches = math.floor((point - position) / quantity + _ROUNDING) + 1.0
     if batches <= 0:
         return 0.0
-    if not up_to:
-        return batches * quantity
-    wanted = point + quantity - position
+    if up_to:
+        wanted = max(point + quantity - position, minimum)
+    else:
+        wanted = max(batches, math.ceil(minimum / quantity - _ROUNDING)) * quantity
     return math.ceil(wanted / pack - _ROUNDING) * pack if pack > 0 else wanted

@@ -1,5 +1,6 @@
 """Spell a problem's constraints out: which site adds how much to which row, between which bounds."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -87,3 +88,21 @@ def expand(limit: "Limit", problem: Problem) -> Expansion | None:
             raise InputError(f"Constraint '{limit.label}': the weights of a mean must not add up to 0.")
         terms["weight"] /= totals[row]
     return Expansion(limit, terms, rows)
+
+
+def least_among(expansions: Iterable[Expansion], part: str, count: int, measure: str) -> np.ndarray:
+    """For each of a part's rows, the highest `min` on the measure there or on a mean that includes it; 0 if none."""
+    least = np.zeros(count)
+    for expansion in expansions:
+        if expansion.limit.measure == measure and expansion.limit.over != "total":
+            terms = expansion.terms[expansion.terms["part"] == part]
+            bounds = terms["min"] / (
+                terms["weight"].where(terms["weight"] > 0) if expansion.limit.over == "each" else 1
+            )
+            np.fmax.at(least, terms["position"].to_numpy(), bounds.to_numpy())
+    return least
+
+
+def least_of(problem: Problem, part: str, measure: str) -> np.ndarray:
+    expansions = (expand(limit, problem) for limit in limits_of(problem) if limit.measure == measure)
+    return least_among(filter(None, expansions), part, len(problem.table(part)), measure)

@@ -74,6 +74,7 @@ class Problem:
     notes: tuple[str, ...] = ()  # warnings from reading
     rejected: Mapping[str, str] = field(default_factory=dict)  # items left out, with the cause
     formulation: str | None = None  # the file's own choice
+    time_unit: str | None = None  # such as "week", where the problem says
 
     def __repr__(self) -> str:
         items = f", {len(self.items):,} items" if "item" in self.sites else ""

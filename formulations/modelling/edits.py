@@ -29,8 +29,6 @@ def _edited_table(problem: Problem, part: str, block: Block) -> pd.DataFrame | N
         where = f"model.{block.local_name}.{name}[{block.rows.keys[int(rows.argmax())]!r}]"
         if column not in problem.schema.fields(part):
             raise InputError(f"{where}: the {problem.model} model takes no '{column}' there.")
-        if np.isnan(values).any():
-            raise InputError(f"{where}: must be a number, not NaN.")
         if column in _SWITCHES:
             if not np.isin(values, (0, 1)).all():
                 raise InputError(f"{where}: must be 0 or 1.")

@@ -63,6 +63,19 @@ def _unproven(descent: Descent, x: np.ndarray) -> Run:
     return Run(UNCONFIRMED, "", x, float(nlp.values(x)[0]), nothing, 0, 0.0, 0.0)
 
 
+def without_a_solution(space: Workspace, x: np.ndarray, options: Options | None, deadline: float) -> Solution:
+    """Only a place for the whole-unit search to begin."""
+    descent = Descent(space, space.scale(x), options, deadline)
+    return Solution(
+        _unproven(descent, x),
+        descent,
+        0,
+        1,
+        {},
+        "Only whole units meet the constraints, so no continuous optimum guided the search",
+    )
+
+
 def _best_by_plain_means(descent: Descent, starts: list[np.ndarray]) -> Run | None:
     """The cheaper of the start and of where Ipopt last stood, each mended if it can be."""
     space = descent.space

@@ -5,7 +5,6 @@ import numpy as np
 from lotwise.solvers.continuous.descent import Descent
 from lotwise.solvers.diagnosis.relaxation import relax, shifts_alone
 from lotwise.solvers.starts.repair import repaired
-from lotwise.solvers.starts.safety_stock import least_of
 from lotwise.solvers.vectors.constraint_table import describe_rows, infeasible
 
 _HALVINGS, _ROUNDS = 16, 3
@@ -16,7 +15,7 @@ def _with_minimum_quantities(descent: Descent, x: np.ndarray) -> np.ndarray:
     for part, name in space.decisions:
         if name == "order_quantity":
             columns = space.columns[part, name]
-            x[columns] = np.where(space.fixed[columns], x[columns], np.maximum(x[columns], least_of(space, part, name)))
+            x[columns] = np.where(space.fixed[columns], x[columns], np.maximum(x[columns], space.least(part, name)))
     return space.settled(x)
 
 

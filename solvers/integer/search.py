@@ -26,7 +26,9 @@ from lotwise.solvers.vectors.workspace import Workspace
 _CLOSE_ENOUGH = 3e-4  # a bound this near the best policy so far cannot improve it usefully
 _PACKED = ("order_quantity", "stock_level")
 _MOST_POLISHING = 3000
-_MOST_HUB_POLICIES = 15  # for each of the hubs' decisions
+_SITES_TRIED, _HUB_POLICIES = 100, (3, 24)  # in a walk, and the fewest and most hub policies that this allows
+_NEAR_CONTINUOUS = 5e-3
+_SETTLED_ENOUGH = 2e-8
 
 
 def _on_whole_units(descent: Descent) -> Descent:
@@ -59,7 +61,8 @@ class _Search:
         self.upper[self.whole] = np.floor(self.upper[self.whole] / step + 1e-9) * step
         self.moves = SiteMoves(space, self.descent.scale, self.units, self.lower, self.upper)
         self.hubs = np.setdiff1d(self.whole, self.moves.columns)
-        self.best, self.best_cost = self.root.x, np.inf
+        self.best, self.best_cost, self.least_miss = self.root.x, np.inf, np.inf  # the nearest, until one is feasible
+        space.followers.tolerance = _SETTLED_ENOUGH
 
     @property
     def good_enough(self) -> bool:
@@ -74,9 +77,13 @@ class _Search:
     def offer(self, x: np.ndarray) -> float:
         """The cost of x, infinite if it breaks a constraint. The best so far is kept."""
         if not self.space.feasible(x, self.descent.scale):
+            if (
+                miss := self.space.violations(x, self.descent.scale).sum()
+            ) < self.least_miss and self.best_cost == np.inf:
+                self.best, self.least_miss = x, miss
             return np.inf
         if (cost := float(self.nlp.values(x)[0])) < self.best_cost:
-            self.best, self.best_cost = x, cost
+            self.best, self.best_cost, self.least_miss = x, cost, 0.0
         return cost
 
     def relaxed(self, hub_policy: tuple[float, ...], parent: Run) -> Run | None:
@@ -89,15 +96,17 @@ class _Search:
             )
         return run if converged(run) else None
 
-    def choose_sites(self, x: np.ndarray, prices: np.ndarray, wide: bool) -> float:
+    def choose_sites(
+        self, x: np.ndarray, prices: np.ndarray, wide: bool, rounds: int = 12, nearest: bool = False
+    ) -> float:
         """Move the sites until that stops helping. A row that the moves' estimates miss is given a margin."""
         x, margins, lowest = self.rounded(x), np.zeros(len(prices)), np.inf
-        for _ in range(12):
+        for _ in range(rounds):
             if self.best_cost < np.inf:
                 self.descent.check_time()
-            moved = self.moves.improve(x, prices, margins, wide)
+            moved = self.moves.improve(x, prices, margins, wide, nearest and wide)
             if moved is None and not wide:
-                moved = self.moves.improve(x, prices, margins, wide := True)
+                moved = self.moves.improve(x, prices, margins, wide := True, nearest)
             if moved is None:
                 break
             cost, steps = self.offer(moved), np.abs(moved - x)[self.whole] / self.units[self.whole]
@@ -105,9 +114,11 @@ class _Search:
                 margins += (
                     self.space.violations(moved, self.descent.scale) * self.space.row_sizes(self.descent.scale) / 2
                 )
-            elif cost >= lowest or steps.max() < 2:  # a move to the edge of the window may have further to go
+            elif (
+                cost >= lowest - _CLOSE_ENOUGH * abs(cost) / 10 or steps.max() < 2
+            ):  # a move to the edge of the window may have further to go
                 return min(cost, lowest)
-            x, lowest = moved, min(cost, lowest)
+            x, lowest, wide = moved, min(cost, lowest), wide and (self.space.for_ipopt or not len(self.hubs))
         return lowest
 
     def neighbours(self, hub_policy: tuple[float, ...]) -> Iterator[tuple[float, ...]]:
@@ -152,41 +163,52 @@ class _Search:
                 heapq.heappush(queue, (cost, next(order), neighbour, run or parent))
 
     def walk_hubs(self) -> None:
-        """A pattern search, for where there is no continuous solve to guide the hubs."""
-        prices, units = self.root.duals.rows, self.units[self.hubs]
-        self.choose_sites(self.root.x, prices, wide=True)
-        if not len(self.hubs) or self.best_cost == np.inf:
+        """A pattern search, for where no continuous solve can guide the hubs. It first seeks any feasible policy."""
+        prices, units, count = self.root.duals.rows, self.units[self.hubs], len(self.hubs)
+        self.choose_sites(self.root.x, prices, wide=True, nearest=True)
+        if not count or self.least_miss == np.inf:
             return
         stride = np.maximum(np.round(self.space.steps(self.best)[self.hubs] / units / 4), 1)
-        seen, budget = {tuple(self.best[self.hubs])}, _MOST_HUB_POLICIES * len(self.hubs)
-        quantities, points = (
-            np.split(np.eye(len(self.hubs)), 2) if len(self.hubs) % 2 == 0 else (np.eye(len(self.hubs)),) * 2
-        )
+        quantities, points = np.split(np.eye(count), 2) if count % 2 == 0 else (np.eye(count),) * 2
         directions = [side * step for step in (*points, *quantities, *(quantities - points)) for side in (-1, 1)]
-        while len(seen) < budget:
-            for k, direction in enumerate(directions):
-                x, before = self.best.copy(), self.best_cost
-                x[self.hubs] = np.clip(
-                    x[self.hubs] + direction * stride * units, self.lower[self.hubs], self.upper[self.hubs]
-                )
-                if tuple(x[self.hubs]) not in seen:
-                    seen.add(tuple(x[self.hubs]))
-                    self.choose_sites(x, prices, wide=False)
-                if self.best_cost < before - _CLOSE_ENOUGH * abs(before):
-                    directions.insert(0, directions.pop(k))
-                    break
-            else:
-                if stride.max() == 1:
-                    break
+        # Once the cost is this near the continuous one, the hubs' continuous policy is as good a guide as any.
+        near = abs(self.best_cost - self.root.objective) <= _NEAR_CONTINUOUS * abs(self.root.objective)
+        seen, tries = (
+            {tuple(self.best[self.hubs])},
+            0 if near else np.clip(_SITES_TRIED // self.moves.count, *_HUB_POLICIES),
+        )
+        while tries > 0 or (self.best_cost == np.inf and len(seen) < 3 * _HUB_POLICIES[1]):
+            self.descent.check_time()
+            x, cost, miss = self.best.copy(), self.best_cost, self.least_miss
+            moves = (
+                np.clip(x[self.hubs] + each * stride * units, self.lower[self.hubs], self.upper[self.hubs])
+                for each in directions
+            )
+            k, moved = next(((k, moved) for k, moved in enumerate(moves) if tuple(moved) not in seen), (None, x))
+            if k is None and stride.max() == 1:
+                return
+            if k is None:
                 stride = np.ceil(stride / 3)
+                continue
+            seen.add(tuple(moved))
+            x[self.hubs], tries = moved, tries - (cost < np.inf)
+            self.choose_sites(x, prices, wide=False, rounds=2, nearest=cost == np.inf)
+            if self.least_miss < miss or self.best_cost < cost:
+                directions.insert(0, directions.pop(k))
 
     def polish(self) -> None:
         """Single steps and pairs of steps, on the full model, for where sites act on each other through a hub."""
         # Each step settles the states, which takes Newton's method where there are several.
         budget, improved = _MOST_POLISHING // max(len(self.space.states), 1) ** 2, True
-        if not self.moves.interact or self.good_enough or len(self.whole) > budget / 2:
+        if (
+            not (self.moves.interact and self.space.for_ipopt)
+            or self.good_enough
+            or self.best_cost == np.inf
+            or len(self.whole) > budget / 2
+        ):
             return
         while improved and budget > 0:
+            self.descent.check_time()
             before = self.best_cost
             singles = [((column, side),) for column in self.whole for side in (-1, 1)]
             pairs = (a + b for a, b in combinations(singles, 2) if a[0][0] != b[0][0])
@@ -201,7 +223,7 @@ class _Search:
         """Variables that the user added take their best values for the whole-unit policy."""
         known = np.concatenate([*self.space.columns.values(), [column for column, _ in self.nlp.reading.lifted]])
         if len(np.setdiff1d(self.nlp.free, known)):
-            x = self.best if self.best_cost < np.inf else self.rounded(self.root.x)
+            x = self.rounded(self.best)
             space = self.space if self.space.for_ipopt else Workspace(self.space.model)
             with space.bounded(self.whole, x[self.whole], x[self.whole]):
                 run = local_optimum(Descent(space, self.descent.scale, self.descent.options), x, near=False)
@@ -222,7 +244,10 @@ def _with_higher_points(search: _Search) -> None:
 
 
 def _no_policy(search: _Search) -> InfeasibleError | ConvergenceError:
-    """Only a bound on size can conflict with whole packs: a service target alone is met by more stock."""
+    """A failed search is evidence of a conflict only where it has tried all that could matter.
+
+    It has not if more stock would meet every constraint, or if sites act on each other through a hub.
+    """
     space, rows = search.space, describe_rows(search.space) if search.space.soft_rows.any() else None
     broken = space.violations(search.rounded(search.root.x), search.descent.scale)[space.soft_rows] > 0
     names = rows["name"][broken].unique() if rows is not None and broken.any() else ["the variables' bounds"]
@@ -231,7 +256,9 @@ def _no_policy(search: _Search) -> InfeasibleError | ConvergenceError:
         f"and packs that meets them. The nearest breaks: {some(names)}."
     )
     only_targets = rows is not None and (rows["measure"] == "fill_rate").all() and rows["max"].isna().all()
-    if only_targets and np.isinf(search.upper[search.whole]).all():
+    on_quantities = rows is not None and broken.any() and (rows["measure"][broken] == "order_quantity").all()
+    mendable = only_targets and np.isinf(search.upper[search.whole]).all()
+    if (search.lower <= search.upper).all() and (mendable or (search.moves.interact and not on_quantities)):
         return ConvergenceError(message)
     return InfeasibleError(message, [{"name": name} for name in names])
 
@@ -247,10 +274,13 @@ def whole_unit_policy(solution: Solution) -> tuple[Workspace, np.ndarray]:
                 search.search_hubs()
             else:
                 search.walk_hubs()
-            search.polish()
         if search.best_cost == np.inf:
             with suppress(OutOfTimeError):
                 _with_higher_points(search)
+        with suppress(OutOfTimeError):
+            if search.best_cost == np.inf and search.space.for_ipopt:
+                search.walk_hubs()
+            search.polish()
         search.free_the_rest()
     if search.best_cost == np.inf:
         late = time() >= search.descent.deadline

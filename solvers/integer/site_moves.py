@@ -112,8 +112,13 @@ class SiteMoves:
         passed = splu(jacobian[self._equations].T.tocsc()).solve(jacobian[self._shared].T.toarray()).T
         return direct[self._shared] - sparse.csr_array(passed) @ direct[self._equations]
 
-    def improve(self, x: np.ndarray, prices: np.ndarray, margins: np.ndarray, wide: bool) -> np.ndarray | None:
-        """x after the best moves that keep every row `margins` inside its bounds; None if there are none."""
+    def improve(
+        self, x: np.ndarray, prices: np.ndarray, margins: np.ndarray, wide: bool, nearest: bool = False
+    ) -> np.ndarray | None:
+        """x after the best moves that keep every row `margins` inside its bounds; None if there are none.
+
+        With `nearest`, shared rows that no moves can meet are brought as near as they can be.
+        """
         nlp = self.space.nlp
         reach = (self.scale.x[self.columns] / np.maximum(self.units[self.columns], 1)).max(axis=1)
         # Exact costs are ragged, so that the best policy may lie past a few worse ones.
@@ -141,14 +146,24 @@ class SiteMoves:
         priced = (np.concatenate([[1.0], prices])[self._shared] @ effects).reshape(allowed.shape)
         ranked = np.argsort(np.where(allowed, priced, np.inf), axis=0, kind="stable")
         touched = abs(effects).sum(axis=1) > 0
-        if ((low > 0) | (high < 0))[~touched].any():
-            return None
-        chosen = self._knapsack(effects, low, high, ranked, allowed) if touched[1:].any() else ranked[0]
+        chosen = None
+        if not ((low > 0) | (high < 0))[~touched].any():
+            chosen = self._best_of(effects[[0]].toarray()[0], allowed)
+            reached = effects[:, chosen * self.count + np.arange(self.count)].sum(axis=1)
+            if ((reached < low) | (reached > high)).any():
+                chosen = self._knapsack(effects, low, high, ranked, allowed)
+        if chosen is None and nearest:
+            pull = (1.0 * (high < 0) - (low > 0)) / self.scale.rows[self._shared]
+            pull[0] = 1e-3 / self.scale.rows[0]
+            chosen = self._best_of(pull @ effects, allowed)
         if chosen is None:
             return None
         moved = x.copy()
         moved[self.columns] += moves[chosen].T * self.units[self.columns]
         return self.space.settled(moved)
+
+    def _best_of(self, worth: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+        return np.argmin(np.where(allowed, worth.reshape(allowed.shape), np.inf), axis=0)
 
     def _knapsack(
         self, effects: sparse.csc_array, low: np.ndarray, high: np.ndarray, ranked: np.ndarray, allowed: np.ndarray

@@ -43,9 +43,11 @@ _order_size = inlined(order_size)
 @inlined
 def _reorder(node: Record, position: float) -> float:
     """`batches` counts what the order cost is paid on."""
-    ordered = _order_size(position, node.point, node.quantity, node.up_to > 0, node.pack)
+    ordered = _order_size(position, node.point, node.quantity, node.up_to > 0, node.pack, node.minimum)
     if ordered > 0:
-        node.batches += 1 if node.up_to or node.period > 0 else round(ordered / node.quantity)
+        node.batches += (
+            1 if node.up_to or node.period > 0 else max(np.floor(ordered / max(node.quantity, node.pack) + 1e-7), 1)
+        )
         node.position += ordered
     return ordered
 

@@ -31,7 +31,7 @@ def _record(floats: str, integers: str) -> np.dtype:
 # end its list of parcels on their way, and `oldest` and `newest` that of the orders that wait at it. The `own_` tallies
 # are of a hub's own customers. It takes part in the share `joins` of the events of a stream that sites share.
 NODE = _record(
-    "quantity point lead lead_sd late late_by early early_by production_rate waiting_share share period pack "
+    "quantity point lead lead_sd late late_by early early_by production_rate waiting_share share period pack minimum "
     "joins size net position clock departure latest next_review shelf asked own_backlog " + " ".join(TALLIES),
     "first last oldest newest supplier is_hub up_to kind",
 )

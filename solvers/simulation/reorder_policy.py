@@ -20,29 +20,38 @@ _CHARGED_ON = {
 }
 
 
-def _by_node(problem: Problem, name: str) -> np.ndarray:
+def by_node(problem: Problem, name: str) -> np.ndarray:
     values = np.concatenate([problem.given(part, name) for part in PARTS])
     return values if len(problem.hubs) else np.append(values, 0.0)
+
+
+def of_customers(problem: Problem, tallies: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """At a hub with customers of its own, service and backlog are theirs. Each tally has a column for each node."""
+    sells, tallies = np.flatnonzero(problem.sells("hubs")) + len(problem.sites), dict(tallies)
+    for name, own in (("backlog_area", "own_area"), ("demand", "own_demand"), ("filled", "own_filled")):
+        tallies[name] = tallies[name].copy()
+        tallies[name][:, sells] = tallies[own][:, sells]
+    return tallies
+
+
+def charges(problem: Problem, tallies: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The cost of each kind. Only customers' shortages are charged for."""
+    sells = np.append(problem.sells("sites"), problem.sells("hubs") if len(problem.hubs) else False)
+    return {
+        kind: tallies[tally] * by_node(problem, price) * (sells if price in CUSTOMERS else 1.0)
+        for kind, (price, tally) in _CHARGED_ON.items()
+        if price in problem.schema.site_fields
+    }
 
 
 def observed(
     problem: Problem, tallies: dict[str, np.ndarray], horizon: float, costs: dict[str, np.ndarray] | None = None
 ) -> Observed:
     """Costs and measures from a system's tallies. `costs` replaces the usual charges, as [replication, node]."""
-    count, sells = len(problem.sites), np.flatnonzero(problem.sells("hubs")) + len(problem.sites)
+    count = len(problem.sites)
     waits = tallies["backlog_area"], tallies["demand"] - tallies["lost"]
-    # At a hub with customers of its own, service and shortage costs are theirs.
-    tallies = {name: values.copy() for name, values in tallies.items()}
-    for name, own in (("backlog_area", "own_area"), ("demand", "own_demand"), ("filled", "own_filled")):
-        tallies[name][:, sells] = tallies[own][:, sells]
-    if costs is None:
-        costs = {}
-        for kind, (price, tally) in _CHARGED_ON.items():
-            if price in problem.schema.site_fields:
-                prices = _by_node(problem, price)
-                if price in CUSTOMERS:
-                    prices[count:] *= np.isin(np.arange(count, len(prices)), sells)
-                costs[kind] = tallies[tally] * prices
+    tallies = of_customers(problem, tallies)
+    costs = charges(problem, tallies) if costs is None else costs
     ratios: dict[str, Ratio] = {
         "fill_rate": (tallies["filled"], tallies["demand"]),
         "average_stock": (tallies["stock_area"], 1.0),
@@ -77,7 +86,9 @@ def experiment_on(system: System, problem: Problem) -> Experiment:
 
 def system_for(problem: Problem, policy: Policy) -> System:
     nodes = nodes_for(problem, policy)
-    D, S, A, h = (_by_node(problem, name) for name in ("demand_mean", "demand_sd", "order_cost", "holding_cost"))
+    for term in ("pack", "minimum"):  # a batch is run as the model prices it
+        nodes[term] *= nodes["up_to"]
+    D, S, A, h = (by_node(problem, name) for name in ("demand_mean", "demand_sd", "order_cost", "holding_cost"))
     selling = np.flatnonzero(D > 0)
     stuck = (nodes["waiting_share"] == 0) & (nodes["point"] < -1e-7 * nodes["quantity"]) & (nodes["is_hub"] == 0)
     if stuck.any():

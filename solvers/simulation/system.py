@@ -34,7 +34,7 @@ _REMEMBERED_STATES = 2**20
 _COLUMNS = {
     "order_quantity": "quantity", "reorder_point": "point", "lead_time": "lead", "lead_time_sd": "lead_sd",
     "backorder_fraction": "waiting_share", "demand_share": "share", "review_period": "period", "pack_size": "pack",
-    "production_rate": "production_rate",
+    "production_rate": "production_rate", "min_order_quantity": "minimum",
 }  # fmt: skip
 
 

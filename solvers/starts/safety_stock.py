@@ -9,19 +9,6 @@ USUAL_HUB_FILL_RATE = 0.75
 _LEAST_FILL_RATE, _MOST_FILL_RATE = 0.6, 1 - 1e-6
 
 
-def least_of(space: Workspace, part: str, measure: str) -> np.ndarray:
-    """For each row, the highest `min` that a constraint puts on the measure there or on a mean that includes it."""
-    least = np.zeros(len(space.parts[part].names))
-    for expansion in space.model.expansions.values():
-        if expansion.limit.measure == measure and expansion.limit.over != "total":
-            terms = expansion.terms[expansion.terms["part"] == part]
-            bounds = terms["min"] / (
-                terms["weight"].where(terms["weight"] > 0) if expansion.limit.over == "each" else 1
-            )
-            np.fmax.at(least, terms["position"].to_numpy(), bounds.to_numpy())
-    return least
-
-
 def _points(space: Workspace, part: str, x: np.ndarray, fill_rate: np.ndarray) -> np.ndarray:
     """Reorder points that give these fill rates, with the states as they are in x."""
     names = ("mu", "sigma", "undershoot", "cycle_demand", "rate", "wait")
@@ -42,7 +29,7 @@ def _wanted_fill_rates(space: Workspace, part: str, x: np.ndarray) -> np.ndarray
     names = ("holding_cost", "backorder_cost", "lost_sale_cost", "backorder_fraction", "order_rate")
     h, pi, P, beta, order_rate = space.tabulate([(part, name) for name in names], x)
     shortage = beta * pi + (1 - beta) * P * np.abs(order_rate) * 3
-    target = least_of(space, part, "fill_rate")
+    target = space.least(part, "fill_rate")
     return np.clip(np.maximum(shortage / (shortage + h), target + (1 - target) / 10), _LEAST_FILL_RATE, _MOST_FILL_RATE)
 
 
@@ -62,7 +49,7 @@ def safety_stock_start(space: Workspace, x: np.ndarray, hub_fill_rate: float) ->
         )
         # Where a period's demand exceeds the economic quantity every review orders, and a batch only adds stock.
         quantity = np.maximum(
-            quantity * np.clip(1.2 - rate * period / quantity, 0.1, 1.0), 1.05 * least_of(space, part, "order_quantity")
+            quantity * np.clip(1.2 - rate * period / quantity, 0.1, 1.0), 1.05 * space.least(part, "order_quantity")
         )
         put(part, "order_quantity", np.maximum(quantity, 2 * block.roles.bounds["order_quantity"]))
         put(part, "reorder_point", block.roles.textbook["reorder_point"] + rate * period + (part == "sites") * quantity)
@@ -70,7 +57,7 @@ def safety_stock_start(space: Workspace, x: np.ndarray, hub_fill_rate: float) ->
         x = space.followers.roughly_settled(x)
         wanted = _wanted_fill_rates(space, part, x)
         if part == "hubs":
-            own = space.model.problem.sells(part) | (least_of(space, part, "fill_rate") > 0)
+            own = space.model.problem.sells(part) | (space.least(part, "fill_rate") > 0)
             wanted = np.where(own, wanted, hub_fill_rate)
         put(part, "reorder_point", _points(space, part, x, wanted))
     return space.settled(x)

@@ -33,7 +33,7 @@ class States:
     """A state that the user or the model has fixed is left as it is. `levels` counts those of the hubs."""
 
     def __init__(self, space: Vectors, levels: int) -> None:
-        self._space = space
+        self._space, self.tolerance = space, _SETTLED
         every = np.concatenate([np.empty(0, np.intp), *(space.columns[state] for state in space.states)])
         self._loose = ~space.fixed[every]
         self._columns = every[self._loose]
@@ -68,7 +68,7 @@ class States:
             if not misses[-1] < misses[-5] / 10:
                 break
             x[self._columns] = implied
-            if misses[-1] < _SETTLED:
+            if misses[-1] < self.tolerance:
                 return x
         return self._by_newton(x)
 
@@ -90,7 +90,7 @@ class States:
         size, places = self._space.steps(x)[columns], np.searchsorted(nlp.free, columns)
         for _ in range(50):
             residual = nlp.values(x)[rows] / size
-            if not np.abs(residual).max(initial=0.0) > _SETTLED:
+            if not np.abs(residual).max(initial=0.0) > self.tolerance:
                 break
             slopes = sparse.diags_array(1 / size) @ nlp.sparse_jacobian(x)[rows][:, places] @ sparse.diags_array(size)
             step, start = -spsolve(slopes.tocsc(), residual) * size, x[columns]

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lotwise.formulations.inputs.expansion import least_among
 from lotwise.formulations.inputs.problem import Policy
 from lotwise.formulations.modelling.pyomo_types import Block, Component
 from lotwise.solvers.bridge.ipopt import Scale
@@ -52,6 +53,10 @@ class Workspace:
     def item_costs(self, x: np.ndarray) -> np.ndarray:
         costs = zip(self.parts, self.tabulate([(part, "cost") for part in self.parts], x), strict=True)
         return np.sum([self.model.problem.per_item(part, cost) for part, cost in costs], axis=0)
+
+    def least(self, part: str, measure: str) -> np.ndarray:
+        """What the problem's constraints ask of the measure at each row, at the least."""
+        return least_among(self.model.expansions.values(), part, len(self.parts[part].names), measure)
 
     def policy(self, x: np.ndarray) -> Policy:
         policy: Policy = {}

@@ -12,10 +12,13 @@ if TYPE_CHECKING:
     from lotwise import formulations as formulations
     from lotwise.formulations.errors import ConvergenceError, InfeasibleError, InputError, LotwiseError
     from lotwise.formulations.inputs.problem import Problem
+    from lotwise.operations.backtesting import backtest
     from lotwise.operations.comparing import compare
     from lotwise.operations.examples import example
+    from lotwise.operations.exporting import export
     from lotwise.operations.fitting import fit
     from lotwise.operations.loading import load
+    from lotwise.operations.ordering import orders
     from lotwise.operations.reordering import reorder
     from lotwise.operations.simulating import simulate
     from lotwise.operations.solving import build_model, evaluate, solve
@@ -31,12 +34,15 @@ __all__ = [
     "LotwiseError",
     "Problem",
     "Result",
+    "backtest",
     "build_model",
     "compare",
     "evaluate",
     "example",
+    "export",
     "fit",
     "load",
+    "orders",
     "reorder",
     "reproduce",
     "simulate",
@@ -48,6 +54,9 @@ _HOMES = {
     "formulations.errors": ("ConvergenceError", "InfeasibleError", "InputError", "LotwiseError"),
     "formulations.inputs.problem": ("Problem",),
     "operations.comparing": ("compare",),
+    "operations.backtesting": ("backtest",),
+    "operations.exporting": ("export",),
+    "operations.ordering": ("orders",),
     "operations.fitting": ("fit",),
     "operations.examples": ("example",),
     "operations.loading": ("load",),

@@ -83,7 +83,7 @@ def test_spellings_of_periods(tmp_path, unit, periods):
 
 def test_dates_that_could_be_either_way_round(tmp_path):
     table = history([f"01/0{month}/2024" for month in range(1, 7)])
-    with pytest.raises(lotwise.InputError, match=r"row 3, column 'when'.*--dates dmy.*--dates mdy"):
+    with pytest.raises(lotwise.InputError, match=r"row 3, column 'when'.*dates='dmy'.*dates='mdy'"):
         fitted(tmp_path, table, **LONG)
     assert [fitted(tmp_path, table, **LONG, dates=order).period for order in ("dmy", "mdy")] == ["month", "day"]
 
@@ -153,8 +153,8 @@ def test_the_output_with_costs_is_a_whole_problem(tmp_path):
         ({"When": "soon"}, {}, "row 4, column 'when': 'soon' is not a period number"),
         ({"Store": ""}, {}, "row 4, column 'store': is missing"),
         ({}, {"quantity": "unit"}, "Did you mean 'Units'"),
-        ({}, {"every": "week"}, "--every needs dates"),
-        ({}, {"quantity": None}, "--site alone"),
+        ({}, {"every": "week"}, "`every=` needs dates"),
+        ({}, {"quantity": None}, "`site=` alone"),
     ],
 )
 def test_bad_histories(tmp_path, change, options, words):

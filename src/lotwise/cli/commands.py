@@ -1,15 +1,14 @@
 """The commands. Each calls the function of the same name."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from types import SimpleNamespace
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
 import lotwise
+from lotwise.cli import sales_options as sales
+from lotwise.cli.job import assignments, job_of
 from lotwise.cli.options import (
     AsJson,
     Decimal,
@@ -48,36 +47,6 @@ def _root(
     """
 
 
-@contextmanager
-def _job(context: typer.Context) -> Iterator[Any]:
-    """Read the problem, if the command has one, and refuse bad outputs. Afterwards deliver `job.report`."""
-    from lotwise.cli import console, guard, progress
-
-    given = context.params
-    out = [Path(path) for path in given["out"] or ()]
-    job = SimpleNamespace(reading={name: given.get(name) for name in ("encoding", "decimal", "sheet")}, page=None)
-    with guard.guarded(given["as_json"]):
-        console.check_outputs(out, ())
-        job.problem = lotwise.load(given["problem"], **job.reading) if "problem" in given else None
-        sources = [given.get(name) for name in ("policy", "history", "positions", "stock")]
-        console.check_outputs(out, [*sources, *getattr(job.problem, "files", ())])
-        with guard.libraries_silenced(), progress.shown() as job.progress:
-            yield job
-        console.deliver(job.report, given["as_json"], out, job.page)
-
-
-def _assignments(pairs: list[str] | None, option: str) -> dict[str, float | str]:
-    from lotwise.files.numbers import as_number
-
-    found: dict[str, float | str] = {}
-    for pair in pairs or ():
-        name, equals, text = (part.strip() for part in pair.rpartition("="))
-        if not (name and equals and text) or name in found:
-            raise lotwise.InputError(f"{option} takes NAME=VALUE, once for each name, not '{pair}'.")
-        found[name] = text if (number := as_number(text, ".")) is None else number
-    return found
-
-
 @app.command()
 def solve(
     context: typer.Context,
@@ -96,7 +65,7 @@ def solve(
     time_limit: TimeLimit = None,
 ) -> None:
     """Find the best policy."""
-    with _job(context) as job:
+    with job_of(context) as job:
         job.report = lotwise.solve(
             job.problem,
             method=method,
@@ -137,7 +106,7 @@ def compare(
 
     For shared-information, simulate the rule beside the best fixed reorder points; --seed and --precision are for that.
     """
-    with _job(context) as job:
+    with job_of(context) as job:
         job.report = lotwise.compare(
             job.problem,
             formulation=formulation,
@@ -165,7 +134,7 @@ def evaluate(
     sheet: Sheet = None,
 ) -> None:
     """Give the cost and service of a policy, such as today's."""
-    with _job(context) as job:
+    with job_of(context) as job:
         job.report = lotwise.evaluate(job.problem, policy, formulation=formulation, **job.reading)
 
 
@@ -188,7 +157,7 @@ def simulate(
     stock: Annotated[Path | None, Option(metavar="FILE", help="Start from this stock, a table as for orders.")] = None,
 ) -> None:
     """Run a policy and set what happens beside the prediction."""
-    with _job(context) as job:
+    with job_of(context) as job:
         job.report = lotwise.simulate(
             job.problem,
             policy,
@@ -223,7 +192,7 @@ def sweep(
     sheet: Sheet = None,
 ) -> None:
     """Solve at each value of an input or of a constraint's bound."""
-    with _job(context) as job:
+    with job_of(context) as job:
         job.report = lotwise.sweep(
             job.problem, vary, formulation=formulation, integer=integer, starts=starts, progress=job.progress
         )
@@ -253,10 +222,10 @@ def reorder(
     sheet: Sheet = None,
 ) -> None:
     """Say whether the warehouse should order now, and why."""
-    with _job(context) as job:
+    with job_of(context) as job:
         if bool(position) == bool(positions):
             raise lotwise.InputError("Give either --position NAME=UNITS for each site, or --positions FILE.")
-        given = positions or _assignments(position, "--position")
+        given = positions or assignments(position, "--position")
         job.report = lotwise.reorder(job.problem, given, backlog=backlog or (), **job.reading)
 
 
@@ -264,47 +233,127 @@ def reorder(
 def fit(
     context: typer.Context,
     history: Annotated[Path, Argument(metavar="HISTORY", help="A CSV or Excel table of sales.")],
-    site: Annotated[str | None, Option(metavar="COL", help="Leave out if each site has a column of its own.")] = None,
-    period: Annotated[
-        str | None, Option(metavar="COL", help="Period numbers or dates. Leave out if each period has a column.")
-    ] = None,
-    quantity: Annotated[str | None, Option(metavar="COL", help="Leave out for a wide table.")] = None,
-    item: Annotated[str | None, Option(metavar="COL", help="The product, if there are several.")] = None,
-    missing: Annotated[str, Option(metavar="unobserved|zero", help="What a period with no row means.")] = "unobserved",
-    returns: Annotated[str, Option(metavar="net|ignore", help="Whether negative quantities offset sales.")] = "net",
-    every: Annotated[
-        str | None, Option(metavar="day|week|month|quarter|year", help="Add up dates into these periods.")
-    ] = None,
-    dates: Annotated[
-        str | None, Option(metavar="dmy|mdy|ymd", help="The order of day, month and year, where it is unclear.")
-    ] = None,
+    site: sales.Site = None,
+    period: sales.Period = None,
+    quantity: sales.Quantity = None,
+    item: sales.Item = None,
+    missing: sales.Missing = None,
+    returns: sales.Returns = "net",
+    every: sales.Every = None,
+    dates: sales.Dates = None,
     model: Annotated[str, Option(metavar="NAME", help="The model that the warnings are for.")] = "two-echelon",
-    constant: Annotated[
-        list[str] | None,
-        Option("--set", metavar="COL=VALUE", help="Add a column, such as order_cost=40. May be repeated."),
-    ] = None,
+    constant: sales.Constants = None,
+    as_json: AsJson = False,
+    out: Out = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    where: sales.Where = None,
+    since: sales.Since = None,
+    until: sales.Until = None,
+    sales_sign: sales.SalesSign = "positive",
+    count: sales.Count = False,
+    carry: sales.Carry = None,
+    forecast: sales.Forecast = None,
+) -> None:
+    """Make a sites table from sales history. With no column named, guess the command."""
+    with job_of(context) as job:
+        job.report = lotwise.fit(history, model=model, **sales.arguments(context), **job.reading)
+
+
+@app.command()
+def backtest(
+    context: typer.Context,
+    problem: ProblemFile,
+    history: Annotated[Path, Option(metavar="FILE", help="A CSV or Excel table of sales, as for fit.")],
+    split: Annotated[str | None, Option(metavar="PERIOD", help="The last period to fit on. Default: half way.")] = None,
+    policy: Annotated[Path | None, Option(metavar="FILE", help="Replay this policy, and solve nothing.")] = None,
+    formulation: Formulation = None,
+    integer: Integer = False,
+    site: sales.Site = None,
+    period: sales.Period = None,
+    quantity: sales.Quantity = None,
+    item: sales.Item = None,
+    missing: sales.Missing = None,
+    returns: sales.Returns = "net",
+    every: sales.Every = None,
+    dates: sales.Dates = None,
+    constant: sales.Constants = None,
+    where: sales.Where = None,
+    since: sales.Since = None,
+    until: sales.Until = None,
+    sales_sign: sales.SalesSign = "positive",
+    count: sales.Count = False,
+    carry: sales.Carry = None,
+    forecast: sales.Forecast = None,
+    workers: Workers = None,
     as_json: AsJson = False,
     out: Out = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
     sheet: Sheet = None,
 ) -> None:
-    """Make a sites table from sales history."""
-    with _job(context) as job:
-        job.report = lotwise.fit(
+    """Plan on the start of a history, and see what the plan delivers on the rest."""
+    with job_of(context, loading=False) as job:
+        job.report = lotwise.backtest(
+            problem,
             history,
-            site=site,
-            period=period,
-            quantity=quantity,
-            item=item,
-            missing=missing,
-            returns=returns,
-            every=every,
-            dates=dates,
-            model=model,
-            constants=_assignments(constant, "--set"),
+            split=split,
+            policy=policy,
+            formulation=formulation,
+            integer=integer,
+            workers=workers,
+            progress=job.progress,
+            **sales.arguments(context),
             **job.reading,
         )
+
+
+@app.command()
+def orders(
+    context: typer.Context,
+    problem: ProblemFile,
+    stock: Annotated[
+        Path, Option(metavar="FILE", help="A table of name and on_hand, and perhaps on_order and backorders.")
+    ],
+    policy: Annotated[
+        Path | None, Option(metavar="FILE", help="As for evaluate. Default: the best one in whole units.")
+    ] = None,
+    forecast: Annotated[
+        Path | None, Option(metavar="FILE", help="A table of name, period and forecast, from now on.")
+    ] = None,
+    formulation: Formulation = None,
+    as_json: AsJson = False,
+    out: Out = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+) -> None:
+    """List what each site should order now."""
+    with job_of(context) as job:
+        job.report = lotwise.orders(
+            job.problem, stock, policy=policy, forecast=forecast, formulation=formulation, **job.reading
+        )
+
+
+@app.command()
+def export(
+    context: typer.Context,
+    policy: Annotated[
+        Path, Argument(metavar="POLICY", help="A result that --out wrote, or a table with a row for each site.")
+    ],
+    to: Annotated[str, Option(metavar="odoo|erpnext", help="The system that will import the file.")],
+    version: Annotated[int | None, Option(metavar="N", help="Its major version. Default: Odoo 18, ERPNext 15.")] = None,
+    item: Annotated[str | None, Option(metavar="NAME", help="The product, where the policy names none.")] = None,
+    as_json: AsJson = False,
+    out: Out = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+) -> None:
+    """Write a policy as reordering rules for a stock system."""
+    with job_of(context) as job:
+        job.report = lotwise.export(policy, to=to, version=version, item=item, **job.reading)
 
 
 @app.command()
@@ -317,7 +366,7 @@ def reproduce(
     out: Out = None,
 ) -> None:
     """Set the papers' printed tables beside computed ones."""
-    with _job(context) as job:
+    with job_of(context) as job:
         job.report = lotwise.reproduce(paper, seed=seed, precision=precision, progress=job.progress)
 
 

@@ -34,7 +34,9 @@ def looks_like_document(text: str, path: Path) -> bool:
     """By its ending, or else by its first lines, as for a pipe."""
     if path.suffix.lower() in (".toml", ".json", ".csv", ".tsv"):
         return path.suffix.lower() in (".toml", ".json")
-    return bool(re.match(r"\s*\{", text) or re.search(r"^\s*(model|sites)\s*=", text[:10_000], re.MULTILINE))
+    return bool(
+        re.match(r"\s*\{", text) or re.search(r"^\s*(?:(?:model|sites)\s*=|\[defaults\])", text[:10_000], re.MULTILINE)
+    )
 
 
 def parse_document(text: str, path: Path) -> dict[str, Any]:

@@ -49,12 +49,8 @@ def supplying_rows(rows: pd.DataFrame, complaints: Complaints) -> np.ndarray:
             complaints.add(rows, one == circle[0], "supplied_by", f"the suppliers form a circle: {chain}")
     too_deep = (depth == MOST_LEVELS) & (depth < len(rows))
     complaints.add(rows, too_deep, "supplied_by", f"puts the site under the limit of {MOST_LEVELS} levels")
-    complaints.add(
-        rows,
-        rows.duplicated([c for c in ("item", "name") if c in rows]).to_numpy() & (names != ""),
-        "name",
-        "is given twice",
-    )
+    repeated = rows.duplicated([column for column in ("item", "name") if column in rows], keep=False).to_numpy()
+    complaints.add(rows, repeated & np.isin(one, above), "name", "is given twice")
     return np.isin(one, above)
 
 

@@ -1,7 +1,7 @@
 """Read a policy: any result that lotwise wrote, or a table of today's order quantities and reorder points."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -40,10 +40,12 @@ def _rows_of_document(document: Mapping[str, Any], origin: str, reader: Reader) 
         for key in ("warehouses", "warehouse")
         if document.get(key)
     ]
-    return pd.concat([sites, *(hub if "name" in hub else hub.assign(name="warehouse") for hub in hubs)])
+    return pd.concat(
+        [sites, *((hub if "name" in hub else hub.assign(name="warehouse")).assign(role="warehouse") for hub in hubs)]
+    )
 
 
-def policy_rows(source: Any, reader: Reader) -> tuple[pd.DataFrame, str]:
+def policy_rows(source: Any, reader: Reader, known: Collection[str] = DECISIONS) -> tuple[pd.DataFrame, str]:
     """The policy's rows, and what messages call it."""
     if hasattr(source, "save"):
         source = source.to_dict()
@@ -58,7 +60,7 @@ def policy_rows(source: Any, reader: Reader) -> tuple[pd.DataFrame, str]:
         if looks_like_document(text, path):
             return _rows_of_document(parse_document(text, path), str(path), reader), str(path)
     origin = str(source) if isinstance(source, str | PathLike) else "policy"
-    return read_section(source, "policy", "the", Path(), DECISIONS, reader), origin
+    return read_section(source, "policy", "the", Path(), known, reader), origin
 
 
 def matched_rows(

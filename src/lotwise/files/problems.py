@@ -13,6 +13,7 @@ from lotwise.files import workbooks
 from lotwise.files.documents import looks_like_document, parse_document
 from lotwise.files.names import respelt, with_known_names
 from lotwise.files.networks import names_its_own_rows, refuse_idle, supplying_rows, with_suppliers
+from lotwise.files.periods import UNITS
 from lotwise.files.sections import TEXT_COLUMNS, read_section, read_site_table
 from lotwise.files.tables import as_name, column_name
 from lotwise.files.text import Reader
@@ -39,6 +40,7 @@ _KEYS = (
     "format",
     "model",
     "formulation",
+    "time_unit",
     "sites",
     "items",
     "defaults",
@@ -144,6 +146,17 @@ def _top_level(document: Mapping[str, Any], origin: str) -> dict[str, Any]:
             "costs": {k: v for k, v in costs.items() if k != "correlation"},
         }
     return document
+
+
+def _time_unit(document: Mapping[str, Any], sites: pd.DataFrame, origin: str) -> str | None:
+    """From the key, or from the column that `fit` writes."""
+    given = {
+        as_name(cell).lower().removesuffix("s")
+        for cell in ([document["time_unit"]] if "time_unit" in document else sites.get("time_unit", ()))
+    }
+    if "time_unit" in document and not given <= set(UNITS):
+        raise InputError(f"{origin}, key 'time_unit': must be one of {some(UNITS)}, not '{document['time_unit']}'.")
+    return given.pop() if len(given) == 1 and given <= set(UNITS) else None
 
 
 def _formulation(document: Mapping[str, Any], model: str, origin: str) -> str | None:
@@ -296,7 +309,15 @@ def assemble(draft: Draft) -> Problem:
     _warn_of_unused(draft, name, *tables)
     limits = tuple(_with_names_of(limit, tables, f"{origin}, constraints", reader.notes) for limit in draft.limits)
     correlation = correlation_of(document.get("correlation", 0.0), origin)
-    problem = Problem(name, schema, *tables, limits, correlation, formulation=_formulation(document, name, origin))
+    problem = Problem(
+        name,
+        schema,
+        *tables,
+        limits,
+        correlation,
+        formulation=_formulation(document, name, origin),
+        time_unit=_time_unit(document, tables[0], origin),
+    )
     return replace(
         checked(problem, origin, complaints), files=tuple(reader.files), notes=tuple(dict.fromkeys(reader.notes))
     )

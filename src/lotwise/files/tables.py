@@ -4,12 +4,14 @@ import csv
 import io
 import re
 import unicodedata
+import warnings
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pyomo.common.gc_manager import PauseGC
 
@@ -18,7 +20,8 @@ from lotwise.files.numbers import as_number, decimal_sign, readings
 from lotwise.files.text import Reader
 from lotwise.formulations.errors import InputError, some, suggest
 
-MOST_ROWS, MOST_CELLS = 5_000_000, 50_000_000
+MOST_ROWS, MOST_CELLS = 20_000_000, 50_000_000
+_BULK_FROM = 200_000  # characters
 _HEADER_WITHIN = 100  # rows
 TOTALS = {"total", "totals", "sum", "grand total", "합계", "총계"}
 _INVISIBLE = " \t\r\n\u00a0\u200b\u2007\u202f\u3000\ufeff"
@@ -35,6 +38,13 @@ class Table:
     point_by_default: bool = True
     decimal: str | None = None
     headers: dict[str, Any] = field(default_factory=dict)  # each column's header as it was written
+
+    raw: bool = False  # whether cells are as the parser left them, to be read through `coded`
+
+    def coded(self, column: str) -> tuple[np.ndarray, list[Any]]:
+        """The column's distinct cells, and each row's position among them."""
+        codes, cells = pd.factorize(self.frame[column].to_numpy(), use_na_sentinel=False)
+        return codes, [_cleaned(cell, True) if self.raw else cell for cell in cells.tolist()]
 
     def where(self, row: int, column: str) -> str:
         return f"{self.source}, row {row}, column '{column}'"
@@ -189,8 +199,62 @@ def _drop_footer(table: Table, reader: Reader) -> None:
         frame = table.frame = frame.iloc[:-1].copy()
 
 
-def read_table(path: Path, known: Collection[str], reader: Reader, data: bytes | None = None) -> Table:
-    """The table whose header has most of the `known` names. Cells are left as text or as the sheet's values."""
+def _in_bulk(text: str, path: Path, known: Collection[str], numeric: Collection[str], reader: Reader) -> Table | None:
+    """A large, regular table by pandas' compiled parser. None where it needs the careful one, which names faults."""
+    rows, delimiter = _delimited(text[:_BULK_FROM], path, known)
+    try:
+        top = list(islice(rows, _HEADER_WITHIN))
+    except InputError:
+        return None
+    score, position = _header(top, known)
+    names = [column_name(cell, known) for cell in top[position]]
+    lines = text.count("\n", 0, len(text.rstrip("\r\n"))) + 1
+    if not score or len(set(names)) < len(names) or lines > MOST_ROWS or max(map(len, top[position:])) > len(names):
+        return None
+    inferred = numeric if delimiter == "," and reader.decimal != "," else ()
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of mixed types, which `coded` sorts out
+            frame = pd.read_csv(
+                io.BytesIO(text.encode()), sep=delimiter, header=None, names=names, skiprows=position + 1,
+                dtype={name: object for name in names if name not in inferred}, na_filter=False, skipinitialspace=True,
+                skip_blank_lines=False, nrows=lines - position - 1,
+            )  # fmt: skip
+    except ValueError:
+        return None
+    first = frame.iloc[:, 0].to_numpy()
+    if (
+        len(frame) != lines - position - 1
+        or (first == top[position][0]).any()
+        or (frame[first == ""] == "").all(axis=1).any()
+    ):
+        return None  # a cell spans lines, the header comes again, or a row is empty
+    headers = {name: _cleaned(cell, True) for name, cell in zip(names, top[position], strict=True) if name}
+    table = Table(
+        frame[list(headers)].set_axis(frame.index + position + 2),
+        str(path),
+        delimiter == ",",
+        headers=headers,
+        raw=True,
+    )
+    last = [_cleaned(cell, True) for cell in table.frame.iloc[-1]]
+    return (
+        None
+        if sum(isinstance(cell, str) and cell.casefold().rstrip(":") in TOTALS for cell in last) or None in last[-1:]
+        else table
+    )
+
+
+def read_table(
+    path: Path,
+    known: Collection[str],
+    reader: Reader,
+    data: bytes | None = None,
+    numeric: Collection[str] | None = None,
+) -> Table:
+    """The table whose header has most of the `known` names. Cells are left as text or as the sheet's values.
+
+    A caller that names the `numeric` columns also takes a `raw` table, which a large file is read into much faster.
+    """
     data = reader.read_bytes(path) if data is None else data
     with PauseGC():
         if workbooks.is_workbook(data):
@@ -202,7 +266,15 @@ def read_table(path: Path, known: Collection[str], reader: Reader, data: bytes |
             except Exception as error:  # the libraries raise many kinds for a damaged or locked file
                 raise InputError(f"{path}: cannot read it as a workbook; is it damaged or locked? ({error})") from None
         else:
-            rows, delimiter = _delimited(reader.decode(data, path), path, known)
+            text = reader.decode(data, path)
+            del data
+            if (
+                numeric is not None
+                and len(text) > _BULK_FROM
+                and (bulk := _in_bulk(text, path, known, numeric, reader))
+            ):
+                return bulk
+            rows, delimiter = _delimited(text, path, known)
             table = _table(rows, str(path), known, True)
             table.point_by_default = delimiter == ","
     _drop_footer(table, reader)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from lotwise.formulations.errors import InputError
 
-MOST_BYTES = 256 * 2**20
+MOST_BYTES = 2**30
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,6 +18,16 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_COMMON_SYLLABLES = set(
+    "가각간갈감갑값강개객거건검게격견결경계고곡곤골곱공과곽관광괴교구국군굴궁권귀규균그극근글금급기긴길김까꽃나낙난날남납내냉"
+    "너널네녀년노녹논농뉴는늘능니다단달담답당대더덕데도독돈돌동돼두드득든들등디딸라락란람랑래랜량러럼레려력련렬령례로록론"
+    "롯료룡루류륙률르른를름릉리린림립마막만말맛망매맥머먹메면멸명모목몰묘무묵문물미민밀바박반발밤밥방배백버번벌범법베변별병보"
+    "복본볼봉부북분불브블비빈빵사산살삼상새색생서석선설섬성세센셔소속손솔송쇄쇼수숙순술슈스슬습승시식신실심십쌀아악안알암압앙"
+    "애액야약양어언얼엄업에엔여역연열염엽영예오옥온올옹와완왕외요용우운울움웅원월위유육윤율은을음읍의이익인일임입잇있자작잔잠"
+    "잡장재쟁저적전절점접정제조족존종좌주죽준중즈즉증지직진질집짜차착찬참창채책처척천철첨청체초촌총최추축춘출충취츠측층치친칠"
+    "침카칼캔커컴컵케코콜콩쿠크클키타탁탄탈탕태택터테텔토통퇴투트특티팀파판팔패팩퍼페편평폐포폭표푸품풍프플피필하학한할함합항"
+    "해핵행향허헌험혁현협형혜호혼홈홍화확환활황회획효후훈휴흑흥희히"
+)
 _WESTERN_SIGNS = set("€£¥¢°±×–—‘’“”„«»…·\u00a0\u00adºª§®©™µ")
 
 
@@ -94,13 +104,19 @@ def _wide(data: bytes) -> str | None:
     return None
 
 
+def _reads_as_korean(text: str) -> bool:
+    """Chinese and Japanese code pages decode as Hangul too, but as syllables that Korean seldom uses."""
+    syllables = set(re.findall("[가-힣]", text[:1_000_000]))
+    foreign = re.search(r"[^\x00-\x7f가-힣\u3000-\u303f\uff00-\uffef㈜·]", text)
+    return not foreign and len(syllables) > 1 and len(syllables - _COMMON_SYLLABLES) <= len(syllables) // 6
+
+
 def _legacy(data: bytes, path: Path) -> tuple[str, str]:
     """Korean or Western, if the text reads naturally in just one of them."""
     korean, western = _decoded(data, "euc_kr"), _decoded(data, "cp1252")
     runs = re.findall(r"[^\x00-\x7f]+", (western or "")[:1_000_000])
     fits = {
-        ("cp949", "Korean"): korean is not None
-        and not re.search(r"[^\x00-\x7f가-힣\u3000-\u303f\uff00-\uffef㈜·]", korean),
+        ("cp949", "Korean"): korean is not None and _reads_as_korean(korean),
         ("cp1252", "Western European"): western is not None
         and all(len(run) <= 3 and all(c.isalpha() or c in _WESTERN_SIGNS for c in run) for run in runs),
     }
@@ -109,5 +125,5 @@ def _legacy(data: bytes, path: Path) -> tuple[str, str]:
     line = next(n for n, raw in enumerate(data.split(b"\n"), 1) if _decoded(raw, "utf-8") is None)
     raise InputError(
         f"{path}, line {line}: the text is not UTF-8, and its code page is unclear. Name it with `encoding=`, "
-        "such as cp949 (Korean), cp1252 (Western), cp1251 (Cyrillic) or cp932 (Japanese), or save the file as UTF-8."
+        "such as cp949 (Korean), cp1252 (Western), cp1251 (Cyrillic), gbk (Chinese) or cp932 (Japanese), or save the file as UTF-8."
     )

@@ -89,7 +89,7 @@ def _merged(problem: Problem, parts: list[Result]) -> Result:
         _timings={stage: sum(part._timings[stage] for part in parts) for stage in first._timings},
         _elsewhere={item: costs for part in parts for item, costs in part._elsewhere.items()},
     )
-    if first.continuous_cost is not None:
+    if all(part.continuous_cost is not None for part in parts):
         result.continuous_cost = sum(part.continuous_cost or 0.0 for part in parts)
         result.gap = max(result.total_cost - result.continuous_cost, 0.0) / (abs(result.continuous_cost) or 1.0)
     return result

@@ -10,14 +10,14 @@ import pandas as pd
 from pyomo.common.gc_manager import PauseGC
 
 from lotwise.formulations.contracts import Attempt, CostKind, Method, Status
-from lotwise.formulations.errors import ConvergenceError
+from lotwise.formulations.errors import ConvergenceError, InfeasibleError
 from lotwise.formulations.inputs.problem import Policy, Problem
 from lotwise.formulations.modelling.edits import count_whole_units, counts_exactly
 from lotwise.formulations.modelling.pyomo_types import Block
 from lotwise.reports.result import Result, identity
 from lotwise.solvers.bridge.ipopt import Duals, Options, Scale
 from lotwise.solvers.bridge.suffixes import load_solution
-from lotwise.solvers.continuous.joint import Solution, solve_jointly
+from lotwise.solvers.continuous.joint import Solution, solve_jointly, without_a_solution
 from lotwise.solvers.heuristics import COARSE, CONVERGED, ROUGH
 from lotwise.solvers.models import MODELS, Formulation
 from lotwise.solvers.starts.repair import repaired
@@ -210,6 +210,21 @@ def _with_whole_units(solution: Solution) -> tuple[Workspace, np.ndarray, Result
     return space, x, result
 
 
+def _despite(
+    conflict: InfeasibleError, space: Workspace, x: np.ndarray, settings: Settings
+) -> tuple[Solution, tuple[Workspace, np.ndarray, Result]]:
+    """Slow movers, counted exactly, may meet constraints that the smooth formulas cannot."""
+    if not (settings.integer and counts_exactly(space.model)):
+        raise conflict
+    solution = without_a_solution(space, x, settings.options, settings.deadline)
+    try:
+        priced_by, x, result = _with_whole_units(solution)
+    except (InfeasibleError, ConvergenceError):
+        raise conflict from None
+    result.continuous_cost = result.gap = None
+    return solution, (priced_by, x, result)
+
+
 def _continuous(solution: Solution) -> tuple[Workspace, np.ndarray, Result]:
     run, space = solution.run, solution.descent.space
     result = read_result(space, run.x, Method.JOINT, Status.FEASIBLE if solution.unfinished else Status.OPTIMAL)
@@ -235,22 +250,26 @@ def joint_result(problem: Problem, settings: Settings, model: Block = None, star
         elif model is None or model.start_is_stale:
             with _timed(timings, "heuristic"):
                 x, attempt = first_point(space, x, near)
-        with _timed(timings, "solve"):
-            solution = solve_jointly(
-                space,
-                settings.starts or _default_starts(problem, formulation, independent, attempt),
-                start=x,
-                near=near,
-                duals=start.duals,
-                options=settings.options,
-                independent=independent,
-                deadline=settings.deadline,
-                own_start=formulation.own_start,
-            )
+        try:
+            with _timed(timings, "solve"):
+                solution = solve_jointly(
+                    space,
+                    settings.starts or _default_starts(problem, formulation, independent, attempt),
+                    start=x,
+                    near=near,
+                    duals=start.duals,
+                    options=settings.options,
+                    independent=independent,
+                    deadline=settings.deadline,
+                    own_start=formulation.own_start,
+                )
+        except InfeasibleError as conflict:
+            solution, (priced_by, x, result) = _despite(conflict, space, x, settings)
+        else:
+            with _timed(timings, "result"):
+                priced_by, x, result = (_with_whole_units if settings.integer else _continuous)(solution)
         run, effort = solution.run, solution.descent.effort
         start.policy, start.duals = space.policy(run.x), None if solution.unfinished else run.duals
-        with _timed(timings, "result"):
-            priced_by, x, result = (_with_whole_units if settings.integer else _continuous)(solution)
 
     nlp = priced_by.nlp
     if nlp.reading.objective is None or nlp.reading.objective.expr is not space.model.total_cost:

@@ -39,7 +39,7 @@ def identity(problem: Problem, part: str) -> dict[str, Any]:
         found["supplied_by"] = table["supplied_by"].to_numpy()
     if any(problem.orders_up_to(each).any() for each in PARTS):
         found["order_rule"] = np.where(problem.orders_up_to(part), "up-to", "batch").astype(object)
-    for name, absent in (("review_period", 0.0), ("pack_size", np.nan)):
+    for name, absent in (("review_period", 0.0), ("pack_size", np.nan), ("production_rate", np.nan)):
         if any(problem.given(each, name).any() for each in PARTS):
             found[name] = problem.given(part, name, absent)
     return found

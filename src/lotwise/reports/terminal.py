@@ -39,6 +39,8 @@ def _print_section(console: Console, section: Section) -> None:
 
 def show(console: Console, view: View) -> None:
     console.print(Text(harmless(view.title), style="bold"), soft_wrap=True)
+    for sentence in view.summary.values():
+        console.print(Text(harmless(f"  {sentence}")), soft_wrap=True)
     widest = max(map(len, view.facts), default=0)
     for label, value in view.facts.items():
         console.print(Text(harmless(f"  {label:<{widest}}  {cell(value, 7)}")), soft_wrap=True)

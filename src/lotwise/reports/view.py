@@ -18,6 +18,7 @@ class Section:
     brief: Sequence[str] | None = None
     listed: bool = True
     stored: bool = True
+    folded: bool = False  # on a page
 
 
 @dataclass(frozen=True)
@@ -40,3 +41,4 @@ class View:
     facts: Mapping[str, Any]
     sections: Sequence[Section]
     charts: Sequence[Chart] = field(default_factory=list)
+    summary: Mapping[str, str] = field(default_factory=dict)  # the answer in words, by topic

@@ -85,11 +85,11 @@ def test_the_heuristic_and_the_constraints_see_an_edit():
     assert lotwise.solve(model).total_cost == pytest.approx(lotwise.solve(problem).total_cost, rel=1e-7)
 
 
-@pytest.mark.parametrize("value", [1.5, float("nan")])
+@pytest.mark.parametrize("value", [1.5, -1])
 def test_an_edit_is_validated(value):
     model = lotwise.build_model(case("two-echelon"))
     model.site.backorder_fraction["R1"] = value
-    with pytest.raises(lotwise.InputError, match=r"R1.*(between 0 and 1|NaN)"):
+    with pytest.raises(lotwise.InputError, match=r"R1.*between 0 and 1"):
         lotwise.solve(model)
 
 
@@ -128,5 +128,6 @@ def test_a_scaled_model_solves_and_gives_its_solution_back(name, formulation):
 def test_pprint_shows_the_inputs():
     problem = case("two-echelon")
     problem["sites"][4]["order_cost"] = 31.4159
-    lotwise.build_model(problem).site.order_cost.pprint(stream := io.StringIO())
+    model = lotwise.build_model(problem)
+    model.site.order_cost.pprint(stream := io.StringIO())
     assert "R5 : 31.4159" in stream.getvalue()

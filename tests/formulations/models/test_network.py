@@ -34,7 +34,7 @@ def test_a_plant_with_depots_and_stores():
 
 @pytest.mark.parametrize("formulation", ["paper", "refined"])
 def test_trees_and_items_side_by_side_cost_what_they_do_alone(formulation):
-    lone = case("production")["sites"]
+    lone = [case("production")["sites"][0] | {"name": "lone"}]
     parts = [case("plant-depots-stores")["sites"], as_network(case("two-echelon"))["sites"], lone]
     parts[1] = [site | {"name": site["name"].replace("R", "T")} for site in parts[1]]
     alone = sum(

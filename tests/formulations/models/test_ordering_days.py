@@ -152,3 +152,9 @@ def test_a_minimum_and_a_fractional_pack(formulation):
     assert lotwise.solve({"sites": [site], "formulation": formulation}).sites["order_quantity"][0] == pytest.approx(401)
     result = lotwise.solve({"sites": [site], "formulation": formulation}, integer=True)
     assert (result.formulation, result.sites["order_quantity"][0]) == (formulation, 402.5)
+
+
+def test_whole_units_may_meet_what_fractions_cannot():
+    site = poisson(0.05, lead_time=2, order_cost=2, backorder_cost=0, target_fill_rate=0.9)
+    problem = {"sites": [site], "constraints": [{"measure": "max_stock", "max": 1}], "formulation": "refined"}
+    assert lotwise.solve(problem, integer=True).total_cost == pytest.approx(1.00484, abs=1e-5)

@@ -1,0 +1,24 @@
+"""The rule that planners' spreadsheets run: an economic order quantity, and normal safety stock."""
+
+import numpy as np
+
+from lotwise.formulations.inputs.problem import Policy, Problem, columns
+from lotwise.formulations.models.reorder_policy import economic_quantity
+from lotwise.formulations.models.supply_tree import as_sites, parts_of
+
+
+def spreadsheet_policy(problem: Problem, scores: dict[str, np.ndarray | float]) -> Policy:
+    """r = D(L + T) + z·S√(L + T), with each part's z. A hub pools the demand below it."""
+    policy: Policy = {}
+    for part in parts_of(problem):
+        table, pack = as_sites(problem, part), problem.given(part, "pack_size")
+        D, S, lead_time, spread = columns(table, "demand_mean", "demand_sd", "lead_time", "lead_time_sd")
+        time = lead_time + problem.given(part, "review_period")
+        quantity = np.maximum(economic_quantity(table), problem.given(part, "min_order_quantity"))
+        packs = np.maximum(np.round(quantity / np.where(pack > 0, pack, 1.0)), 1.0)
+        point = D * time + scores[part] * np.sqrt(S * S * time + (D * spread) ** 2)
+        policy[part] = {
+            "order_quantity": np.where(pack > 0, packs * pack, quantity),
+            "reorder_point": np.maximum(point, 0.0),
+        }
+    return policy

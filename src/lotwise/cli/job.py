@@ -1,0 +1,52 @@
+"""What every command does round its work: read the problem, refuse bad outputs, show progress, deliver."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import typer
+
+import lotwise
+
+
+@dataclass
+class Job:
+    """The command sets `report`, and `page` if something else stands in for it in HTML files."""
+
+    reading: dict[str, Any]
+    progress: Callable[[int, int], None] | None = None
+    problem: Any = None
+    report: Any = None
+    page: Any = None
+
+
+@contextmanager
+def job_of(context: typer.Context, loading: bool = True) -> Iterator[Job]:
+    from lotwise.cli import console, guard, progress
+
+    given = context.params
+    out = [Path(path) for path in given["out"] or ()]
+    job = Job({name: given.get(name) for name in ("encoding", "decimal", "sheet")})
+    with guard.guarded(given["as_json"]):
+        sources = [given.get(name) for name in ("problem", "policy", "history", "positions", "stock", "forecast")]
+        console.check_outputs(out, sources)
+        with guard.libraries_silenced(), progress.shown() as job.progress:
+            if loading and "problem" in given:
+                job.problem = lotwise.load(given["problem"], **job.reading)
+                console.check_outputs(out, job.problem.files)
+            yield job
+        console.deliver(job.report, given["as_json"], out, job.page)
+
+
+def assignments(pairs: list[str] | None, option: str) -> dict[str, float | str]:
+    from lotwise.files.numbers import as_number
+
+    found: dict[str, float | str] = {}
+    for pair in pairs or ():
+        name, equals, text = (part.strip() for part in pair.rpartition("="))
+        if not (name and equals and text) or name in found:
+            raise lotwise.InputError(f"{option} takes NAME=VALUE, once for each name, not '{pair}'.")
+        found[name] = text if (number := as_number(text, ".")) is None else number
+    return found

@@ -1,0 +1,51 @@
+"""Find the series that are only sums of other series, whatever they are called."""
+
+import numpy as np
+import pandas as pd
+
+from lotwise.files.tables import TOTALS
+
+# With less to go on, slow movers could add up by chance.
+_FEWEST_PERIODS, _LEAST_IN_FEWER = 5, 50
+
+
+def _same(a: complex, b: complex) -> bool:
+    return abs(a - b) <= 1e-7 * abs(a)
+
+
+def _sums_among(prints: list[complex], credible: list[bool], named: list[bool]) -> set[int]:
+    """Positions of totals: of the run before, of the run after, or of all that are not totals themselves."""
+    found: set[int] = set()
+    down, up = range(len(prints)), range(len(prints) - 1, -1, -1)
+    for order in (down, up, down[1:], up[1:]):  # a grand total may stand ahead of the first run
+        run, count = 0j, 0
+        for k in order:
+            if k in found or (credible[k] and count >= 2 - named[k] and _same(prints[k], run)):
+                found.add(k)
+                run, count = 0j, 0
+            else:
+                run, count = run + prints[k], count + (prints[k] != 0)
+    rest = [k for k in range(len(prints)) if k not in found]
+    whole, count = sum(prints[k] for k in rest), sum(prints[k] != 0 for k in rest)
+    return found | {k for k in rest if credible[k] and count >= 3 - named[k] and _same(2 * prints[k], whole)}
+
+
+def total_series(lines: pd.DataFrame, series: pd.DataFrame) -> np.ndarray:
+    """A mask over the series. Two sums, one with scattered weights by period, stand for each whole series."""
+    codes, quantity = lines["series"].to_numpy(), np.nan_to_num(lines["quantity"].to_numpy())
+    weights = np.random.default_rng(0).random(1021)[lines["period"].to_numpy() % 1021]
+    plain, weighted, seen = (
+        np.bincount(codes, values, len(series)) for values in (quantity, quantity * weights, quantity != 0)
+    )
+    labels = (series["item"] + " " + series["name"]).str.strip().str.casefold().str.rstrip(":")
+    named = (labels.isin(TOTALS) | series["name"].str.casefold().isin(TOTALS)).to_numpy()
+    credible = (seen >= _FEWEST_PERIODS) | ((seen >= 2) & (plain >= _LEAST_IN_FEWER)) | (named & (seen > 0))
+    prints, found = plain + 1j * weighted, np.zeros(len(series), bool)
+    groups = [
+        *series.groupby("item", sort=False).indices.values(),
+        *series.groupby("name", sort=False).indices.values(),
+    ]
+    for rows in [*groups, np.arange(len(series))]:
+        if len(rows := rows[~found[rows]]) > 1:
+            found[rows[list(_sums_among(prints[rows].tolist(), credible[rows].tolist(), named[rows].tolist()))]] = True
+    return found

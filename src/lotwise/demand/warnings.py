@@ -1,0 +1,81 @@
+"""Where a history does not suit a model, or rests on very little. The most serious come first."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from lotwise.demand.sales import Sales
+from lotwise.formulations.errors import some
+from lotwise.formulations.inputs.problem import labels
+from lotwise.solvers.models import MODELS
+
+_SKEWED, _INTERMITTENT, _CORRELATED, _PERSISTENT, _FEW = 1.0, 0.25, 0.2, 0.3, 10
+_DOMINANT = 0.7  # of a series' variance
+
+
+def dominant_rows(sites: pd.DataFrame, sales: Sales, source: str) -> Iterator[str]:
+    """A single period that makes most of a deviation is often a mistake, or an order that will not come again."""
+    table, totals = sites.reindex(range(len(sales.series))), sales.totals
+    reach = np.sqrt(_DOMINANT * (table["periods"] - 1)) * table["demand_sd"]
+    credible = (table["periods"] >= _FEW) & (table["periods"] * (1 - table["zero_share"]) >= _FEW / 2) & (reach > 0)
+    centre = table["demand_mean"].to_numpy()[totals["series"]] if "forecast" not in totals else totals["forecast"]
+    peaks = totals[totals["quantity"] - centre > reach.where(credible).to_numpy()[totals["series"]]]
+    if len(peaks):
+        largest = peaks.nlargest(3, "quantity")[["series", "period"]]
+        lines = largest.merge(sales.lines[sales.lines["series"].isin(largest["series"])])
+        lines = lines.sort_values("quantity", ascending=False).drop_duplicates("series")
+        names = labels(sites.loc[lines["series"]])
+        rows = some(
+            f"row {row} ({amount:g} at {name})"
+            for row, amount, name in zip(lines["row"], lines["quantity"], names, strict=True)
+        )
+        yield f"{source}: one period makes most of the deviation of {len(peaks):,} series. Check {rows}."
+
+
+def gaps(sites: pd.DataFrame, sales: Sales, said: bool) -> Iterator[str]:
+    if missing := sites["missing_periods"].sum():
+        reading = "left out. If nothing was sold in them, give --missing zero"
+        if sales.zeros_implied:
+            reading = "counted as no sales" + (
+                ""
+                if said
+                else ", since the lines look like sales records. If they were not observed, give --missing unobserved"
+            )
+        yield f"{missing:,} of {(sales.last - sales.first + 1)[sites.index].sum():,} periods have no figure, and are {reading}."
+
+
+def suitability(sites: pd.DataFrame, sales: Sales, name: str) -> Iterator[str]:
+    def where(rows: pd.Series) -> str:
+        return sales.named(np.isin(np.arange(len(sales.series)), sites.index[rows]))
+
+    model = MODELS[name]
+    refined = "refined" in model.formulations
+    remedy = (
+        "The refined formulation, which this table selects, allows for that."
+        if refined
+        else "Check the policy by simulation."
+    )
+    if (short := sites["periods"] < _FEW).any():
+        yield f"The estimates rest on fewer than {_FEW} periods in {where(short)}."
+    if (serial := sites["persistence"].mean()) > _PERSISTENT:
+        yield (
+            f"Demand is correlated from one period to the next, by {serial:.2f}, as with a trend or a season. "
+            "A margin is no match for that: give --since for a recent window, or --forecast."
+        )
+    if (skewed := (sites["skewness"] > _SKEWED) | (sites["demand_sd"] > sites["demand_mean"])).any():
+        yield f"Demand is too skewed for the paper's {name} model in {where(skewed)}. {remedy}"
+    if (intermittent := sites["zero_share"] > _INTERMITTENT).any():
+        advice = "Solve with --integer." if refined else remedy
+        yield f"Demand is intermittent, with over a quarter of periods at zero, in {where(intermittent)}. {advice}"
+    between = sites.groupby(sites["item"] if "item" in sites else np.zeros(len(sites)))["correlation"].mean().dropna()
+    if model.schema.hub_fields and len(linked := between[between.abs() > _CORRELATED]):
+        which = f" for {len(linked):,} of {len(between):,} items" if "item" in sites else ""
+        consequence = (
+            remedy
+            if refined
+            else f"The {name} model takes sites as independent, so it misjudges what the warehouse needs."
+        )
+        if model.schema.takes_correlation:
+            consequence = f"Set correlation = {linked.mean():.2f} in the problem."
+        yield f"Demand is correlated between sites{which}, by {linked.mean():.2f} on average. {consequence}"
