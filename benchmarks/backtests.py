@@ -50,7 +50,7 @@ def with_a_forecast(sales):
         run = lotwise.backtest(standard_case(network), sales, split=100, forecast="forecast", **COLUMNS)
         plain = [
             lotwise.backtest(standard_case(network, target), sales, split=100, **COLUMNS)
-            for target in (0.9, 0.93, 0.95, 0.97, 0.98, 0.99)
+            for target in (0.7, 0.8, 0.85, 0.9, 0.95)
         ]
         without = np.interp(
             run.fill_rate, [each.fill_rate for each in plain], [each.total_cost for each in plain], np.nan, np.nan

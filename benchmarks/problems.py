@@ -21,6 +21,28 @@ def constrained(count):
     return network(count) | {"constraints": [target, {"measure": "average_stock", "over": "total", "max": 0.95 * held}]}
 
 
+def reviewed(count):
+    """The same, with the stock looked at every 0.05 and the warehouse's every 0.1."""
+    problem = network(count)
+    return problem | {
+        "defaults": problem["defaults"] | {"review_period": 0.05},
+        "warehouse": problem["warehouse"] | {"review_period": 0.1},
+    }
+
+
+def three_levels(count):
+    """The same retailers, a hundred to a depot, under one warehouse."""
+    problem, depots = network(count), max(count // 100, 2)
+    top = problem["warehouse"]
+    depot = top | {"supplied_by": "top", "order_cost": top["order_cost"] / 2, "lead_time": top["lead_time"] / 2}
+    hubs = [
+        top | {"name": "top", "holding_cost": top["holding_cost"] / 2},
+        *(depot | {"name": f"depot {k}"} for k in range(depots)),
+    ]
+    sites = [site | {"supplied_by": f"depot {k % depots}"} for k, site in enumerate(problem["sites"])]
+    return {"model": "network", "sites": hubs + sites, "defaults": problem["defaults"]}
+
+
 def redistribution(count):
     random = np.random.default_rng(count)
     means = random.uniform(50, 300, count)

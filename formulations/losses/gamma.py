@@ -16,7 +16,7 @@ from lotwise.formulations.losses.jet import KEYS, Array, Jet, as_rows, panel_qua
 
 _DEPTH = 42.0  # the nodes stop where the log density has fallen this far
 _NORMAL_BELOW = 1e-6  # σ/μ under which a gamma is a normal to working precision
-_CLOSED_FORM_ABOVE = 0.005  # σ/μ under which the closed form converges too slowly
+_CLOSED_FORM_ABOVE = 0.001  # σ/μ under which the closed form converges too slowly
 _NODES = 24
 
 

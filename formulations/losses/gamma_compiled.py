@@ -5,6 +5,8 @@ yₙ₊₁ = (μ − r + nθ)yₙ + nθr·yₙ₋₁. A `Dual` is a value with t
 """
 
 import math
+import os
+from threading import Thread
 
 import numpy as np
 from numba import njit
@@ -12,6 +14,10 @@ from numba import njit
 Dual = tuple[float, float, float]
 _PRECISION = 1e-16
 _STIRLING_FROM = 20.0
+_SERIES_REACH = (
+    4.0  # in units of θ above the mean. The fraction is slow nearer than that, and the series cancels further
+)
+_ROWS_FOR_A_THREAD, _CORES = 2500, min(os.cpu_count() or 1, 4)
 
 compiled = njit(cache=True, error_model="numpy", nogil=True)
 
@@ -50,10 +56,16 @@ def _normaliser(k: float) -> Dual:
 
 
 @compiled
-def _series(k: float, ratio: float) -> Dual:
+def _series(k: float, ratio: float, derivatives: bool) -> Dual:
     """P(X ≤ r)/G."""
     term, slope, curve, n = 1 / k, -1.0, 0.0, 0.0
     total = (term, -term, term)
+    if not derivatives:
+        value, x = term, ratio * k
+        while term > _PRECISION * value:
+            first, second = x / (k + n + 1), x / (k + n + 2)
+            value, term, n = value + term * first * (1 + second), term * (first * second), n + 2
+        return value, 0.0, 0.0
     while term > _PRECISION * total[0]:
         n += 1
         inverse = 1 / (k + n)
@@ -84,11 +96,12 @@ def _fraction(k: float, excess: float, derivatives: bool) -> Dual:
 
 
 @compiled
-def power_losses(power: int, points: np.ndarray, means: np.ndarray, sds: np.ndarray, order: int) -> np.ndarray:
-    """Rows in the order of `jet.KEYS`; only the first if `order` is 0. Every mean and deviation must be positive."""
-    out = np.empty((10 if order else 1, len(points)))
+def _fill(
+    out: np.ndarray, power: int, points: np.ndarray, means: np.ndarray, sds: np.ndarray, first: int, last: int
+) -> None:
+    order = len(out) - 1
     last_shape, c = -1.0, (0.0, 0.0, 0.0)
-    for i in range(len(points)):
+    for i in range(first, last):
         r, mu, sigma = points[i], means[i], sds[i]
         k = (mu / sigma) ** 2
         theta = (mu / k, -mu / k, mu / k)
@@ -100,10 +113,10 @@ def power_losses(power: int, points: np.ndarray, means: np.ndarray, sds: np.ndar
             fall = k * (gap - (math.log1p(gap) if gap > -0.5 else math.log(r / mu)))
             height = math.exp(c[0] - fall)
             G = (height, height * (c[1] - fall), height * ((c[1] - fall) ** 2 + c[2] - fall))
-            if k * gap > 1:
+            if k * gap > _SERIES_REACH + 2 * math.sqrt(k) * (k > 1):
                 loss = _times(G, _fraction(k, k * gap, order > 0)) if height > 0 else (0.0, 0.0, 0.0)
             elif height > 1e-30:
-                loss = _plus(loss, -1.0, _times(G, _series(k, r / mu)))
+                loss = _plus(loss, -1.0, _times(G, _series(k, r / mu, order > 0)))
         # The loss with its first and second derivatives in −r.
         lower = (G[0] / r, G[1] / r, G[2] / r) if r > 0 else G
         lowest = lower[0] * (k / mu - (k - 1) / r) if r > 0 else 0.0
@@ -122,4 +135,20 @@ def power_losses(power: int, points: np.ndarray, means: np.ndarray, sds: np.ndar
             by_mm = ((power - 1) * by_m - r * by_rm - sigma * by_ms) / mu
             out[1, i], out[2, i], out[3, i], out[4, i], out[5, i] = by_r, by_m, by_s, by_rr, by_rm
             out[6, i], out[7, i], out[8, i], out[9, i] = by_rs, by_mm, by_ms, by_ss
+
+
+def power_losses(power: int, points: np.ndarray, means: np.ndarray, sds: np.ndarray, order: int) -> np.ndarray:
+    """Rows in the order of `jet.KEYS`; only the first if `order` is 0. Every mean and deviation must be positive."""
+    out, count = np.empty((10 if order else 1, len(points))), len(points)
+    shares = max(min(count // _ROWS_FOR_A_THREAD, _CORES), 1)
+    # The threads end with the call, so that the process can still be forked.
+    helpers = [
+        Thread(target=_fill, args=(out, power, points, means, sds, count * k // shares, count * (k + 1) // shares))
+        for k in range(1, shares)
+    ]
+    for helper in helpers:
+        helper.start()
+    _fill(out, power, points, means, sds, 0, count // shares)
+    for helper in helpers:
+        helper.join()
     return out

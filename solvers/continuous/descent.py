@@ -22,6 +22,7 @@ COLD: Options = {
     "mumps_mem_percent": 100,  # and enlarges this if it must
     "max_iter": 200,
 }
+NEARLY_WARM: Options = {"mu_init": 1e-5, "bound_push": 1e-4, "bound_mult_init_method": "mu-based"}
 _MOST_BOXES = 40
 
 
@@ -67,6 +68,7 @@ class Descent:
         self.space, self.scale, self.options, self.effort = space, scale, options or {}, Effort()
         self.deadline = deadline  # on the clock of `time.time`, which other processes share
         self.last: Run | None = None
+        self.first_barrier: Options = {}  # a lower one, for a start that is near but has no multipliers
 
     def check_time(self) -> None:
         if time() >= self.deadline:
@@ -86,7 +88,7 @@ class Descent:
             run = self.run(warm[0], warm_options(1e-4 if duals else LAST_BARRIER) | dict(tolerance), warm[1])
             if converged(run):
                 return run
-        run = self.run(x, {**COLD, **tolerance})
+        run = self.run(x, {**COLD, **self.first_barrier, **tolerance})
         if converged(run) or run.status == INFEASIBLE:
             return run
         stepped = self.in_short_steps(x, tolerance) if self.space.feasible(x, self.scale) else None

@@ -9,8 +9,9 @@ import numpy as np
 from lotwise.formulations.errors import ConvergenceError
 from lotwise.solvers.bridge.ipopt import UNCONFIRMED, Duals, Options, Run
 from lotwise.solvers.continuous.corners import local_optimum
-from lotwise.solvers.continuous.descent import Descent, OutOfTimeError, converged
+from lotwise.solvers.continuous.descent import NEARLY_WARM, Descent, OutOfTimeError, converged
 from lotwise.solvers.diagnosis.conflicts import by_plain_means, diagnose
+from lotwise.solvers.starts.separate_sites import has_many_sites
 from lotwise.solvers.vectors.workspace import Workspace
 
 SAME_COST = 1e-6
@@ -154,8 +155,9 @@ def solve_jointly(
     descent = Descent(space, space.scale(x), options, deadline)
     others, tried, found, first_iterations = other_starts(space, x, own_start), [x], [], 0
     try:
+        descent.first_barrier = NEARLY_WARM if own_start and has_many_sites(space) and not space.soft_rows.any() else {}
         found += _solved_from(descent, x, near, duals)
-        first_iterations = descent.effort.iterations
+        first_iterations, descent.first_barrier = descent.effort.iterations, {}
         found = found or _after_failure(descent, tried, others)
         while found and len(tried) < starts:
             tried.append(next(others))

@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from lotwise.solvers.starts.separate_sites import has_many_sites, sites_nearly_best
 from lotwise.solvers.vectors.roots import bisect
 from lotwise.solvers.vectors.workspace import Workspace
 
 USUAL_HUB_FILL_RATE = 0.75
 _LEAST_FILL_RATE, _MOST_FILL_RATE = 0.6, 1 - 1e-6
+_STEPS = (2, 1)  # of the sites, before and after the hubs follow them
 
 
 def _points(space: Workspace, part: str, x: np.ndarray, fill_rate: np.ndarray) -> np.ndarray:
@@ -34,7 +36,7 @@ def _wanted_fill_rates(space: Workspace, part: str, x: np.ndarray) -> np.ndarray
 
 
 def safety_stock_start(space: Workspace, x: np.ndarray, hub_fill_rate: float) -> np.ndarray:
-    """Decisions that the user has fixed stay as they are in x."""
+    """Decisions that the user has fixed stay as they are in x. The states are left to be settled."""
     x = x.copy()
 
     def put(part: str, name: str, values: np.ndarray) -> None:
@@ -53,11 +55,21 @@ def safety_stock_start(space: Workspace, x: np.ndarray, hub_fill_rate: float) ->
         )
         put(part, "order_quantity", np.maximum(quantity, 2 * block.roles.bounds["order_quantity"]))
         put(part, "reorder_point", block.roles.textbook["reorder_point"] + rate * period + (part == "sites") * quantity)
-    for part in ["hubs"] * len(space.model.problem.tree.levels) + ["sites"]:
-        x = space.followers.roughly_settled(x)
+
+    def stock(part: str) -> None:
+        x[:] = space.followers.roughly_settled(x)
         wanted = _wanted_fill_rates(space, part, x)
         if part == "hubs":
             own = space.model.problem.sells(part) | (space.least(part, "fill_rate") > 0)
             wanted = np.where(own, wanted, hub_fill_rate)
         put(part, "reorder_point", _points(space, part, x, wanted))
-    return space.settled(x)
+
+    levels = ["hubs"] * len(space.model.problem.tree.levels)
+    for part in [*levels, "sites"]:
+        stock(part)
+    # A hub of many sites has little spread beside its mean, so the share of sales that they lose must be nearly right.
+    for steps in _STEPS if has_many_sites(space) else ():
+        x[:] = sites_nearly_best(space, x, steps)
+        for part in levels:
+            stock(part)
+    return x

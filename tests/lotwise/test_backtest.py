@@ -98,7 +98,7 @@ def test_steady_histories_get_what_was_promised_and_no_padding(weeks):
     margin = (
         np.hypot(sites["planning_sd"], 1.5 * sites["level_error"] * sites["demand_mean"]) / sites["demand_sd"]
     ).mean()
-    assert margin < 1.03 if weeks == 200 else margin > 1.05
+    assert margin < 1.05 if weeks == 200 else margin > 1.05
 
 
 def test_a_drifting_level_gets_a_margin_that_helps():

@@ -114,10 +114,8 @@ def _trial_levels() -> RegularGridInterpolator:
     return RegularGridInterpolator((np.log(axes[0]), axes[1]), scores, bounds_error=False, fill_value=None)
 
 
-def trial_shortfalls(values: np.ndarray, correlation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Rolling origins. For each item: the share of later demand that the trial policy misses at each of
-    `_TRIAL_FACTORS` on its deviation, and the standard error of that share at the factor 1. NaN if there is too little.
-    """
+def _missed_and_wanted(values: np.ndarray, correlation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """By item and period, added up over the origins: what the trial policy misses at each factor, and the demand."""
     items, _, periods = values.shape
     missed, wanted = np.zeros((len(_TRIAL_FACTORS), items, periods)), np.zeros((items, periods))
     for origin in (origin for share in _ORIGINS if _FEWEST_BEFORE <= (origin := round(share * periods)) < periods - 1):
@@ -131,6 +129,17 @@ def trial_shortfalls(values: np.ndarray, correlation: np.ndarray) -> tuple[np.nd
             variation = np.maximum(factor * np.sqrt(known.variation**2 + 2 * known.level_error**2), 0.01)
             level = known.mean * (2 + variation * _trial_levels()((np.log(variation), known.tail_weight)))
             missed[k, :, origin:] += (np.maximum(both, level) - np.maximum(before, level)).sum(axis=1)
+    return missed, wanted
+
+
+def trial_shortfalls(values: np.ndarray, correlation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rolling origins. For each item: the share of unseen demand that the trial policy misses at each of
+    `_TRIAL_FACTORS` on its deviation, and the standard error of that share at the factor 1. NaN if there is too little.
+
+    They roll both ways. Forwards alone, a late peak would count twice: in the deviation, and again as a miss.
+    """
+    forwards, backwards = (_missed_and_wanted(values[..., ::way], correlation) for way in (1, -1))
+    missed, wanted = (one + other[..., ::-1] for one, other in zip(forwards, backwards, strict=True))
     with np.errstate(all="ignore"):
         shares = missed.sum(axis=2) / wanted.sum(axis=1)
         # A period's miss is counted once for each origin before it, and comes again in the next period.
@@ -148,7 +157,7 @@ def widening(shares: np.ndarray, errors: np.ndarray) -> np.ndarray:
     error = np.maximum(errors, np.sqrt(np.mean(errors**2)))
     usual = np.interp(-_TRIAL_SHORTFALL, -shares.mean(axis=0), _TRIAL_FACTORS)
     usual_error = np.sqrt(np.mean(errors**2) / len(errors)) / slope.mean()
-    usual = _beyond_chance(usual, usual_error / 2) * _USUAL_MISS**2 / (_USUAL_MISS**2 + usual_error**2 / 4)
+    usual = _beyond_chance(usual, usual_error) * _USUAL_MISS**2 / (_USUAL_MISS**2 + usual_error**2)
     miss = shares[:, 1] - shares[:, 1].mean()
     between = max(np.sum(miss**2) / max(len(miss) - 1, 1) - 2 * np.mean(error**2), 0.0)
     factors = np.full(len(tried), float(usual))

@@ -216,7 +216,7 @@ def _despite(
     """Slow movers, counted exactly, may meet constraints that the smooth formulas cannot."""
     if not (settings.integer and counts_exactly(space.model)):
         raise conflict
-    solution = without_a_solution(space, x, settings.options, settings.deadline)
+    solution = without_a_solution(space, space.settled(x), settings.options, settings.deadline)
     try:
         priced_by, x, result = _with_whole_units(solution)
     except (InfeasibleError, ConvergenceError):

@@ -74,7 +74,7 @@ def build_model(problem: Source, *, formulation: str | None = None) -> Block:
     with PauseGC():
         space = workspace_for(problem, formulation_for(problem, formulation))
         x, _ = first_point(space, space.variables.values())
-        space.variables.store(x, np.arange(len(x)))
+        space.variables.store(space.settled(x), np.arange(len(x)))
     return space.model
 
 
