@@ -33,7 +33,12 @@ def measure(seed):
         return row | {"status": error.status}
     if seed % 10 == 1 and problem["constraints"]:
         sites = lotwise.solve(problem).sites
-        tight = {"measure": "average_stock", "over": "total", "include_warehouse": True, "max": 1e-3 * sites["average_stock"].sum()}
+        tight = {
+            "measure": "average_stock",
+            "over": "total",
+            "include_warehouse": True,
+            "max": 1e-3 * sites["average_stock"].sum(),
+        }
         row["conflict"], seconds = _timed(problem | {"constraints": [*problem["constraints"], tight]}, False)
         row["diagnosis over solve"] = seconds / row["seconds"]
     return row
@@ -55,7 +60,11 @@ def main():
     print(groups.agg(["size", "median", "max"]).round(2).to_string())
     print(f"\nOver 20 times the median: {np.sum(table['times the median'] > 20)}")
     print(table.nlargest(6, "times the median").round(1).to_string(index=False))
-    print(table[~table["status"].isin(["optimal", "feasible"]) | (~table["integer"] & (table["status"] != "optimal"))].round(1).to_string(index=False))
+    print(
+        table[~table["status"].isin(["optimal", "feasible"]) | (~table["integer"] & (table["status"] != "optimal"))]
+        .round(1)
+        .to_string(index=False)
+    )
     if "conflict" in table:
         print(table.groupby("conflict")["diagnosis over solve"].agg(["size", "median", "max"]).round(1).to_string())
 

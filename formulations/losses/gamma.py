@@ -16,7 +16,6 @@ from lotwise.formulations.losses.jet import KEYS, Array, Jet, as_rows, panel_qua
 
 _DEPTH = 42.0  # the nodes stop where the log density has fallen this far
 _NORMAL_BELOW = 1e-6  # σ/μ under which a gamma is a normal to working precision
-_CLOSED_FORM_ABOVE = 0.001  # σ/μ under which the closed form converges too slowly
 _NODES = 24
 
 
@@ -109,12 +108,12 @@ def _is_skewed(mu: Array, sigma: Array) -> np.ndarray:
 
 def power_loss(power: int, point: ArrayLike, mean: ArrayLike, sd: ArrayLike, order: int = 2) -> Jet:
     """∫_r^∞ (x − r)^power f dx for power 0 (the tail), 1 (y), 2 (y₂) or 3, with derivatives up to `order`."""
-    rows = r, mu, sigma = as_rows(point, mean, sd)
-    closed = (mu > 0) & (sigma > _CLOSED_FORM_ABOVE * mu) & np.isfinite(r + mu + sigma)
-    if closed.all() and len(r):
-        from lotwise.formulations.losses.gamma_compiled import power_losses
+    from lotwise.formulations.losses import gamma_compiled  # Numba is slow to import
 
-        return dict(zip(KEYS, power_losses(power, *(np.require(row, None, "CW") for row in rows), order), strict=False))
+    rows = r, mu, sigma = [row if row.flags.carray else row.copy() for row in as_rows(point, mean, sd)]
+    closed = gamma_compiled.converges(r, mu, sigma)
+    if closed.all():
+        return dict(zip(KEYS, gamma_compiled.power_losses(power, r, mu, sigma, order), strict=False))
     if closed.any():
         within, rest = (power_loss(power, r[each], mu[each], sigma[each], order) for each in (closed, ~closed))
         return splice(closed, within, rest)

@@ -14,6 +14,7 @@ from numba import njit
 Dual = tuple[float, float, float]
 _PRECISION = 1e-16
 _STIRLING_FROM = 20.0
+_LEAST_VARIATION = 1e-3  # σ/μ under which the series needs too many terms
 _SERIES_REACH = (
     4.0  # in units of θ above the mean. The fraction is slow nearer than that, and the series cancels further
 )
@@ -96,6 +97,12 @@ def _fraction(k: float, excess: float, derivatives: bool) -> Dual:
 
 
 @compiled
+def converges(points: np.ndarray, means: np.ndarray, sds: np.ndarray) -> np.ndarray:
+    """A mask of the rows that `power_losses` can take."""
+    return (means > 0) & (sds > _LEAST_VARIATION * means) & np.isfinite(points + means + sds)
+
+
+@compiled
 def _fill(
     out: np.ndarray, power: int, points: np.ndarray, means: np.ndarray, sds: np.ndarray, first: int, last: int
 ) -> None:
@@ -138,9 +145,11 @@ def _fill(
 
 
 def power_losses(power: int, points: np.ndarray, means: np.ndarray, sds: np.ndarray, order: int) -> np.ndarray:
-    """Rows in the order of `jet.KEYS`; only the first if `order` is 0. Every mean and deviation must be positive."""
+    """Rows in the order of `jet.KEYS`; only the first if `order` is 0."""
     out, count = np.empty((10 if order else 1, len(points))), len(points)
-    shares = max(min(count // _ROWS_FOR_A_THREAD, _CORES), 1)
+    if (shares := min(count // _ROWS_FOR_A_THREAD, _CORES)) < 2:
+        _fill(out, power, points, means, sds, 0, count)
+        return out
     # The threads end with the call, so that the process can still be forked.
     helpers = [
         Thread(target=_fill, args=(out, power, points, means, sds, count * k // shares, count * (k + 1) // shares))

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from lotwise.formulations.errors import some
-from lotwise.formulations.inputs.problem import PARTS, Problem, columns, is_gamma, labels
+from lotwise.formulations.inputs.problem import Problem, columns, is_gamma, labels
 from lotwise.formulations.models.paper_error import likely_outcome
 from lotwise.formulations.models.redistribution import shortage_cost
 from lotwise.formulations.models.refined.data import lowest_points, whole_unit_columns
 from lotwise.formulations.models.supply_tree import inputs_beyond_the_papers, parts_of
 
 _SHORTAGES = ("stockout_probability", "backorders", "lost_sales", "shortfall", "delay")
+_BY_CHANCE = 0.1  # a mean correlation this far under 0 is usual among independent histories
 _FEW_UNITS = 5.0  # a spread of stock under which half a unit matters
 _COST_MISS, _FILL_RATE_MISS = 0.05, 0.02
 
@@ -159,7 +160,7 @@ def refined(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) -> Iterat
             yield from _at(table, np.abs(r - lowest) <= 1e-6 * Q, message)
     yield from _not_worth_stocking(problem, sites, hubs)
     yield from _slow_movers(problem, sites)
-    if any((problem.given(part, "correlation") < -0.05).any() for part in PARTS) and len(hubs):
+    if len(hubs) and (problem.per_network(problem.given("sites", "correlation") + _BY_CHANCE) < 0).any():
         yield "A negative correlation is taken as 0, so the sites above hold a little more than they need."
     yield from _at(
         sites,

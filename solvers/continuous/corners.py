@@ -4,7 +4,6 @@ Every σ is raised to a floor, and the floor is lowered in stages until it no lo
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from lotwise.solvers.vectors.workspace import Workspace
 _SHARP = 1e-3  # σ over a site's step, under which it has a corner
 _FLOORS = (1e-2, 7e-3, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)  # over the step too
 _WIDE_FLOORS = (0.3, 0.1, 0.03)  # to begin with, from a start far away
-_LOOSE: dict[str, Any] = {"tol": 1e-8, "acceptable_tol": 1e-4, "acceptable_iter": 5, "max_iter": 100}
+_LOOSE: dict[str, str | int | float] = {"tol": 1e-8, "acceptable_tol": 1e-4, "acceptable_iter": 5, "max_iter": 100}
 
 Spreads = dict[str, list[np.ndarray]]  # σ, the step and μ, for sites and for hubs
 
@@ -71,14 +70,22 @@ def _lower_floors(descent: Descent, x: np.ndarray, spreads: Spreads, floors: tup
         _blur(space, dict.fromkeys(spreads, np.zeros(1)))
 
 
+def _spreads(space: Workspace, x: np.ndarray) -> Spreads:
+    return {part: space.tabulate([(part, "sigma"), (part, "step"), (part, "mu")], x) for part in space.parts}
+
+
+def has_corners(space: Workspace, x: np.ndarray) -> bool:
+    return any(np.any((sigma < _SHARP * step) & (mu > 0)) for sigma, step, mu in _spreads(space, x).values())
+
+
 def local_optimum(descent: Descent, x: np.ndarray, near: bool, duals: Duals | None = None) -> Run:
     """Descend from x, by way of floors if there are corners. `near` says that x solves a problem much like this."""
     space = descent.space
-    spreads = {part: space.tabulate([(part, "sigma"), (part, "step"), (part, "mu")], x) for part in space.parts}
-    if not any(np.any((sigma < _SHARP * step) & (mu > 0)) for sigma, step, mu in spreads.values()):
+    if not has_corners(space, x):
         run = descent.smooth(x, near, duals, {})
         if converged(run) or run.status == INFEASIBLE:
             return run
+    spreads = _spreads(space, x)
     if near and converged(run := _lower_floors(descent, x, spreads, _FLOORS)):
         return run
     return _lower_floors(descent, x, spreads, (*_WIDE_FLOORS, *_FLOORS))

@@ -59,6 +59,10 @@ class OutOfTimeError(Exception):
     """The time limit has passed. Whoever holds the best policy so far catches this."""
 
 
+class OutOfIterationsError(Exception):
+    """An attempt has used the iterations that it was allowed."""
+
+
 class Descent:
     """Runs of Ipopt on one model, with the user's options laid over ours."""
 
@@ -68,6 +72,7 @@ class Descent:
         self.space, self.scale, self.options, self.effort = space, scale, options or {}, Effort()
         self.deadline = deadline  # on the clock of `time.time`, which other processes share
         self.last: Run | None = None
+        self.iterations_left = np.inf
         self.first_barrier: Options = {}  # a lower one, for a start that is near but has no multipliers
 
     def check_time(self) -> None:
@@ -76,10 +81,13 @@ class Descent:
 
     def run(self, x: np.ndarray, options: Options, duals: Duals | None = None) -> Run:
         self.check_time()
-        options = {**options, **self.options}
+        options = {**options, "max_iter": int(min(float(options["max_iter"]), self.iterations_left)), **self.options}
         run = self.last = self.effort.count(checked_run(self.space.nlp, x, options, self.scale, duals, self.deadline))
+        self.iterations_left -= run.iterations
         if not converged(run):
             self.check_time()
+            if self.iterations_left <= 0:
+                raise OutOfIterationsError
         return run
 
     def smooth(self, x: np.ndarray, near: bool, duals: Duals | None, tolerance: Options) -> Run:

@@ -8,13 +8,14 @@ import numpy as np
 
 from lotwise.formulations.errors import ConvergenceError
 from lotwise.solvers.bridge.ipopt import UNCONFIRMED, Duals, Options, Run
-from lotwise.solvers.continuous.corners import local_optimum
-from lotwise.solvers.continuous.descent import NEARLY_WARM, Descent, OutOfTimeError, converged
+from lotwise.solvers.continuous.corners import has_corners, local_optimum
+from lotwise.solvers.continuous.descent import NEARLY_WARM, Descent, OutOfIterationsError, OutOfTimeError, converged
 from lotwise.solvers.diagnosis.conflicts import by_plain_means, diagnose
 from lotwise.solvers.starts.separate_sites import has_many_sites
 from lotwise.solvers.vectors.workspace import Workspace
 
 SAME_COST = 1e-6
+_BEFORE_DOUBTING = 40  # iterations
 OwnStart = Callable[[Workspace, np.ndarray, float], np.ndarray]  # from a point and a fill rate for the hubs
 
 
@@ -91,18 +92,29 @@ def _solved_from(descent: Descent, x: np.ndarray, near: bool = False, duals: Dua
     return [run] if converged(run) and descent.space.feasible((run := descent.polished(run)).x, descent.scale) else []
 
 
+def _first_run(descent: Descent, x: np.ndarray, near: bool, duals: Duals | None) -> list[Run]:
+    """From a start that breaks constraints, a conflict is looked for before any long fallback is tried."""
+    doubtful = descent.space.violations(x, descent.scale)[descent.space.soft_rows].any() and not descent.options
+    descent.iterations_left = _BEFORE_DOUBTING if doubtful and not has_corners(descent.space, x) else np.inf
+    try:
+        return _solved_from(descent, x, near, duals)
+    except OutOfIterationsError:
+        return []
+    finally:
+        descent.iterations_left = np.inf
+
+
 def _after_failure(descent: Descent, tried: list[np.ndarray], others: Iterator[np.ndarray]) -> list[Run]:
     """Solve on from a feasible point if one can be found. Raises if the constraints are found to conflict."""
     space, feasible = descent.space, by_plain_means(descent, tried[0])
     if not space.feasible(feasible, descent.scale):
-        if (nearest := diagnose(descent, [feasible, tried[0], by_plain_means(descent, next(others))])) is None:
-            return []
+        if (nearest := diagnose(descent, [feasible, next(others), tried[0]])) is None:
+            return _solved_from(descent, tried[0])
         feasible = nearest
     for x in (feasible, by_plain_means(descent, next(others))):
-        if not any(np.array_equal(x, earlier) for earlier in tried):
-            tried.append(x)
-            if found := _solved_from(descent, x):
-                return found
+        tried.append(x)
+        if found := _solved_from(descent, x):
+            return found
     return []
 
 
@@ -156,7 +168,7 @@ def solve_jointly(
     others, tried, found, first_iterations = other_starts(space, x, own_start), [x], [], 0
     try:
         descent.first_barrier = NEARLY_WARM if own_start and has_many_sites(space) and not space.soft_rows.any() else {}
-        found += _solved_from(descent, x, near, duals)
+        found += _first_run(descent, x, near, duals)
         first_iterations, descent.first_barrier = descent.effort.iterations, {}
         found = found or _after_failure(descent, tried, others)
         while found and len(tried) < starts:

@@ -8,16 +8,21 @@ from lotwise.solvers.bridge.ipopt import Scale, run_ipopt
 from lotwise.solvers.continuous.descent import COLD, Descent, converged
 from lotwise.solvers.vectors.workspace import TOLERANCE
 
-_MOST_TRIED_ALONE = 6
+_MOST_TRIED_ALONE, _ITERATIONS_ALONE = 6, 40
+_MOST_SIZES_OFF = 5.0
+_AGREEING_STARTS = 2  # that must each end in a conflict
 
 
 class _Elastic:
     """The NLP with a free slack in each soft row, and the slacks' squares as the objective."""
 
-    def __init__(self, descent: Descent, rows: np.ndarray) -> None:
+    def __init__(self, descent: Descent, rows: np.ndarray, start: np.ndarray) -> None:
         nlp = self._nlp = descent.space.nlp
         self._rows, self._count = rows + 1, len(nlp.x_lower)
-        self.size = descent.space.row_sizes(descent.scale)[rows]
+        # A bound that is tiny beside what it bounds would outweigh every other row.
+        self.size = np.maximum(
+            descent.space.row_sizes(descent.scale)[rows], np.abs(self.lacking(start)) / _MOST_SIZES_OFF
+        )
         self.lower, self.upper = nlp.lower, nlp.upper
         added = np.arange(len(rows))
         self.free = np.concatenate([nlp.free, self._count + added])
@@ -34,6 +39,10 @@ class _Elastic:
         self.scale = Scale(
             np.concatenate([descent.scale.x, np.ones(len(rows))]), np.concatenate([[1e-4], descent.scale.rows[1:]])
         )
+
+    def lacking(self, x: np.ndarray) -> np.ndarray:
+        values = self._nlp.values(x)[self._rows]
+        return np.nan_to_num(values - values.clip(self._nlp.lower[self._rows - 1], self._nlp.upper[self._rows - 1]))
 
     def values(self, x: np.ndarray) -> np.ndarray:
         values, slack = self._nlp.values(x[: self._count]) * self._weights, x[self._count :]
@@ -59,13 +68,16 @@ class Relaxation:
     distance: float
 
 
-def relax(descent: Descent, soft: np.ndarray, starts: list[np.ndarray]) -> Relaxation | None:
+def relax(
+    descent: Descent, soft: np.ndarray, starts: list[np.ndarray], most_iterations: int = 100
+) -> Relaxation | None:
     """The least relaxation of the soft rows, by squared relative size. None if no start finds one."""
     rows, found = np.flatnonzero(soft), []
-    elastic = _Elastic(descent, rows)
+    elastic = _Elastic(descent, rows, starts[0])
     for start in starts:
-        padded = np.concatenate([start, np.zeros(len(rows))])
-        options = {**COLD, "acceptable_tol": 1e-4}
+        # The slacks begin at what the start lacks, so that Ipopt begins at a feasible point.
+        padded = np.append(start, elastic.lacking(start) / elastic.size)
+        options = {**COLD, "tol": 1e-7, "acceptable_tol": 1e-4, "acceptable_iter": 3, "max_iter": most_iterations}
         run = descent.effort.count(run_ipopt(elastic, padded, options, elastic.scale, deadline=descent.deadline))
         descent.check_time()
         if converged(run):
@@ -75,7 +87,7 @@ def relax(descent: Descent, soft: np.ndarray, starts: list[np.ndarray]) -> Relax
                 np.abs(slack) > max(TOLERANCE, 1e-4 * np.abs(slack).max()), slack * elastic.size, 0.0
             )
             found.append(Relaxation(x, shifts, float(slack @ slack)))
-            if not shifts.any():
+            if not shifts.any() or len(found) == _AGREEING_STARTS:
                 break
     return min(found, key=lambda relaxation: relaxation.distance, default=None)
 
@@ -90,6 +102,6 @@ def shifts_alone(descent: Descent, together: Relaxation, families: np.ndarray) -
     if len(in_conflict) == 1:
         return together.shifts
     for family in in_conflict[:_MOST_TRIED_ALONE]:
-        if found := relax(descent, families == family, [together.x]):
+        if found := relax(descent, families == family, [together.x], _ITERATIONS_ALONE):
             alone[families == family] = found.shifts[families == family]
     return alone

@@ -199,7 +199,10 @@ class _Search:
     def polish(self) -> None:
         """Single steps and pairs of steps, on the full model, for where sites act on each other through a hub."""
         # Each step settles the states, which takes Newton's method where there are several.
-        budget, improved = _MOST_POLISHING // max(len(self.space.states), 1) ** 2, True
+        budget, improved = (
+            _MOST_POLISHING // max(len(self.space.states), 1) ** 2 // (1 + (len(self.space.states) > 1)),
+            True,
+        )
         if (
             not (self.moves.interact and self.space.for_ipopt)
             or self.good_enough
@@ -212,7 +215,7 @@ class _Search:
             before = self.best_cost
             singles = [((column, side),) for column in self.whole for side in (-1, 1)]
             pairs = (a + b for a, b in combinations(singles, 2) if a[0][0] != b[0][0])
-            for steps in [*singles, *islice(pairs, budget // 3)]:
+            for steps in [*singles, *islice(pairs, budget // 3)][: budget if len(self.space.states) > 1 else None]:
                 x, budget = self.best.copy(), budget - 1
                 for column, side in steps:
                     x[column] += side * self.units[column]

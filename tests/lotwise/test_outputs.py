@@ -67,7 +67,7 @@ def test_names_stay_text(awkward):
     assert [cell.value for cell in book["Policy"]["A"][1:11]] == NAMES
     assert not any(cell.data_type == "f" for sheet in book for row in sheet for cell in row)
     page = paths["html"].read_text(encoding="utf-8")
-    assert (page.count("<script"), page.count("</script")) == (1, 1)  # the embedded result, which is data
+    assert (page.count("<script"), page.count("</script")) == (3, 3)  # the result, the cells and the page's own
     assert "&lt;script&gt;" in page
     assert "<b>=2" not in page
 

@@ -37,7 +37,7 @@ def test_redistribution():
 
 def test_service_level_needs_its_fitted_factor():
     rows = command_json("reproduce", "service-level")["figures"]
-    assert [row["verdict"] for row in rows] == ["agrees under erratum"] * 33
+    assert [row["verdict"] for row in rows] == ["agrees with a fitted factor"] * 33
     assert "fitted factor" in command("reproduce", "service-level").stdout
 
 

@@ -76,7 +76,9 @@ _POSITION: Mapping[str, Rule] = {
     "width": lambda s: blend(s.produces, lambda: s.spacing, lambda: _made_gradually(s)),
     "floor": lambda s: s.reorder_point + s.half,
     "top": lambda s: s.reorder_point + s.span + where(s.produces, lambda: s.width - s.spacing),
-    "atom_share": lambda s: where(s.up_to, lambda: 1 - (s.idle + _SELDOM**2 * s.span) / (s.up_to_demand + _SELDOM**2 * s.span)),
+    "atom_share": lambda s: where(
+        s.up_to, lambda: 1 - (s.idle + _SELDOM**2 * s.span) / (s.up_to_demand + _SELDOM**2 * s.span)
+    ),
     "atom_height": lambda s: s.top - s.floor - s.width / 2,
     "middle": lambda s: s.floor + s.width / 2 + where(s.up_to, lambda: s.atom_share * s.atom_height),
     "mean_position": lambda s: or_counted(s, s.counted, s.exact_mean_position, lambda: s.middle),

@@ -17,7 +17,7 @@ from lotwise.files.periods import UNITS
 from lotwise.files.sections import TEXT_COLUMNS, read_section, read_site_table
 from lotwise.files.tables import as_name, column_name
 from lotwise.files.text import Reader
-from lotwise.files.unused import unused_columns, warning_for
+from lotwise.files.unused import ONLY_FOR_VALUE, unused_columns, warning_for
 from lotwise.formulations.errors import InputError, some, suggest
 from lotwise.formulations.inputs.column_checks import Complaints, check_columns, refuse_misspelt
 from lotwise.formulations.inputs.problem import Problem, Schema
@@ -278,7 +278,9 @@ def _warn_of_unused(draft: Draft, name: str, sites: pd.DataFrame, hubs: pd.DataF
         (at_sites, "A site", schema.site_fields),
         (at_hubs, f"The {schema.hub_name}", schema.hub_fields),
     ):
-        if unused:
+        if "unit_cost" in unused:
+            draft.reader.notes.append(ONLY_FOR_VALUE)
+        if unused := [column for column in unused if column != "unit_cost"]:
             draft.reader.notes.append(warning_for(unused, f"{whose} of the {name} model", fields))
 
 

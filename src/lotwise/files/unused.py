@@ -10,6 +10,7 @@ from lotwise.formulations.inputs.column_checks import IDENTITY
 
 # `fit` writes these to describe a history, and nobody expects them to change a policy.
 DESCRIPTIVE = ("periods", "missing_periods", "zero_share", "skewness", "forecast_bias", "time_unit")
+ONLY_FOR_VALUE = "The model does not use unit_cost. It only gives the value of stock in reports and order lists."
 _LIKE_A_TARGET = ("service", "fill", "target", "sla", "csl", "availability")
 
 
@@ -20,8 +21,6 @@ def unused_columns(table: pd.DataFrame, used: Collection[str]) -> list[str]:
 
 def warning_for(unused: list[str], whose: str, offered: Collection[str]) -> str:
     message = f"{whose} does not use {some(unused, 30)}."
-    if "unit_cost" in unused:
-        message += " Only orders and reports use unit_cost, for the value of stock."
     for name in unused:
         if "target_fill_rate" in offered and not set(name.split("_")).isdisjoint(_LIKE_A_TARGET):
             return f"{message} If that is a fill-rate target, call the column target_fill_rate."

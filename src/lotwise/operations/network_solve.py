@@ -206,7 +206,9 @@ def _with_whole_units(solution: Solution) -> tuple[Workspace, np.ndarray, Result
     if result.gap <= PROVEN_GAP and space.for_ipopt and not solution.unfinished:
         result.status = Status.OPTIMAL.value
     if prices is not None:
-        result.constraints = constraint_table(space, x, scale, None).assign(shadow_price=prices)
+        # A constraint that has a price binds, though whole units seldom meet it exactly.
+        table = constraint_table(space, x, scale, None)
+        result.constraints = table.assign(shadow_price=prices, binding=table["binding"] | (prices.abs() > 0))
     return space, x, result
 
 

@@ -10,6 +10,7 @@ from lotwise.files.forecasts import read_surprises
 from lotwise.files.policies import read_policy
 from lotwise.files.stock import read_stock
 from lotwise.files.text import Reader
+from lotwise.files.unused import ONLY_FOR_VALUE
 from lotwise.formulations.contracts import Method
 from lotwise.formulations.errors import InputError
 from lotwise.formulations.inputs.problem import PARTS, Policy, Problem
@@ -193,7 +194,7 @@ def orders(
     return Orders(
         orders=sites[sites["quantity"] > 0].reset_index(drop=True),
         sites=sites,
-        warnings=list(dict.fromkeys([*reader.notes, *notes])),
+        warnings=[note for note in dict.fromkeys([*reader.notes, *notes]) if note != ONLY_FOR_VALUE],
         _inputs=(*problem.files, *reader.files),
         _exit_status=exit_status,
     )

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from lotwise.formulations.contracts import DECISIONS
+from lotwise.formulations.inputs.problem import labels
 from lotwise.reports.cells import heading, number
 from lotwise.reports.report import Report
 from lotwise.reports.result import one_table
@@ -68,7 +69,7 @@ class Backtest(Report):
             "Service": f"From {first} to {last}{unseen}, {self.fill_rate:.1%} of demand was met from stock{promise}.",
             "Cost": f"It cost {number(self.total_cost)} a {self.period}{predicted}, with {number(self.average_stock)} units in stock.",
             "Against the spreadsheet rule": (
-                f"That rule met {self.baseline['fill_rate']:.1%} for {number(self.baseline['total_cost'])}. Tuned with hindsight to "
+                f"The spreadsheet rule met {self.baseline['fill_rate']:.1%} for {number(self.baseline['total_cost'])}. Tuned with hindsight to "
                 f"{self.tuned_baseline['fill_rate']:.1%}, it cost {number(self.tuned_baseline['total_cost'])}, so this policy is "
                 f"{abs(self.saving):.1%} {'cheaper' if self.saving >= 0 else 'dearer'}."
             ),
@@ -91,6 +92,11 @@ class Backtest(Report):
             Chart("Demand not met from stock", "lines", self.periods, ["unmet", "baseline_unmet"], "Units"),
             Chart("Cost by kind", "bars", kinds, ["cost"], f"Cost per {self.period}"),
         ]
+        worst = worst_first.dropna(subset="fill_rate").head(12)
+        rates = pd.DataFrame(
+            {"site": labels(worst), "fill_rate": worst["fill_rate"], "promised": worst["promised_fill_rate"]}
+        )
+        charts.insert(2, Chart("The worst sites", "gaps", rates, ["fill_rate", "promised"], "Demand met from stock, %"))
         sections = [
             Section("Sites, the worst first", one_table(worst_first, self.warehouses, pd.DataFrame()), _BRIEF),
             Section("Overall", methods),

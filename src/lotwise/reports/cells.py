@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-_SHARES = ("fill_rate", "probability", "_share", "fractile", "fill_rate_half_width", "_share_half_width")
+_SHARES = ("fill_rate", "target", "probability", "_share", "fractile", "fill_rate_half_width", "_share_half_width")
 
 
 def heading(column: str) -> str:

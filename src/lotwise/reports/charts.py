@@ -48,9 +48,19 @@ def _bars(axes: Any, chart: Chart) -> None:
 
 def _lines(axes: Any, chart: Chart) -> None:
     x = chart.frame.iloc[:, 0]
+    numeric = x.dtype.kind in "fiu"
     for k, name in enumerate(chart.series):
-        axes.plot(x, chart.frame[name], "--" if k else "o-", markersize=4, label=heading(name))
+        axes.plot(
+            x if numeric else range(len(x)),
+            chart.frame[name],
+            "--" if k else "o-" if len(x) < 30 else "-",
+            markersize=4,
+            label=heading(name),
+        )
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=x.dtype.kind == "i"))
+    if not numeric:
+        shown = np.unique(np.linspace(0, len(x) - 1, 4).round().astype(int))
+        axes.set_xticks(shown, [_short(label) for label in x.iloc[shown]])
     axes.set(xlabel=_short(heading(str(x.name))), ylabel=chart.axis)
 
 
@@ -65,6 +75,26 @@ def _points(axes: Any, chart: Chart) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(6))
 
 
+def _gaps(axes: Any, chart: Chart) -> None:
+    """Fill rates as dots beside their targets, on an axis that shows the differences."""
+    rates, targets = (100 * chart.frame[name] for name in chart.series)
+    places = np.arange(len(rates))
+    axes.hlines(places, targets.fillna(rates), rates, color="#b4c0cc")
+    axes.plot(targets, places, "|", color="#1d2630", markersize=11, label=heading(chart.series[1]))
+    axes.scatter(
+        rates,
+        places,
+        c=np.where(rates < targets - 0.05, "#c2410c", _COLOURS[0]),
+        zorder=3,
+        label=heading(chart.series[0]),
+    )
+    for rate, place in zip(rates, places, strict=True):
+        axes.annotate(f"{rate:.1f}", (rate, place), (7, 0), textcoords="offset points", va="center", fontsize=8)
+    low = min(np.nanmin([*rates, *targets]), 99.0)
+    axes.set(xlim=(low - (100 - low) / 4, 100 + (100 - low) / 8), ylim=(len(rates) - 0.4, -0.6), xlabel=chart.axis)
+    axes.set_yticks(places, [_short(label) for label in chart.frame.iloc[:, 0]])
+
+
 def _histogram(axes: Any, chart: Chart) -> None:
     values = chart.frame[chart.series[0]].dropna()
     padding = max(np.ptp(values), 1e-3 * np.abs(values).max(), 1e-9) / 50 if len(values) else 1.0
@@ -77,10 +107,12 @@ def _histogram(axes: Any, chart: Chart) -> None:
 def svg(chart: Chart) -> str:
     # Matplotlib warns of glyphs that its own font lacks, which the browser will supply.
     with mpl.rc_context(_STYLE), warnings.catch_warnings(action="ignore", category=UserWarning):
-        bars = len(chart.frame) * len(chart.series) if chart.kind == "bars" else 0
-        figure = Figure(figsize=(5.2, max(2.8, 0.9 + 0.2 * bars)), layout="constrained")
+        bars = len(chart.frame) * {"bars": len(chart.series), "gaps": 1}.get(chart.kind, 0)
+        figure = Figure(figsize=(5.2, 1.2 + 0.22 * bars if bars else 2.8), layout="constrained")
         axes = figure.subplots()
-        {"bars": _bars, "lines": _lines, "points": _points, "histogram": _histogram}[chart.kind](axes, chart)
+        {"bars": _bars, "lines": _lines, "points": _points, "histogram": _histogram, "gaps": _gaps}[chart.kind](
+            axes, chart
+        )
         if len(chart.series) > 1:
             figure.legend(loc="outside upper center", ncols=len(chart.series), frameon=False)
         stream = io.StringIO()

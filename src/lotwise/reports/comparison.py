@@ -1,11 +1,12 @@
 """The paper's heuristic beside the joint solve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
 from lotwise.formulations.contracts import DECISIONS
+from lotwise.reports.cells import number
 from lotwise.reports.report import Report
 from lotwise.reports.result import Result
 from lotwise.reports.view import Chart, Section, View
@@ -95,3 +96,40 @@ class Comparison(Report):
             )
         title = joint.title.replace("joint solve", "joint solve against the paper's heuristic")
         return View(title, facts, [Section("Policy", policy, brief), *sections, *joint.sections[1:]], charts)
+
+    def _saving_in_words(self) -> str:
+        if self.heuristic is None:
+            return "The baseline, the paper's own procedure, breaks down on this problem."
+        baseline = f"The baseline, the paper's own procedure, costs {number(self.heuristic.total_cost)}"
+        if (saving := self.saving) is None:
+            return (
+                f"{baseline}, but it does not meet the constraints or cover every item, so the two cannot be compared."
+            )
+        if self.repaired:
+            baseline += f" but misses the targets. With its reorder points raised to meet them it costs {number(self.repaired.total_cost)}"
+        share = saving / (abs(self.joint.total_cost + saving) or 1.0)
+        if abs(share) < 5e-5:
+            return f"{baseline}, the same as this policy."
+        if share < 0:
+            return f"{baseline}, in fractions of a unit. Whole units and packs add {-share:.1%} to that."
+        return f"{baseline}. This policy saves {number(saving, 3)} on that, or {share:.1%}."
+
+    def _briefing(self) -> tuple[View, list[str]]:
+        (joint, warnings), own = self.joint._briefing(), self._view()
+        methods = self._methods().assign(feasible=own.sections[1].frame["feasible"])
+        methods["seconds"] = [f"{seconds:.1f}" if seconds == seconds else "" for seconds in methods["seconds"]]
+        details = [replace(own.sections[0], title="Beside the heuristic's policy"), Section("Methods", methods)]
+        details += [section for section in own.sections if "euristic" in section.title]
+        note = "The heuristic's own estimate in each round. Constraints play no part in it."
+        charts = [
+            replace(chart, folded=True, note=note if chart.kind == "lines" else "")
+            for chart in own.charts
+            if "euristic" in chart.title
+        ]
+        view = replace(
+            joint,
+            sections=[*joint.sections, *(replace(section, folded=True) for section in details)],
+            charts=[*joint.charts, *charts],
+            summary={**joint.summary, "What it saves": self._saving_in_words()},
+        )
+        return view, list(dict.fromkeys([*self.warnings, *warnings]))

@@ -1,5 +1,7 @@
 """A view as one self-contained HTML page, or as a fragment for a notebook."""
 
+import base64
+import hashlib
 import json
 from collections.abc import Sequence
 from importlib.resources import files
@@ -11,38 +13,64 @@ from markupsafe import Markup
 from lotwise.files.text import harmless
 from lotwise.reports.cells import cell, column_cells, heading, is_text, shown_columns
 from lotwise.reports.charts import svg
+from lotwise.reports.network_drawing import network_svg
 from lotwise.reports.view import Section, View
 
-_MOST_ROWS = {"page": 10_000, "notebook": 100}
+_WRITTEN_ROWS = 100  # a reader that runs no script, such as a mail preview, sees these
+_WARNINGS_IN_VIEW = 3
 
 
 def _printable(value: object) -> object:
     return harmless(value) if isinstance(value, str) and not isinstance(value, Markup) else value
 
 
-def _table(section: Section, most: int) -> dict[str, Any]:
-    frame = section.frame.head(most)
-    names = shown_columns(frame)
+def _asset(name: str) -> str:
+    return files("lotwise.reports").joinpath(name).read_text(encoding="utf-8")
+
+
+def _as_script(data: object) -> Markup:
+    return Markup(json.dumps(data, separators=(",", ":")).replace("<", "\\u003c").replace("\x7f", "\\u007f"))
+
+
+def _table(section: Section, whole: bool) -> dict[str, Any]:
+    frame = section.frame if whole else section.frame.head(_WRITTEN_ROWS)
+    names = shown_columns(frame, section.brief)
+    text = [is_text(frame[name]) for name in names]
+    columns = [
+        list(map(harmless, cells)) if words else cells
+        for cells, words in zip((column_cells(frame[name]) for name in names), text, strict=True)
+    ]
     return {
-        "title": section.title,
+        "section": section,
         "headings": [heading(name) for name in names],
-        "text": [is_text(frame[name]) for name in names],
-        "rows": list(zip(*(column_cells(frame[name]) for name in names), strict=True)),
+        "text": text,
+        "columns": columns,
+        "rows": list(zip(*(cells[:_WRITTEN_ROWS] for cells in columns), strict=True)),
         "count": len(section.frame),
     }
 
 
 def page(view: View, warnings: Sequence[str], document: dict[str, Any] | None) -> str:
     """With a `document`, a whole page that carries it, so that the page also serves as a policy file."""
-    template = Environment(autoescape=True, finalize=_printable, trim_blocks=True, lstrip_blocks=True).from_string(
-        files("lotwise.reports").joinpath("page.html.j2").read_text(encoding="utf-8")
-    )
-    most = _MOST_ROWS["notebook" if document is None else "page"]
-    return template.render(
-        title=view.title,
+    environment = Environment(autoescape=True, finalize=_printable, trim_blocks=True, lstrip_blocks=True)
+    tables = [
+        _table(section, document is not None) for section in view.sections if section.stored and len(section.frame)
+    ]
+    tables.sort(key=lambda table: table["section"].folded)
+    script = _asset("tables.js")
+    return environment.from_string(_asset("page.html.j2")).render(
+        view=view,
         facts={label: cell(value, 7) for label, value in view.facts.items()},
-        warnings=warnings,
-        charts={chart.title: Markup(svg(chart)) for chart in view.charts},
-        tables=[_table(section, most) for section in view.sections if section.stored and len(section.frame)],
-        document=document and Markup(json.dumps(document).replace("<", "\\u003c").replace("\x7f", "\\u007f")),
+        warnings=warnings[:_WARNINGS_IN_VIEW],
+        further_warnings=warnings[_WARNINGS_IN_VIEW:],
+        charts=[
+            (chart, network_svg(chart.frame) if chart.kind == "network" else Markup(svg(chart)))
+            for chart in view.charts
+        ],
+        tables=tables,
+        style=Markup(_asset("page.css")),
+        document=document and _as_script(document),
+        cells=document and _as_script([table["columns"] for table in tables]),
+        script=Markup(script),
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )

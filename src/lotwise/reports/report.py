@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from lotwise.files.documents import FORMAT
+from lotwise.files.unused import ONLY_FOR_VALUE
 from lotwise.files.writing import as_csv, as_workbook, check_destination, write_atomically
 from lotwise.reports.view import View
 
@@ -46,6 +47,16 @@ class Report(ABC):
     @abstractmethod
     def _view(self) -> View: ...
 
+    def _briefing(self) -> tuple[View, list[str]]:
+        """What a page shows, and what it says to distrust."""
+        return self._view(), self.warnings
+
+    def _page(self, document: dict[str, Any] | None) -> str:
+        from lotwise.reports.page import page
+
+        view, warnings = self._briefing()
+        return page(view, [warning for warning in warnings if warning != ONLY_FOR_VALUE], document)
+
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         return plain({"format": FORMAT, **self._content(), "warnings": self.warnings})
@@ -61,9 +72,7 @@ class Report(ABC):
         if suffix == ".json":
             content = (self._json() + "\n").encode()
         elif suffix == ".html":
-            from lotwise.reports.page import page
-
-            content = page(self._view(), self.warnings, self.to_dict()).encode(errors="replace")
+            content = self._page(self.to_dict()).encode(errors="replace")
         elif suffix == ".xlsx":
             view = self._view()
             facts = [*view.facts.items(), *(("Warning", warning) for warning in self.warnings)]
@@ -81,6 +90,4 @@ class Report(ABC):
         return as_text(self._view(), self.warnings)
 
     def _repr_html_(self) -> str:
-        from lotwise.reports.page import page
-
-        return page(self._view(), self.warnings, None)
+        return self._page(None)

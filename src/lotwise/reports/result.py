@@ -1,13 +1,13 @@
 """A policy with its cost and service."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lotwise.formulations.contracts import DECISIONS
-from lotwise.formulations.inputs.problem import PARTS, Problem, labels
+from lotwise.formulations.contracts import DECISIONS, Method
+from lotwise.formulations.inputs.problem import PARTS, Problem
 from lotwise.reports.cells import heading
 from lotwise.reports.report import Report
 from lotwise.reports.view import Chart, Section, View
@@ -133,12 +133,37 @@ class Result(Report):
         kinds = pd.DataFrame({"kind": map(heading, self.cost_by_kind), "cost": self.cost_by_kind.values()})
         sections = [Section("Policy", policy, _BRIEF), Section("Cost by kind", kinds), self._constraint_section()]
         sections.append(Section("Items not solved", self.failures))
-        charts = [Chart("Cost by kind", "bars", kinds, ["cost"], "Cost per time unit")]
-        if "fill_rate" in self.sites and len(self.sites) > 20:
-            charts.append(Chart("Fill rates", "histogram", self.sites, ["fill_rate"], "Sites"))
-        elif "fill_rate" in self.sites:
-            rates = pd.DataFrame({"site": labels(self.sites), "fill_rate": self.sites["fill_rate"]})
-            charts.append(Chart("Fill rates", "bars", rates, ["fill_rate"], "Share of demand met from stock"))
         formulation = "" if self.formulation == "paper" else f", {self.formulation} formulation"
         title = f"{self.model.capitalize()}: {_TITLES.get(self.method, self.method)}{formulation}"
-        return View(title, facts, [section for section in sections if len(section.frame)], charts)
+        return View(
+            title,
+            facts,
+            [section for section in sections if len(section.frame)],
+            [Chart("Cost by kind", "bars", kinds, ["cost"], "Cost per time unit")],
+        )
+
+    def _briefing(self) -> tuple[View, list[str]]:
+        view = self._view()
+        if self._problem is None:
+            return view, self.warnings
+        from lotwise.reports.briefing import Briefing, limits_of_the_model
+
+        briefing = Briefing(self._problem, self._policy_table(), self.cost_by_kind, self.constraints)
+        facts = {
+            **view.facts,
+            "Formulation": self.formulation,
+            "Iterations": self.iterations,
+            "Seconds": f"{self.seconds:.1f}",
+        }
+        sections = [
+            *briefing.sections(),
+            replace(self._constraint_section(), folded=True),
+            Section("Items not solved", self.failures),
+        ]
+        items, sites = len(self._problem.items), briefing.rows["name"].nunique()
+        title = (
+            f"Stock policy for {f'{items:,} items at ' if items > 1 else ''}{sites:,} site{'s' if sites > 1 else ''}"
+        )
+        title += "" if self.method == Method.JOINT else f": {_TITLES.get(self.method, self.method)}"
+        warnings = [*self.warnings, limits_of_the_model(self.formulation, self.model)]
+        return View(title, facts, sections, briefing.charts(), briefing.summary()), warnings

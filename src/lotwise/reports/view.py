@@ -19,6 +19,7 @@ class Section:
     listed: bool = True
     stored: bool = True
     folded: bool = False  # on a page
+    note: str = ""
 
 
 @dataclass(frozen=True)
@@ -26,11 +27,13 @@ class Chart:
     """`series` are drawn against the first column of the frame. `errors` has half-widths for the first of them."""
 
     title: str
-    kind: Literal["bars", "lines", "points", "histogram"]
+    kind: Literal["bars", "lines", "points", "histogram", "gaps", "network"]
     frame: pd.DataFrame
     series: Sequence[str]
     axis: str = ""
     errors: str | None = None
+    note: str = ""
+    folded: bool = False
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,8 @@ AGREES, WITH_ERRATUM, DIFFERS, UNKNOWN_INPUTS = (
     "inputs not printed",
 )
 
+WITH_FITTED_FACTOR = "agrees with a fitted factor"  # which proves less than an erratum does
+
 
 @dataclass(frozen=True)
 class Figure:
@@ -27,6 +29,7 @@ class Figure:
     erratum: str = ""
     amended: tuple[float, float] | None = None
     note: str = ""
+    fitted: bool = False  # whether the amendment was chosen to make the figures agree
 
     @property
     def verdict(self) -> str:
@@ -34,7 +37,9 @@ class Figure:
             return UNKNOWN_INPUTS
         if abs(self.printed - self.computed) <= self.tolerance:
             return AGREES
-        return WITH_ERRATUM if self.amended and abs(self.amended[0] - self.amended[1]) <= self.tolerance else DIFFERS
+        if not self.amended or abs(self.amended[0] - self.amended[1]) > self.tolerance:
+            return DIFFERS
+        return WITH_FITTED_FACTOR if self.fitted else WITH_ERRATUM
 
     def row(self) -> dict[str, Any]:
         differs = self.verdict != AGREES

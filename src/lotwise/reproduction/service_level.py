@@ -49,6 +49,7 @@ def figures(seed: int, precision: float) -> Iterator[Figure]:
                 _TOLERANCE,
                 _ERRATUM,
                 (value, fitted),
+                fitted=True,
             )
         for k, value in enumerate(system["fill_rate"]):
             computed, fitted = (result.sites["fill_rate"].iat[k] for result in (exact, amended))
@@ -60,4 +61,5 @@ def figures(seed: int, precision: float) -> Iterator[Figure]:
                 _TOLERANCE,
                 _ERRATUM,
                 (value, fitted),
+                fitted=True,
             )

@@ -46,7 +46,11 @@ def reproduce(
     precision: float = 0.002,
     progress: Callable[[int, int], Any] | None = None,
 ) -> Reproduction:
-    """One paper, by its model's name, or all five. `seed` and `precision` are for random instances and simulation."""
+    """One paper, by its model's name, or all five. `seed` and `precision` are for random instances and simulation.
+
+    >>> reproduce("service-level").figures["verdict"].unique().tolist()
+    ['agrees with a fitted factor']
+    """
     if paper is not None and paper not in PAPERS:
         raise InputError(f"There is no paper '{paper}'.{suggest(paper, PAPERS)}")
     rows, papers = [], [paper] if paper else PAPERS
