@@ -15,8 +15,8 @@ import pandas as pd
 import lotwise
 from lotwise.operations.network_solve import read_result, workspace_for
 from lotwise.solvers.bridge.kernel import compile_kernel
-from lotwise.solvers.continuous.joint import solve_jointly
 from lotwise.solvers.heuristics import ROUGH, network
+from lotwise.solvers.joint import solve_jointly
 
 import problems
 from timing import in_turns, show, timed

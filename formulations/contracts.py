@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lotwise.formulations.inputs.problem import Policy, Problem
-from lotwise.formulations.modelling.pyomo_types import Block
+from lotwise.formulations.pyomo_types import Block
 
 DECISIONS = ("order_quantity", "reorder_point", "stock_level")  # what a policy can consist of
 

@@ -18,10 +18,10 @@ from lotwise.formulations.models import (
     supply_tree,
 )
 from lotwise.formulations.models.refined import model as refined
-from lotwise.solvers.continuous.joint import OwnStart
 from lotwise.solvers.heuristics import marginal_savings, network, production, single_site
 from lotwise.solvers.heuristics import redistribution as redistribution_heuristic
 from lotwise.solvers.heuristics import service_level as service_level_heuristic
+from lotwise.solvers.joint import OwnStart
 from lotwise.solvers.starts.safety_stock import safety_stock_start
 
 

@@ -13,7 +13,7 @@ from scipy import sparse
 from lotwise.formulations.contracts import CostKind, Roles
 from lotwise.formulations.losses.hooks import Hook, by_site
 from lotwise.formulations.modelling.components import Column, Formula, Key, Rows, Rule, Total
-from lotwise.formulations.modelling.pyomo_types import Block, Component
+from lotwise.formulations.pyomo_types import Block, Component
 
 
 def keys_of(table: pd.DataFrame) -> list[Key]:

@@ -22,7 +22,7 @@ from pyomo.core.expr import SumExpression
 from pyomo.core.expr.template_expr import Numeric_GetItemExpression
 from scipy import sparse
 
-from lotwise.formulations.modelling.pyomo_types import Block, Component, Expression
+from lotwise.formulations.pyomo_types import Block, Component, Expression
 
 Key = Hashable  # a site's name, or (item, name)
 Rule = Callable[["Row"], Expression]

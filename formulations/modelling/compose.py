@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 from lotwise.formulations.inputs.problem import Problem
 from lotwise.formulations.modelling.components import gathered
 from lotwise.formulations.modelling.constraints import add_constraints
-from lotwise.formulations.modelling.pyomo_types import Block
+from lotwise.formulations.pyomo_types import Block
 
 
 def compose(problem: Problem, sites: Block, hubs: Block = None) -> Block:

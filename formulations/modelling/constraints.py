@@ -6,7 +6,7 @@ from pyomo.core.expr import ProductExpression, SumExpression
 from lotwise.formulations.inputs.expansion import Expansion, expand, limits_of
 from lotwise.formulations.inputs.problem import Problem
 from lotwise.formulations.modelling.components import Formula
-from lotwise.formulations.modelling.pyomo_types import Block, Expression
+from lotwise.formulations.pyomo_types import Block, Expression
 
 
 def _bodies(model: Block, expansion: Expansion) -> list[Expression]:

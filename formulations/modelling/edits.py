@@ -11,7 +11,7 @@ from lotwise.formulations.inputs.problem import Problem
 from lotwise.formulations.inputs.problem_checks import checked
 from lotwise.formulations.modelling.components import Column, Formula
 from lotwise.formulations.modelling.constraints import rows_of
-from lotwise.formulations.modelling.pyomo_types import Block
+from lotwise.formulations.pyomo_types import Block
 
 _SWITCHES = {"distribution": ("normal", "gamma"), "order_rule": ("batch", "up-to")}  # what 0 and 1 stand for
 _EMPTY_AT_ZERO = ("production_rate",)

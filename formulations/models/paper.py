@@ -25,9 +25,9 @@ from lotwise.formulations.modelling.blocks import (
 )
 from lotwise.formulations.modelling.components import Rule, where
 from lotwise.formulations.modelling.compose import compose
-from lotwise.formulations.modelling.pyomo_types import Block
 from lotwise.formulations.models.reorder_policy import COSTS, POLICY_MEASURES, join, policy_block
 from lotwise.formulations.models.supply_tree import as_sites
+from lotwise.formulations.pyomo_types import Block
 
 _FORMULAS: Mapping[str, Rule] = {
     "mu": lambda s: s.demand_mean * (s.lead_time + s.wait),

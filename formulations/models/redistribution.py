@@ -27,7 +27,7 @@ from lotwise.formulations.modelling.blocks import (
 )
 from lotwise.formulations.modelling.components import Link
 from lotwise.formulations.modelling.compose import compose
-from lotwise.formulations.modelling.pyomo_types import Block
+from lotwise.formulations.pyomo_types import Block
 
 _COSTS = {
     "holding_cost": POSITIVE,  # h

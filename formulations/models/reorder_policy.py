@@ -19,8 +19,8 @@ from lotwise.formulations.modelling.blocks import (
     table_block,
 )
 from lotwise.formulations.modelling.components import Link, Rule, where
-from lotwise.formulations.modelling.pyomo_types import Block
 from lotwise.formulations.models.supply_tree import INPUTS, own_customers
+from lotwise.formulations.pyomo_types import Block
 
 POLICY_MEASURES: Mapping[str, Rule] = {
     "safety_stock": lambda s: s.reorder_point - s.mu,

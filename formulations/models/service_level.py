@@ -28,7 +28,7 @@ from lotwise.formulations.modelling.blocks import (
 )
 from lotwise.formulations.modelling.components import Link
 from lotwise.formulations.modelling.compose import compose
-from lotwise.formulations.modelling.pyomo_types import Block, Expression
+from lotwise.formulations.pyomo_types import Block, Expression
 
 _COMMON = {
     "order_quantity": POSITIVE,

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from pyomo.core.base.external import PythonCallbackFunction
 
-from lotwise.formulations.modelling.pyomo_types import Component
+from lotwise.formulations.pyomo_types import Component
 
 logger = logging.getLogger("lotwise")
 

@@ -12,7 +12,7 @@ from pyomo.common.tee import capture_output
 from pyomo.opt import ProblemFormat, SolverResults, SolverStatus, TerminationCondition
 
 from lotwise.formulations.modelling.edits import is_lotwise_model, take_up_edits
-from lotwise.formulations.modelling.pyomo_types import Block
+from lotwise.formulations.pyomo_types import Block
 from lotwise.solvers.bridge.ipopt import UNCONFIRMED, Options, Run, Scale
 from lotwise.solvers.bridge.nlp import Nlp
 from lotwise.solvers.bridge.options import given_options, over_the_file

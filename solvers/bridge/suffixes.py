@@ -10,7 +10,7 @@ from pyomo.opt import SolverResults
 from pyomo.opt.results.solution import Solution, SolutionStatus
 
 from lotwise.formulations.errors import InputError
-from lotwise.formulations.modelling.pyomo_types import Block, Component
+from lotwise.formulations.pyomo_types import Block, Component
 from lotwise.solvers.bridge.ipopt import SOLVED, Duals, Run, Scale
 from lotwise.solvers.bridge.nlp import Nlp
 

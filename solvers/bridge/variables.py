@@ -7,7 +7,7 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr.numvalue import native_types
 
 from lotwise.formulations.errors import InputError
-from lotwise.formulations.modelling.pyomo_types import Component
+from lotwise.formulations.pyomo_types import Component
 
 
 class UnsupportedModelError(InputError):

@@ -1,1 +1,1 @@
-"""The joint solve in fractions of a unit. Start at `joint.solve_jointly`."""
+"""Runs of Ipopt from one point to a local optimum, in fractions of a unit. Start at `corners.local_optimum`."""

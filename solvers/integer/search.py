@@ -17,8 +17,8 @@ from lotwise.formulations.modelling.edits import count_whole_units, counts_exact
 from lotwise.solvers.bridge.ipopt import Run
 from lotwise.solvers.continuous.corners import local_optimum
 from lotwise.solvers.continuous.descent import Descent, OutOfTimeError, converged, warm_options
-from lotwise.solvers.continuous.joint import Solution
 from lotwise.solvers.integer.site_moves import SiteMoves
+from lotwise.solvers.joint import Solution
 from lotwise.solvers.starts.repair import repaired
 from lotwise.solvers.vectors.constraint_table import describe_rows
 from lotwise.solvers.vectors.workspace import Workspace

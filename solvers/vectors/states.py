@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from lotwise.formulations.modelling.pyomo_types import Component
+from lotwise.formulations.pyomo_types import Component
 from lotwise.solvers.bridge.nlp import Nlp
 
 Name = tuple[str, str]  # "sites" or "hubs", and a component of that block

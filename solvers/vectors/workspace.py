@@ -8,7 +8,7 @@ import numpy as np
 
 from lotwise.formulations.inputs.expansion import least_among
 from lotwise.formulations.inputs.problem import Policy
-from lotwise.formulations.modelling.pyomo_types import Block, Component
+from lotwise.formulations.pyomo_types import Block, Component
 from lotwise.solvers.bridge.ipopt import Scale
 from lotwise.solvers.bridge.nlp import Nlp
 from lotwise.solvers.bridge.tabulate import Tabulator

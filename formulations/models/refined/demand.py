@@ -6,7 +6,7 @@ from typing import NamedTuple
 from pyomo.environ import sqrt
 
 from lotwise.formulations.modelling.components import Row, blend, where
-from lotwise.formulations.modelling.pyomo_types import Expression
+from lotwise.formulations.pyomo_types import Expression
 
 _LEAST_SKEWED_SHARE = 0.03  # of the variance; it keeps the shift finite where demand is certain
 

@@ -20,10 +20,10 @@ from lotwise.formulations.modelling.blocks import (
 )
 from lotwise.formulations.modelling.components import Rule
 from lotwise.formulations.modelling.compose import compose
-from lotwise.formulations.modelling.pyomo_types import Block
 from lotwise.formulations.models.refined import data, site, supply
 from lotwise.formulations.models.reorder_policy import COSTS, POLICY_MEASURES, join, policy_block
 from lotwise.formulations.models.supply_tree import DEMAND_DETAIL, as_sites, pooled_demand
+from lotwise.formulations.pyomo_types import Block
 
 
 def _block(problem: Problem, part: str, **measures: Rule) -> Block:

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from pyomo.environ import sqrt
 
 from lotwise.formulations.modelling.components import Row, Rule, blend, where
-from lotwise.formulations.modelling.pyomo_types import Expression
 from lotwise.formulations.models.refined.demand import (
     after_review,
     at_any_moment,
@@ -16,6 +15,7 @@ from lotwise.formulations.models.refined.demand import (
     over,
     over_time,
 )
+from lotwise.formulations.pyomo_types import Expression
 
 # These keep ratios defined where both parts vanish: far out in a tail, or with stock that never covers a lead time.
 TINY, _ALMOST_ONE = 1e-12, 1 - 1e-3

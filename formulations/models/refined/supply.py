@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pyomo.environ import exp, sqrt
 
 from lotwise.formulations.modelling.components import Row, Rule, blend, where
-from lotwise.formulations.modelling.pyomo_types import Expression
 from lotwise.formulations.models.refined.demand import at_any_moment, over_time
+from lotwise.formulations.pyomo_types import Expression
 
 # Where it is cheapest not to stock an item at all, this keeps the optimum off the point where all flow stops.
 _LEAST_PASSED_ON = 0.2

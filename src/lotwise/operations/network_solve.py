@@ -13,12 +13,12 @@ from lotwise.formulations.contracts import Attempt, CostKind, Method, Status
 from lotwise.formulations.errors import ConvergenceError, InfeasibleError
 from lotwise.formulations.inputs.problem import Policy, Problem
 from lotwise.formulations.modelling.edits import count_whole_units, counts_exactly
-from lotwise.formulations.modelling.pyomo_types import Block
+from lotwise.formulations.pyomo_types import Block
 from lotwise.reports.result import Result, identity
 from lotwise.solvers.bridge.ipopt import Duals, Options, Scale
 from lotwise.solvers.bridge.suffixes import load_solution
-from lotwise.solvers.continuous.joint import Solution, solve_jointly, without_a_solution
 from lotwise.solvers.heuristics import COARSE, CONVERGED, ROUGH
+from lotwise.solvers.joint import Solution, solve_jointly, without_a_solution
 from lotwise.solvers.models import MODELS, Formulation
 from lotwise.solvers.starts.repair import repaired
 from lotwise.solvers.starts.safety_stock import USUAL_HUB_FILL_RATE

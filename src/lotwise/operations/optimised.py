@@ -9,9 +9,9 @@ from lotwise.files.text import Reader
 from lotwise.formulations.contracts import Method, Status
 from lotwise.formulations.errors import ConvergenceError, InputError, some
 from lotwise.formulations.inputs.problem import PARTS, Policy, Problem, labels
-from lotwise.formulations.modelling.pyomo_types import Block
 from lotwise.formulations.models.policy_warnings import out_of_range, unreachable
 from lotwise.formulations.models.supply_tree import UNCERTAINTY
+from lotwise.formulations.pyomo_types import Block
 from lotwise.operations.catalogue import record_failures, solve_catalogue
 from lotwise.operations.network_solve import Settings, priced, solve_network, workspace_for
 from lotwise.operations.simulation_runs import Predicted

@@ -9,7 +9,7 @@ from pyomo.common.gc_manager import PauseGC
 from lotwise.files.text import Reader
 from lotwise.formulations.contracts import Method
 from lotwise.formulations.errors import InputError, suggest
-from lotwise.formulations.modelling.pyomo_types import Block
+from lotwise.formulations.pyomo_types import Block
 from lotwise.operations.loading import Source, load
 from lotwise.operations.network_solve import Settings, first_point, workspace_for
 from lotwise.operations.planners import planner_for

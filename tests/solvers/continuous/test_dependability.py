@@ -3,7 +3,7 @@
 import pytest
 
 import lotwise
-from lotwise.solvers.continuous import joint
+from lotwise.solvers import joint
 
 from planner_problems import planner_problem, with_budget
 from support import CASES, case, command, command_json, seeds
