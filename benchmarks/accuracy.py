@@ -10,17 +10,17 @@ import pandas as pd
 import lotwise
 
 import accuracy_bed
-from simulation_search import search, simulated_cost
+import accuracy_planning
+from orange_juice import COLUMNS, sales_with_forecast
+from simulation_search import policy_of, search, simulated_cost
 
+_TWO_ECHELONS = "two-echelon"
 FORMULATIONS = ("paper", "refined")
 
 
 def _excess_over_search(problem, results, seed, events):
     """Each formulation's simulated cost over the cheapest policy known, all on the same fresh customers."""
-    policies = [
-        tuple(np.append(result.sites[name], result.warehouses[name]) for name in ("order_quantity", "reorder_point"))
-        for result in results
-    ]
+    policies = [policy_of(problem, result) for result in results]
     found = [policy for k, start in enumerate(policies) for policy in search(problem, *start, (*seed, k), events)]
     costs = [simulated_cost(problem, *policy, (*seed, 9), events / 2, replications=16) for policy in policies + found]
     return np.array(costs[: len(results)]) / min(costs) - 1
@@ -80,10 +80,19 @@ def main():
     parser.add_argument("--networks", type=int, default=100)
     parser.add_argument("--searched", type=int, default=20, help="how many also get a search by simulation")
     parser.add_argument("--events", type=float, default=3e7, help="customers simulated in each round of a search")
-    parser.add_argument("--fitted", help="a sites table that `lotwise fit --item` made from weekly sales")
+    parser.add_argument("--only", nargs="+", choices=[_TWO_ECHELONS, *accuracy_planning.FAMILIES])
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
-    fitted = pd.read_csv(arguments.fitted) if arguments.fitted else None
+    for name in arguments.only or [_TWO_ECHELONS, *accuracy_planning.FAMILIES]:
+        print(f"\n## {name}\n", flush=True)
+        if name == _TWO_ECHELONS:
+            two_echelons(arguments)
+        else:
+            accuracy_planning.report(name, arguments)
+
+
+def two_echelons(arguments):
+    fitted = lotwise.fit(sales_with_forecast(), **COLUMNS).sites
     with ProcessPoolExecutor(arguments.workers) as pool:
         measured = pool.map(partial(measure, arguments, fitted), range(arguments.networks))
         table = pd.DataFrame([{"excess": np.nan} | row for rows in measured for row in rows])

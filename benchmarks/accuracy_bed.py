@@ -113,7 +113,7 @@ def poisson_network(seed, index):
 
 
 def tree(seed, index):
-    """Three levels, or four at every other index. A third of the tops produce, and a quarter of the last depots sell."""
+    """Three levels, or four at every other index. A third of the tops produce, and some depots sell."""
     random, rows = np.random.default_rng([seed, index, 5]), []
 
     def add(name, supplier, levels_below):

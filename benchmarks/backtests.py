@@ -5,9 +5,10 @@ from time import perf_counter
 
 import numpy as np
 import pandas as pd
-from orange_juice import COLUMNS, sales_with_forecast
 
 import lotwise
+
+from orange_juice import COLUMNS, sales_with_forecast
 
 STORES = {
     "lead_time": 1, "order_cost": 15, "holding_cost": 0.02, "backorder_cost": 0.3, "lost_sale_cost": 0.6,

@@ -24,7 +24,7 @@ def _timed(problem, integer):
 
 
 def measure(seed):
-    """Every fourth has a budget, and every fifth is in whole units. Every tenth target is also given a real conflict."""
+    """Every fourth has a budget, and every fifth is in whole units. Some are also given a real conflict."""
     problem, integer = planner_problem(seed), seed % 5 == 0
     row = {"seed": seed, "stores": len(problem["sites"]), "integer": integer}
     try:

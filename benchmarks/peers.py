@@ -53,13 +53,13 @@ def cold_start(problem):
     return np.sqrt(2 * data[3] * data[0] / data[4]), data[0] * data[2]
 
 
-def _arranged(values, rows, columns, shape):
+def arranged(values, rows, columns, shape):
     """A sparse matrix from its entries."""
     pattern, order = ca.Sparsity.triplet(*shape, rows.tolist(), columns.tolist(), False)
     return ca.MX(pattern, values[order])
 
 
-def _ipopt(options):
+def ipopt_settings(options):
     return {
         "print_time": False,
         "no_nlp_grad": True,
@@ -130,7 +130,7 @@ def casadi_two_echelon(problem, start=None, compiled=False):
     first, last = 2 * np.arange(n), np.full(n, 2 * n + 2)
     if limits:
         entries = ca.vertcat(plain_hub[1][1, :].T, ca.vec(slopes[[m + 1, 2 * m + 1, 3 * m + 1], :]), spread(2))
-        jacobian = _arranged(
+        jacobian = arranged(
             entries,
             np.concatenate([[0, 0, 0], np.repeat(1 + np.arange(n), 3), np.full(2 * n + 3, n + 1)]),
             np.concatenate(
@@ -142,7 +142,7 @@ def casadi_two_echelon(problem, start=None, compiled=False):
     else:
         jacobian, site_weights = ca.horzcat(ca.MX(1, 2 * n), plain_hub[1][1, :]), ca.vertcat(factor, 0, 0)
     curves = curve(each, table, site_weights)
-    hessian = _arranged(
+    hessian = arranged(
         ca.vertcat(ca.vec(curves[:5, :]), at_hub[2][:3], ca.sum2(curves[5, :])),
         np.concatenate(
             [np.column_stack([first, first, first + 1, first, first + 1]).ravel(), 2 * n + np.array([0, 0, 1, 2])]
@@ -160,7 +160,7 @@ def casadi_two_echelon(problem, start=None, compiled=False):
             "bound_mult_init_method": "mu-based",
             "constr_mult_init_max": 1e9,
         }
-    settings = _ipopt(options) | {
+    settings = ipopt_settings(options) | {
         "grad_f": ca.Function("grad_f", [x, none], [totals(slopes)[0], ca.densify(gradient)]),
         "jac_g": ca.Function("jac_g", [x, none], [totals(slopes)[1], jacobian]),
         "hess_lag": ca.Function("hess_lag", [x, none, factor, duals], [hessian]),
@@ -182,7 +182,7 @@ def casadi_catalogue(items):
     cost = hub_cost + sum(_site(Q[k], r[k], x[-1] * data[2, n], data[:, k])[0] for k in range(n))
     unit = ca.dot(size, data[4, :]) / (n + 1)
     nlp = {"x": x, "p": ca.vec(data), "f": ca.cse(cost / unit), "g": x[-1] - backlog / (data[0, n] * data[2, n])}
-    solver, total = ca.nlpsol("peer", "ipopt", nlp, _ipopt(COLD)), 0.0
+    solver, total = ca.nlpsol("peer", "ipopt", nlp, ipopt_settings(COLD)), 0.0
     for item in items:
         table, (eoq, mean) = np.column_stack(_tables(item)), cold_start(item)
         answer = solver(
@@ -204,7 +204,7 @@ def casadi_redistribution(problem):
     z, total = ca.MX.sym("z", len(mean)), ca.MX.sym("total")
     cost = pooled * (h * total + (h + c - transfer) * _loss(total, 0, 1)) + transfer * ca.dot(ca.DM(sd), _loss(z, 0, 1))
     nlp = {"x": ca.vertcat(z, total), "f": cost / sd.mean(), "g": (ca.dot(ca.DM(sd), z) - pooled * total) / pooled}
-    solver = ca.nlpsol("peer", "ipopt", nlp, _ipopt(COLD))
+    solver = ca.nlpsol("peer", "ipopt", nlp, ipopt_settings(COLD))
     answer = solver(x0=0, lbx=np.append(-mean / sd, -np.inf), lbg=0, ubg=0)
     return float(answer["f"]) * sd.mean(), solver.stats()["iter_count"]
 

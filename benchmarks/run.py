@@ -4,6 +4,8 @@ import argparse
 import os
 import platform
 
+import fitting
+import refining
 import simulating
 import solving
 
@@ -13,6 +15,10 @@ PARTS = {
         solving.startup,
         solving.unconstrained,
         solving.constrained,
+        refining.refined,
+        refining.whole_units,
+        refining.large_catalogue,
+        fitting.fit,
         solving.redistribution,
         solving.catalogue,
         simulating.simulator,

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import lotwise
-from lotwise.operations.network_solve import read_result, workspace_for
+from lotwise.operations.pricing import read_result, workspace_for
 from lotwise.solvers.bridge.kernel import compile_kernel
 from lotwise.solvers.heuristics import ROUGH, network
 from lotwise.solvers.joint import solve_jointly
@@ -28,7 +28,7 @@ def _row(cost, iterations):
     return {"cost": cost, "iterations": iterations}
 
 
-def _check_same(costs):
+def check_same(costs):
     if np.ptp(costs) > 1e-6 * costs.min():
         raise SystemExit(f"The costs differ:\n{costs.to_string()}")
 
@@ -100,7 +100,7 @@ def _race(document, methods):
         entered = [(method, run) for method in methods for run in _variants(method, document)]
         table = in_turns({k: partial(_prepare, run, path) for k, (_, run) in enumerate(entered)})
     table = table.assign(method=[method for method, _ in entered]).sort_values("seconds")
-    _check_same(table.set_index("method")["cost"])
+    check_same(table.set_index("method")["cost"])
     table = table.drop_duplicates("method").set_index("method").loc[methods]
     return table.assign(**{"times lotwise": table["seconds"] / table.at["lotwise", "seconds"]})
 
@@ -186,7 +186,7 @@ def catalogue(sizes):
             "two plain loops, two cores": partial(_plain_loops, 2),
         }
     )
-    _check_same(table["cost"].filter(like="1,000 items"))
+    check_same(table["cost"].filter(like="1,000 items"))
     table["ms for each item"] = 1000 * table["seconds"] / table["items"]
     show("Catalogues of ten-retailer items", table[["seconds", "ms for each item", "peak MB"]])
     one, serial, parallel, _, _, serial_loops, parallel_loops = table["seconds"]

@@ -39,7 +39,7 @@ def no_targets(problem: "Problem") -> list[dict[str, object]]:
 
 @dataclass(frozen=True)
 class Schema:
-    """A model's columns and measures. A hub serves other sites: a warehouse, a plant, or the pool that redistributes."""
+    """A model's columns and measures. A hub serves other sites: a warehouse, a plant, or a pool."""
 
     site_fields: Mapping[str, Field]
     site_measures: tuple[str, ...]

@@ -1,8 +1,8 @@
 """Loss integrals of gamma demand, as functions of (r, μ, σ).
 
-`gamma_compiled` has the power losses at usual shapes k = (μ/σ)². Elsewhere, derivatives in k are integrals of the density's score, taken
-over u = log(x/μ) on the same nodes as the value. Derivatives in μ then follow from Euler's theorem,
-because each loss is homogeneous in (r, μ, σ).
+`gamma_compiled` has the power losses at usual shapes k = (μ/σ)². Elsewhere, derivatives in k are integrals of the
+density's score, taken over u = log(x/μ) on the same nodes as the value. Derivatives in μ then follow from Euler's
+theorem, because each loss is homogeneous in (r, μ, σ).
 """
 
 import math

@@ -79,10 +79,24 @@ def first_order_loss(distribution: str = "normal") -> Hook:
 
 
 def second_order_loss(distribution: str = "normal") -> Hook:
-    """An `ExternalFunction` of (r, μ, σ) for y₂ = ∫_r^∞ (x − r)² f dx, with no factor ½."""
+    """An `ExternalFunction` of (r, μ, σ) for y₂ = ∫_r^∞ (x − r)² f dx, with no factor ½.
+
+    >>> import pyomo.environ as pyo
+    >>> model = pyo.ConcreteModel()
+    >>> model.y2 = second_order_loss()
+    >>> round(pyo.value(model.y2(50, 50, 10)), 4)
+    50.0
+    """
     return _hook("second_order", distribution)
 
 
 def time_weighted_loss(distribution: str = "normal") -> Hook:
-    """An `ExternalFunction` of (r, μ, σ) for J = ∫_r^∞ (x − r)²/x f dx. It needs r ≥ 0."""
+    """An `ExternalFunction` of (r, μ, σ) for J = ∫_r^∞ (x − r)²/x f dx. It needs r ≥ 0.
+
+    >>> import pyomo.environ as pyo
+    >>> model = pyo.ConcreteModel()
+    >>> model.J = time_weighted_loss("gamma")
+    >>> round(pyo.value(model.J(0, 50, 10)), 4)
+    50.0
+    """
     return _hook("time_weighted", distribution)

@@ -62,7 +62,7 @@ def _site_block(table: pd.DataFrame, delay: ArrayLike = 0.0, production_rate: Ar
 
 
 def _add_delay(block: Block, exposure: np.ndarray, instant: np.ndarray) -> None:
-    """d = B/D. `exposure` is each hub's lead time with those above it, and `instant` masks hubs that are never short."""
+    """d = B/D. `exposure` adds up the lead times from the top, and `instant` masks hubs that are never short."""
     add_formulas(block, implied_delay=lambda w: (w.time_short + w.clearing) / w.demand_mean)
     add_state(
         block,

@@ -42,7 +42,8 @@ def out_of_range(sites: pd.DataFrame, hubs: pd.DataFrame) -> Iterator[str]:
             yield from _at(
                 table,
                 table["fill_rate"].to_numpy() < -1e-9,
-                "The fill rate at {} comes out under 0, which is no real rate: the paper's formula holds only while the "
+                "The fill rate at {} comes out under 0, which is no real rate: the paper's formula holds only "
+                "while the "
                 "shortage in a cycle is less than one order. Read it as next to nothing met from stock, or simulate.",
             )
 
@@ -81,7 +82,8 @@ def _not_worth_stocking(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFram
     yield from _at(
         sites,
         dearer,
-        "Losing every sale would cost less than stocking the item at {}, so it is best not stocked there unless a target requires it. Check lost_sale_cost.",
+        "Losing every sale would cost less than stocking the item at {}, so it is best not stocked there "
+        "unless a target requires it. Check lost_sale_cost.",
     )
 
 
@@ -100,7 +102,10 @@ def reorder_policy(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) ->
     remedy = ' Setting distribution = "gamma" avoids that.'
     yield from _normal_demand(sites, mu, S * np.sqrt(np.maximum(mu, 0) / D), ~is_gamma(problem.sites), remedy)
     if beyond := inputs_beyond_the_papers(problem):
-        yield f"The paper's model cannot use {some(beyond)}, so its predictions leave that out. Use --formulation refined."
+        yield (
+            f"The paper's model cannot use {some(beyond)}, so its predictions leave that out. Use --formulation "
+            "refined."
+        )
     if any("lead_time_sd" in table and table["lead_time_sd"].any() for table in (problem.sites, problem.hubs)):
         yield "The paper's model takes lead times as fixed, so lead_time_sd plays no part in it."
 
@@ -137,7 +142,8 @@ def _slow_movers(problem: Problem, sites: pd.DataFrame) -> Iterator[str]:
     yield from _at(
         sites,
         (Q + r <= 0) | (stock <= 1e-4 * Q),
-        "The item is best not stocked at {}: customers wait so cheaply that it pays to order only what they have asked for.",
+        "The item is best not stocked at {}: customers wait so cheaply that it pays to order only what they "
+        "have asked for.",
     )
     S, l = columns(problem.sites, "demand_sd", "lead_time")
     few = np.hypot(S * np.sqrt(l + problem.given("sites", "review_period")), Q / 3) < _FEW_UNITS

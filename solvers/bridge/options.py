@@ -14,11 +14,10 @@ _OF_THE_EXECUTABLE = {"solver", "halt_on_ampl_error", "wantsol"}  # these mean n
 
 def given_options(options: Options | str | None) -> dict[str, str | int | float]:
     """From a mapping, or from text such as "tol=1e-6 max_iter=50"."""
-    if not isinstance(options, Mapping):
-        options = OptSolver._options_string_to_dict(options or "")
+    given = options if isinstance(options, Mapping) else OptSolver._options_string_to_dict(options or "")
     return {
         name.removeprefix("OF_"): value
-        for name, value in options.items()
+        for name, value in given.items()
         if value is not None and name not in _OF_THE_EXECUTABLE
     }
 

@@ -80,7 +80,7 @@ def _run(model: Block, nlp: Nlp, settings: dict[str, str | int | float]) -> Run:
     if run.status not in (UNCONFIRMED, _INVALID_NUMBER, _RESTORATION_FAILED):
         return run
     # Once more, on the problem just as it was written.
-    exact = settings | {"bound_relax_factor": 0.0, "warm_start_init_point": "no"}
+    exact: dict[str, str | int | float] = {**settings, "bound_relax_factor": 0.0, "warm_start_init_point": "no"}
     if run.status == UNCONFIRMED:
         start, exact["nlp_scaling_method"] = _inside_bounds(nlp, run.x, exact, scale), "none"
     again = checked_run(nlp, start, exact, scale, None)

@@ -32,7 +32,7 @@ def warm_options(barrier: float) -> dict[str, str | int | float]:
     if barrier <= LAST_BARRIER:
         # Ipopt multiplies a slack's push by its bound, which is large for a total over many sites.
         pushes = dict.fromkeys(names, barrier / 100) | {"slack_bound_push": barrier / 1e4}
-    warm = {"warm_start_init_point": "yes", "mu_init": barrier, "max_iter": 60}
+    warm: Options = {"warm_start_init_point": "yes", "mu_init": barrier, "max_iter": 60}
     return {**COLD, **warm, **{f"warm_start_{name}": push for name, push in pushes.items()}}
 
 

@@ -91,7 +91,8 @@ def run(problem: Problem, tolerance: float, most_rounds: int = _MOST_ROUNDS) -> 
     for item, (when, margin) in stopped.items():
         breakdowns[problem.items[item]] = (
             f"in round {when}, h₀ + π̂₀ = {margin:.4g} is not positive, so the warehouse's equation (32) has no "
-            f"solution. Carrying on with r₀ = 0, which the paper does not provide for, ends at a cost of {cost[item]:.7g}"
+            "solution. Carrying on with r₀ = 0, which the paper does not provide for, ends at a cost of "
+            f"{cost[item]:.7g}"
         )
     Q0 = hubs.waiting(np.arange(len(delay))).order_quantity(hubs.R, hubs.r)
     for hub in np.flatnonzero(Q0 <= 0):

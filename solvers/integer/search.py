@@ -25,7 +25,7 @@ from lotwise.solvers.vectors.workspace import Workspace
 
 _CLOSE_ENOUGH = 3e-4  # a bound this near the best policy so far cannot improve it usefully
 _PACKED = ("order_quantity", "stock_level")
-_MOST_POLISHING = 3000
+_MOST_POLISHING, _POLISHING_WITH_STATES = 3000, 24
 _SITES_TRIED, _HUB_POLICIES = 100, (3, 24)  # in a walk, and the fewest and most hub policies that this allows
 _NEAR_CONTINUOUS = 5e-3
 _SETTLED_ENOUGH = 2e-8
@@ -198,11 +198,8 @@ class _Search:
 
     def polish(self) -> None:
         """Single steps and pairs of steps, on the full model, for where sites act on each other through a hub."""
-        # Each step settles the states, which takes Newton's method where there are several.
-        budget, improved = (
-            _MOST_POLISHING // max(len(self.space.states), 1) ** 2 // (1 + (len(self.space.states) > 1)),
-            True,
-        )
+        # Each step settles the states, which takes many passes where there are several.
+        budget, improved = _MOST_POLISHING if len(self.space.states) < 2 else _POLISHING_WITH_STATES, True
         if (
             not (self.moves.interact and self.space.for_ipopt)
             or self.good_enough
@@ -215,7 +212,7 @@ class _Search:
             before = self.best_cost
             singles = [((column, side),) for column in self.whole for side in (-1, 1)]
             pairs = (a + b for a, b in combinations(singles, 2) if a[0][0] != b[0][0])
-            for steps in [*singles, *islice(pairs, budget // 3)][: budget if len(self.space.states) > 1 else None]:
+            for steps in [*singles, *islice(pairs, budget // 3)][:budget]:
                 x, budget = self.best.copy(), budget - 1
                 for column, side in steps:
                     x[column] += side * self.units[column]

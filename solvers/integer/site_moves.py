@@ -82,7 +82,7 @@ class SiteMoves:
         return np.vstack([self.space.nlp.terms(points), linear])[self._terms]
 
     def _probe(self, x: np.ndarray, moves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The change in each cell under each move, and which moves stay in bounds at each site. The first is no move."""
+        """The change in each cell under each move, and which moves stay in bounds. The first move is to stay."""
         changes = np.zeros((len(moves), len(self._cell_rows)))
         targets = x[self.columns] + moves[:, :, None] * self.units[self.columns]
         allowed = ((targets >= self.lower[self.columns]) & (targets <= self.upper[self.columns])).all(axis=1)

@@ -27,7 +27,8 @@ def _record(floats: str, integers: str) -> np.dtype:
     return np.dtype([*fields, ("stream", "u8")], align=True)
 
 
-# A site or a hub. `net` is stock less backlog, and `clock` the time up to which its areas are counted. `first` and `last`
+# A site or a hub. `net` is stock less backlog, and `clock` the time up to which its areas are counted. `first` and
+# `last`
 # end its list of parcels on their way, and `oldest` and `newest` that of the orders that wait at it. The `own_` tallies
 # are of a hub's own customers. It takes part in the share `joins` of the events of a stream that sites share.
 NODE = _record(
@@ -37,5 +38,6 @@ NODE = _record(
 )
 # A stream of customers, for one site or shared by several. The gaps between them are a constant plus an exponential.
 SOURCE = _record("fixed_gap random_gap size", "kind first_site last_site")
-# Goods on their way, or an order that waits at a hub; an entry of a linked list. Orders of one group share scarce stock.
+# Goods on their way, or an order that waits at a hub; an entry of a linked list. Orders of one group share scarce
+# stock.
 PARCEL = _record("time quantity", "site group next")

@@ -1,4 +1,4 @@
-"""Simulate (Q, r) policies, on any supply tree. A production run starts one lead time after it is called for, or when the last one ends."""
+"""Simulate (Q, r) policies on any supply tree."""
 
 import numpy as np
 

@@ -123,8 +123,8 @@ def derived_columns(problem: Problem, part: str) -> dict[str, np.ndarray]:
     pack, (D, S) = problem.given(part, "pack_size", 1.0), columns(table, "demand_mean", "demand_sd")
     ragged = np.maximum(S * S / (2 * D) + D * period / 2 - 0.5, 0.0)
     overshoot = problem.orders_up_to(part) * np.maximum(pack - 1, 0.0) / 2 * ragged / (ragged + pack / 4)
-    spread = S * np.sqrt(columns(table, "lead_time")[0]) if part == "sites" else np.inf
-    too_certain = np.maximum((_LEAST_SPREAD * economic_quantity(table)) ** 2 - spread**2, 0.0)
+    in_lead_time = S * np.sqrt(columns(table, "lead_time")[0]) if part == "sites" else np.inf
+    too_certain = np.maximum((_LEAST_SPREAD * economic_quantity(table)) ** 2 - in_lead_time**2, 0.0)
     return own | {
         "least_variance": too_certain * (problem.tree.suppliers[part] != OUTSIDE)
         + (1e-12 * economic_quantity(table)) ** 2,
@@ -153,7 +153,7 @@ def _in_whole_units(problem: Problem, part: str) -> np.ndarray:
 
 
 def whole_unit_columns(problem: Problem, part: str) -> dict[str, np.ndarray]:
-    """`half` is what a position on whole units gains on a continuous one, and `counted` the weight of exact measures."""
+    """`half` is what a whole-unit position gains on a continuous one, and `counted` the weight of exact measures."""
     table, whole = as_sites(problem, part), _in_whole_units(problem, part)
     D, S, l, spread = columns(table, "demand_mean", "demand_sd", "lead_time", "lead_time_sd")
     period = problem.given(part, "review_period")

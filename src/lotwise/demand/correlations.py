@@ -7,7 +7,7 @@ _MOST_PARTNERS = 300  # series that each is set against
 
 
 def mean_correlations(values: np.ndarray) -> np.ndarray:
-    """For [item, series, period], each series' mean correlation with the item's others, over the periods that both have."""
+    """For [item, series, period], each series' mean correlation with the others, over the periods both have."""
     seen, step = 1.0 * ~np.isnan(values), -(-values.shape[1] // _MOST_PARTNERS)
     centred = np.nan_to_num(
         values - np.nansum(values, axis=2, keepdims=True) / np.maximum(seen.sum(axis=2, keepdims=True), 1)

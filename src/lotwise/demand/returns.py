@@ -32,7 +32,8 @@ def as_sales(history: History, notes: list[str]) -> pd.DataFrame:
         raise InputError(f"{history.table.source}: hardly any quantity is negative, so leave `sales_sign=` out.")
     if flipped and -quantity[against].sum() > _MOST_RETURNED * quantity[along].sum() and not history.layout.filters:
         notes.append(
-            f"{against.sum():,} positive quantities were taken for receipts and left out. --where picks the sales exactly."
+            f"{against.sum():,} positive quantities were taken for receipts and left out. --where picks the "
+            "sales exactly."
         )
         return lines.assign(quantity=np.maximum(quantity, 0.0))
     many, large = (
@@ -41,8 +42,10 @@ def as_sales(history: History, notes: list[str]) -> pd.DataFrame:
     )
     if not flipped and many and large and against.sum() > 2:
         raise InputError(
-            f"{history.table.source}: this looks like stock movements, since {against.sum():,} of {len(lines):,} quantities "
-            f"are negative. If those are the sales, give `sales_sign='negative'`, and keep to them by {_likely_filter(history, against)}."
+            f"{history.table.source}: this looks like stock movements, since {against.sum():,} of "
+            f"{len(lines):,} quantities "
+            "are negative. If those are the sales, give `sales_sign='negative'`, and keep to them by "
+            f"{_likely_filter(history, against)}."
         )
     return lines
 
@@ -80,13 +83,14 @@ def without_returns(lines: pd.DataFrame, returns: str, notes: list[str]) -> pd.D
     lines, cancelled = _without_cancelled(lines)
     which = f"{cancelled:,} cancelled an earlier sale of the same size, and any others" if cancelled else "They"
     notes.append(
-        f"{count:,} negative quantities were taken for returns. {which} offset the sales of their periods (--returns net)."
+        f"{count:,} negative quantities were taken for returns. {which} offset the sales of their periods "
+        "(--returns net)."
     )
     return lines
 
 
 def never_negative(sales: pd.DataFrame, lines: pd.DataFrame, source: str, notes: list[str]) -> pd.DataFrame:
-    """A period's total stops at 0, unless it takes back a peak of about its size. `sales` is sorted by series and period."""
+    """A period's total stops at 0, unless it takes back a peak of about its size. `sales` must be sorted."""
     quantity, series = sales["quantity"].to_numpy().copy(), sales["series"].to_numpy()
     if not (below := quantity < 0).any():
         return sales
@@ -103,6 +107,7 @@ def never_negative(sales: pd.DataFrame, lines: pd.DataFrame, source: str, notes:
         named = some(f"row {row} ({amount:g})" for row, amount in zip(rows["row"], rows["quantity"], strict=True))
         notes.insert(
             0,
-            f"{source}: returns or write-offs exceed the sales of {below.sum():,} periods, which count as 0. See {named}.",
+            f"{source}: returns or write-offs exceed the sales of {below.sum():,} periods, which count as 0. "
+            f"See {named}.",
         )
     return sales.assign(quantity=quantity.clip(0))

@@ -34,7 +34,10 @@ class Sales:
     def named(self, rows: np.ndarray, most: int = 3) -> str:
         """For a message: how many series, and the first few."""
         chosen = self.series[rows]
-        return f"{len(chosen):,} of {self.present.sum():,} series ({some(labels(chosen if self.series['item'].any() else chosen[['name']]), most)})"
+        return (
+            f"{len(chosen):,} of {self.present.sum():,} series "
+            f"({some(labels(chosen if self.series['item'].any() else chosen[['name']]), most)})"
+        )
 
     def matrices(self, rows: np.ndarray, start: int, end: int) -> tuple[np.ndarray, np.ndarray | None]:
         """The quantities and any forecasts of these series, as [series, period], with NaN where there is no figure."""
@@ -113,7 +116,7 @@ def _lives(sales: Sales, trim_implied: bool) -> tuple[np.ndarray, np.ndarray]:
 
 
 def sales_of(history: History, notes: list[str], whole_lives: bool = False, zeros_implied: bool | None = None) -> Sales:
-    """`whole_lives` keeps the zeros at a series' ends, and `zeros_implied` stands where an earlier reading decided it."""
+    """`whole_lives` keeps the zeros at a series' ends. `zeros_implied` is what an earlier reading decided."""
     layout, periods = history.layout, history.periods
     if len(partial := periods.partial & {history.lines["period"].min(), history.lines["period"].max()}):
         notes.append(

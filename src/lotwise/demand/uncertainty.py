@@ -5,6 +5,7 @@ Arrays are [item, series, period], with NaN where there is no figure.
 
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
@@ -13,7 +14,8 @@ from scipy.special import gammaincc
 from lotwise.solvers.vectors.roots import bisect
 
 _MOST_POOLING, _MOST_TAIL = 0.8, 0.8
-# The variance that is added for each unit of relative variance in the estimated variance. Set on steady gamma histories.
+# The variance that is added for each unit of relative variance in the estimated variance. Set on steady gamma
+# histories.
 _FOR_THE_ERROR_OF_THE_VARIANCE = 0.6
 _FOR_PEAKS_UNSEEN = (
     2.0  # on a sample's kurtosis, which understates heavy tails. Set on the first 61 weeks of real sales
@@ -98,7 +100,7 @@ def estimate(values: np.ndarray, correlation: np.ndarray) -> Estimate:
 
 @cache
 def _trial_levels() -> RegularGridInterpolator:
-    """The trial policy's order-up-to level, in deviations of a period above two periods' mean, by variation and tail."""
+    """The trial policy's level, in a period's deviations above two periods' mean, by variation and tail weight."""
     axes = np.geomspace(0.01, 10, 30), np.linspace(0, _MOST_TAIL, 5)
     variation, tail = np.meshgrid(*axes, indexing="ij")
     shape, scale = ((1 - tail) / variation) ** 2, variation**2 / (1 - tail)
@@ -155,7 +157,7 @@ def widening(shares: np.ndarray, errors: np.ndarray) -> np.ndarray:
     slope = np.maximum((shares[:, 0] - shares[:, 3]) / (_TRIAL_FACTORS[3] - _TRIAL_FACTORS[0]), _TRIAL_SHORTFALL / 2)
     # An item that happened to have no peak shows no error either, so each is given at least the usual one.
     error = np.maximum(errors, np.sqrt(np.mean(errors**2)))
-    usual = np.interp(-_TRIAL_SHORTFALL, -shares.mean(axis=0), _TRIAL_FACTORS)
+    usual: Any = np.interp(-_TRIAL_SHORTFALL, -shares.mean(axis=0), _TRIAL_FACTORS)
     usual_error = np.sqrt(np.mean(errors**2) / len(errors)) / slope.mean()
     usual = _beyond_chance(usual, usual_error) * _USUAL_MISS**2 / (_USUAL_MISS**2 + usual_error**2)
     miss = shares[:, 1] - shares[:, 1].mean()

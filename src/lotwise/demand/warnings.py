@@ -42,7 +42,10 @@ def gaps(sites: pd.DataFrame, sales: Sales, said: bool) -> Iterator[str]:
                 if said
                 else ", since the lines look like sales records. If they were not observed, give --missing unobserved"
             )
-        yield f"{missing:,} of {(sales.last - sales.first + 1)[sites.index].sum():,} periods have no figure, and are {reading}."
+        yield (
+            f"{missing:,} of {(sales.last - sales.first + 1)[sites.index].sum():,} periods have no figure, and are "
+            f"{reading}."
+        )
 
 
 def suitability(sites: pd.DataFrame, sales: Sales, name: str) -> Iterator[str]:

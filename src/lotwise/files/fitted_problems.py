@@ -5,9 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from lotwise.files.drafts import Draft
 from lotwise.files.names import with_known_names
 from lotwise.files.networks import names_its_own_rows
-from lotwise.files.problems import Draft, assemble
+from lotwise.files.problems import assemble
 from lotwise.files.unused import DESCRIPTIVE
 from lotwise.formulations.errors import InputError, some
 from lotwise.formulations.inputs.problem import PARTS, Problem, labels

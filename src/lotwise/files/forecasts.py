@@ -41,7 +41,8 @@ def _layout(source: object, reader: Reader) -> Layout:
     roles["quantity"] = roles["quantity"] or (spare[0] if len(spare) == 1 else None)
     if roles["period"] is None or roles["quantity"] is None:
         raise InputError(
-            f"The forecast needs the columns name, period and forecast, and item if there are several. Found: {some(found, 12)}."
+            "The forecast needs the columns name, period and forecast, and item if there are several. Found: "
+            f"{some(found, 12)}."
         )
     return Layout(roles["site"], roles["period"], roles["quantity"], roles["item"])
 

@@ -1,5 +1,6 @@
 """Read a sales history, long or wide, as one line for each figure."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
@@ -8,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lotwise.files.dates import is_period, without_clock
 from lotwise.files.history_layout import Layout, holds_years, unsaid
 from lotwise.files.numbers import as_number, decimal_sign
-from lotwise.files.periods import Periods, is_period, periods_of, periods_of_parts, without_clock
+from lotwise.files.periods import Periods, periods_of, periods_of_parts
 from lotwise.files.tables import TOTALS, Table, as_name, column_name, read_table
 from lotwise.files.text import Reader
 from lotwise.formulations.errors import InputError, some, suggest
@@ -56,7 +58,8 @@ def _column(table: Table, given: str, option: str) -> str:
     bare = column_name(given).replace("_", "")
     if (name := next((name for name in table.frame if name.replace("_", "") == bare), None)) is None:
         raise InputError(
-            f"{table.source}: no column '{given}' for `{option}=`.{suggest(given, map(as_name, table.headers.values()))}"
+            f"{table.source}: no column '{given}' for "
+            f"`{option}=`.{suggest(given, map(as_name, table.headers.values()))}"
         )
     return name
 
@@ -212,11 +215,11 @@ def _periods_in(table: Table, columns: list[str], layout: Layout) -> tuple[np.nd
 
 
 def _one_spelling(
-    codes: np.ndarray, cells: list[Any], apart: set[str], reader: Reader
+    coded: tuple[np.ndarray, list[Any]], apart: Collection[str], reader: Reader
 ) -> tuple[np.ndarray, np.ndarray]:
     """Names that differ only in case become the first of them, unless the problem lists them `apart`."""
     spelling: dict[str, str] = {}
-    names = [as_name(cell) for cell in cells]
+    codes, names = coded[0], [as_name(cell) for cell in coded[1]]
     twice = pd.Series([name.casefold() for name in apart], dtype=object).value_counts()
     kept = [
         name if name in apart and twice[name.casefold()] > 1 else spelling.setdefault(name.casefold(), name)
@@ -241,7 +244,7 @@ def _check_roles(table: Table, layout: Layout, named: list[str]) -> None:
         raise InputError("`forecast=` needs a long table, with a row for each site and period.")
 
 
-def read_history(source: object, layout: Layout, reader: Reader, apart: set[str] | None = None) -> History:
+def read_history(source: object, layout: Layout, reader: Reader, apart: Collection[str] = ()) -> History:
     """Every line within the window. `apart` has the names that a problem lists."""
     numeric = [column_name(name) for name in (layout.quantity, layout.forecast) if name is not None]
     given = [layout.site, layout.item, *(layout.period or "").split(","), *layout.filters, *layout.carried]
@@ -277,16 +280,10 @@ def read_history(source: object, layout: Layout, reader: Reader, apart: set[str]
         numbers = np.array(periods.numbers)[:, None]
     reader.notes += periods.notes
     items, item_names = _one_spelling(
-        *(table.coded(roles["item"]) if "item" in roles else (np.zeros(1, int), [""])), apart or set(), reader
+        table.coded(roles["item"]) if "item" in roles else (np.zeros(1, int), [""]), apart, reader
     )
-    if "site" in roles:
-        sites, site_names = _one_spelling(*table.coded(roles["site"]), apart or set(), reader)
-    else:
-        sites, site_names = _one_spelling(
-            *((down, headers) if by_period and not layout.is_long else (np.zeros(1, int), ["site"])),
-            apart or set(),
-            reader,
-        )
+    headed = (down, headers) if by_period and not layout.is_long else (np.zeros(1, int), ["site"])
+    sites, site_names = _one_spelling(table.coded(roles["site"]) if "site" in roles else headed, apart, reader)
     codes, pairs = pd.factorize(np.broadcast_to(items * len(site_names) + sites, figures.shape).ravel())
     lines = {"series": codes, "quantity": figures.ravel()}
     lines |= {

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lotwise.files.dates import ORDERS, YEARS, date_readings, is_period
 from lotwise.files.numbers import readings
-from lotwise.files.periods import ORDERS, UNITS, YEARS, date_readings, is_period
+from lotwise.files.periods import UNITS
 from lotwise.files.tables import Table, as_name, column_name
 from lotwise.formulations.errors import InputError, some, suggest
 
@@ -131,6 +132,7 @@ def unsaid(table: Table) -> InputError:
     if "period" in roles and any(":" in as_name(cell) for cell in table.frame[roles["period"]].head(5)):
         words += ["--every", "week"]
     return InputError(
-        f"{table.source} has the columns {some(map(as_name, table.headers.values()), 24)}. Say which is which. A guess:\n"
+        f"{table.source} has the columns {some(map(as_name, table.headers.values()), 24)}. Say which is which. "
+        "A guess:\n"
         f"  lotwise fit {shlex.join([table.source.partition(', sheet ')[0], *words])}"
     )

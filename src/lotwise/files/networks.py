@@ -44,7 +44,7 @@ def supplying_rows(rows: pd.DataFrame, complaints: Complaints) -> np.ndarray:
     for row in np.flatnonzero(depth >= len(rows)):
         if (item := rows["item"].iat[row] if "item" in rows else "") not in blamed:
             blamed.add(item)
-            circle = _circle_from(above, row)
+            circle = _circle_from(above, int(row))
             chain = " ← ".join(names[[*circle[:12], circle[0]]])
             complaints.add(rows, one == circle[0], "supplied_by", f"the suppliers form a circle: {chain}")
     too_deep = (depth == MOST_LEVELS) & (depth < len(rows))

@@ -1,25 +1,21 @@
 """Assemble a problem from a document's sections: fill defaults, find each item's warehouse, and check it all."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
-from os import PathLike
-from pathlib import Path
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from lotwise.files import workbooks
-from lotwise.files.documents import looks_like_document, parse_document
+from lotwise.files.drafts import KNOWN_COLUMNS, STRICT_COLUMNS, Draft, filled_from, hub_rows
 from lotwise.files.names import respelt, with_known_names
-from lotwise.files.networks import names_its_own_rows, refuse_idle, supplying_rows, with_suppliers
+from lotwise.files.networks import refuse_idle, supplying_rows, with_suppliers
 from lotwise.files.periods import UNITS
-from lotwise.files.sections import TEXT_COLUMNS, read_section, read_site_table
-from lotwise.files.tables import as_name, column_name
-from lotwise.files.text import Reader
+from lotwise.files.sections import TEXT_COLUMNS
+from lotwise.files.tables import as_name
 from lotwise.files.unused import ONLY_FOR_VALUE, unused_columns, warning_for
 from lotwise.formulations.errors import InputError, some, suggest
-from lotwise.formulations.inputs.column_checks import Complaints, check_columns, refuse_misspelt
+from lotwise.formulations.inputs.column_checks import Complaints, check_columns
 from lotwise.formulations.inputs.problem import Problem, Schema
 from lotwise.formulations.inputs.problem_checks import checked, correlation_of
 from lotwise.formulations.models.supply_tree import CUSTOMERS, DEMAND_DETAIL
@@ -27,62 +23,6 @@ from lotwise.solvers.models import MODELS
 
 if TYPE_CHECKING:
     from lotwise.formulations.inputs.constraint import Limit
-
-KNOWN_COLUMNS = sorted(
-    {name for model in MODELS.values() for name in (*model.schema.site_fields, *model.schema.hub_fields)}
-)
-# A near miss of these is an error. Stored files may have columns of their own that resemble the others.
-STRICT_COLUMNS = sorted(
-    set(KNOWN_COLUMNS)
-    - {"review_period", "order_rule", "min_order_quantity", "target_fill_rate", "supplied_by", *DEMAND_DETAIL}
-)
-_KEYS = (
-    "format",
-    "model",
-    "formulation",
-    "time_unit",
-    "sites",
-    "items",
-    "defaults",
-    "warehouse",
-    "costs",
-    "constraints",
-    "correlation",
-)
-_SITE_ROLES = ("", "site", "store", "retailer", "branch")
-
-
-def _filled(table: pd.DataFrame, defaults: pd.DataFrame) -> pd.DataFrame:
-    """The table with its gaps filled from one row of defaults, or from one row for each item."""
-    if defaults.empty:
-        return table
-    if "item" in defaults and "item" in table and defaults["item"].all():
-        for row in np.flatnonzero(defaults["item"].duplicated()):
-            raise InputError(f"{defaults.index[row]}: item '{defaults['item'].iat[row]}' is given twice.")
-        rows = defaults.set_index("item").reindex(table["item"])
-    elif len(defaults) == 1:
-        rows = defaults.iloc[np.zeros(len(table), int)].drop(columns="item", errors="ignore")
-    else:
-        raise InputError(f"{defaults.index[1]}: several rows need an 'item' each, here and in the sites.")
-    filled = {}
-    for name in rows:
-        given = table[name].to_numpy(object) if name in table else np.full(len(table), None)
-        filled[name] = pd.Series(
-            np.where(pd.isna(given) | (given == ""), rows[name].to_numpy(object), given), table.index, object
-        )
-    return table.assign(**filled)
-
-
-def _hub_rows(sites: pd.DataFrame) -> np.ndarray:
-    if "role" not in sites:
-        return np.zeros(len(sites), bool)
-    roles = [as_name(cell).casefold() for cell in sites["role"]]
-    for place, role in zip(sites.index, roles, strict=True):
-        if role != "warehouse" and role not in _SITE_ROLES and "supplied_by" not in sites:
-            raise InputError(
-                f"{place}, column 'role': unknown role '{role}'.{suggest(role, ['warehouse', *_SITE_ROLES[1:]])}"
-            )
-    return np.array(roles) == "warehouse"
 
 
 def _hubs(
@@ -106,24 +46,8 @@ def _hubs(
         )
     hubs = given.iloc[[rows.get(item, rows.get("", 0)) for item in items]]
     hubs = hubs.assign(item=items) if "item" in sites else hubs.drop(columns="item", errors="ignore")
-    hubs = _filled(hubs, section) if len(listed) else hubs
+    hubs = filled_from(hubs, section) if len(listed) else hubs
     return hubs.assign(name=[as_name(name) or schema.hub_name for name in hubs.get("name", [""] * len(hubs))])
-
-
-def _limits(document: Mapping[str, Any], origin: str) -> list["Limit"]:
-    entries = document.get("constraints", [])
-    if isinstance(entries, list | tuple) and not entries:
-        return []
-    from lotwise.formulations.inputs.constraint import parse_limit
-
-    limits = []
-    for number, entry in enumerate(entries if isinstance(entries, list | tuple) else [entries], 1):
-        limit = parse_limit(entry, f"{origin}, constraint {number}")
-        texts = {
-            key: text for key in ("measure", "weight", "min", "max") if isinstance(text := getattr(limit, key), str)
-        }
-        limits.append(limit.model_copy(update={key: column_name(text, KNOWN_COLUMNS) for key, text in texts.items()}))
-    return limits
 
 
 def _with_names_of(limit: "Limit", tables: tuple[pd.DataFrame, ...], origin: str, notes: list[str]) -> "Limit":
@@ -134,18 +58,6 @@ def _with_names_of(limit: "Limit", tables: tuple[pd.DataFrame, ...], origin: str
                 respelt(asked, (name for table in tables for name in table.get(column, ())), origin, notes)
             )
     return limit.model_copy(update=update)
-
-
-def _top_level(document: Mapping[str, Any], origin: str) -> dict[str, Any]:
-    document = {column_name(key): value for key, value in document.items()}
-    if unknown := document.keys() - _KEYS:
-        raise InputError(f"{origin}: unknown key '{min(unknown)}'.{suggest(min(unknown), _KEYS)}")
-    if isinstance(costs := document.get("costs"), Mapping) and "correlation" in costs:
-        document |= {
-            "correlation": costs["correlation"],
-            "costs": {k: v for k, v in costs.items() if k != "correlation"},
-        }
-    return document
 
 
 def _time_unit(document: Mapping[str, Any], sites: pd.DataFrame, origin: str) -> str | None:
@@ -168,62 +80,6 @@ def _formulation(document: Mapping[str, Any], model: str, origin: str) -> str | 
             f"{origin}, key 'formulation': the {model} model has none called '{name}'.{suggest(name, offered)}"
         )
     return name
-
-
-@dataclass
-class Draft:
-    """A document's rows, before defaults are filled in and anything is checked."""
-
-    document: dict[str, Any]
-    origin: str
-    folder: Path
-    reader: Reader
-
-    def __post_init__(self) -> None:
-        self.document = _top_level(self.document, self.origin)
-        self.limits = _limits(self.document, self.origin)
-        self.own = [name for limit in self.limits for name in limit.own_columns]
-        rows, self.defaults, self.items = (self.section(key) for key in ("sites", "defaults", "items"))
-        if "name" not in rows and "item" in rows:
-            rows = rows.assign(name=rows["item"])
-        self.rows = rows.drop(columns="item") if "item" in rows and not rows["item"].any() else rows
-
-    def section(self, key: str) -> pd.DataFrame:
-        if key not in self.document:
-            return pd.DataFrame()
-        table = read_section(
-            self.document[key], key, self.origin, self.folder, [*KNOWN_COLUMNS, *self.own], self.reader
-        )
-        refuse_misspelt(table, STRICT_COLUMNS, [*KNOWN_COLUMNS, *self.own])
-        return table
-
-    def filled(self, rows: pd.DataFrame, leaving_out: Collection[str] = ()) -> pd.DataFrame:
-        items = with_known_names(self.items, [self.rows], f"{self.origin}, items", self.reader.notes)
-        for shared in (items, self.defaults):
-            rows = _filled(rows, shared.drop(columns=list(leaving_out), errors="ignore"))
-        return rows
-
-    def model_name(self) -> str:
-        if "model" in self.document:
-            name = str(self.document["model"]).strip().lower().replace("_", "-").replace(" ", "-")
-            if name not in MODELS:
-                raise InputError(f"{self.origin}: unknown model '{self.document['model']}'.{suggest(name, MODELS)}")
-            return name
-        is_hub, rows = _hub_rows(self.rows), self.filled(self.rows)
-        if "warehouse" in self.document or (is_hub.any() and not _is_deeper(rows, is_hub)):
-            return "two-echelon"
-        if names_its_own_rows(rows):
-            return "network"
-        return "production" if "production_rate" in rows and rows["production_rate"].notna().any() else "single-site"
-
-
-def _is_deeper(rows: pd.DataFrame, is_hub: np.ndarray) -> bool:
-    """Whether `supplied_by` says more than that each item's one warehouse supplies all its other rows."""
-    if not names_its_own_rows(rows):
-        return False
-    hubs = rows[is_hub]
-    several = hubs["item"].duplicated().any() if "item" in hubs else len(hubs) > 1
-    return bool(several or names_its_own_rows(rows[~is_hub]) or "production_rate" in rows)
 
 
 def _network_tables(draft: Draft, complaints: Complaints) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -250,7 +106,7 @@ def _network_tables(draft: Draft, complaints: Complaints) -> tuple[pd.DataFrame,
 
 
 def _tables_with_one_hub(draft: Draft, name: str, complaints: Complaints) -> tuple[pd.DataFrame, pd.DataFrame]:
-    schema, is_hub = MODELS[name].schema, _hub_rows(draft.rows)
+    schema, is_hub = MODELS[name].schema, hub_rows(draft.rows)
     listed, sites = (draft.rows[rows].drop(columns="role", errors="ignore") for rows in (is_hub, ~is_hub))
     if len(listed) and (not schema.hub_fields or schema.hub_section != "warehouse"):
         raise InputError(f"{draft.origin}: the {name} model takes no 'warehouse'.")
@@ -287,7 +143,7 @@ def _warn_of_unused(draft: Draft, name: str, sites: pd.DataFrame, hubs: pd.DataF
 def assemble(draft: Draft) -> Problem:
     """The checked problem."""
     document, origin, reader = draft.document, draft.origin, draft.reader
-    if _hub_rows(draft.rows).all():
+    if hub_rows(draft.rows).all():
         raise InputError(f"{origin}: the problem has no sites.")
     if "name" not in draft.rows:
         raise InputError(f"{draft.rows.index[0]}: column 'name' is missing. Found: {some(draft.rows.columns, 12)}.")
@@ -323,15 +179,3 @@ def assemble(draft: Draft) -> Problem:
     return replace(
         checked(problem, origin, complaints), files=tuple(reader.files), notes=tuple(dict.fromkeys(reader.notes))
     )
-
-
-def read_draft(source: object, reader: Reader) -> Draft:
-    """From a TOML or JSON problem, a table that is the whole problem, a dict or a DataFrame."""
-    if isinstance(source, Mapping | pd.DataFrame):
-        return Draft(dict(source) if isinstance(source, Mapping) else {"sites": source}, "problem", Path(), reader)
-    if not isinstance(source, str | PathLike):
-        raise InputError(f"A problem is a path, a dict or a DataFrame, not a {type(source).__name__}.")
-    data = reader.read_bytes(path := Path(source))
-    if not workbooks.is_workbook(data) and looks_like_document(text := reader.decode(data, path), path):
-        return Draft(parse_document(text, path), str(path), path.parent, reader)
-    return Draft({"sites": read_site_table(path, KNOWN_COLUMNS, reader, data)}, str(path), Path(), reader)

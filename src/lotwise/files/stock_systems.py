@@ -41,7 +41,9 @@ def _odoo(rules: pd.DataFrame, version: int) -> tuple[pd.DataFrame, Inexact]:
 
 
 def _erpnext(rules: pd.DataFrame, version: int) -> tuple[pd.DataFrame, Inexact]:
-    """ERPNext asks for its quantity, or for the shortfall if that is more. Before version 15 it acts only below its level."""
+    """ERPNext asks for its quantity, or for the shortfall if that is more. Before version 15 it acts only below its
+    level.
+    """
     table = pd.DataFrame(
         {
             # An item's further rows leave its code empty, or each would replace the ones before it.

@@ -125,5 +125,6 @@ def _legacy(data: bytes, path: Path) -> tuple[str, str]:
     line = next(n for n, raw in enumerate(data.split(b"\n"), 1) if _decoded(raw, "utf-8") is None)
     raise InputError(
         f"{path}, line {line}: the text is not UTF-8, and its code page is unclear. Name it with `encoding=`, "
-        "such as cp949 (Korean), cp1252 (Western), cp1251 (Cyrillic), gbk (Chinese) or cp932 (Japanese), or save the file as UTF-8."
+        "such as cp949 (Korean), cp1252 (Western), cp1251 (Cyrillic), gbk (Chinese) or cp932 (Japanese), or "
+        "save the file as UTF-8."
     )

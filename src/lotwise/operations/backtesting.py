@@ -9,10 +9,10 @@ import pandas as pd
 from scipy.special import ndtri
 
 from lotwise.demand.sales import sales_of
+from lotwise.files.drafts import read_draft
 from lotwise.files.fitted_problems import draft_of, listed_names, with_demand
 from lotwise.files.history import History, read_history
 from lotwise.files.history_layout import Layout
-from lotwise.files.problems import read_draft
 from lotwise.files.tables import column_name
 from lotwise.files.text import Reader
 from lotwise.formulations.contracts import Method
@@ -64,7 +64,7 @@ def _tables(given: Predicted, runs: dict[str, Delivered], counted: np.ndarray) -
     for k, part in enumerate(parts_of(problem)):
         rows = slice(len(problem.sites), None) if k else slice(len(problem.sites))
         columns = identity(problem, part) | given.policy[part]
-        promised = given.prediction and (given.prediction.warehouses if k else given.prediction.sites)
+        promised = None if given.prediction is None else given.prediction.warehouses if k else given.prediction.sites
         for name, promise in (
             ("fill_rate", "promised_fill_rate"),
             ("cost", "predicted_cost"),
@@ -79,13 +79,19 @@ def _tables(given: Predicted, runs: dict[str, Delivered], counted: np.ndarray) -
 
 def _caveats(result: Backtest, problem: Problem) -> Iterator[str]:
     if result.promised_fill_rate is not None and result.fill_rate < result.promised_fill_rate - _FAR_SHORT:
-        yield "Service fell well short of the promise: the later sales were not like the earlier. Try --forecast, or a higher target."
+        yield (
+            "Service fell well short of the promise: the later sales were not like the earlier. Try --forecast, or "
+            "a higher target."
+        )
     if abs(result.tuned_baseline["fill_rate"] - result.fill_rate) > 0.002:
         yield "No safety factor gives the spreadsheet rule the same fill rate, so its cost is at the nearest one."
     if len(unseen := result.sites[result.sites["periods"] == 0]):
         yield f"There is no figure after the split for {some(labels(unseen))}, so they are not counted."
     if not problem.given("sites", "review_period").all():
-        yield "Within a period, the replay's sales flow evenly. Real ones come in lumps, so a site with no review_period does better here than it would."
+        yield (
+            "Within a period, the replay's sales flow evenly. Real ones come in lumps, so a site with no "
+            "review_period does better here than it would."
+        )
     if any(problem.given(part, "lead_time_sd").any() for part in PARTS):
         yield "A history holds no lead times, so the replay takes each at its mean."
 

@@ -5,7 +5,11 @@ from typing import Any
 
 
 def example(name: str | None = None) -> Any:
-    """The text of a bundled file, or with no name a dict of the names and what each is."""
+    """The text of a bundled file, or with no name a dict of the names and what each is.
+
+    >>> "network" in example(), "supplied_by" in example("network")
+    (True, True)
+    """
     found = {entry.name.rpartition(".")[0]: entry for entry in files("lotwise.data").joinpath("examples").iterdir()}
     if name is None:
         return {name: found[name].read_text(encoding="utf-8").partition("\n")[0].strip("# ") for name in sorted(found)}

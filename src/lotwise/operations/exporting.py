@@ -106,10 +106,10 @@ def _inexact(rows: pd.DataFrame, rules: pd.DataFrame, own: dict[str, pd.Series],
         ).abs()
         > 1e-6,
         **own,
-        f"{title} has no review period, and looks at the stock whenever its scheduler runs; act on its proposals only on ordering days": rows[
-            "review_period"
-        ]
-        > 0,
+        (
+            f"{title} has no review period, and looks at the stock whenever its scheduler runs; act on its "
+            "proposals only on ordering days"
+        ): rows["review_period"] > 0,
         "The reorder point is below 0, which acts only on demand that the system has recorded as waiting": rules[
             "point"
         ]
@@ -117,7 +117,10 @@ def _inexact(rows: pd.DataFrame, rules: pd.DataFrame, own: dict[str, pd.Series],
     }
     for cause, touched in causes.items():
         if touched.any():
-            yield f"{cause}. This touches {touched.sum():,} of {len(rows):,} rules ({some(labels(rows[touched.to_numpy()]), 3)})."
+            yield (
+                f"{cause}. This touches {touched.sum():,} of {len(rows):,} rules "
+                f"({some(labels(rows[touched.to_numpy()]), 3)})."
+            )
 
 
 def export(

@@ -11,9 +11,9 @@ from lotwise.demand import warnings
 from lotwise.demand.carrying import carried
 from lotwise.demand.estimates import sites_table
 from lotwise.demand.sales import Sales, sales_of
+from lotwise.files.drafts import KNOWN_COLUMNS, STRICT_COLUMNS
 from lotwise.files.history import History, read_history
 from lotwise.files.history_layout import Layout
-from lotwise.files.problems import KNOWN_COLUMNS, STRICT_COLUMNS
 from lotwise.files.tables import column_name
 from lotwise.files.text import Reader
 from lotwise.formulations.errors import InputError, some, suggest
@@ -29,7 +29,7 @@ _MAY_BE_SET = ("correlation", "time_unit", *UNCERTAINTY)  # in place of what the
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class Fit(Report):
-    """`sites` is a sites table whose demand is for one `period`. `left_out` has the other series, each with the reason."""
+    """`sites` has the demand of one `period`. `left_out` has the other series, each with the reason."""
 
     sites: pd.DataFrame
     period: str

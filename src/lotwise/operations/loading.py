@@ -6,7 +6,8 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from lotwise.files.problems import assemble, read_draft
+from lotwise.files.drafts import read_draft
+from lotwise.files.problems import assemble
 from lotwise.files.text import Reader
 from lotwise.formulations.inputs.problem import Problem
 

@@ -13,7 +13,8 @@ from lotwise.formulations.models.policy_warnings import out_of_range, unreachabl
 from lotwise.formulations.models.supply_tree import UNCERTAINTY
 from lotwise.formulations.pyomo_types import Block
 from lotwise.operations.catalogue import record_failures, solve_catalogue
-from lotwise.operations.network_solve import Settings, priced, solve_network, workspace_for
+from lotwise.operations.network_solve import Settings, solve_network
+from lotwise.operations.pricing import priced, workspace_for
 from lotwise.operations.simulation_runs import Predicted
 from lotwise.operations.workers import Pool, Progress
 from lotwise.reports.cells import number

@@ -56,7 +56,10 @@ class Orders(Report):
         orders = self.orders
         worth = f", worth {number(orders['value'].sum())}" if "value" in orders and len(orders) else ""
         summary = {
-            "What to do": f"{len(orders):,} of {len(self.sites):,} sites order now, {cell(float(orders['quantity'].sum()))} units in all{worth}."
+            "What to do": (
+                f"{len(orders):,} of {len(self.sites):,} sites order now, {cell(float(orders['quantity'].sum()))} "
+                f"units in all{worth}."
+            )
         }
         if short := int((orders["ships_now"] < orders["quantity"]).sum()):
             summary["Short suppliers"] = (

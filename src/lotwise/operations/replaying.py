@@ -18,7 +18,7 @@ _WIDEST_SCORES, _MOST_TUNINGS, _SAME_FILL_RATE = (-6.0, 64.0), 14, 2e-5
 
 @dataclass
 class Delivered:
-    """`rows` has a row for each site and then each hub, and `periods` one for each period. Figures are for one period."""
+    """`rows` has the sites and then the hubs, and `periods` each period. Figures are for one period."""
 
     rows: pd.DataFrame
     periods: pd.DataFrame

@@ -114,7 +114,8 @@ def run_simulation(
     simulation._exit_status = given.exit_status
     if from_stock:
         simulation.warnings.append(
-            f"The figures are for the first {longest:.4g} time units from the given stock, and the prediction is for the "
+            f"The figures are for the first {longest:.4g} time units from the given stock, and the prediction "
+            "is for the "
             "long run. --horizon sets another length."
         )
     elif horizon is None and simulation.total_cost_half_width > precision * max(

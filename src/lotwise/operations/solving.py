@@ -11,8 +11,9 @@ from lotwise.formulations.contracts import Method
 from lotwise.formulations.errors import InputError, suggest
 from lotwise.formulations.pyomo_types import Block
 from lotwise.operations.loading import Source, load
-from lotwise.operations.network_solve import Settings, first_point, workspace_for
+from lotwise.operations.network_solve import Settings, first_point
 from lotwise.operations.planners import planner_for
+from lotwise.operations.pricing import workspace_for
 from lotwise.operations.workers import Pool, Progress
 from lotwise.reports.result import Result
 from lotwise.solvers.bridge.ipopt import Options
@@ -40,8 +41,9 @@ def solve(
 ) -> Result:
     """The best policy for a problem, for anything that `load` takes, or for a model from `build_model`.
 
-    `method` is "joint" or "heuristic", and `formulation` "paper" or "refined"; see docs/models.md for the default. `integer` asks
-    for whole units and packs, `starts` sets how many starting points are tried, and `options` go to Ipopt.
+    `method` is "joint" or "heuristic", and `formulation` "paper" or "refined". By default it is the
+    problem's own, else "refined" where an input needs it, else "paper". `integer` asks for whole units and packs,
+    `starts` sets how many starting points are tried, and `options` go to Ipopt.
     Independent items run on `workers` processes or at a Dask `scheduler`, calling `progress(done, total)`.
     After `time_limit` seconds it returns the best feasible policy so far, with the status "feasible".
     Raises `InfeasibleError` or `ConvergenceError` where there is no policy.

@@ -104,7 +104,8 @@ def sweep(
     `vary` is "backorder_fraction=0,0.5,1" or {"backorder_fraction": [0, 0.5, 1]}; docs/commands.md lists the names.
 
     >>> import lotwise, tomllib
-    >>> sweep(tomllib.loads(lotwise.example("two-echelon")), "backorder_fraction=0,1").table["total_cost"].round(1).tolist()
+    >>> swept = sweep(tomllib.loads(lotwise.example("two-echelon")), "backorder_fraction=0,1")
+    >>> swept.table["total_cost"].round(1).tolist()
     [1819.8, 1645.8]
     """
     problem = load(problem)

@@ -67,10 +67,15 @@ class Backtest(Report):
         predicted = "" if self.predicted_cost is None else f", against a prediction of {number(self.predicted_cost)}"
         return {
             "Service": f"From {first} to {last}{unseen}, {self.fill_rate:.1%} of demand was met from stock{promise}.",
-            "Cost": f"It cost {number(self.total_cost)} a {self.period}{predicted}, with {number(self.average_stock)} units in stock.",
+            "Cost": (
+                f"It cost {number(self.total_cost)} a {self.period}{predicted}, with {number(self.average_stock)} "
+                "units in stock."
+            ),
             "Against the spreadsheet rule": (
-                f"The spreadsheet rule met {self.baseline['fill_rate']:.1%} for {number(self.baseline['total_cost'])}. Tuned with hindsight to "
-                f"{self.tuned_baseline['fill_rate']:.1%}, it cost {number(self.tuned_baseline['total_cost'])}, so this policy is "
+                f"The spreadsheet rule met {self.baseline['fill_rate']:.1%} for "
+                f"{number(self.baseline['total_cost'])}. Tuned with hindsight to "
+                f"{self.tuned_baseline['fill_rate']:.1%}, it cost {number(self.tuned_baseline['total_cost'])}, "
+                "so this policy is "
                 f"{abs(self.saving):.1%} {'cheaper' if self.saving >= 0 else 'dearer'}."
             ),
         }

@@ -81,11 +81,17 @@ class Briefing:
     def _what_to_do(self) -> str:
         rows, first = self.rows, self.rows.iloc[0]
         if "stock_level" in rows:
-            return f"Stock each of the {len(self.problem.sites):,} sites to its level in the table, then move surplus to where it is short."
+            return (
+                f"Stock each of the {len(self.problem.sites):,} sites to its level in the table, then move surplus "
+                "to where it is short."
+            )
         up_to = rows.get("order_rule", pd.Series("batch", rows.index)) == "up-to"
         if len(rows) == 1:
             what = f"up to {cell(float(first['max_stock']))}" if up_to.all() else cell(float(first["order_quantity"]))
-            return f"When stock on hand and on order at {first['name']} falls to {cell(float(first['reorder_point']))}, order {what}."
+            return (
+                f"When stock on hand and on order at {first['name']} falls to "
+                f"{cell(float(first['reorder_point']))}, order {what}."
+            )
         what = (
             "up to its max stock"
             if up_to.all()
@@ -93,7 +99,10 @@ class Briefing:
             if up_to.any()
             else "its order quantity"
         )
-        return f"Load the {len(rows):,} rules in the table. When a site's stock on hand and on order falls to its reorder point, it orders {what}."
+        return (
+            f"Load the {len(rows):,} rules in the table. When a site's stock on hand and on order falls to its "
+            f"reorder point, it orders {what}."
+        )
 
     def _service(self) -> str:
         sites = self.rows[self.rows["sells"]]
@@ -207,7 +216,10 @@ class Briefing:
 
 def limits_of_the_model(formulation: str, model: str) -> str:
     if formulation == "refined":
-        return "These figures are predictions that take demand as steady over time. `lotwise backtest` tries them on real sales."
+        return (
+            "These figures are predictions that take demand as steady over time. `lotwise backtest` tries them on "
+            "real sales."
+        )
     if model in ("single-site", "two-echelon", "network", "production"):
         return (
             "These are the paper's formulas, which are optimistic about lumpy demand. Plan with --formulation refined."

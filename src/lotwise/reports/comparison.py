@@ -106,7 +106,10 @@ class Comparison(Report):
                 f"{baseline}, but it does not meet the constraints or cover every item, so the two cannot be compared."
             )
         if self.repaired:
-            baseline += f" but misses the targets. With its reorder points raised to meet them it costs {number(self.repaired.total_cost)}"
+            baseline += (
+                " but misses the targets. With its reorder points raised to meet them it costs "
+                f"{number(self.repaired.total_cost)}"
+            )
         share = saving / (abs(self.joint.total_cost + saving) or 1.0)
         if abs(share) < 5e-5:
             return f"{baseline}, the same as this policy."

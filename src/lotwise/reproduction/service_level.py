@@ -5,7 +5,7 @@ from typing import Any
 
 from lotwise.formulations.modelling.blocks import replace_data
 from lotwise.operations.loading import load
-from lotwise.operations.network_solve import priced, workspace_for
+from lotwise.operations.pricing import priced, workspace_for
 from lotwise.reports.result import Result
 from lotwise.reproduction.figures import Figure, paper_example
 from lotwise.reproduction.instances import printed

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lotwise.operations.loading import load
-from lotwise.operations.network_solve import priced, workspace_for
+from lotwise.operations.pricing import priced, workspace_for
 from lotwise.operations.solving import solve
 from lotwise.reports.result import Result
 from lotwise.reproduction.figures import Figure, paper_example
