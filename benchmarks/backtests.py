@@ -1,4 +1,4 @@
-"""Does a promised fill rate hold on sales that the model never saw? See docs/backtest.md."""
+"""Does a promised fill rate hold on sales that the model never saw? See docs/real-sales.md."""
 
 import argparse
 from time import perf_counter

@@ -15,7 +15,7 @@ from lotwise.solvers.continuous.descent import COLD, NEARLY_WARM
 
 from peers import arranged, ipopt_settings
 
-_TERMS = 48  # of the incomplete gamma's series: the fewest with which the costs agree within 1e-6
+_TERMS = 48  # of the incomplete gamma's series, enough for the costs to agree within 1e-6
 _ARITHMETIC = {
     "add": operator.add,
     "sub": operator.sub,

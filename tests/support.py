@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import tomllib
 from pathlib import Path
 
@@ -81,3 +82,8 @@ def assert_derivatives_match(nlp, x=None, tolerance=1e-6):
         curve = multipliers @ (jacobian(x + step) - jacobian(x - step)) / 2e-5
         np.testing.assert_allclose(exact[:, k], slope, rtol=tolerance, atol=tolerance * np.abs(exact).max())
         np.testing.assert_allclose(hessian[k], curve, rtol=tolerance, atol=tolerance * np.abs(hessian).max())
+
+
+def blocks(page, language):
+    """The fenced code of a page of the docs."""
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)

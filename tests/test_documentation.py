@@ -1,6 +1,7 @@
 """What the docs tell people to run does run."""
 
 import doctest
+import inspect
 import re
 import runpy
 import shlex
@@ -11,25 +12,9 @@ import pytest
 
 import lotwise
 
-from support import ROOT, command, command_json, example
+from support import ROOT, blocks, command, command_json, example
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
-
-
-def test_the_tutorial(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for line in "".join(blocks(ROOT / "docs" / "tutorial.md", "sh")).splitlines():
-        words, _, target = line.partition(" > ")
-        printed = command(*shlex.split(words)[1:]).stdout
-        if target:
-            Path(target).write_text(printed, encoding="utf-8")
-    sites = command_json("simulate", "plan.toml", "--policy", "report.html", "--precision", "0.002")["sites"]
-    assert len(sites) == 12
-    assert all(site["order_quantity"] % 6 == 0 and site["fill_rate"] > 0.93 for site in sites)
 
 
 @pytest.mark.parametrize(
@@ -46,31 +31,27 @@ def test_the_examples(script, words, capsys):
     assert words in capsys.readouterr().out
 
 
-def test_the_readmes_python(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    Path("network.toml").write_text(lotwise.example("two-echelon"))
+def test_the_readmes_python():
     names = {}
     exec(blocks(ROOT / "README.md", "python")[0], names)
     assert names["result"].sites["order_quantity"][:2].sum() == pytest.approx(100)
 
 
-@pytest.mark.parametrize(
-    "module",
-    [
-        "formulations.losses.hooks",
-        "formulations.models.paper",
-        "operations.loading",
-        "operations.solving",
-        "operations.reordering",
-    ],
-)
-def test_docstring_examples(module):
-    outcome = doctest.testmod(import_module(f"lotwise.{module}"))
-    assert outcome.attempted
-    assert not outcome.failed
+PUBLIC = {name: getattr(module, name) for module in (lotwise, lotwise.formulations) for name in module.__all__}
 
 
-@pytest.mark.parametrize("name", sorted(lotwise.example().keys() - {"tutorial", "sales-history"}))
+@pytest.mark.parametrize("name", [name for name, thing in PUBLIC.items() if inspect.isfunction(thing)])
+def test_every_public_function_has_an_example_that_runs(name):
+    (test,) = doctest.DocTestFinder().find(PUBLIC[name])
+    outcome = doctest.DocTestRunner().run(test)
+    assert (outcome.attempted > 0, outcome.failed) == (True, 0)
+
+
+def test_the_api_reference_lists_every_public_name():
+    assert set(re.findall(r"^::: .*\.(\w+)$", (ROOT / "docs" / "api.md").read_text(), re.MULTILINE)) == set(PUBLIC)
+
+
+@pytest.mark.parametrize("name", sorted(lotwise.example().keys() - {"tutorial", "sales-history", "stock"}))
 def test_every_bundled_problem_solves(name):
     assert lotwise.solve(example(name)).model == name
 

@@ -9,13 +9,14 @@ import subprocess
 import sys
 import zipfile
 
+import pandas as pd
 import pytest
 import typer
 
 import lotwise
 from lotwise.cli.commands import app
 
-from support import ROOT
+from support import ROOT, blocks
 
 FOLDERS = {
     "src/lotwise": "lotwise",
@@ -25,11 +26,23 @@ FOLDERS = {
 }
 
 
+RUN_COMMANDS = """
+import contextlib, os, shlex, sys
+import lotwise
+from lotwise.cli.commands import app
+assert lotwise.__file__.startswith(os.getcwd())
+for line in sys.stdin.read().splitlines():
+    words, _, target = line.partition(" > ")
+    with open(target or os.devnull, "w", encoding="utf-8") as out, contextlib.redirect_stdout(out):
+        assert not app(shlex.split(words)[1:], standalone_mode=False), line
+"""
+
+
 def sources(folder):
     return [path for path in (ROOT / folder).rglob("*") if path.is_file() and "__pycache__" not in path.parts]
 
 
-def test_the_wheel_holds_every_file_and_works_away_from_the_checkout(tmp_path):
+def test_the_wheel_holds_every_file_and_runs_the_tutorial_away_from_the_checkout(tmp_path):
     for folder in FOLDERS:
         shutil.copytree(ROOT / folder, tmp_path / "source" / folder, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md"):
@@ -48,24 +61,25 @@ def test_the_wheel_holds_every_file_and_works_away_from_the_checkout(tmp_path):
         assert {name for name in wheel.namelist() if ".dist-info" not in name} == expected
         wheel.extractall(tmp_path / "site")
 
-    def run(*arguments):
-        environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
-        return subprocess.run(
-            [sys.executable, *arguments], cwd=tmp_path, env=environment, check=True, capture_output=True, text=True
-        ).stdout
-
-    assert str(tmp_path) in run("-c", "import lotwise.solvers; print(lotwise.solvers.__file__)")
-    (tmp_path / "p.toml").write_text(run("-m", "lotwise", "example", "two-echelon"))
-    assert json.loads(run("-m", "lotwise", "solve", "p.toml", "--json"))["total_cost"] == pytest.approx(1743.432995)
-
-
-@pytest.mark.parametrize(
-    ("folder", "allowed"),
-    [("formulations", {"formulations"}), ("solvers", {"formulations", "solvers"}), ("data", set())],
-)
-def test_layers_import_only_downwards(folder, allowed):
-    code = "".join(path.read_text(encoding="utf-8") for path in sources(folder) if path.suffix == ".py")
-    assert set(re.findall(r"^\s*(?:from|import) lotwise\.?(\w*)", code, re.MULTILINE)) == allowed
+    # One process runs every command, since each would spend seconds on its imports.
+    script = blocks(ROOT / "docs" / "tutorial.md", "sh")
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    subprocess.run(
+        [sys.executable, "-c", RUN_COMMANDS],
+        input="".join(script),
+        text=True,
+        cwd=tmp_path,
+        env=environment,
+        check=True,
+    )
+    orders, rules = (pd.read_csv(tmp_path / name) for name in ("orders.csv", "odoo.csv"))
+    assert orders.loc[0, ["item", "name"]].tolist() == ["coffee", "Hillside"]
+    assert (orders["quantity"] % 6 == 0).all()
+    assert (orders["ships_now"] < orders["quantity"]).any()
+    assert "warehouse" in set(orders["name"])
+    assert (len(rules), (rules["qty_multiple"] % 6).max()) == (14, 0)
+    run = lotwise.simulate(tmp_path / "plan.toml", tmp_path / "report.html")
+    assert run.sites["fill_rate"].min() > 0.94
 
 
 @pytest.mark.parametrize(

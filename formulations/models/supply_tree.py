@@ -31,7 +31,7 @@ _ORDERING = {
     "min_order_quantity": NOT_NEGATIVE.optional(),
     "target_fill_rate": FRACTION.optional(),
 }
-# What `fit` learns of how far a history's estimates can be trusted; see docs/backtest.md.
+# What `fit` learns of how far a history's estimates can be trusted; see docs/uncertainty.md.
 UNCERTAINTY = {
     "planning_sd": NOT_NEGATIVE.optional(),
     "level_error": NOT_NEGATIVE.optional(0.0),

@@ -1,4 +1,4 @@
-"""How far a history's mean and deviation can be trusted. docs/backtest.md explains each step.
+"""How far a history's mean and deviation can be trusted. docs/uncertainty.md explains each step.
 
 Arrays are [item, series, period], with NaN where there is no figure.
 """
@@ -14,7 +14,7 @@ from scipy.special import gammaincc
 from lotwise.solvers.vectors.roots import bisect
 
 _MOST_POOLING, _MOST_TAIL = 0.8, 0.8
-# The variance that is added for each unit of relative variance in the estimated variance. Set on steady gamma
+# The variance that is added for each unit of relative variance in the estimated variance. Checked on steady gamma
 # histories.
 _FOR_THE_ERROR_OF_THE_VARIANCE = 0.6
 _FOR_PEAKS_UNSEEN = (
