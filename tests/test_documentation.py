@@ -4,15 +4,12 @@ import doctest
 import inspect
 import re
 import runpy
-import shlex
-from importlib import import_module
-from pathlib import Path
 
 import pytest
 
 import lotwise
 
-from support import ROOT, blocks, command, command_json, example
+from support import ROOT, blocks, example
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

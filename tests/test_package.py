@@ -1,9 +1,7 @@
 """What is installed, and what has been promised to stay."""
 
 import inspect
-import json
 import os
-import re
 import shutil
 import subprocess
 import sys
