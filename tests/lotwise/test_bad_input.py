@@ -143,7 +143,7 @@ def test_a_bad_file(tmp_path, name, content, words):
 def test_files_past_the_limits(tmp_path, monkeypatch):
     with (tmp_path / "vast.csv").open("wb") as stream:
         stream.truncate(text.MOST_BYTES + 1)
-    assert "limit of 256 MB" in command("solve", tmp_path / "vast.csv", status=2).stderr
+    assert "limit of 1024 MB" in command("solve", tmp_path / "vast.csv", status=2).stderr
     monkeypatch.setattr(tables, "MOST_ROWS", 10)
     (tmp_path / "long.csv").write_text("name\n" + "a\n" * 11)
     assert "limit of 10 rows" in command("solve", tmp_path / "long.csv", status=2).stderr

@@ -173,7 +173,7 @@ def backtest(
     replayed instead, by default on every period. The history's options are those of `fit`, and the others of `solve`.
 
     >>> import io, lotwise, pandas as pd
-    >>> sales = pd.read_csv(io.StringIO(lotwise.example("sales-history")))
+    >>> sales = pd.read_csv(io.StringIO(lotwise.example("sales-history")), comment="#")
     >>> costs = dict(lead_time=1, review_period=1, order_cost=15, holding_cost=0.02, backorder_cost=0, lost_sale_cost=0)
     >>> problem = {"defaults": costs | {"backorder_fraction": 1, "target_fill_rate": 0.95}}
     >>> run = backtest(problem, sales, site="store", period="week", quantity="units")

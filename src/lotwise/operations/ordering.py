@@ -118,9 +118,9 @@ def _with_forecast(problem: Problem, rows: pd.DataFrame, forecast: object, reade
 
 
 def _for_people(problem: Problem, rows: pd.DataFrame) -> pd.DataFrame:
-    """The most urgent is the site whose stock runs out longest before an order placed now could arrive."""
+    """Sites that are out come first. Then comes the one that runs out longest before an order could arrive."""
     cover = (rows["on_hand"] - rows["backorders"]) / rows["rate"]
-    rows = rows.assign(cover=cover.clip(lower=0), urgency=cover - rows["lead_time"])
+    rows = rows.assign(cover=cover.clip(lower=0), stocked=cover > 0, slack=cover - rows["lead_time"])
     if problem.time_unit:
         rows["days_of_cover"] = rows["cover"] * _DAYS[problem.time_unit]
     if "unit_cost" in rows:
@@ -140,7 +140,7 @@ def _for_people(problem: Problem, rows: pd.DataFrame) -> pd.DataFrame:
         "on_order",
         "backorders",
     )
-    return rows.sort_values("urgency", kind="stable", ignore_index=True)[[name for name in shown if name in rows]]
+    return rows.sort_values(["stocked", "slack"], ignore_index=True)[[name for name in shown if name in rows]]
 
 
 def orders(

@@ -217,8 +217,7 @@ class Briefing:
 def limits_of_the_model(formulation: str, model: str) -> str:
     if formulation == "refined":
         return (
-            "These figures are predictions that take demand as steady over time. `lotwise backtest` tries them on "
-            "real sales."
+            "These figures are predictions that take demand as steady over time. A backtest tries them on real sales."
         )
     if model in ("single-site", "two-echelon", "network", "production"):
         return (

@@ -88,8 +88,11 @@ def _gaps(axes: Any, chart: Chart) -> None:
         zorder=3,
         label=heading(chart.series[0]),
     )
-    for rate, place in zip(rates, places, strict=True):
-        axes.annotate(f"{rate:.1f}", (rate, place), (7, 0), textcoords="offset points", va="center", fontsize=8)
+    for rate, target, place in zip(rates, targets, places, strict=True):
+        offset, side = (-7, "right") if rate < target - 0.05 else (7, "left")  # clear of the line to the target
+        axes.annotate(
+            f"{rate:.1f}", (rate, place), (offset, 0), textcoords="offset points", ha=side, va="center", fontsize=8
+        )
     low = min(np.nanmin([*rates, *targets]), 99.0)
     axes.set(xlim=(low - (100 - low) / 4, 100 + (100 - low) / 8), ylim=(len(rates) - 0.4, -0.6), xlabel=chart.axis)
     axes.set_yticks(places, [_short(label) for label in chart.frame.iloc[:, 0]])
