@@ -1,6 +1,7 @@
 """Does a promised fill rate hold on sales that the model never saw? See docs/real-sales.md."""
 
 import argparse
+from functools import partial
 from time import perf_counter
 
 import numpy as np
@@ -44,21 +45,19 @@ def on_real_sales(sales):
     return pd.DataFrame(rows)
 
 
+def _cost_of_delivering(fill_rate, runs):
+    return np.interp(fill_rate, [run.fill_rate for run in runs], [run.total_cost for run in runs], np.nan, np.nan)
+
+
 def with_a_forecast(sales):
-    """The plan without a forecast is brought to the same delivered fill rate by interpolating over its target."""
+    """Plans with and without it are brought to a delivered fill rate of 95% by interpolating over their targets."""
     rows = []
     for network in NETWORKS:
-        run = lotwise.backtest(standard_case(network), sales, split=100, forecast="forecast", **COLUMNS)
-        plain = [
-            lotwise.backtest(standard_case(network, target), sales, split=100, **COLUMNS)
-            for target in (0.7, 0.8, 0.85, 0.9, 0.95)
-        ]
-        without = np.interp(
-            run.fill_rate, [each.fill_rate for each in plain], [each.total_cost for each in plain], np.nan, np.nan
-        )
-        rows.append(
-            {"network": network} | figures(run) | {"saving on no forecast %": 100 * (1 - run.total_cost / without)}
-        )
+        run = partial(lotwise.backtest, history=sales, split=100, **COLUMNS)
+        informed = [run(standard_case(network, target), forecast="forecast") for target in (0.95, 0.975, 0.99)]
+        plain = [run(standard_case(network, target)) for target in (0.85, 0.9, 0.925)]
+        saving = 1 - _cost_of_delivering(0.95, informed) / _cost_of_delivering(0.95, plain)
+        rows.append({"network": network} | figures(informed[0]) | {"saving on no forecast %": 100 * saving})
     return pd.DataFrame(rows)
 
 

@@ -66,6 +66,14 @@ def test_a_forecast_moves_the_points_over_what_each_order_must_cover():
     assert "no forecast for b, c" in result.warnings[0]
 
 
+def test_a_gap_in_a_forecast_is_named_and_taken_at_the_mean():
+    forecast = pd.DataFrame({"name": "a", "period": range(1, 5), "forecast": [None, 12, 20, 11]})
+    forecast = pd.concat([forecast, forecast.assign(name="b", forecast=10)])
+    result = lotwise.orders(PROBLEM, STOCK, policy=POLICY, forecast=forecast)
+    assert result.sites.set_index("name").loc["a", "reorder_point"] == 30 + 2
+    assert any("skips periods for a." in warning for warning in result.warnings)
+
+
 @pytest.mark.parametrize("seed", seeds(25))
 def test_it_orders_what_the_replay_orders_from_the_same_state(seed):
     random, document = np.random.default_rng(seed), example("network")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lotwise.files.drafts import Draft
-from lotwise.files.names import with_known_names
+from lotwise.files.names import folded, with_known_names
 from lotwise.files.networks import names_its_own_rows
 from lotwise.files.problems import assemble
 from lotwise.files.unused import DESCRIPTIVE
@@ -40,9 +40,7 @@ def _suppliers(rows: pd.DataFrame) -> np.ndarray:
         else pd.Series(False, rows.index)
     )
     if names_its_own_rows(rows):
-        found |= (
-            rows["name"].str.casefold().isin([str(name).strip().casefold() for name in rows["supplied_by"].unique()])
-        )
+        found |= rows["name"].map(folded).isin([folded(str(name)) for name in rows["supplied_by"].unique()])
     return found.to_numpy()
 
 
@@ -103,8 +101,8 @@ def _without_idle_hubs(rows: pd.DataFrame) -> pd.DataFrame:
     while True:
         items = rows["item"] if "item" in rows else pd.Series("", rows.index)
         if names_its_own_rows(rows):
-            supplying = set(zip(items, rows["supplied_by"].astype(str).str.strip().str.casefold(), strict=True))
-            needed = np.array([key in supplying for key in zip(items, rows["name"].str.casefold(), strict=True)])
+            supplying = set(zip(items, (folded(str(name)) for name in rows["supplied_by"]), strict=True))
+            needed = np.array([key in supplying for key in zip(items, rows["name"].map(folded), strict=True)])
         else:
             needed = items.isin([*items[rows["series"].notna()], ""]).to_numpy()
         if (kept := needed | rows["series"].notna().to_numpy()).all():

@@ -83,6 +83,11 @@ def read_surprises(source: object, problem: Problem, reader: Reader) -> np.ndarr
             f"{history.table.source} has no forecast for {some(labels(lacking))}, so their mean demand stands."
         )
     ahead = (lines["period"] - lines["period"].min()).to_numpy()
+    span = pd.Series(ahead).groupby(lines["node"].to_numpy()).agg(["max", "size"])
+    if len(gappy := rows.iloc[span.index[span["size"] <= span["max"]]]):
+        reader.notes.append(
+            f"{history.table.source} skips periods for {some(labels(gappy))}. Mean demand stands in for those."
+        )
     usual = rows["demand_mean"].to_numpy(float) - (
         rows["forecast_bias"].to_numpy(float, na_value=0.0) if "forecast_bias" in rows else 0.0
     )

@@ -11,6 +11,7 @@ import pandas as pd
 
 from lotwise.files.dates import is_period, without_clock
 from lotwise.files.history_layout import Layout, holds_years, unsaid
+from lotwise.files.names import folded
 from lotwise.files.numbers import as_number, decimal_sign
 from lotwise.files.periods import Periods, periods_of, periods_of_parts
 from lotwise.files.tables import TOTALS, Table, as_name, column_name, read_table
@@ -217,16 +218,17 @@ def _periods_in(table: Table, columns: list[str], layout: Layout) -> tuple[np.nd
 def _one_spelling(
     coded: tuple[np.ndarray, list[Any]], apart: Collection[str], reader: Reader
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Names that differ only in case become the first of them, unless the problem lists them `apart`."""
+    """Names that differ only in case or spacing become the first of them, unless the problem lists them `apart`."""
     spelling: dict[str, str] = {}
     codes, names = coded[0], [as_name(cell) for cell in coded[1]]
-    twice = pd.Series([name.casefold() for name in apart], dtype=object).value_counts()
+    twice = pd.Series([folded(name) for name in apart], dtype=object).value_counts()
     kept = [
-        name if name in apart and twice[name.casefold()] > 1 else spelling.setdefault(name.casefold(), name)
-        for name in names
+        name if name in apart and twice[folded(name)] > 1 else spelling.setdefault(folded(name), name) for name in names
     ]
     if joined := [f"'{name}' and '{first}'" for name, first in zip(names, kept, strict=True) if name != first]:
-        reader.notes.append(f"Names that differ only in case were taken for one: {some(dict.fromkeys(joined))}.")
+        reader.notes.append(
+            f"Names that differ only in case or spacing were taken for one: {some(dict.fromkeys(joined))}."
+        )
     again, distinct = pd.factorize(np.array(kept, dtype=object))
     return again[codes], distinct
 

@@ -1,10 +1,14 @@
-"""Names that differ only in case are one name, unless the problem itself lists both."""
+"""Names that differ only in case or spacing are one name, unless the problem itself lists both."""
 
 from collections.abc import Iterable
 
 import pandas as pd
 
 from lotwise.formulations.errors import some
+
+
+def folded(name: str) -> str:
+    return " ".join(name.split()).casefold()
 
 
 def respelt(names: Iterable[str], known: Iterable[str], origin: str, notes: list[str]) -> list[str]:
@@ -14,8 +18,8 @@ def respelt(names: Iterable[str], known: Iterable[str], origin: str, notes: list
         return names
     fitting: dict[str, list[str]] = {}
     for name in known:
-        fitting.setdefault(name.casefold(), []).append(name)
-    found = {name: fits[0] for name in strangers if len(fits := fitting.get(name.casefold(), [])) == 1}
+        fitting.setdefault(folded(name), []).append(name)
+    found = {name: fits[0] for name in strangers if len(fits := fitting.get(folded(name), [])) == 1}
     if found:
         notes.append(f"{origin}: took {some(f'{given!r} for {name!r}' for given, name in found.items())}.")
     return [found.get(name, name) for name in names]

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from lotwise.files.names import respelt
+from lotwise.files.names import folded, respelt
 from lotwise.files.tables import as_name
 from lotwise.formulations.errors import suggest
 from lotwise.formulations.inputs.column_checks import Complaints
@@ -14,8 +14,8 @@ from lotwise.formulations.inputs.tree import MOST_LEVELS, OUTSIDE, depths
 def names_its_own_rows(rows: pd.DataFrame) -> bool:
     if "supplied_by" not in rows or "name" not in rows:
         return False
-    named = {as_name(cell).casefold() for cell in rows["supplied_by"].unique()} - {""}
-    return not named.isdisjoint(name.casefold() for name in rows["name"].unique())
+    named = {folded(as_name(cell)) for cell in rows["supplied_by"].unique()} - {""}
+    return not named.isdisjoint(folded(name) for name in rows["name"].unique())
 
 
 def with_suppliers(rows: pd.DataFrame, origin: str, notes: list[str]) -> pd.DataFrame:

@@ -82,7 +82,7 @@ def matched_rows(
     keys = keys_of(rows)
     for k in np.flatnonzero(pd.Series(keys).duplicated()):
         raise InputError(
-            f"{rows.index[k]}: '{labels(rows)[k]}' is given twice, and a policy has one row for each site."
+            f"{rows.index[k]}: '{labels(rows)[k]}' is given twice, and the table needs one row for each site, under 'name'."
         )
     position, matched = {key: k for k, key in enumerate(keys)}, {}
     for part in parts:
@@ -97,11 +97,8 @@ def matched_rows(
             for forms in zip(keys_of(table), aliases, spelt, strict=True)
         ]
         if missing := [label for label, k in zip(labels(table), found, strict=True) if k is None]:
-            spare = (
-                [label for label in labels(rows) if label not in {*labels(problem.sites), *labels(table)}]
-                if len(rows) < 2000
-                else []
-            )
+            known = {label for each in parts for label in labels(problem.table(each))} | {*labels(problem.sites)}
+            spare = [label for label in labels(rows) if label not in known] if len(rows) < 2000 else []
             raise InputError(f"{origin}: there is no row for {some(missing)}.{suggest(missing[0], spare)}")
         matched[part] = rows.iloc[found]
     return matched

@@ -124,3 +124,12 @@ def test_the_limit_on_depth():
     assert len(lotwise.solve(chain(8), formulation="paper").warehouses) == 7
     with pytest.raises(lotwise.InputError, match=r"row 9 .*limit of 8 levels"):
         lotwise.load(chain(9))
+
+
+def test_a_supplier_pasted_with_a_no_break_space_is_found():
+    network = as_network(case("two-echelon"))
+    for site in network["sites"]:
+        site |= {"supplied_by": "Main\xa0Depot"} if "supplied_by" in site else {"name": "main depot"}
+    result = lotwise.solve(network, formulation="paper")
+    assert result.total_cost == pytest.approx(1743.432995)
+    assert any("for 'main depot'" in warning for warning in result.warnings)
