@@ -185,3 +185,7 @@ def test_a_bad_policy(tmp_path, policy, words):
 )
 def test_a_bad_option(arguments):
     assert "Error" in command(arguments[0], CASES / "single-site.toml", *arguments[1:], status=2).stderr
+
+
+def test_a_missing_problem_is_asked_for_by_name():
+    assert "Missing argument" in command("solve", status=2).stderr
