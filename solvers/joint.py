@@ -16,6 +16,7 @@ from lotwise.solvers.vectors.workspace import Workspace
 
 SAME_COST = 1e-6
 _BEFORE_DOUBTING = 40  # iterations
+_PATIENCE = 150  # iterations, the unit of what a run may take from an own start once a feasible policy is in hand
 OwnStart = Callable[[Workspace, np.ndarray, float], np.ndarray]  # from a point and a fill rate for the hubs
 
 
@@ -79,23 +80,28 @@ def without_a_solution(space: Workspace, x: np.ndarray, options: Options | None,
 
 
 def _best_by_plain_means(descent: Descent, starts: list[np.ndarray]) -> Run | None:
-    """The cheaper of the start and of where Ipopt last stood, each mended if it can be."""
+    """The cheapest of the starts and of where the search got to, each mended if it can be."""
     space = descent.space
     last = [space.settled(descent.last.x)] if descent.last and np.isfinite(descent.last.x).all() else []
-    mended = [by_plain_means(descent, x) for x in (*last, *starts) if np.isfinite(x).all()]
+    mended = [by_plain_means(descent, x) for x in (*last, *descent.stepped_to[:3], *starts) if np.isfinite(x).all()]
     runs = [_unproven(descent, x) for x in mended if space.feasible(x, descent.scale) and space.followers.hold(x)]
     return min(runs, key=lambda run: run.objective, default=None)
 
 
-def _solved_from(descent: Descent, x: np.ndarray, near: bool = False, duals: Duals | None = None) -> list[Run]:
-    run = local_optimum(descent, x, near, duals)
+def _kept(descent: Descent, run: Run) -> list[Run]:
     return [run] if converged(run) and descent.space.feasible((run := descent.polished(run)).x, descent.scale) else []
 
 
-def _first_run(descent: Descent, x: np.ndarray, near: bool, duals: Duals | None) -> list[Run]:
-    """From a start that breaks constraints, a conflict is looked for before any long fallback is tried."""
-    doubtful = descent.space.violations(x, descent.scale)[descent.space.soft_rows].any() and not descent.options
-    descent.iterations_left = _BEFORE_DOUBTING if doubtful and not has_corners(descent.space, x) else np.inf
+def _solved_from(descent: Descent, x: np.ndarray, near: bool = False, duals: Duals | None = None) -> list[Run]:
+    return _kept(descent, local_optimum(descent, x, near, duals))
+
+
+def _solved_within(
+    iterations: float, descent: Descent, x: np.ndarray, near: bool = False, duals: Duals | None = None
+) -> list[Run]:
+    """Corners take many short runs, and a user's options set their own limit, so neither is cut off."""
+    if np.isfinite(iterations) and not descent.options and not has_corners(descent.space, x):
+        descent.iterations_left = iterations
     try:
         return _solved_from(descent, x, near, duals)
     except OutOfIterationsError:
@@ -104,16 +110,26 @@ def _first_run(descent: Descent, x: np.ndarray, near: bool, duals: Duals | None)
         descent.iterations_left = np.inf
 
 
-def _after_failure(descent: Descent, tried: list[np.ndarray], others: Iterator[np.ndarray]) -> list[Run]:
+def _first_run(descent: Descent, x: np.ndarray, near: bool, duals: Duals | None, patience: float) -> list[Run]:
+    """From a start that breaks constraints, a conflict is looked for before any long fallback is tried."""
+    doubtful = descent.space.violations(x, descent.scale)[descent.space.soft_rows].any()
+    return _solved_within(_BEFORE_DOUBTING if doubtful else 3 * patience, descent, x, near, duals)
+
+
+def _after_failure(
+    descent: Descent, tried: list[np.ndarray], others: Iterator[np.ndarray], patience: float
+) -> list[Run]:
     """Solve on from a feasible point if one can be found. Raises if the constraints are found to conflict."""
     space, feasible = descent.space, by_plain_means(descent, tried[0])
     if not space.feasible(feasible, descent.scale):
         if (nearest := diagnose(descent, [feasible, next(others), tried[0]])) is None:
-            return _solved_from(descent, tried[0])
+            stepped = descent.in_short_steps(feasible, {}) if space.soft_rows.any() else None
+            return _kept(descent, stepped) if stepped else _solved_from(descent, tried[0])
         feasible = nearest
-    for x in (feasible, by_plain_means(descent, next(others))):
+    spent = np.isfinite(patience) and space.feasible(tried[0], descent.scale)  # the first run began there
+    for x in (feasible, by_plain_means(descent, next(others)))[int(spent) :]:
         tried.append(x)
-        if found := _solved_from(descent, x):
+        if found := _solved_within(patience if spent else 3 * patience, descent, x):
             return found
     return []
 
@@ -166,14 +182,15 @@ def solve_jointly(
         duals = None
     descent = Descent(space, space.scale(x), options, deadline)
     others, tried, found, first_iterations = other_starts(space, x, own_start), [x], [], 0
+    patience = _PATIENCE if own_start else np.inf
     try:
         descent.first_barrier = NEARLY_WARM if own_start and has_many_sites(space) and not space.soft_rows.any() else {}
-        found += _first_run(descent, x, near, duals)
+        found += _first_run(descent, x, near, duals, patience)
         first_iterations, descent.first_barrier = descent.effort.iterations, {}
-        found = found or _after_failure(descent, tried, others)
+        found = found or _after_failure(descent, tried, others, patience)
         while found and len(tried) < starts:
             tried.append(next(others))
-            found += _solved_from(descent, tried[-1])
+            found += _solved_within(patience, descent, tried[-1])
         cause = f"Ipopt stopped without a solution after {descent.effort.iterations} iterations"
     except OutOfTimeError:
         cause = "The time limit passed before a solution was found"

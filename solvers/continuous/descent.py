@@ -72,6 +72,7 @@ class Descent:
         self.space, self.scale, self.options, self.effort = space, scale, options or {}, Effort()
         self.deadline = deadline  # on the clock of `time.time`, which other processes share
         self.last: Run | None = None
+        self.stepped_to: list[np.ndarray] = []  # where each search in short steps last stood
         self.iterations_left = np.inf
         self.first_barrier: Options = {}  # a lower one, for a start that is near but has no multipliers
 
@@ -97,9 +98,12 @@ class Descent:
             if converged(run):
                 return run
         run = self.run(x, {**COLD, **self.first_barrier, **tolerance})
-        if converged(run) or run.status == INFEASIBLE:
+        if converged(run):
             return run
-        stepped = self.in_short_steps(x, tolerance) if self.space.feasible(x, self.scale) else None
+        # From a feasible start, "infeasible" only says that Ipopt stepped to where a fill rate is flat.
+        if not (feasible := self.space.feasible(x, self.scale)) and run.status == INFEASIBLE:
+            return run
+        stepped = self.in_short_steps(x, tolerance) if feasible else None
         return stepped or self.run(x, {**COLD, **tolerance, "mu_strategy": "adaptive"})
 
     def in_short_steps(self, x: np.ndarray, tolerance: Options, widest: float = 0.5) -> Run | None:
@@ -111,6 +115,7 @@ class Descent:
         def merit(point: np.ndarray) -> tuple[float, float]:
             return max(space.violations(point, self.scale).max(initial=0.0), TOLERANCE), nlp.values(point)[0]
 
+        self.stepped_to.append(x)
         for _ in range(_MOST_BOXES):
             radius = reach * np.maximum(space.steps(x), np.abs(x) / 4)[columns]
             with space.bounded(columns, np.maximum(lower, x[columns] - radius), np.minimum(upper, x[columns] + radius)):
@@ -120,6 +125,7 @@ class Descent:
             moved = space.settled(run.x)
             if merit(moved) < merit(x):
                 x, reach = moved, min(2 * reach, widest) if converged(run) else reach
+                self.stepped_to[-1] = x
             else:
                 reach /= 4
             if reach < widest / 500:

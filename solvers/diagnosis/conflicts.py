@@ -45,7 +45,7 @@ def diagnose(descent: Descent, starts: list[np.ndarray]) -> np.ndarray | None:
     space = descent.space
     if not space.soft_rows.any() or not len(space.nlp.free) or (space.nlp.x_lower > space.nlp.x_upper).any():
         return None
-    nearest = relax(descent, space.soft_rows, starts)
+    nearest = relax(descent, space.soft_rows, starts, mend=lambda x: by_plain_means(descent, x))
     if nearest is None or not nearest.shifts.any():
         return None if nearest is None else nearest.x
     rows = describe_rows(space)

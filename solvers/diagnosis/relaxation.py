@@ -1,5 +1,6 @@
 """When no policy meets the constraints: which are in conflict, and how far they must give."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from lotwise.solvers.vectors.workspace import TOLERANCE
 
 _MOST_TRIED_ALONE, _ITERATIONS_ALONE = 6, 40
 _MOST_SIZES_OFF = 5.0
+_MAY_BE_FLAT = 0.5  # a distance; a fill rate that has fallen to 0 adds 1
 _AGREEING_STARTS = 2  # that must each end in a conflict
 
 
@@ -44,6 +46,9 @@ class _Elastic:
         values = self._nlp.values(x)[self._rows]
         return np.nan_to_num(values - values.clip(self._nlp.lower[self._rows - 1], self._nlp.upper[self._rows - 1]))
 
+    def distance(self, x: np.ndarray) -> float:
+        return float(np.sum((self.lacking(x) / self.size) ** 2))
+
     def values(self, x: np.ndarray) -> np.ndarray:
         values, slack = self._nlp.values(x[: self._count]) * self._weights, x[self._count :]
         values[0] += slack @ slack / 2
@@ -69,7 +74,11 @@ class Relaxation:
 
 
 def relax(
-    descent: Descent, soft: np.ndarray, starts: list[np.ndarray], most_iterations: int = 100
+    descent: Descent,
+    soft: np.ndarray,
+    starts: list[np.ndarray],
+    most_iterations: int = 100,
+    mend: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> Relaxation | None:
     """The least relaxation of the soft rows, by squared relative size. None if no start finds one."""
     rows, found = np.flatnonzero(soft), []
@@ -89,6 +98,10 @@ def relax(
             found.append(Relaxation(x, shifts, float(slack @ slack)))
             if not shifts.any() or len(found) == _AGREEING_STARTS:
                 break
+    if mend and all(each.shifts.any() for each in found):
+        # An end that is further from feasible than a start, or than itself mended, has stalled on a flat fill rate.
+        rivals = [*starts, *(mend(each.x) for each in found if each.distance > _MAY_BE_FLAT)]
+        found = [each for each in found if each.distance <= 1.01 * min(map(elastic.distance, rivals))]
     return min(found, key=lambda relaxation: relaxation.distance, default=None)
 
 

@@ -39,6 +39,11 @@ def test_problems_as_planners_have_them(seed):
     assert (again.feasible, again.total_cost) == (True, pytest.approx(result.total_cost, rel=1e-6))
 
 
+def test_a_step_to_where_the_fill_rate_is_flat_is_no_evidence_of_a_conflict():
+    assert lotwise.solve(planner_problem(10098)).status == "optimal"
+    assert lotwise.solve(with_budget(planner_problem(10164))).feasible
+
+
 @pytest.mark.parametrize("formulation", ["paper", "refined"])
 def test_if_ipopt_never_converges_a_target_still_gets_a_policy(monkeypatch, formulation):
     monkeypatch.setattr(joint, "_solved_from", lambda *_: [])
