@@ -82,7 +82,7 @@ def matched_rows(
     keys = keys_of(rows)
     for k in np.flatnonzero(pd.Series(keys).duplicated()):
         raise InputError(
-            f"{rows.index[k]}: '{labels(rows)[k]}' is given twice, and the table needs one row for each site, under 'name'."
+            f"{rows.index[k]}: '{labels(rows)[k]}' is given twice. Each site takes one row, by its 'name'."
         )
     position, matched = {key: k for k, key in enumerate(keys)}, {}
     for part in parts:
