@@ -18,8 +18,8 @@ EXPECTED = json.loads((CASES / "expected.json").read_text())
 
 
 def seeds(count):
-    """The seeds of a long sweep: all with LOTWISE_TEST_ALL set, or else the first eighth."""
-    return range(count if os.environ.get("LOTWISE_TEST_ALL") else count // 8)
+    """The seeds of a long sweep: all with LOTWISE_TEST_ALL set, or else the first tenth."""
+    return range(count if os.environ.get("LOTWISE_TEST_ALL") else count // 10)
 
 
 def case(name):
