@@ -110,19 +110,23 @@ def power_loss(power: int, point: ArrayLike, mean: ArrayLike, sd: ArrayLike, ord
     """∫_r^∞ (x − r)^power f dx for power 0 (the tail), 1 (y), 2 (y₂) or 3, with derivatives up to `order`."""
     from lotwise.formulations.losses import gamma_compiled  # Numba is slow to import
 
-    rows = r, mu, sigma = [row if row.flags.carray else row.copy() for row in as_rows(point, mean, sd)]
-    closed = gamma_compiled.converges(r, mu, sigma)
-    if closed.all():
-        return dict(zip(KEYS, gamma_compiled.power_losses(power, r, mu, sigma, order), strict=False))
-    if closed.any():
-        within, rest = (power_loss(power, r[each], mu[each], sigma[each], order) for each in (closed, ~closed))
-        return splice(closed, within, rest)
+    r, mu, sigma = as_rows(point, mean, sd)
+    closed = dict(zip(KEYS, gamma_compiled.power_losses(power, r, mu, sigma, order), strict=False))
+    if (left := np.isnan(closed[()])).any():
+        unusual = _at_unusual_shapes(power, r[left], mu[left], sigma[left], order)
+        for key, values in closed.items():
+            values[left] = unusual[key]
+    return closed
+
+
+def _at_unusual_shapes(power: int, r: Array, mu: Array, sigma: Array, order: int) -> Jet:
+    rows = r, mu, sigma
     skewed = _is_skewed(mu, sigma)
     if not skewed.any():
         return normal.power_loss(power, r, mu, sigma, order)
     if not skewed.all():
         rest = normal.power_loss(power, r[~skewed], mu[~skewed], sigma[~skewed], order)
-        return splice(~skewed, rest, power_loss(power, r[skewed], mu[skewed], sigma[skewed], order))
+        return splice(~skewed, rest, _at_unusual_shapes(power, r[skewed], mu[skewed], sigma[skewed], order))
     # The left tail of a gamma is lighter than the normal's, so nothing lies 9σ under the mean.
     inside = r > np.maximum(0.0, mu - 9 * sigma)
     if inside.all():

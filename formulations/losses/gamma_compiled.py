@@ -5,20 +5,18 @@ yₙ₊₁ = (μ − r + nθ)yₙ + nθr·yₙ₋₁. A `Dual` is a value with t
 """
 
 import math
-import os
-from threading import Thread
 
 import numpy as np
 from numba import njit
 
 Dual = tuple[float, float, float]
 _PRECISION = 1e-16
-_STIRLING_FROM = 20.0
+_STIRLING_FROM = 10.0
+_BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6)
+_OF_DIGAMMA = tuple(b / (2 * n) for n, b in enumerate(_BERNOULLI, 1))
+_OF_LOG_GAMMA = tuple(b / (2 * n * (2 * n - 1)) for n, b in enumerate(_BERNOULLI, 1))
 _LEAST_VARIATION = 1e-3  # σ/μ under which the series needs too many terms
-_SERIES_REACH = (
-    4.0  # in units of θ above the mean. The fraction is slow nearer than that, and the series cancels further
-)
-_ROWS_FOR_A_THREAD, _CORES = 2500, min(os.cpu_count() or 1, 4)
+_SERIES_REACH = 4.0  # θs above the mean. The fraction is slow nearer than that, and the series cancels further
 
 compiled = njit(cache=True, error_model="numpy", nogil=True)
 
@@ -41,19 +39,27 @@ def _inverse(a: Dual) -> Dual:
 
 
 @compiled
-def _normaliser(k: float) -> Dual:
+def _polynomial(c: tuple[float, ...], x: float) -> float:
+    return c[0] + x * (c[1] + x * (c[2] + x * (c[3] + x * (c[4] + x * (c[5] + x * c[6])))))
+
+
+@compiled
+def _normaliser(k: float, derivatives: bool) -> Dual:
     """k log k − k − log Γ(k), by Stirling's series at k or at a whole number of steps above it."""
-    above, product, slope, curve = k, 1.0, 0.0, 0.0
+    above, product, by_k, by_kk = k, 1.0, 0.0, 0.0
     while above < _STIRLING_FROM:
-        product, slope, curve, above = product * above, slope + 1 / above, curve - 1 / above**2, above + 1
-    i, gain = 1 / above, math.log(k / above)
-    i2 = i * i
-    value = math.log(above / (2 * math.pi)) / 2 - i * (1 / 12 - i2 * (1 / 360 - i2 * (1 / 1260 - i2 / 1680)))
+        product, by_k, by_kk, above = product * above, by_k * above + product, by_kk * above + 2 * by_k, above + 1
+    i, log_above, gain = 1 / above, math.log(above), 0.0
+    value = (log_above - math.log(2 * math.pi)) / 2 - i * _polynomial(_OF_LOG_GAMMA, i * i)
     if above > k:
-        value += k * gain + (above - k) * (1 - math.log(above)) + math.log(product)
-    slope += gain + i * (0.5 + i * (1 / 12 - i2 * (1 / 120 - i2 * (1 / 252 - i2 / 240))))
-    curve += (1 / k - i) - i2 * (0.5 + i * (1 / 6 - i2 * (1 / 30 - i2 * (1 / 42 - i2 / 30))))
-    return value, k * slope, k * slope + k * k * curve
+        gain = math.log(k * i)
+        value += k * gain + (above - k) * (1 - log_above) + math.log(product)
+    if not derivatives:
+        return value, 0.0, 0.0
+    steps = k * by_k / product
+    slope = steps + k * (gain + i * (0.5 + i * _polynomial(_OF_DIGAMMA, i * i)))
+    curve = k * i * (above - k - k * i * (0.5 + i * _polynomial(_BERNOULLI, i * i)))
+    return value, slope, slope + curve + k * k * by_kk / product - steps * steps
 
 
 @compiled
@@ -79,85 +85,105 @@ def _series(k: float, ratio: float, derivatives: bool) -> Dual:
 
 @compiled
 def _fraction(k: float, excess: float, derivatives: bool) -> Dual:
-    """P(X > r)/G by Legendre's continued fraction, where excess = k(r/μ − 1)."""
-    n, ratio = 0.0, 1 / (excess + 1)
-    step = value = ratio
-    while abs(step) > _PRECISION * value:  # Steed's method, which also finds the depth that is needed
+    """P(X > r)/G by Legendre's continued fraction, where excess = k(r/μ − 1). Wallis's recurrence needs no division."""
+    unit, n, gap = 1 / (excess + 1), 0.0, 1.0
+    top, earlier_top = (1.0, 0.0, 0.0), (0.0, 0.0, 0.0)
+    bottom, earlier_bottom = (1.0, excess * unit, excess * unit), (1.0, 0.0, 0.0)
+    while gap > _PRECISION * bottom[0] * earlier_top[0]:
         n += 1
-        ratio = 1 / (excess + 2 * n + 1 + n * (k - n) * ratio)
-        step *= (excess + 2 * n + 1) * ratio - 1
-        value += step
-    if not derivatives:
-        return value, 0.0, 0.0
-    rest = (0.0, 0.0, 0.0)
-    for depth in range(int(n) + 12, 0, -1):  # at a whole k the value ends sooner than its derivatives do
-        below = _inverse(_plus((excess + 2 * depth + 1, excess, excess), 1.0, rest))
-        rest = _times((depth * (k - depth), depth * k, depth * k), below)
-    return _inverse(_plus((excess + 1, excess, excess), 1.0, rest))
+        weight = n * unit * unit
+        a, b = (weight * (k - n), weight * k, weight * k), ((excess + 2 * n + 1) * unit, excess * unit, excess * unit)
+        if derivatives:
+            top, earlier_top = _plus(_times(b, top), 1.0, _times(a, earlier_top)), top
+            bottom, earlier_bottom = _plus(_times(b, bottom), 1.0, _times(a, earlier_bottom)), bottom
+        else:
+            top, earlier_top = (b[0] * top[0] + a[0] * earlier_top[0], 0.0, 0.0), top
+            bottom, earlier_bottom = (b[0] * bottom[0] + a[0] * earlier_bottom[0], 0.0, 0.0), bottom
+        gap *= weight * max(abs(k - n), 1.0)  # at a whole k the value ends sooner than its derivatives do
+    return _times((unit * top[0], unit * top[1], unit * top[2]), _inverse(bottom))
 
 
 @compiled
-def converges(points: np.ndarray, means: np.ndarray, sds: np.ndarray) -> np.ndarray:
-    """A mask of the rows that `power_losses` can take."""
-    return (means > 0) & (sds > _LEAST_VARIATION * means) & np.isfinite(points + means + sds)
+def _tail_and_height(r: float, mu: float, k: float, c: Dual, derivatives: bool) -> tuple[Dual, Dual]:
+    """P(X > r) and G, given the normaliser."""
+    if r <= 0:
+        return (1.0, 0.0, 0.0), (0.0, 0.0, 0.0)
+    gap = (r - mu) / mu
+    fall = k * (gap - (math.log1p(gap) if abs(gap) < 0.5 else math.log(r / mu)))
+    height = math.exp(c[0] - fall)
+    G = (height, height * (c[1] - fall), height * ((c[1] - fall) ** 2 + c[2] - fall))
+    if k * gap > _SERIES_REACH + 2 * math.sqrt(k) * (k > 1):
+        return _times(G, _fraction(k, k * gap, derivatives)) if height > 0 else (0.0, 0.0, 0.0), G
+    if height > 1e-30:
+        return _plus((1.0, 0.0, 0.0), -1.0, _times(G, _series(k, r / mu, derivatives))), G
+    return (1.0, 0.0, 0.0), G
 
 
 @compiled
-def _fill(
-    out: np.ndarray, power: int, points: np.ndarray, means: np.ndarray, sds: np.ndarray, first: int, last: int
-) -> None:
-    order = len(out) - 1
-    last_shape, c = -1.0, (0.0, 0.0, 0.0)
-    for i in range(first, last):
-        r, mu, sigma = points[i], means[i], sds[i]
-        k = (mu / sigma) ** 2
-        theta = (mu / k, -mu / k, mu / k)
-        G, loss = (0.0, 0.0, 0.0), (1.0, 0.0, 0.0)
-        if r > 0:
-            if k != last_shape:
-                last_shape, c = k, _normaliser(k)
-            gap = (r - mu) / mu
-            fall = k * (gap - (math.log1p(gap) if gap > -0.5 else math.log(r / mu)))
-            height = math.exp(c[0] - fall)
-            G = (height, height * (c[1] - fall), height * ((c[1] - fall) ** 2 + c[2] - fall))
-            if k * gap > _SERIES_REACH + 2 * math.sqrt(k) * (k > 1):
-                loss = _times(G, _fraction(k, k * gap, order > 0)) if height > 0 else (0.0, 0.0, 0.0)
-            elif height > 1e-30:
-                loss = _plus(loss, -1.0, _times(G, _series(k, r / mu, order > 0)))
+def _write_loss(table: np.ndarray, row: int, power: int, derivatives: bool, known: np.ndarray) -> None:
+    """From the arguments, tail and height in each column of `known`."""
+    for i in range(table.shape[1]):
+        r, mu, sigma = known[0, i], known[1, i], known[2, i]
+        loss, G = (known[3, i], known[4, i], known[5, i]), (known[6, i], known[7, i], known[8, i])
+        over_r, over_mu, over_sigma = 1 / r if r > 0 else 0.0, 1 / mu, 1 / sigma
+        k, scale = (mu * over_sigma) ** 2, sigma * sigma * over_mu
         # The loss with its first and second derivatives in −r.
-        lower = (G[0] / r, G[1] / r, G[2] / r) if r > 0 else G
-        lowest = lower[0] * (k / mu - (k - 1) / r) if r > 0 else 0.0
+        lower = (G[0] * over_r, G[1] * over_r, G[2] * over_r)
+        lowest = lower[0] * (k * over_mu - (k - 1) * over_r)
         for n in range(power):
             spread = _plus((n * loss[0], n * loss[1], n * loss[2]), r, lower)
-            higher = _plus(_times(theta, spread), mu - r, loss)
+            higher = _plus(_times((scale, -scale, scale), spread), mu - r, loss)
             lowest, lower, loss = (n + 1) * lower[0], _plus((0.0, 0.0, 0.0), n + 1, loss), higher
-        out[0, i] = value = max(loss[0], 0.0)
-        if order:
-            by_r, by_rr, by_rs = -lower[0], lowest, 2 * lower[1] / sigma
-            by_s, by_ss = -2 * loss[1] / sigma, (4 * loss[2] + 2 * loss[1]) / sigma**2
+        table[row, i] = value = 0.0 if loss[0] < 0 else loss[0]
+        if derivatives:
+            by_r, by_rr, by_rs = -lower[0], lowest, 2 * lower[1] * over_sigma
+            by_s, by_ss = -2 * loss[1] * over_sigma, (4 * loss[2] + 2 * loss[1]) * over_sigma * over_sigma
             # Derivatives in μ follow from Euler's theorem, since the loss is homogeneous in (r, μ, σ).
-            by_m = (power * value - r * by_r - sigma * by_s) / mu
-            by_rm = ((power - 1) * by_r - r * by_rr - sigma * by_rs) / mu
-            by_ms = ((power - 1) * by_s - r * by_rs - sigma * by_ss) / mu
-            by_mm = ((power - 1) * by_m - r * by_rm - sigma * by_ms) / mu
-            out[1, i], out[2, i], out[3, i], out[4, i], out[5, i] = by_r, by_m, by_s, by_rr, by_rm
-            out[6, i], out[7, i], out[8, i], out[9, i] = by_rs, by_mm, by_ms, by_ss
+            by_m = (power * value - r * by_r - sigma * by_s) * over_mu
+            by_rm = ((power - 1) * by_r - r * by_rr - sigma * by_rs) * over_mu
+            by_ms = ((power - 1) * by_s - r * by_rs - sigma * by_ss) * over_mu
+            by_mm = ((power - 1) * by_m - r * by_rm - sigma * by_ms) * over_mu
+            table[row + 1, i], table[row + 2, i], table[row + 3, i] = by_r, by_m, by_s
+            table[row + 4, i], table[row + 5, i], table[row + 6, i] = by_rr, by_rm, by_rs
+            table[row + 7, i], table[row + 8, i], table[row + 9, i] = by_mm, by_ms, by_ss
+
+
+@compiled
+def fill(table: np.ndarray, calls: np.ndarray, derivatives: bool) -> int:
+    """Work out losses in place, and count those left NaN because they are no gamma of a usual shape.
+
+    A call has the rows of r, μ, σ and is_gamma, its power, and the first of its rows in the order of `jet.KEYS`.
+    Whatever a call has in common with the one before it is not worked out again.
+    """
+    width, left = table.shape[1], 0
+    known = np.empty((13, width))  # r, μ, σ, the tail, G, k and the normaliser
+    for i in range(width):
+        known[0, i] = known[9, i] = np.nan
+    last_shape, c = -1.0, (0.0, 0.0, 0.0)
+    for call in range(len(calls)):
+        for i in range(width):
+            r, mu, sigma = table[calls[call, 0], i], table[calls[call, 1], i], table[calls[call, 2], i]
+            usual = mu > 0 and sigma > _LEAST_VARIATION * mu and math.isfinite(r + mu + sigma)
+            if not (usual and table[calls[call, 3], i] > 0):
+                known[0, i], known[1, i], known[2, i], left = np.nan, np.nan, np.nan, left + 1
+                known[3, i] = np.nan
+            elif r != known[0, i] or mu != known[1, i] or sigma != known[2, i]:
+                k = (mu / sigma) ** 2
+                if k != known[9, i]:
+                    if k != last_shape:
+                        last_shape, c = k, _normaliser(k, derivatives)
+                    known[9, i], known[10, i], known[11, i], known[12, i] = k, c[0], c[1], c[2]
+                tail, G = _tail_and_height(r, mu, k, (known[10, i], known[11, i], known[12, i]), derivatives)
+                known[0, i], known[1, i], known[2, i] = r, mu, sigma
+                known[3, i], known[4, i], known[5, i] = tail
+                known[6, i], known[7, i], known[8, i] = G
+        _write_loss(table, calls[call, 5], calls[call, 4], derivatives, known)
+    return left
 
 
 def power_losses(power: int, points: np.ndarray, means: np.ndarray, sds: np.ndarray, order: int) -> np.ndarray:
-    """Rows in the order of `jet.KEYS`; only the first if `order` is 0."""
-    out, count = np.empty((10 if order else 1, len(points))), len(points)
-    if (shares := min(count // _ROWS_FOR_A_THREAD, _CORES)) < 2:
-        _fill(out, power, points, means, sds, 0, count)
-        return out
-    # The threads end with the call, so that the process can still be forked.
-    helpers = [
-        Thread(target=_fill, args=(out, power, points, means, sds, count * k // shares, count * (k + 1) // shares))
-        for k in range(1, shares)
-    ]
-    for helper in helpers:
-        helper.start()
-    _fill(out, power, points, means, sds, 0, count // shares)
-    for helper in helpers:
-        helper.join()
-    return out
+    """Rows in the order of `jet.KEYS`; only the first if `order` is 0. It is NaN where the shape is unusual."""
+    table = np.empty((14 if order else 5, len(points)))
+    table[0], table[1], table[2], table[3] = points, means, sds, 1.0
+    fill(table, np.array([[0, 1, 2, 3, power, 4]]), order > 0)
+    return table[4:]

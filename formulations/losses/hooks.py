@@ -14,12 +14,10 @@ from lotwise.formulations.losses.jet import Jet, as_rows, splice
 
 Batch = Callable[..., Jet]
 
+POWERS = {"tail": 0, "first_order": 1, "second_order": 2, "third_order": 3}
 LOSSES: dict[str, dict[str, Batch]] = {
     name: {
-        "tail": partial(family.power_loss, 0),
-        "first_order": partial(family.power_loss, 1),
-        "second_order": partial(family.power_loss, 2),
-        "third_order": partial(family.power_loss, 3),
+        **{kind: partial(family.power_loss, power) for kind, power in POWERS.items()},
         "time_weighted": family.time_weighted_loss,
     }
     for name, family in (("normal", normal), ("gamma", gamma))
@@ -38,11 +36,15 @@ def _at_one_point(batch: Batch, arguments: Sequence[float], fgh: int, fixed: Any
 
 
 class Hook(PythonCallbackFunction):
-    """An `ExternalFunction` that can also be evaluated over arrays, as `batch(*arguments, order=n)`."""
+    """An `ExternalFunction` that can also be evaluated over arrays, as `batch(*arguments, order=n)`.
 
-    def __init__(self, batch: Batch) -> None:
+    A model with hooks that are `compiled` repays the time that Numba takes to load. `power` marks one of `by_site`'s
+    power losses, which `gamma_compiled` can work out together with others.
+    """
+
+    def __init__(self, batch: Batch, compiled: bool = False, power: int | None = None) -> None:
         super().__init__(fgh=partial(_at_one_point, batch))
-        self.batch = batch
+        self.batch, self.compiled, self.power = batch, compiled, power
 
     def _pprint(self) -> tuple[list[tuple[str, str]], None, None, None]:
         # Pyomo's own version needs a `function` callback.

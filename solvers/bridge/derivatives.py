@@ -34,7 +34,7 @@ SLOPES: dict[str, Callable[[Graph, int, int], int]] = {
 }
 
 
-def _partials(g: Graph, node: int) -> list[tuple[int, int]]:
+def partials(g: Graph, node: int) -> list[tuple[int, int]]:
     """(input, ∂node/∂input) for each input of the node that varies."""
     operation, detail, inputs = g.nodes[node]
     a, b = (*inputs, 0, 0)[:2]
@@ -65,7 +65,7 @@ def gradients(g: Graph, roots: Sequence[int]) -> list[dict[int, int]]:
         if g.nodes[node][0] == "var":
             gradient[g.nodes[node][1]] = g.one
         elif g.varies[node]:
-            for source, slope in _partials(g, node):
+            for source, slope in partials(g, node):
                 for leaf, inner in known[source].items():
                     gradient[leaf] = g.add(gradient.get(leaf, g.zero), g.mul(slope, inner))
     return [{leaf: entry for leaf, entry in known[root].items() if entry != g.zero} for root in roots]
@@ -81,7 +81,7 @@ def hessian(g: Graph, roots: Sequence[int]) -> dict[tuple[int, int], int]:
         if node in adjoint and g.varies[node]:
             if g.nodes[node][0] == "var":
                 leaves.append(node)
-            for source, slope in _partials(g, node):
+            for source, slope in partials(g, node):
                 adjoint[source] = g.add(adjoint.get(source, g.zero), g.mul(adjoint[node], slope))
     rows = gradients(g, [adjoint[leaf] for leaf in leaves])
     return {

@@ -1,6 +1,6 @@
 """An expression graph whose every node stands for a vector, with one entry for each term of a shape."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 # (operation, detail, children). Children are positions of earlier nodes, so the list is in evaluation order.
@@ -26,7 +26,10 @@ class Graph:
         if position is None:
             position = self._known[key] = len(self.nodes)
             self.nodes.append(key)
-            self.varies.append(operation in ("var", "weight") or any(self.varies[c] for c in children))
+            varies = operation == "var" or operation == "weight"
+            for child in children:
+                varies = varies or self.varies[child]
+            self.varies.append(varies)
         return position
 
     def const(self, value: float) -> int:
@@ -72,9 +75,12 @@ class Graph:
         exponent = self.number(b)
         if exponent in (0, 1):
             return a if exponent else self.one
-        if exponent == 2:
-            return self.mul(a, a)
-        return self.apply("sqrt", a) if exponent == 0.5 else self.node("pow", None, a, b)
+        # A few products or roots cost a fraction of one general power.
+        if exponent in (2, 4, 8):
+            return self.power(self.mul(a, a), self.const(exponent / 2))
+        if exponent in (0.5, 0.25, 0.125):
+            return self.power(self.apply("sqrt", a), self.const(exponent * 2))
+        return self.mul(a, self.mul(a, a)) if exponent == 3 else self.node("pow", None, a, b)
 
     def apply(self, function: str, a: int) -> int:
         return self.node("apply", function, a)
@@ -88,3 +94,13 @@ class Graph:
                 seen.add(node)
                 pending.extend(self.nodes[node][2])
         return sorted(seen)
+
+    def extract(self, roots: Sequence[int]) -> tuple[tuple[Node, ...], tuple[int, ...]]:
+        """The nodes that the roots depend on, numbered afresh, and the roots among them."""
+        place: dict[int, int] = {}
+        nodes: list[Node] = []
+        for node in self.reachable(roots):
+            operation, detail, children = self.nodes[node]
+            place[node] = len(nodes)
+            nodes.append((operation, detail, tuple([place[child] for child in children])))
+        return tuple(nodes), tuple(place[root] for root in roots)

@@ -1,9 +1,9 @@
-"""Turn a graph into straight-line NumPy code. The code depends on the graph's shape only, so it is cached."""
+"""Turn a graph into straight-line NumPy code, or into tapes. Either depends on its shape only, so it is cached."""
 
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -30,15 +30,29 @@ _CODE = {
 _NAMESPACE = {name: getattr(np, name) for name in (*derivatives.SLOPES, "float64")}
 
 
-@dataclass(frozen=True)
-class Kernel:
+class Kernel(Protocol):
     """`bind(columns, data, functions)` gives a function of x whose generator yields, in turn, the outputs,
     their gradients' entries, and then the Hessian's entries for each list of weights that it is sent.
     """
 
-    bind: Callable[..., Callable[[np.ndarray], Evaluation]]
     gradient_entries: list[tuple[int, int]]  # (output, variable leaf)
     hessian_entries: list[tuple[int, int]]  # (variable leaf, variable leaf)
+
+    def bind(self, columns: list, data: list, functions: list, /) -> Callable[[np.ndarray], Evaluation]: ...
+
+
+class Taping(NamedTuple):
+    """A lane for each output, the same for those of one length, and each function's power if it is a power loss."""
+
+    lanes: tuple[int, ...]
+    powers: tuple[int | None, ...]
+
+
+@dataclass
+class _NumpyKernel:
+    bind: Callable[..., Callable[[np.ndarray], Evaluation]]
+    gradient_entries: list[tuple[int, int]]
+    hessian_entries: list[tuple[int, int]]
 
 
 def _stage(graph: Graph, nodes: Sequence[int], kept: set[int], order: int, indent: int) -> list[str]:
@@ -54,10 +68,17 @@ def _stage(graph: Graph, nodes: Sequence[int], kept: set[int], order: int, inden
     return [" " * indent + line for line in lines]
 
 
-@lru_cache(maxsize=64)
-def compile_kernel(nodes: tuple[Node, ...], outputs: tuple[int, ...], order: int) -> Kernel:
+@lru_cache(maxsize=256)
+def compile_kernel(nodes: tuple[Node, ...], outputs: tuple[int, ...], order: int, taping: Taping | None) -> Kernel:
     """The kernel for these outputs: their values, and their derivatives up to `order`."""
-    graph = Graph(nodes)
+    if taping is None:
+        return _as_numpy_code(Graph(nodes), outputs, order)
+    from lotwise.solvers.bridge.taped_kernel import TapedKernel  # Numba is slow to import
+
+    return TapedKernel(Graph(nodes), outputs, order, *taping)
+
+
+def _as_numpy_code(graph: Graph, outputs: tuple[int, ...], order: int) -> Kernel:
     first = derivatives.gradients(graph, outputs) if order else []
     second = derivatives.hessian(graph, outputs) if order > 1 else {}
     results = [list(outputs), [entry for gradient in first for entry in gradient.values()], list(second.values())]
@@ -84,4 +105,4 @@ def compile_kernel(nodes: tuple[Node, ...], outputs: tuple[int, ...], order: int
     namespace = dict(_NAMESPACE)
     exec(compile("\n".join(lines), "<lotwise kernel>", "exec"), namespace)
     entries = [(output, leaf) for output, gradient in enumerate(first) for leaf in gradient]
-    return Kernel(namespace["bind"], entries, list(second))
+    return _NumpyKernel(namespace["bind"], entries, list(second))

@@ -1,7 +1,6 @@
 """A Pyomo model as vectors: values, a sparse Jacobian and a sparse Hessian with fixed patterns."""
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -57,6 +56,7 @@ class Nlp:
         self._kernel, self._evaluate = reading.program.compile(self._outputs, order)
         self._point: np.ndarray | None = None
         self._slopes: np.ndarray | None = None
+        self._at_many: dict[int, Callable[[np.ndarray], Evaluation]] = {}
 
         rows, columns, coefficients = reading.linear
         rows, columns = rows.astype(np.intp), columns.astype(np.intp)
@@ -111,7 +111,7 @@ class Nlp:
         """Take up new values of the model's data columns without reading the model again."""
         self.reading.program.reread_columns()
         self._evaluate = self.reading.program.compile(self._outputs, self._order)[1]
-        vars(self).pop("_at_many", None)
+        self._at_many.clear()
         self._point = None
 
     def start(self) -> np.ndarray:
@@ -146,16 +146,17 @@ class Nlp:
         self._move_to(x)
         return self._rows
 
-    @cached_property
-    def _at_many(self) -> Callable[[np.ndarray], Evaluation]:
-        return self.reading.program.compile_for_many_points(self._outputs)
-
     def terms(self, points: np.ndarray) -> np.ndarray:
         """The value of every nonlinear term, group after group, with a column for each column of `points`."""
+        count = points.shape[1]
+        if count not in self._at_many:
+            self._at_many[count] = self.reading.program.compile_for_many_points(self._outputs, count)
         with np.errstate(all="ignore"):
-            outputs = zip(self.reading.groups, next(self._at_many(points)), strict=True)
-            values = [group.coefficients[:, None] * output * np.ones(points.shape[1]) for group, output in outputs]
-        return np.vstack([np.empty((0, points.shape[1])), *values])
+            values = [
+                group.coefficients[:, None] * np.broadcast_to(output, len(group.rows) * count).reshape(-1, count)
+                for group, output in zip(self.reading.groups, next(self._at_many[count](points.ravel())), strict=True)
+            ]
+        return np.vstack([np.empty((0, count)), *values])
 
     def jacobian(self, x: np.ndarray) -> np.ndarray:
         """The entries at (jacobian_rows, jacobian_columns); columns count the free variables."""

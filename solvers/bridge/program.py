@@ -1,23 +1,20 @@
 """Build one graph for many terms at once, from their shapes and from the templates of formulas."""
 
 from collections.abc import Callable, Sequence
-from functools import partial, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
+from lotwise.formulations.losses.hooks import Hook
 from lotwise.formulations.modelling.components import Column, Total
 from lotwise.solvers.bridge.externals import Layout, UserFunction
-from lotwise.solvers.bridge.graph import Graph
-from lotwise.solvers.bridge.kernel import Evaluation, Kernel, compile_kernel
+from lotwise.solvers.bridge.graph import Graph, Node
+from lotwise.solvers.bridge.kernel import Evaluation, Kernel, Taping, compile_kernel
 from lotwise.solvers.bridge.shapes import Step, Walker
+from lotwise.solvers.bridge.tape import FUNCTIONS
 from lotwise.solvers.bridge.variables import Variables
-
-
-def _on_matrices(function: Callable[..., Any], *arguments: np.ndarray, order: int) -> dict[tuple[()], np.ndarray]:
-    matrices = np.broadcast_arrays(*arguments)
-    return {(): function(*(matrix.flatten() for matrix in matrices), order=order)[()].reshape(matrices[0].shape)}
 
 
 class Program:
@@ -29,6 +26,7 @@ class Program:
         self.data: list[np.ndarray] = []
         self._sources: list[tuple[int, Column, np.ndarray]] = []
         self.functions: list[Callable[..., Any]] = []
+        self._powers: list[int | None] = []
         self._numbered: dict[Any, int] = {}
         self._families: dict[tuple[int, int], int] = {}
         self._selections: dict[bytes, int] = {}
@@ -67,19 +65,34 @@ class Program:
         return self._family(component, self._select(np.arange(len(component)) if positions is None else positions))
 
     def compile(self, outputs: Sequence[int], order: int) -> tuple[Kernel, Callable[[np.ndarray], Evaluation]]:
-        kernel = compile_kernel(tuple(self.graph.nodes), tuple(outputs), order)
+        kernel = self._kernel(outputs, order)
         with np.errstate(all="ignore"):
             return kernel, kernel.bind(self.columns, self.data, self.functions)
 
-    def compile_for_many_points(self, outputs: Sequence[int]) -> Callable[[np.ndarray], Evaluation]:
-        """The values alone, of a matrix whose columns are points."""
-        kernel = compile_kernel(tuple(self.graph.nodes), tuple(outputs), 0)
+    def compile_for_many_points(self, outputs: Sequence[int], count: int) -> Callable[[np.ndarray], Evaluation]:
+        """The values alone, of a flattened matrix whose `count` columns are points. Each output is flattened too."""
+        columns = [(each[:, None] * count + np.arange(count)).ravel() for each in self.columns]
         with np.errstate(all="ignore"):
-            return kernel.bind(
-                self.columns,
-                [values[:, None] for values in self.data],
-                [partial(_on_matrices, f) for f in self.functions],
-            )
+            return self._kernel(outputs, 0).bind(columns, [each.repeat(count) for each in self.data], self.functions)
+
+    def _kernel(self, outputs: Sequence[int], order: int) -> Kernel:
+        nodes, roots = self.graph.extract(outputs)
+        return compile_kernel(nodes, roots, order, self._taping(nodes, roots))
+
+    def _taping(self, nodes: Sequence[Node], roots: Sequence[int]) -> Taping | None:
+        """None unless the model's hooks ask for tapes, and nothing in the graph needs NumPy or a user's function."""
+        if not any(isinstance(each, Hook) and each.compiled for each in self._walker.objects.values()):
+            return None
+        if any(isinstance(function, UserFunction) for function in self.functions):
+            return None
+        lengths: list[int] = []
+        for operation, detail, children in nodes:
+            if operation == "apply" and detail not in FUNCTIONS:
+                return None
+            leaves = {"var": self.columns, "data": self.data}.get(operation)
+            lengths.append(len(leaves[detail]) if leaves else max([lengths[child] for child in children], default=0))
+        distinct = list(dict.fromkeys(lengths[root] for root in roots))
+        return Taping(tuple(distinct.index(lengths[root]) for root in roots), tuple(self._powers))
 
     def reread_columns(self) -> None:
         """Take up new values in the columns that templates use directly."""
@@ -130,4 +143,5 @@ class Program:
         if position == len(self.functions):
             function = self._walker.objects[identity]
             self.functions.append(function.batch if layout is None else UserFunction(function, layout))
+            self._powers.append(function.power if layout is None else None)
         return position

@@ -1,6 +1,7 @@
 """Evaluate whole columns of a block's components at once."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
@@ -16,28 +17,31 @@ def _no_lifting(expression: Any) -> NoReturn:
     raise AssertionError("templates hold no long sums")
 
 
-class Tabulator:
-    """Called with x, gives an array for each component, with a value for each row of its block."""
+def _by_pyomo(components: Sequence[Any], variables: Variables, x: np.ndarray) -> list[np.ndarray]:
+    """The user has edited a formula, so only Pyomo knows what each member now is."""
+    variables.store(x, np.arange(len(x)))
+    return [np.array([pyo.value(member) for member in c.values()], dtype=float) for c in components]
 
-    def __init__(self, components: Sequence[Any], variables: Variables) -> None:
-        self._components, self._variables = components, variables
-        walker = Walker(variables, _no_lifting)
-        self._parts = [p for c in components for p in ([part for part, _ in c.parts] if isinstance(c, Total) else [c])]
-        self._evaluate = None
-        if all(walker.has_template(part) for part in self._parts if isinstance(part, Formula)):
-            program = Program(variables, walker)
-            self._evaluate = program.compile([program.family(part) for part in self._parts], 0)[1]
 
-    def __call__(self, x: np.ndarray) -> list[np.ndarray]:
-        if self._evaluate is None:
-            # The user has edited a formula, so only Pyomo knows what each member now is.
-            self._variables.store(x, np.arange(len(x)))
-            return [np.array([pyo.value(member) for member in c.values()], dtype=float) for c in self._components]
-        with np.errstate(all="ignore"):
-            outputs = next(self._evaluate(x))
-        values = (
-            out if np.ndim(out) else np.full(len(part), out) for part, out in zip(self._parts, outputs, strict=True)
-        )
-        return [
-            c.of([next(values) for _ in c.parts]) if isinstance(c, Total) else next(values) for c in self._components
-        ]
+class Tabulators:
+    """Gives an array for each of some components, with a value for each row of its block. All share one graph."""
+
+    def __init__(self, variables: Variables) -> None:
+        self._walker = Walker(variables, _no_lifting)
+        self._program = Program(variables, self._walker)
+
+    def of(self, components: Sequence[Any]) -> Callable[[np.ndarray], list[np.ndarray]]:
+        """A function of x."""
+        parts = [p for c in components for p in ([part for part, _ in c.parts] if isinstance(c, Total) else [c])]
+        if not all(self._walker.has_template(part) for part in parts if isinstance(part, Formula)):
+            return partial(_by_pyomo, components, self._program.variables)
+        evaluate = self._program.compile([self._program.family(part) for part in parts], 0)[1]
+        lengths = [len(part) for part in parts]
+
+        def tabulate(x: np.ndarray) -> list[np.ndarray]:
+            with np.errstate(all="ignore"):
+                outputs = zip(lengths, next(evaluate(x)), strict=True)
+            values = (out if np.shape(out) == (length,) else np.full(length, out) for length, out in outputs)
+            return [c.of([next(values) for _ in c.parts]) if isinstance(c, Total) else next(values) for c in components]
+
+        return tabulate

@@ -1,6 +1,6 @@
 """A lotwise model as vectors: policies in and out, measures, and the scales that make units irrelevant."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 
@@ -11,7 +11,7 @@ from lotwise.formulations.inputs.problem import Policy
 from lotwise.formulations.pyomo_types import Block, Component
 from lotwise.solvers.bridge.ipopt import Scale
 from lotwise.solvers.bridge.nlp import Nlp
-from lotwise.solvers.bridge.tabulate import Tabulator
+from lotwise.solvers.bridge.tabulate import Tabulators
 from lotwise.solvers.bridge.variables import Variables
 from lotwise.solvers.vectors.states import Name, States
 
@@ -29,7 +29,8 @@ class Workspace:
         self.columns = {name: self.variables.columns(self.component(name)) for name in self.decisions + self.states}
         self.fixed = np.array([member.fixed for member in self.variables.members], dtype=bool)
         self.followers = States(self, len(model.problem.tree.levels))
-        self._tabulators: dict[tuple[Name, ...], Tabulator] = {}
+        self._tabulators = Tabulators(self.variables)
+        self._tables: dict[tuple[Name, ...], Callable[[np.ndarray], list[np.ndarray]]] = {}
 
     def component(self, name: Name) -> Component:
         return self.parts[name[0]].component(name[1])
@@ -42,13 +43,13 @@ class Workspace:
         """Read the model's parameters again."""
         if "nlp" in vars(self):
             self.nlp.rebind()
-        self._tabulators.clear()
+        self._tabulators, self._tables = Tabulators(self.variables), {}
 
     def tabulate(self, names: Sequence[Name], x: np.ndarray) -> list[np.ndarray]:
         key = tuple(names)
-        if key not in self._tabulators:
-            self._tabulators[key] = Tabulator([self.component(name) for name in names], self.variables)
-        return self._tabulators[key](x)
+        if key not in self._tables:
+            self._tables[key] = self._tabulators.of([self.component(name) for name in names])
+        return self._tables[key](x)
 
     def item_costs(self, x: np.ndarray) -> np.ndarray:
         costs = zip(self.parts, self.tabulate([(part, "cost") for part in self.parts], x), strict=True)

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from lotwise.formulations.inputs.problem import Problem, is_gamma
 from lotwise.formulations.losses import counted
-from lotwise.formulations.losses.hooks import Hook
+from lotwise.formulations.losses.hooks import POWERS, Hook
 from lotwise.formulations.modelling.blocks import (
     add_costs,
     add_data,
@@ -42,9 +42,9 @@ def _block(problem: Problem, part: str, **measures: Rule) -> Block:
     add_data(block, **data.derived_columns(problem, part), **dict.fromkeys(block.roles.whole_units, 0.0))
     add_data(block, up_to=problem.orders_up_to(part))
     block.roles.inputs["up_to"] = "order_rule"
-    add_losses(block, is_gamma(table, default=True), "tail", "first_order", "second_order", "third_order")
+    add_losses(block, is_gamma(table, default=True), *POWERS, compiled=True)
     for kind in counted.KINDS:
-        block.add_component(f"exact_{kind}", Hook(partial(counted.exact, kind)))
+        block.add_component(f"exact_{kind}", Hook(partial(counted.exact, kind), compiled=True))
     add_formulas(block, **site.FORMULAS)
     add_measures(block, **{**POLICY_MEASURES, **site.MEASURES, **measures})
     add_costs(block, COSTS)

@@ -1,0 +1,214 @@
+"""Write a graph and its derivatives as tapes: lists of steps on the rows of a table, for `machine` to run.
+
+Only each node's slopes in its own inputs are found as further nodes. The chain rule goes straight onto the tape, which
+takes a tenth of the time that building it as a graph does.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from lotwise.formulations.losses.jet import KEYS
+from lotwise.solvers.bridge.derivatives import partials
+from lotwise.solvers.bridge.graph import Graph
+
+NUMBER, ADD, SUB, MUL, DIV, NEG, POW, SQRT, EXP, LOG, ADD_PRODUCT = range(11)
+FUNCTIONS = {"sqrt": SQRT, "exp": EXP, "log": LOG}
+_CODES = {"add": ADD, "sub": SUB, "mul": MUL, "div": DIV, "neg": NEG, "pow": POW, **FUNCTIONS}
+Gradient = dict[int, int]  # the row of the derivative in each variable leaf
+
+
+@dataclass(frozen=True)
+class Call:
+    """An external function, the rows of its arguments, and the rows that its value and derivatives go to."""
+
+    function: int
+    arguments: list[int]
+    parts: dict[tuple[int, ...], int]
+
+
+@dataclass
+class Wave:
+    """Steps, and then the calls whose arguments those complete. `losses` is for `gamma_compiled.fill`."""
+
+    steps: np.ndarray
+    losses: np.ndarray
+    loss_calls: list[Call]
+    other_calls: list[Call]
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Steps from the table of values to derivatives; see `machine.run_in_blocks`."""
+
+    steps: np.ndarray
+    read: np.ndarray
+    height: int
+    written: np.ndarray
+
+
+@dataclass
+class _Pending:
+    steps: list[int] = field(default_factory=list)
+    calls: list[Call] = field(default_factory=list)
+
+
+def _as_tape(steps: list[int]) -> np.ndarray:
+    return np.array(steps, np.uint32).reshape(-1, 5)
+
+
+class Tapes:
+    """For outputs of one length. The table's rows are the variables, the data, the outputs' weights, then the rest.
+
+    `powers` has each function's power if it is a power loss.
+    """
+
+    def __init__(self, graph: Graph, outputs: Sequence[int], order: int, powers: Mapping[int, int | None]) -> None:
+        self._graph, self._order, self._powers = graph, order, powers
+        self._nodes, self._numbers = graph.reachable(outputs), list[float]()
+        leaves = [[node for node in self._nodes if graph.nodes[node][0] == kind] for kind in ("var", "data")]
+        self.variables, self.data = ([graph.nodes[node][1] for node in nodes] for nodes in leaves)
+        self._rows = {node: row for row, node in enumerate(leaves[0] + leaves[1])}
+        self.weights = slice(len(self._rows), len(self._rows) + len(outputs) * (order > 1))
+        self._next_row = self.weights.stop
+        self._slopes: dict[int, list[tuple[int, int]]] = {}
+        self._needed = self._with_slopes(self._with_slopes(self._nodes, order > 0), order > 1)
+
+        self.waves = self._write_values()
+        self.outputs, self.height = np.array([self._rows[node] for node in outputs]), self._next_row
+        self.gradient_entries: list[tuple[int, int]] = []  # (output, variable leaf)
+        self.hessian_entries: list[tuple[int, int]] = []  # (variable leaf, earlier leaf)
+        self.sweeps: list[Sweep] = []
+        if order:
+            self._write_derivatives(outputs)
+        self.numbers = np.array(self._numbers, dtype=float)
+
+    def _with_slopes(self, nodes: list[int], wanted: bool) -> list[int]:
+        if not wanted:
+            return nodes
+        graph = self._graph
+        for node in nodes:
+            if graph.varies[node] and node not in self._slopes:
+                self._slopes[node] = partials(graph, node)
+        return graph.reachable([*nodes, *(slope for slopes in self._slopes.values() for _, slope in slopes)])
+
+    def _new_rows(self, count: int = 1) -> int:
+        self._next_row += count
+        return self._next_row - count
+
+    def _write_node(self, node: int, steps: list[int]) -> None:
+        operation, detail, children = self._graph.nodes[node]
+        row = self._rows[node] = self._new_rows()
+        if operation == "const":
+            steps += (NUMBER, row, len(self._numbers), 0, 0)
+            self._numbers.append(detail)
+        else:
+            steps += (_CODES[detail or operation], row, self._rows[children[0]], self._rows[children[-1]], 0)
+
+    def _write_values(self) -> list[Wave]:
+        nodes, pending, depth = self._graph.nodes, [_Pending()], dict[int, int]()
+        calls: dict[int, Call] = {}
+        for node in self._nodes:
+            operation, detail, children = nodes[node]
+            wave = max([depth[child] for child in children], default=0)
+            depth[node] = wave + (operation == "call")
+            if operation == "call":
+                keys = () if self._powers[detail] is None else KEYS if self._order else KEYS[:1]
+                calls[node] = Call(detail, [self._rows[c] for c in children], {key: self._new_rows() for key in keys})
+                pending[wave].calls.append(calls[node])
+                pending += [_Pending() for _ in range(wave + 2 - len(pending))]
+            elif operation == "part":
+                self._place_part(node, calls)
+            elif node not in self._rows:
+                self._write_node(node, pending[wave].steps)
+        for node in self._needed:
+            if nodes[node][0] == "part":
+                self._place_part(node, calls)
+        return [self._wave(each) for each in pending]
+
+    def _place_part(self, node: int, calls: Mapping[int, Call]) -> None:
+        _, key, (call,) = self._graph.nodes[node]
+        if key not in calls[call].parts:
+            calls[call].parts[key] = self._new_rows()
+        self._rows[node] = calls[call].parts[key]
+
+    def _wave(self, pending: _Pending) -> Wave:
+        # Losses of one distribution follow each other, and share what they can.
+        losses = [call for call in pending.calls if self._powers[call.function] is not None]
+        losses.sort(key=lambda call: (call.arguments[1:], call.arguments[0]))
+        table = [[*call.arguments, self._powers[call.function], call.parts[()]] for call in losses]
+        others = [call for call in pending.calls if self._powers[call.function] is None]
+        return Wave(_as_tape(pending.steps), np.array(table, np.int64).reshape(-1, 6), losses, others)
+
+    def _write_derivatives(self, outputs: Sequence[int]) -> None:
+        self._steps: list[int] = []
+        self._gradients: dict[int, Gradient] = {}
+        self._one = self._row_of(self._graph.one)
+        self._write_gradients(self._nodes)
+        first = [self._gradients.get(node, {}) for node in outputs]
+        self.gradient_entries = [(k, leaf) for k, gradient in enumerate(first) for leaf in gradient]
+        self._end_sweep([row for gradient in first for row in gradient.values()])
+        if self._order > 1:
+            second = self._write_hessian(outputs)
+            self.hessian_entries = list(second)
+            self._end_sweep(list(second.values()))
+
+    def _end_sweep(self, written: list[int]) -> None:
+        tape = _as_tape(self._steps)
+        used = np.unique(np.concatenate([tape[:, 2:].ravel(), written])).astype(np.int64)
+        self.sweeps.append(Sweep(tape, used[used < self.height], self._next_row, np.array(written, np.int64)))
+
+    def _row_of(self, node: int) -> int:
+        if node not in self._rows:
+            for child in self._graph.nodes[node][2]:
+                self._row_of(child)
+            self._write_node(node, self._steps)
+        return self._rows[node]
+
+    def _add_times(self, totals: dict, factor: int, rows: Mapping, own_from: int) -> None:
+        """Add the factor times each row to the total under its key. Rows before `own_from` may be others' too."""
+        steps, one = self._steps, self._one
+        for key, row in rows.items():
+            total = totals.get(key)
+            if total is not None and total >= own_from:
+                steps += (ADD_PRODUCT, total, factor, row, total)
+            elif total is None and (factor == one or row == one):
+                totals[key] = row if factor == one else factor
+            else:
+                totals[key] = new = self._next_row
+                self._next_row += 1
+                steps += (MUL, new, factor, row, 0) if total is None else (ADD_PRODUCT, new, factor, row, total)
+
+    def _write_gradients(self, nodes: Sequence[int]) -> None:
+        for node in nodes:
+            if node in self._slopes and node not in self._gradients:
+                operation, leaf, _ = self._graph.nodes[node]
+                gradient = self._gradients[node] = {leaf: self._one} if operation == "var" else {}
+                factors = [(source, self._row_of(slope)) for source, slope in self._slopes[node]]
+                own_from = self._next_row
+                for source, factor in factors:
+                    self._add_times(gradient, factor, self._gradients[source], own_from)
+
+    def _write_hessian(self, outputs: Sequence[int]) -> dict[tuple[int, int], int]:
+        """Σ over every node and input of the node's adjoint × the input's gradient ⊗ the gradient of that slope."""
+        self._write_gradients(sorted(self._slopes))
+        adjoints: dict[int, int] = {}
+        for k, node in enumerate(outputs):
+            self._add_times(adjoints, self._one, {node: self.weights.start + k}, self._next_row)
+        varying = [node for node in reversed(self._nodes) if self._graph.varies[node]]
+        for node in varying:
+            for source, slope in self._slopes[node]:
+                self._add_times(adjoints, adjoints[node], {source: self._rows[slope]}, self._next_row)
+        pulls: dict[int, Gradient] = {}
+        own_from = self._next_row
+        for node in varying:
+            for source, slope in self._slopes[node]:
+                if slope in self._gradients:
+                    self._add_times(pulls.setdefault(source, {}), adjoints[node], self._gradients[slope], own_from)
+        hessian: dict[tuple[int, int], int] = {}
+        own_from = self._next_row
+        for source, pull in pulls.items():
+            for leaf, factor in self._gradients[source].items():
+                self._add_times(hessian, factor, {(leaf, b): row for b, row in pull.items() if b <= leaf}, own_from)
+        return hessian
