@@ -12,6 +12,8 @@ from lotwise.formulations.models.supply_tree import as_sites, parts_of
 LEAST_SHARE_OF_EOQ, _LEAST_SHARE_OF_PERIOD_SD = 0.01, 0.05
 # Under a supplier, demand is spread by at least this share of the economic quantity, or service has a corner in r.
 _LEAST_SPREAD = 0.005
+# A gamma keeps that corner at 0 unless its mean is so many of those deviations, so it is made to begin below 0.
+_CUSHION = 1.5
 # Between these numbers of customers' worth in a period, a review turns from a small delay into a step of its own.
 _STEPWISE_FROM, _STEPWISE_AT = 0.02, 0.25
 _SWEPT_AT = 0.01  # of the economic quantity: the demand of a period from which it widens the range of positions
@@ -125,9 +127,12 @@ def derived_columns(problem: Problem, part: str) -> dict[str, np.ndarray]:
     overshoot = problem.orders_up_to(part) * np.maximum(pack - 1, 0.0) / 2 * ragged / (ragged + pack / 4)
     in_lead_time = S * np.sqrt(columns(table, "lead_time")[0]) if part == "sites" else np.inf
     too_certain = np.maximum((_LEAST_SPREAD * economic_quantity(table)) ** 2 - in_lead_time**2, 0.0)
+    too_certain *= problem.tree.suppliers[part] != OUTSIDE
+    cushion = np.maximum(_CUSHION * np.sqrt(too_certain) - D * columns(table, "lead_time")[0], 0.0)
     return own | {
-        "least_variance": too_certain * (problem.tree.suppliers[part] != OUTSIDE)
-        + (1e-12 * economic_quantity(table)) ** 2,
+        "least_variance": too_certain + (1e-12 * economic_quantity(table)) ** 2,
+        "cushion": cushion,
+        "cushioned": cushion > 0,
         "period": period,
         "some_period": np.where(period > 0, period, 1.0),
         "periodic": period > 0,

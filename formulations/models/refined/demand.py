@@ -55,7 +55,7 @@ def loss(s: Row, power: int, point: Expression, demand: Demand) -> Expression:
         dilution = variance / (demand.variance + _LEAST_SKEWED_SHARE * demand.smear)
         return demand.mean * ((1 - s.tail) * dilution**2 - 1)
 
-    moved = where(s.shifted, shift)
+    moved = where(s.shifted, shift) + where(s.cushioned, lambda: s.cushion)
     return hook(point + demand.head_start + moved, demand.mean + moved, sqrt(variance) + s.blur, s.is_gamma)
 
 
