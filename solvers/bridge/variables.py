@@ -1,13 +1,16 @@
 """The vector x: which Pyomo variable sits in which column."""
 
+import math
 from typing import Any
 
 import numpy as np
 from pyomo.core.base.var import VarData
-from pyomo.core.expr.numvalue import native_types
+from pyomo.environ import Reals
 
 from lotwise.formulations.errors import InputError
 from lotwise.formulations.pyomo_types import Component
+
+_PLAIN = {float, int, type(None)}
 
 
 class UnsupportedModelError(InputError):
@@ -20,7 +23,7 @@ def _bounds_of(member: Component) -> tuple[float, float]:
     except ValueError:
         lower = upper = np.nan
     bounds = -np.inf if lower is None else lower, np.inf if upper is None else upper
-    if np.isnan(bounds).any():
+    if math.isnan(bounds[0]) or math.isnan(bounds[1]):
         raise UnsupportedModelError(f"A bound of variable '{member.name}' is not a number, or has no value.")
     return bounds
 
@@ -65,22 +68,21 @@ class Variables:
 
     def bounds(self, columns: np.ndarray) -> np.ndarray:
         """Lower and upper bounds, as two rows. Refuses variables that are not continuous."""
-        known: dict[tuple[int, object, object], int] = {}
-        distinct: list[tuple[float, float]] = []
-        choice = []
-        for column in columns.tolist():
-            member = self.members[column]
-            # Asking Pyomo is slow, and most variables share their domain and bounds.
-            key: tuple[int, object, object] = (id(member), None, None)
-            if isinstance(member, VarData) and {member._lb.__class__, member._ub.__class__} <= native_types:
-                key = (id(member._domain), member._lb, member._ub)
-            if key not in known:
-                if not member.is_continuous():
-                    raise UnsupportedModelError(
-                        f"Variable '{member.name}' is not continuous, and Ipopt takes no integer or binary "
-                        "variables. Fix it or relax its domain."
-                    )
-                known[key] = len(distinct)
-                distinct.append(_bounds_of(member))
-            choice.append(known[key])
-        return np.array(distinct, dtype=float).reshape(-1, 2)[choice].T
+        members, continuous = [self.members[column] for column in columns.tolist()], set()
+        found: list[float] = []
+        for member in members:
+            # Asking Pyomo is slow, and most variables have plain numbers for bounds and all reals for a domain.
+            if isinstance(member, VarData) and member._domain is Reals:
+                lower, upper = member._lb, member._ub
+                if lower.__class__ in _PLAIN and upper.__class__ in _PLAIN and lower == lower and upper == upper:
+                    found += (-np.inf if lower is None else lower, np.inf if upper is None else upper)
+                    continue
+            domain = id(member._domain) if isinstance(member, VarData) else id(member)
+            if domain not in continuous and not member.is_continuous():
+                raise UnsupportedModelError(
+                    f"Variable '{member.name}' is not continuous, and Ipopt takes no integer or binary "
+                    "variables. Fix it or relax its domain."
+                )
+            continuous.add(domain)
+            found += _bounds_of(member)
+        return np.array(found, dtype=float).reshape(-1, 2).T

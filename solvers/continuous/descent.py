@@ -74,6 +74,7 @@ class Descent:
         self.last: Run | None = None
         self.stepped_to: list[np.ndarray] = []  # where each search in short steps last stood
         self.iterations_left = np.inf
+        self.own_start = False  # whether a start that is not near is the formulation's own, which is not far either
         self.first_barrier: Options = {}  # a lower one, for a start that is near but has no multipliers
 
     def check_time(self) -> None:
@@ -93,7 +94,10 @@ class Descent:
 
     def smooth(self, x: np.ndarray, near: bool, duals: Duals | None, tolerance: Options) -> Run:
         """A warm run if x is near the optimum, and an ordinary one if it is not or if that fails."""
-        if near and (warm := (x, duals) if duals else warm_point(self.space, x, self.scale)):
+        duals, warm = duals if near else None, None
+        if near or self.own_start:
+            warm = (x, duals) if duals else warm_point(self.space, x, self.scale, near, self.check_time)
+        if warm:
             run = self.run(warm[0], warm_options(1e-4 if duals else LAST_BARRIER) | dict(tolerance), warm[1])
             if converged(run):
                 return run

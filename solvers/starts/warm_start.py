@@ -1,12 +1,14 @@
 """From a heuristic's policy to a point and multipliers on Ipopt's central path, so that it needs only a few steps."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from lotwise.solvers.bridge.ipopt import Duals, Scale
 from lotwise.solvers.bridge.nlp import Nlp
-from lotwise.solvers.starts.constrained_start import constrained_start
+from lotwise.solvers.starts.newton_start import FEWEST_SITES, newton_start
 from lotwise.solvers.vectors.workspace import TOLERANCE, Workspace
 
 LAST_BARRIER = 1e-10
@@ -47,12 +49,15 @@ def _centred(nlp: Nlp, x: np.ndarray, scale: Scale, duals: Duals) -> tuple[np.nd
     return x, Duals(duals.rows, np.where(close | (duals.lower == 0), central, duals.lower), duals.upper)
 
 
-def warm_point(space: Workspace, x: np.ndarray, scale: Scale) -> tuple[np.ndarray, Duals] | None:
-    """None if x breaks constraints that a few cheap steps cannot mend."""
+def warm_point(
+    space: Workspace, x: np.ndarray, scale: Scale, near: bool, check_time: Callable[[], None]
+) -> tuple[np.ndarray, Duals] | None:
+    """None unless x is `near` the optimum and feasible, or a few cheap steps lead from it to the optimum."""
     if not len(space.nlp.free):
         return None
-    duals = _estimated_duals(space.nlp, x, scale)
     with np.errstate(all="ignore"):
-        if np.all(space.violations(x, scale) <= TOLERANCE):
-            return _centred(space.nlp, x, scale, duals)
-        return constrained_start(space, x, scale, duals.rows, LAST_BARRIER)
+        if near and np.all(space.violations(x, scale) <= TOLERANCE):
+            return _centred(space.nlp, x, scale, _estimated_duals(space.nlp, x, scale))
+        if len(space.model.problem.sites) < FEWEST_SITES:
+            return None
+        return newton_start(space, x, scale, _estimated_duals(space.nlp, x, scale).rows, LAST_BARRIER, check_time)

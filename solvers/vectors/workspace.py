@@ -39,9 +39,14 @@ class Workspace:
     def nlp(self) -> Nlp:
         return Nlp(self.model, self.variables, order=2 if self.for_ipopt else 1)
 
+    @property
+    def has_nlp(self) -> bool:
+        """Whether the model has been read for a solve. Pricing a policy can often do without."""
+        return "nlp" in vars(self)
+
     def refresh(self) -> None:
         """Read the model's parameters again."""
-        if "nlp" in vars(self):
+        if self.has_nlp:
             self.nlp.rebind()
         self._tabulators, self._tables = Tabulators(self.variables), {}
 
@@ -76,7 +81,7 @@ class Workspace:
     def settled(self, x: np.ndarray) -> np.ndarray:
         """x with each state, and each stand-in for a long sum at the value that it must have."""
         x = self.followers.settled(x)
-        return self.nlp.with_sums(x) if "nlp" in vars(self) and len(x) == len(self.nlp.x_lower) else x
+        return self.nlp.with_sums(x) if self.has_nlp and len(x) == len(self.nlp.x_lower) else x
 
     @cached_property
     def soft_rows(self) -> np.ndarray:

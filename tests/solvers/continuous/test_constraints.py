@@ -146,7 +146,7 @@ def test_the_warm_start_for_many_sites_ends_where_ipopt_does_alone(monkeypatch):
         {"measure": "average_stock", "over": "total", "max": 12_500},
     )
     warm = lotwise.solve(problem)
-    monkeypatch.setattr(warm_start, "constrained_start", lambda *arguments: None)
+    monkeypatch.setattr(warm_start, "newton_start", lambda *arguments: None)
     plain = lotwise.solve(problem)
     assert warm.total_cost == pytest.approx(plain.total_cost, rel=1e-9)
     np.testing.assert_allclose(
