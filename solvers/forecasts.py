@@ -5,6 +5,7 @@ import numpy as np
 from lotwise.formulations.inputs.problem import PARTS, Problem
 from lotwise.formulations.inputs.tree import OUTSIDE
 from lotwise.formulations.models.refined.data import pulses
+from lotwise.formulations.models.supply_tree import tables_of
 
 
 def windows(problem: Problem) -> np.ndarray:
@@ -12,7 +13,7 @@ def windows(problem: Problem) -> np.ndarray:
     lead, review = (
         np.concatenate([problem.given(part, name) for part in PARTS]) for name in ("lead_time", "review_period")
     )
-    pulse = np.append(np.zeros(len(problem.sites)), pulses(problem)[0] if len(problem.hubs) else [])
+    pulse = np.append(np.zeros(len(problem.sites)), pulses(problem, tables_of(problem))[0] if len(problem.hubs) else [])
     return lead + np.maximum(review - pulse, 0.0)
 
 

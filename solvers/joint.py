@@ -1,6 +1,6 @@
 """The joint solve: a warm start, further starts against poor local optima, and a diagnosis if all fail."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from time import time
 
@@ -9,7 +9,7 @@ import numpy as np
 from lotwise.formulations.errors import ConvergenceError
 from lotwise.solvers.bridge.ipopt import UNCONFIRMED, Duals, Options, Run
 from lotwise.solvers.continuous.corners import has_corners, local_optimum
-from lotwise.solvers.continuous.descent import NEARLY_WARM, Descent, OutOfIterationsError, OutOfTimeError, converged
+from lotwise.solvers.continuous.descent import NEARLY_WARM, AbandonedError, Descent, OutOfTimeError, converged
 from lotwise.solvers.diagnosis.conflicts import by_plain_means, diagnose
 from lotwise.solvers.starts.separate_sites import has_many_sites
 from lotwise.solvers.vectors.workspace import Workspace
@@ -97,17 +97,22 @@ def _solved_from(descent: Descent, x: np.ndarray, near: bool = False, duals: Dua
 
 
 def _solved_within(
-    iterations: float, descent: Descent, x: np.ndarray, near: bool = False, duals: Duals | None = None
+    iterations: float,
+    descent: Descent,
+    x: np.ndarray,
+    near: bool = False,
+    duals: Duals | None = None,
+    known: Sequence[Run] = (),
 ) -> list[Run]:
     """Corners take many short runs, and a user's options set their own limit, so neither is cut off."""
-    if np.isfinite(iterations) and not descent.options and not has_corners(descent.space, x):
-        descent.iterations_left = iterations
+    if (np.isfinite(iterations) or known) and not descent.options and not has_corners(descent.space, x):
+        descent.iterations_left, descent.known = iterations, [run.x for run in known]
     try:
         return _solved_from(descent, x, near, duals)
-    except OutOfIterationsError:
+    except AbandonedError:
         return []
     finally:
-        descent.iterations_left = np.inf
+        descent.iterations_left, descent.known = np.inf, []
 
 
 def _first_run(descent: Descent, x: np.ndarray, near: bool, duals: Duals | None, patience: float) -> list[Run]:
@@ -190,7 +195,7 @@ def solve_jointly(
         found = found or _after_failure(descent, tried, others, patience)
         while found and len(tried) < starts:
             tried.append(next(others))
-            found += _solved_within(patience, descent, tried[-1])
+            found += _solved_within(patience, descent, tried[-1], known=found)
         cause = f"Ipopt stopped without a solution after {descent.effort.iterations} iterations"
     except OutOfTimeError:
         cause = "The time limit passed before a solution was found"

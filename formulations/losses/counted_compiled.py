@@ -3,42 +3,68 @@
 import math
 
 import numpy as np
-from numba import njit
 
+from lotwise.formulations.losses.compiling import compiled, inner
 from lotwise.formulations.losses.jet import unit_quadrature
 
 UNMET, BACKLOG, MEAN_POSITION, CYCLE_DEMAND, BEYOND, OUTLASTING = range(6)
 _TIMES, _WEIGHTS = unit_quadrature(8)  # within a review period
-_LONGEST = 20_000
+_LONGEST = 20_000.0
 
-compiled = njit(cache=True, error_model="numpy", nogil=True)
+# NumPy's functions, and even `min` and `max`, would each add half a second to the first solve, for Numba to compile.
 
 
-@compiled
+@inner
+def _filled(count: int, value: float) -> np.ndarray:
+    values = np.empty(count)
+    for n in range(count):
+        values[n] = value
+    return values
+
+
+@inner
+def _between(low: float, value: float, high: float) -> float:
+    return low if value < low else high if value > high else value
+
+
+@inner
+def _at_least(low: float, value: float) -> float:
+    return low if value < low else value
+
+
+@inner
 def _reach(mean: float, variance: float) -> int:
-    ratio = max(variance / max(mean, 1e-300), 1.0)
-    return int(min(mean + 9 * math.sqrt(max(variance, mean)) + 16 * ratio + 2, _LONGEST))
+    ratio = _at_least(1.0, variance / _at_least(1e-300, mean))
+    return int(_between(2.0, mean + 9 * math.sqrt(_at_least(mean, variance)) + 16 * ratio + 2, _LONGEST))
 
 
-@compiled
+@inner
 def _chances(mean: float, variance: float, count: int) -> np.ndarray:
     """The Pólya–Aeppli distribution with these moments, or the Poisson if the variance is under the mean."""
-    chance = np.zeros(count)
+    chance = _filled(count, 0.0)
     chance[0] = 1.0
     if mean <= 0:
         return chance
-    more = max(variance - mean, 0.0) / (max(variance, mean) + mean)  # that a customer takes another unit
-    rate = mean * (1 - more) ** 2
-    chance[1] = rate
+    variance = _at_least(mean, variance)
+    more = (variance - mean) / (variance + mean)  # that a customer takes another unit
+    rate = chance[1] = mean * (1 - more) * (1 - more)
+    before, last, total = 1.0, rate, 1.0 + rate
     for n in range(2, count):
-        chance[n] = max(((2 * more * (n - 1) + rate) * chance[n - 1] - more**2 * (n - 2) * chance[n - 2]) / n, 0.0)
-        if chance[n] > 1e200:
-            chance[: n + 1] *= 1e-200
-    return chance / chance.sum()
+        over_n = 1 / n  # apart, so that no term waits for a division
+        following = (2 * more * (n - 1) + rate) * over_n * last - more * more * (n - 2) * over_n * before
+        before, last = last, _at_least(0.0, following)
+        chance[n], total = last, total + last
+        if last > 1e200:
+            before, last, total = before * 1e-200, last * 1e-200, total * 1e-200
+            for earlier in range(n + 1):
+                chance[earlier] *= 1e-200
+    for n in range(count):
+        chance[n] /= total
+    return chance
 
 
-@compiled
-def _add_losses(table: np.ndarray, chance: np.ndarray, power: int, weight: float) -> None:
+@inner
+def _add_losses(table: np.ndarray, chance: np.ndarray, power: float, weight: float) -> None:
     """Add P(X ≥ j), or with power 1 E(X − j)⁺, to each entry j."""
     tail = loss = 0.0
     for j in range(len(chance) - 1, -1, -1):
@@ -47,106 +73,116 @@ def _add_losses(table: np.ndarray, chance: np.ndarray, power: int, weight: float
         table[j] += weight * (loss if power else tail)
 
 
-@compiled
-def _by_position(kind: int, mean: float, variance: float, period_mean: float, ratio: float) -> np.ndarray:
-    """The measure at each position from 0 up."""
+@inner
+def _by_position(
+    power: float, for_a_unit: float, mean: float, variance: float, period_mean: float, ratio: float
+) -> np.ndarray:
+    """A loss at each position from 0 up: as a unit of demand finds it, or else at any moment."""
     count = _reach(mean + period_mean + ratio, variance + ratio * (period_mean + ratio))
-    table, chance = np.zeros(count), _chances(mean, variance, count)
-    if period_mean > 0 and kind == UNMET:
-        _add_losses(table, _chances(mean + period_mean, variance + ratio * period_mean, count), 1, 1 / period_mean)
-        _add_losses(table, chance, 1, -1 / period_mean)
+    table, chance = _filled(count, 0.0), _chances(mean, variance, count)
+    if period_mean > 0 and for_a_unit:
+        _add_losses(table, _chances(mean + period_mean, variance + ratio * period_mean, count), 1.0, 1 / period_mean)
+        _add_losses(table, chance, 1.0, -1 / period_mean)
     elif period_mean > 0:
         for node in range(len(_TIMES)):
             since = _TIMES[node] * period_mean
-            _add_losses(table, _chances(mean + since, variance + ratio * since, count), 1, _WEIGHTS[node])
+            _add_losses(table, _chances(mean + since, variance + ratio * since, count), 1.0, _WEIGHTS[node])
     else:
-        if kind != BACKLOG:  # add the units that the same customer takes first
+        if for_a_unit:  # add the units that the same customer takes first
             more, before = (ratio - 1) / (ratio + 1), 0.0
             for n in range(count):
                 chance[n] = before = (1 - more) * chance[n] + more * before
-        _add_losses(table, chance, 1 if kind in (BACKLOG, BEYOND) else 0, 1.0)
-    return np.maximum(table, 0.0)
+        _add_losses(table, chance, power, 1.0)
+    for n in range(count):
+        table[n] = _at_least(0.0, table[n])
+    return table
 
 
-@compiled
+@inner
 def _visits(period_mean: float, ratio: float, count: int) -> np.ndarray:
     """The demand that comes, in one cycle of an up-to rule, while the position is so many units under the top."""
-    visits = np.ones(count)
+    visits = _filled(count, 1.0)
     if period_mean <= 0:
         visits[0] = (ratio + 1) / 2
         return visits
     chance = _chances(period_mean, ratio * period_mean, _reach(period_mean, ratio * period_mean))
     for depth in range(count):
         arriving = period_mean if depth == 0 else 0.0
-        for size in range(1, min(depth + 1, len(chance))):
+        for size in range(1, depth + 1 if depth < len(chance) else len(chance)):
             arriving += chance[size] * visits[depth - size]
         visits[depth] = arriving / (1 - chance[0])
     return visits
 
 
-@compiled
-def _at(table: np.ndarray, position: int, slope: float) -> float:
+@inner
+def _at(table: np.ndarray, position: float, slope: float) -> float:
     if position >= len(table):
         return 0.0
-    return table[position] if position >= 0 else table[0] - slope * position
+    return table[int(position)] if position >= 0 else table[0] - slope * position
 
 
-@compiled
-def _same_system(rows: np.ndarray, first: int, second: int) -> bool:
-    for argument in range(2, len(rows)):  # noqa: SIM110 (Numba compiles no generator)
-        if rows[argument, first] != rows[argument, second]:
-            return False
-    return True
+@inner
+def _over_a_cycle(
+    table: np.ndarray, visits: np.ndarray, top: float, quantity: float, slope: float
+) -> tuple[float, float, float]:
+    """The demand of a cycle, and the means over it of the position and of the table.
+
+    Under the depths that `visits` lists, positions are equally likely.
+    """
+    listed, weight, position, total = _between(0.0, quantity, float(len(visits))), 0.0, 0.0, 0.0
+    for depth in range(int(listed)):
+        weight, position = weight + visits[depth], position + visits[depth] * (top - depth)
+        total += visits[depth] * _at(table, top - depth, slope)
+    low, end = top - quantity + 1, top - listed + 1
+    for n in range(int(_between(0.0, low, float(len(table)))), int(_between(0.0, end, float(len(table))))):
+        total += table[n]
+    under = _between(0.0, -low, end - low)
+    total += under * (table[0] - slope * (low + (under - 1) / 2))
+    weight += end - low
+    return weight, (position + (end - low) * (low + end - 1) / 2) / weight, total / weight
+
+
+@inner
+def _system_ends(rows: np.ndarray, first: int) -> int:
+    for last in range(first + 1, rows.shape[1]):
+        for argument in range(2, len(rows)):
+            if rows[argument, first] != rows[argument, last]:
+                return last
+    return rows.shape[1]
 
 
 @compiled
 def measure(kind: int, rows: np.ndarray) -> np.ndarray:
     """`rows` has the arguments of `counted.exact`. Neighbours that differ only in r and Q share their tables."""
-    out, first = np.zeros(rows.shape[1]), 0
+    out, last = _filled(rows.shape[1], 1.0), rows.shape[1] * 0
     slope = 1.0 if kind in (BACKLOG, BEYOND) else 0.0
-    while first < len(out):
-        last = first + 1
-        while last < len(out) and _same_system(rows, first, last):
-            last += 1
-        mean, variance, period_mean, ratio, up_to, wanted = rows[2:, first]
-        mean, ratio = max(mean, 0.0), max(ratio, 1.0)
-        if not wanted or not math.isfinite(rows[:, first:last].sum()):
-            out[first:last], first = 1.0 if not wanted else np.nan, last
-            continue
-        visits = (
-            _visits(period_mean, ratio, int(min(max(rows[1, first:last].max(), 1.0) + 1, 1500)))
-            if up_to
-            else np.ones(1)
-        )
-        if kind == CYCLE_DEMAND:
-            table = _by_position(BACKLOG, period_mean, ratio * period_mean, 0.0, 1.0)
-        else:
-            table = _by_position(kind, mean, variance, period_mean, ratio) if kind != MEAN_POSITION else visits
+    while last < len(out):
+        first, last = last, _system_ends(rows, last)
+        mean, variance, period_mean = _at_least(0.0, rows[2, first]), rows[3, first], rows[4, first]
+        ratio, up_to, wanted = _at_least(1.0, rows[5, first]), rows[6, first], rows[7, first]
+        largest, all_added = 1.0, mean + variance + period_mean + ratio
         for i in range(first, last):
-            quantity = max(round(rows[1, i]), 1)
-            top, total, weight = round(rows[0, i]) + quantity, 0.0, 0.0
+            largest, all_added = _at_least(largest, rows[1, i]), all_added + rows[0, i] + rows[1, i]
+        if not wanted or not math.isfinite(all_added):
+            for i in range(first, last):
+                out[i] = np.nan if wanted else 1.0
+            continue
+        depths = int(_between(1.0, largest + 1, 1500.0))
+        visits = _visits(period_mean, ratio, depths) if up_to else _filled(0 * depths, 1.0)
+        if kind == CYCLE_DEMAND:
+            table = _by_position(1.0, 0.0, period_mean, ratio * period_mean, 0.0, 1.0)
+        elif kind == MEAN_POSITION:
+            table = _filled(depths, 0.0)
+        else:
+            table = _by_position(slope, 0.0 if kind == BACKLOG else 1.0, mean, variance, period_mean, ratio)
+        for i in range(first, last):
+            quantity = _at_least(1.0, float(round(rows[1, i])))
+            top = round(rows[0, i]) + quantity
             if kind in (BEYOND, OUTLASTING):
                 out[i] = _at(table, top, slope)
-                continue
-            # Under the depths that `visits` lists, positions are equally likely.
-            listed = min(quantity, len(visits)) if up_to else 0
-            for depth in range(listed):
-                weight += visits[depth]
-                total += visits[depth] * (top - depth if kind == MEAN_POSITION else _at(table, top - depth, slope))
-            low, high = top - quantity + 1, top - listed
-            weight += quantity - listed
-            if kind == MEAN_POSITION:
-                total += (quantity - listed) * (low + high) / 2
-            elif high >= low:
-                under = max(min(high + 1, 0) - low, 0)
-                total += table[max(low, 0) : max(high + 1, 0)].sum() + under * (
-                    table[0] - slope * (low + (under - 1) / 2)
-                )
-            if kind != CYCLE_DEMAND:
-                out[i] = total / weight
-            elif up_to or period_mean <= 0:
-                out[i] = weight
-            else:
+            elif kind == CYCLE_DEMAND and period_mean > 0 and not up_to:
                 out[i] = quantity * period_mean / (period_mean - _at(table, quantity, 1.0))
-        first = last
+            else:
+                demand, position, loss = _over_a_cycle(table, visits, top, quantity, slope)
+                out[i] = demand if kind == CYCLE_DEMAND else position if kind == MEAN_POSITION else loss
     return out

@@ -7,7 +7,8 @@ yₙ₊₁ = (μ − r + nθ)yₙ + nθr·yₙ₋₁. A `Dual` is a value with t
 import math
 
 import numpy as np
-from numba import njit
+
+from lotwise.formulations.losses.compiling import compiled, inner
 
 Dual = tuple[float, float, float]
 _PRECISION = 1e-16
@@ -18,32 +19,30 @@ _OF_LOG_GAMMA = tuple(b / (2 * n * (2 * n - 1)) for n, b in enumerate(_BERNOULLI
 _LEAST_VARIATION = 1e-3  # σ/μ under which the series needs too many terms
 _SERIES_REACH = 4.0  # θs above the mean. The fraction is slow nearer than that, and the series cancels further
 
-compiled = njit(cache=True, error_model="numpy", nogil=True)
 
-
-@compiled
+@inner
 def _times(a: Dual, b: Dual) -> Dual:
     return a[0] * b[0], a[1] * b[0] + a[0] * b[1], a[2] * b[0] + 2 * a[1] * b[1] + a[0] * b[2]
 
 
-@compiled
+@inner
 def _plus(a: Dual, factor: float, b: Dual) -> Dual:
     return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
 
 
-@compiled
+@inner
 def _inverse(a: Dual) -> Dual:
     inverse = 1 / a[0]
     slope = -a[1] * inverse * inverse
     return inverse, slope, -(a[2] * inverse + 2 * a[1] * slope) * inverse
 
 
-@compiled
+@inner
 def _polynomial(c: tuple[float, ...], x: float) -> float:
     return c[0] + x * (c[1] + x * (c[2] + x * (c[3] + x * (c[4] + x * (c[5] + x * c[6])))))
 
 
-@compiled
+@inner
 def _normaliser(k: float, derivatives: bool) -> Dual:
     """k log k − k − log Γ(k), by Stirling's series at k or at a whole number of steps above it."""
     above, product, by_k, by_kk = k, 1.0, 0.0, 0.0
@@ -62,7 +61,7 @@ def _normaliser(k: float, derivatives: bool) -> Dual:
     return value, slope, slope + curve + k * k * by_kk / product - steps * steps
 
 
-@compiled
+@inner
 def _series(k: float, ratio: float, derivatives: bool) -> Dual:
     """P(X ≤ r)/G."""
     term, slope, curve, n = 1 / k, -1.0, 0.0, 0.0
@@ -83,7 +82,7 @@ def _series(k: float, ratio: float, derivatives: bool) -> Dual:
     return total
 
 
-@compiled
+@inner
 def _fraction(k: float, excess: float, derivatives: bool) -> Dual:
     """P(X > r)/G by Legendre's continued fraction, where excess = k(r/μ − 1). Wallis's recurrence needs no division."""
     unit, n, gap = 1 / (excess + 1), 0.0, 1.0
@@ -99,11 +98,11 @@ def _fraction(k: float, excess: float, derivatives: bool) -> Dual:
         else:
             top, earlier_top = (b[0] * top[0] + a[0] * earlier_top[0], 0.0, 0.0), top
             bottom, earlier_bottom = (b[0] * bottom[0] + a[0] * earlier_bottom[0], 0.0, 0.0), bottom
-        gap *= weight * max(abs(k - n), 1.0)  # at a whole k the value ends sooner than its derivatives do
+        gap *= weight * (abs(k - n) + 1)  # at a whole k the value ends sooner than its derivatives do
     return _times((unit * top[0], unit * top[1], unit * top[2]), _inverse(bottom))
 
 
-@compiled
+@inner
 def _tail_and_height(r: float, mu: float, k: float, c: Dual, derivatives: bool) -> tuple[Dual, Dual]:
     """P(X > r) and G, given the normaliser."""
     if r <= 0:
@@ -111,7 +110,7 @@ def _tail_and_height(r: float, mu: float, k: float, c: Dual, derivatives: bool) 
     gap = (r - mu) / mu
     fall = k * (gap - (math.log1p(gap) if abs(gap) < 0.5 else math.log(r / mu)))
     height = math.exp(c[0] - fall)
-    G = (height, height * (c[1] - fall), height * ((c[1] - fall) ** 2 + c[2] - fall))
+    G = (height, height * (c[1] - fall), height * ((c[1] - fall) * (c[1] - fall) + c[2] - fall))
     if k * gap > _SERIES_REACH + 2 * math.sqrt(k) * (k > 1):
         return _times(G, _fraction(k, k * gap, derivatives)) if height > 0 else (0.0, 0.0, 0.0), G
     if height > 1e-30:
@@ -119,14 +118,14 @@ def _tail_and_height(r: float, mu: float, k: float, c: Dual, derivatives: bool) 
     return (1.0, 0.0, 0.0), G
 
 
-@compiled
+@inner
 def _write_loss(table: np.ndarray, row: int, power: int, derivatives: bool, known: np.ndarray) -> None:
     """From the arguments, tail and height in each column of `known`."""
     for i in range(table.shape[1]):
         r, mu, sigma = known[0, i], known[1, i], known[2, i]
         loss, G = (known[3, i], known[4, i], known[5, i]), (known[6, i], known[7, i], known[8, i])
         over_r, over_mu, over_sigma = 1 / r if r > 0 else 0.0, 1 / mu, 1 / sigma
-        k, scale = (mu * over_sigma) ** 2, sigma * sigma * over_mu
+        k, scale = (mu * over_sigma) * (mu * over_sigma), sigma * sigma * over_mu
         # The loss with its first and second derivatives in −r.
         lower = (G[0] * over_r, G[1] * over_r, G[2] * over_r)
         lowest = lower[0] * (k * over_mu - (k - 1) * over_r)
@@ -168,7 +167,7 @@ def fill(table: np.ndarray, calls: np.ndarray, derivatives: bool) -> int:
                 known[0, i], known[1, i], known[2, i], left = np.nan, np.nan, np.nan, left + 1
                 known[3, i] = np.nan
             elif r != known[0, i] or mu != known[1, i] or sigma != known[2, i]:
-                k = (mu / sigma) ** 2
+                k = (mu / sigma) * (mu / sigma)
                 if k != known[9, i]:
                     if k != last_shape:
                         last_shape, c = k, _normaliser(k, derivatives)

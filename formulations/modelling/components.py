@@ -69,12 +69,19 @@ class Row:
         return component[self._block.rows.keys[self._position]]
 
 
+def branches(weights: np.ndarray) -> tuple[bool, bool]:
+    """Whether any row gives weight to the branch at 0 of a `blend`, and to that at 1."""
+    return bool(np.count_nonzero(weights != 1)), bool(np.count_nonzero(weights))
+
+
 def blend(weight: Expression, at_zero: Callable[[], Expression], at_one: Callable[[], Expression]) -> Expression:
     """A mix of two formulas by a derived column. One that has no weight in any row at hand is never built."""
-    weights = np.atleast_1d(weight.value) if isinstance(weight, ParamData) else weight.arg(0).array()
-    if not weights.any():
+    has_zero, has_one = branches(
+        np.atleast_1d(weight.value) if isinstance(weight, ParamData) else weight.arg(0).array()
+    )
+    if not has_one:
         return at_zero()
-    return at_one() if (weights == 1).all() else (1 - weight) * at_zero() + weight * at_one()
+    return (1 - weight) * at_zero() + weight * at_one() if has_zero else at_one()
 
 
 def where(weight: Expression, term: Callable[[], Expression]) -> Expression:
@@ -180,6 +187,11 @@ class Formula(IndexedExpression):
     def expression(self, position: int | None) -> Expression:
         """The expression of one row, or with None the template of all."""
         return self._formula.rule(Row(self.parent_block(), position))
+
+    def plain_rule(self) -> Hashable:
+        """What the rule has in common with the same one in another model; None if it holds values of its own."""
+        rule = self._formula.rule
+        return None if rule.__closure__ or rule.__defaults__ else rule.__code__
 
     def forget(self) -> None:
         """Have members built anew when next asked for, except those that the user replaced."""

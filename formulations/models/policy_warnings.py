@@ -9,8 +9,8 @@ from lotwise.formulations.errors import some
 from lotwise.formulations.inputs.problem import Problem, columns, is_gamma, labels
 from lotwise.formulations.models.paper_error import likely_outcome
 from lotwise.formulations.models.redistribution import shortage_cost
-from lotwise.formulations.models.refined.data import lowest_points, whole_unit_columns
-from lotwise.formulations.models.supply_tree import inputs_beyond_the_papers, parts_of
+from lotwise.formulations.models.refined.data import Tables, lowest_points, whole_unit_columns
+from lotwise.formulations.models.supply_tree import inputs_beyond_the_papers, tables_of
 
 _SHORTAGES = ("stockout_probability", "backorders", "lost_sales", "shortfall", "delay")
 _BY_CHANCE = 0.1  # a mean correlation this far under 0 is usual among independent histories
@@ -137,7 +137,7 @@ def refinable(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) -> Iter
     yield from reorder_policy(problem, sites, hubs)
 
 
-def _slow_movers(problem: Problem, sites: pd.DataFrame) -> Iterator[str]:
+def _slow_movers(problem: Problem, tables: Tables, sites: pd.DataFrame) -> Iterator[str]:
     Q, r, stock = columns(sites, "order_quantity", "reorder_point", "average_stock")
     yield from _at(
         sites,
@@ -149,15 +149,16 @@ def _slow_movers(problem: Problem, sites: pd.DataFrame) -> Iterator[str]:
     few = np.hypot(S * np.sqrt(l + problem.given("sites", "review_period")), Q / 3) < _FEW_UNITS
     yield from _at(
         sites,
-        few & (whole_unit_columns(problem, "sites")["counted"] > 0) & ((Q % 1 != 0) | (r % 1 != 0)),
+        few & (whole_unit_columns(problem, tables, "sites")["counted"] > 0) & ((Q % 1 != 0) | (r % 1 != 0)),
         "So few units are at stake at {} that rounding this policy could cost much or miss a target. Use --integer.",
     )
 
 
 def refined(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) -> Iterator[str]:
-    for part, table in zip(parts_of(problem), (sites, hubs), strict=False):
+    tables = tables_of(problem)
+    for part, table in zip(tables, (sites, hubs), strict=False):
         if len(table):
-            lowest = lowest_points(problem, part)
+            lowest = lowest_points(problem, tables, part)
             r, Q = columns(table, "reorder_point", "order_quantity")
             message = (
                 "The reorder point is at its lower bound at {}. Where customers leave, a lower "
@@ -165,7 +166,7 @@ def refined(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) -> Iterat
             )
             yield from _at(table, np.abs(r - lowest) <= 1e-6 * Q, message)
     yield from _not_worth_stocking(problem, sites, hubs)
-    yield from _slow_movers(problem, sites)
+    yield from _slow_movers(problem, tables, sites)
     if len(hubs) and (problem.per_network(problem.given("sites", "correlation") + _BY_CHANCE) < 0).any():
         yield "A negative correlation is taken as 0, so the sites above hold a little more than they need."
     yield from _at(

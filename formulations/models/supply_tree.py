@@ -69,6 +69,10 @@ def parts_of(problem: Problem) -> tuple[str, ...]:
     return PARTS if len(problem.hubs) else PARTS[:1]
 
 
+def tables_of(problem: Problem) -> dict[str, pd.DataFrame]:
+    return {part: as_sites(problem, part) for part in parts_of(problem)}
+
+
 def inputs_beyond_the_papers(problem: Problem) -> list[str]:
     """The columns in use that only the refined formulation can take into account."""
     found = ["order_rule"] if any(problem.orders_up_to(part).any() for part in PARTS) else []

@@ -1,7 +1,7 @@
-"""Exact first and second derivatives, added to a graph as further nodes."""
+"""Each node's exact slopes in its own inputs, added to a graph as further nodes."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from lotwise.solvers.bridge.graph import Graph
 
@@ -54,39 +54,6 @@ def partials(g: Graph, node: int) -> list[tuple[int, int]]:
         slopes = [SLOPES[detail](g, a, node)]
     else:
         slopes = {"add": [g.one, g.one], "sub": [g.one, g.const(-1)], "neg": [g.const(-1)]}.get(operation, [])
-    return [(source, slope) for source, slope in zip(inputs, slopes, strict=False) if g.varies[source]]
-
-
-def gradients(g: Graph, roots: Sequence[int]) -> list[dict[int, int]]:
-    """For each root, {variable leaf: derivative}, by a forward sweep that keeps only what is not zero."""
-    known: dict[int, dict[int, int]] = {}
-    for node in g.reachable(roots):
-        gradient = known[node] = {}
-        if g.nodes[node][0] == "var":
-            gradient[g.nodes[node][1]] = g.one
-        elif g.varies[node]:
-            for source, slope in partials(g, node):
-                for leaf, inner in known[source].items():
-                    gradient[leaf] = g.add(gradient.get(leaf, g.zero), g.mul(slope, inner))
-    return [{leaf: entry for leaf, entry in known[root].items() if entry != g.zero} for root in roots]
-
-
-def hessian(g: Graph, roots: Sequence[int]) -> dict[tuple[int, int], int]:
-    """{(leaf, earlier leaf): second derivative} of Σ weight[k]·roots[k]: a forward sweep over a reverse one."""
-    adjoint: dict[int, int] = {}
-    for k, root in enumerate(roots):
-        adjoint[root] = g.add(adjoint.get(root, g.zero), g.node("weight", k))
-    leaves = []
-    for node in reversed(g.reachable(roots)):
-        if node in adjoint and g.varies[node]:
-            if g.nodes[node][0] == "var":
-                leaves.append(node)
-            for source, slope in partials(g, node):
-                adjoint[source] = g.add(adjoint.get(source, g.zero), g.mul(adjoint[node], slope))
-    rows = gradients(g, [adjoint[leaf] for leaf in leaves])
-    return {
-        (g.nodes[leaf][1], other): entry
-        for leaf, row in zip(leaves, rows, strict=True)
-        for other, entry in row.items()
-        if other <= g.nodes[leaf][1]
-    }
+    return [
+        (source, slope) for source, slope in zip(inputs, slopes, strict=False) if g.varies[source] and slope != g.zero
+    ]

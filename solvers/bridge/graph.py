@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 # (operation, detail, children). Children are positions of earlier nodes, so the list is in evaluation order.
-# Leaves: "const" (detail: the number), and "var", "data" and "weight" (detail: which array).
+# Leaves: "const" (detail: the number), and "var" and "data" (detail: which array).
 # A "call" evaluates an external function, and a "part" picks one of its derivatives.
 Node = tuple[str, Any, tuple[int, ...]]
 
@@ -20,13 +20,19 @@ class Graph:
             self.node(operation, detail, *children)
         self.zero, self.one = self.const(0.0), self.const(1.0)
 
+    def copy(self) -> "Graph":
+        other = Graph()
+        other.nodes, other.varies, other._known = self.nodes.copy(), self.varies.copy(), self._known.copy()
+        other.zero, other.one = self.zero, self.one
+        return other
+
     def node(self, operation: str, detail: Any = None, *children: int) -> int:
         key = (operation, detail, children)
         position = self._known.get(key)
         if position is None:
             position = self._known[key] = len(self.nodes)
             self.nodes.append(key)
-            varies = operation == "var" or operation == "weight"
+            varies = operation == "var"
             for child in children:
                 varies = varies or self.varies[child]
             self.varies.append(varies)
@@ -87,12 +93,13 @@ class Graph:
 
     def reachable(self, roots: Iterable[int]) -> list[int]:
         """The nodes that the roots depend on, in evaluation order."""
-        seen, pending = set(), list(roots)
-        while pending:
-            node = pending.pop()
-            if node not in seen:
-                seen.add(node)
-                pending.extend(self.nodes[node][2])
+        seen, nodes = set(roots), self.nodes
+        pending = list(seen)
+        for node in pending:
+            for child in nodes[node][2]:
+                if child not in seen:
+                    seen.add(child)
+                    pending.append(child)
         return sorted(seen)
 
     def extract(self, roots: Sequence[int]) -> tuple[tuple[Node, ...], tuple[int, ...]]:

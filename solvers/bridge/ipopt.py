@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from time import perf_counter, time
+from time import perf_counter
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from lotwise.formulations.errors import InputError
 
 Options = Mapping[str, str | int | float]
+Stop = Callable[[np.ndarray], bool]  # asked at each iteration's point whether to end the run
 
 # A variable shared by every site makes one dense row, which only MUMPS's QAMD ordering handles quickly.
 # Ipopt would let an ipopt.opt in the folder overrule the code, so it reads none; see `options.py`.
@@ -78,7 +79,7 @@ class Run:
 
 
 class _Callbacks:
-    def __init__(self, nlp: Rows, start: np.ndarray, scale: Scale, inside: bool) -> None:
+    def __init__(self, nlp: Rows, start: np.ndarray, scale: Scale, inside: bool, stop: Stop | None) -> None:
         self._nlp, self._x, self._row_size, self._inside = nlp, start.copy(), scale.rows, inside
         self.size = scale.x[nlp.free]
         self._split = int(np.searchsorted(nlp.jacobian_rows, 1))
@@ -86,7 +87,7 @@ class _Callbacks:
         self._hessian_factors = self.size[nlp.hessian_rows] * self.size[nlp.hessian_columns]
         self._last = b""
         self._known: dict[str, np.ndarray] = {}
-        self.iterations, self.seconds, self.deadline = 0, 0.0, np.inf
+        self.iterations, self.seconds, self._stop = 0, 0.0, stop
         self.failure: BaseException | None = None
 
     def point(self, scaled: np.ndarray) -> np.ndarray:
@@ -152,7 +153,7 @@ class _Callbacks:
 
     def intermediate(self, mode: int, iteration: int, *progress: float) -> bool:
         self.iterations = iteration
-        return self.failure is None and time() < self.deadline
+        return self.failure is None and not (self._stop and self._stop(self._x))
 
 
 @contextmanager
@@ -205,15 +206,14 @@ def run_ipopt(
     options: Options,
     scale: Scale | None = None,
     duals: Duals | None = None,
-    deadline: float = np.inf,
+    stop: Stop | None = None,
 ) -> Run:
     """Solve from `start`. Exceptions in callbacks, and Ctrl-C, are raised here once Ipopt has stopped."""
     import cyipopt
 
     started = perf_counter()
     scale = scale or Scale(np.ones(len(start)), np.ones(len(nlp.lower) + 1))
-    callbacks = _Callbacks(nlp, start, scale, inside=options.get("bound_relax_factor") == 0)
-    callbacks.deadline = deadline
+    callbacks = _Callbacks(nlp, start, scale, options.get("bound_relax_factor") == 0, stop)
     size, unit, row_size = callbacks.size, scale.rows[0], scale.rows[1:]
     spare = np.zeros(_spare_variables(nlp))
     problem = cyipopt.Problem(

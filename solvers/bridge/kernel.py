@@ -1,108 +1,155 @@
-"""Turn a graph into straight-line NumPy code, or into tapes. Either depends on its shape only, so it is cached."""
+"""Evaluate a graph and its derivatives, by running tapes. Those depend on its shape only, so they are cached."""
 
-from collections.abc import Callable, Generator, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any, NamedTuple, Protocol
+import os
+from collections.abc import Callable, Generator, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache, partial
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from lotwise.solvers.bridge import derivatives
+from lotwise.solvers.bridge import numpy_machine
 from lotwise.solvers.bridge.graph import Graph, Node
+from lotwise.solvers.bridge.tape import Call, Tapes
 
-Evaluation = Generator[list[Any], Any, None]
-
-_CODE = {
-    "const": "float64('{detail!r}')",
-    "var": "x[columns[{detail}]]",
-    "data": "data[{detail}]",
-    "weight": "weights[{detail}]",
-    "add": "{0} + {1}",
-    "sub": "{0} - {1}",
-    "mul": "{0} * {1}",
-    "div": "{0} / {1}",
-    "pow": "{0} ** {1}",
-    "neg": "-{0}",
-    "apply": "{detail}({0})",
-    "call": "functions[{detail}]({all}, order={order})",
-    "part": "{0}[{detail}]",
-}
-_NAMESPACE = {name: getattr(np, name) for name in (*derivatives.SLOPES, "float64")}
+Evaluation = Generator[list[np.ndarray], Any, None]
+_TERMS_FOR_A_THREAD, _CORES = 1000, min(os.cpu_count() or 1, 4)
 
 
-class Kernel(Protocol):
-    """`bind(columns, data, functions)` gives a function of x whose generator yields, in turn, the outputs,
-    their gradients' entries, and then the Hessian's entries for each list of weights that it is sent.
-    """
+class Leaves(NamedTuple):
+    """What a graph's variables, data and calls stand for."""
 
-    gradient_entries: list[tuple[int, int]]  # (output, variable leaf)
-    hessian_entries: list[tuple[int, int]]  # (variable leaf, variable leaf)
-
-    def bind(self, columns: list, data: list, functions: list, /) -> Callable[[np.ndarray], Evaluation]: ...
+    columns: list[np.ndarray]
+    data: list[np.ndarray]
+    functions: list[Callable[..., Any]]
 
 
-class Taping(NamedTuple):
-    """A lane for each output, the same for those of one length, and each function's power if it is a power loss."""
+class _Table:
+    """The values of some of a lane's terms at one point, and the external functions' jets that have more to give."""
 
-    lanes: tuple[int, ...]
-    powers: tuple[int | None, ...]
+    def __init__(self, first: int, rows: np.ndarray) -> None:
+        self.first, self.rows = first, rows
+        self.jets: list[tuple[Call, Any]] = []
 
-
-@dataclass
-class _NumpyKernel:
-    bind: Callable[..., Callable[[np.ndarray], Evaluation]]
-    gradient_entries: list[tuple[int, int]]
-    hessian_entries: list[tuple[int, int]]
-
-
-def _stage(graph: Graph, nodes: Sequence[int], kept: set[int], order: int, indent: int) -> list[str]:
-    """Code for these nodes. Scratch vectors are freed after their last use, so that memory stays warm."""
-    last_use = {child: node for node in nodes for child in graph.nodes[node][2]}
-    scratch = set(nodes) - kept
-    lines = []
-    for node in nodes:
-        operation, detail, children = graph.nodes[node]
-        names = [f"v{child}" for child in children]
-        lines.append(f"v{node} = " + _CODE[operation].format(*names, all=", ".join(names), detail=detail, order=order))
-        lines += [f"del v{child}" for child in set(children) & scratch if last_use[child] == node]
-    return [" " * indent + line for line in lines]
+    def take(self, jets: Iterable[tuple[Call, Any]], orders: tuple[int, ...]) -> None:
+        for call, jet in jets:
+            for key, row in call.parts.items():
+                if len(key) in orders:
+                    self.rows[row] = jet[key]
 
 
-@lru_cache(maxsize=256)
-def compile_kernel(nodes: tuple[Node, ...], outputs: tuple[int, ...], order: int, taping: Taping | None) -> Kernel:
-    """The kernel for these outputs: their values, and their derivatives up to `order`."""
-    if taping is None:
-        return _as_numpy_code(Graph(nodes), outputs, order)
-    from lotwise.solvers.bridge.taped_kernel import TapedKernel  # Numba is slow to import
+class _Lane:
+    """Tapes, bound to the arrays and functions at their leaves."""
 
-    return TapedKernel(Graph(nodes), outputs, order, *taping)
+    def __init__(self, tapes: Tapes, order: int, compiled: bool, leaves: Leaves) -> None:
+        columns, data = [leaves.columns[k] for k in tapes.variables], [leaves.data[k] for k in tapes.data]
+        count = self._count = max(map(len, columns + data), default=1)
+        self._tapes, self._order, self._functions = tapes, order, leaves.functions
+        self._columns, self._data = (
+            np.array(columns, np.intp).reshape(-1, count),
+            np.array(data, float).reshape(-1, count),
+        )
+        self._machine: Any = numpy_machine
+        self._threads = 1
+        if compiled:
+            from lotwise.formulations.losses import gamma_compiled  # Numba is slow to import
+            from lotwise.solvers.bridge import compiled_machine
+
+            self._machine, self._fill_losses = compiled_machine, gamma_compiled.fill
+            self._threads = min(count // _TERMS_FOR_A_THREAD, _CORES)
+        pieces = -(-count // self._machine.TERMS_IN_A_TABLE)
+        ends = [count * k // pieces for k in range(pieces + 1)]
+        self._spans = list(pairwise(ends))
+        self._tables: dict[int, _Table] = {}  # kept only where derivatives will be asked for
+
+    def _for_each_span(self, work: Callable[[int, int], None]) -> None:
+        if self._threads < 2:
+            for span in self._spans:
+                work(*span)
+            return
+        # The threads end with the call, so that the process can still be forked.
+        with ThreadPoolExecutor(self._threads) as pool:
+            list(pool.map(np.errstate(all="ignore")(work), *zip(*self._spans, strict=True)))
+
+    def values(self, x: np.ndarray) -> np.ndarray:
+        out = np.empty((len(self._tapes.outputs), self._count))
+        self._for_each_span(partial(self._fill, x, out))
+        return out
+
+    def _fill(self, x: np.ndarray, out: np.ndarray, first: int, last: int) -> None:
+        tapes = self._tapes
+        table = self._tables.get(first) or _Table(first, np.empty((self._machine.height(tapes), last - first)))
+        rows, table.jets = table.rows, []
+        self._machine.load(rows, x, self._columns, self._data, first)
+        for wave in tapes.waves:
+            self._machine.run(rows, wave.steps, tapes.numbers)
+            calls = wave.other_calls
+            if wave.loss_calls and self._fill_losses(rows, wave.losses, self._order > 0):
+                calls = calls + [call for call in wave.loss_calls if np.isnan(rows[call.parts[()]]).any()]
+            jets = [(call, self._functions[call.function](*rows[call.arguments], order=self._order)) for call in calls]
+            table.take(jets, (0,))
+            table.jets += jets
+        out[:, first:last] = rows[tapes.outputs]
+        if self._order:
+            self._tables[first] = table
+
+    def derivatives(self, order: int, weights: Sequence[Any] = ()) -> np.ndarray:
+        """At the point of the last values."""
+        sweep = self._tapes.sweeps[order - 1]
+        out = np.empty((len(sweep.written), self._count))
+
+        def work(first: int, last: int) -> None:
+            table = self._tables[first]
+            table.take(table.jets, (order,))
+            for row, weight in enumerate(weights, self._tapes.weights.start):
+                table.rows[row] = weight[first:last]
+            self._machine.derive(table.rows, sweep, self._tapes.numbers, out, first)
+
+        self._for_each_span(work)
+        return out
 
 
-def _as_numpy_code(graph: Graph, outputs: tuple[int, ...], order: int) -> Kernel:
-    first = derivatives.gradients(graph, outputs) if order else []
-    second = derivatives.hessian(graph, outputs) if order > 1 else {}
-    results = [list(outputs), [entry for gradient in first for entry in gradient.values()], list(second.values())]
+class Kernel:
+    """Outputs of one length share a lane, which has tapes of its own. `powers` is for `Tapes`."""
 
-    done: set[int] = set()
-    stages = []
-    for roots in results:
-        stages.append([node for node in graph.reachable(roots) if graph.varies[node] and node not in done])
-        done.update(stages[-1])
-    every_result = {node for roots in results for node in roots}
-    constants = [node for node in graph.reachable(every_result) if not graph.varies[node]]
+    def __init__(
+        self,
+        nodes: tuple[Node, ...],
+        outputs: tuple[int, ...],
+        order: int,
+        lanes: tuple[int, ...],
+        powers: tuple[int | None, ...],
+    ) -> None:
+        graph, self._order = Graph(nodes), order
+        self._members: list[list[int]] = [[] for _ in set(lanes)]
+        for k, lane in enumerate(lanes):
+            self._members[lane].append(k)
+        self._tapes = [Tapes(graph, [outputs[k] for k in members], order, powers) for members in self._members]
+        self._places = np.argsort([k for members in self._members for k in members]).tolist()
+        self.gradient_entries = [  # (output, variable leaf)
+            (members[k], leaf)
+            for members, tapes in zip(self._members, self._tapes, strict=True)
+            for k, leaf in tapes.gradient_entries
+        ]
+        self.hessian_entries = [entry for tapes in self._tapes for entry in tapes.hessian_entries]
 
-    lines = ["def bind(columns, data, functions):", *_stage(graph, constants, set(constants), 0, 1)]
-    lines.append(" def evaluate(x):")
-    for k, (stage, roots) in enumerate(zip(stages, results, strict=True)):
-        needed_later = {child for later in stages[k + 1 :] for node in later for child in graph.nodes[node][2]}
-        indent = 3 if k == 2 else 2
-        lines += ["  while True:"] if k == 2 else []
-        lines += _stage(graph, stage, needed_later | every_result, order, indent)
-        lines.append(" " * indent + f"weights = yield [{', '.join(f'v{node}' for node in roots)}]")
-    lines.append(" return evaluate")
+    def bind(self, leaves: Leaves, compiled: bool) -> Callable[[np.ndarray], Evaluation]:
+        """A function of x, whose generator yields the outputs, then their gradients' entries, and then the Hessian's
+        entries for each list of weights that it is sent. Only the latest generator can go on to derivatives.
+        """
+        lanes = [_Lane(tapes, self._order, compiled, leaves) for tapes in self._tapes]
 
-    # The source holds only numbers and the fixed strings above, never a name from the user's model.
-    namespace = dict(_NAMESPACE)
-    exec(compile("\n".join(lines), "<lotwise kernel>", "exec"), namespace)
-    entries = [(output, leaf) for output, gradient in enumerate(first) for leaf in gradient]
-    return _NumpyKernel(namespace["bind"], entries, list(second))
+        def evaluate(x: np.ndarray) -> Evaluation:
+            x = np.ascontiguousarray(x, float)
+            values = [row for lane in lanes for row in lane.values(x)]
+            yield [values[place] for place in self._places]
+            weights = yield [row for lane in lanes for row in lane.derivatives(1)]
+            while True:
+                by_lane = zip(lanes, ([weights[k] for k in members] for members in self._members), strict=True)
+                weights = yield [row for lane, own in by_lane for row in lane.derivatives(2, own)]
+
+        return evaluate
+
+
+compile_kernel = lru_cache(maxsize=256)(Kernel)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from lotwise.solvers.bridge.kernel import Evaluation
-from lotwise.solvers.bridge.reader import Reading
+from lotwise.solvers.bridge.reader import Group, Reading
 from lotwise.solvers.bridge.variables import UnsupportedModelError, Variables
 
 
@@ -56,7 +56,7 @@ class Nlp:
         self._kernel, self._evaluate = reading.program.compile(self._outputs, order)
         self._point: np.ndarray | None = None
         self._slopes: np.ndarray | None = None
-        self._at_many: dict[int, Callable[[np.ndarray], Evaluation]] = {}
+        self._at_many: dict[tuple[tuple[int, ...], int], Callable[[np.ndarray], Evaluation]] = {}
 
         rows, columns, coefficients = reading.linear
         rows, columns = rows.astype(np.intp), columns.astype(np.intp)
@@ -146,15 +146,15 @@ class Nlp:
         self._move_to(x)
         return self._rows
 
-    def terms(self, points: np.ndarray) -> np.ndarray:
-        """The value of every nonlinear term, group after group, with a column for each column of `points`."""
-        count = points.shape[1]
-        if count not in self._at_many:
-            self._at_many[count] = self.reading.program.compile_for_many_points(self._outputs, count)
+    def terms(self, points: np.ndarray, groups: Sequence[Group]) -> np.ndarray:
+        """The value of each term of these groups, group after group, with a column for each column of `points`."""
+        key = nodes, count = tuple(group.node for group in groups), points.shape[1]
+        if key not in self._at_many:
+            self._at_many[key] = self.reading.program.compile_for_many_points(nodes, count)
         with np.errstate(all="ignore"):
             values = [
                 group.coefficients[:, None] * np.broadcast_to(output, len(group.rows) * count).reshape(-1, count)
-                for group, output in zip(self.reading.groups, next(self._at_many[count](points.ravel())), strict=True)
+                for group, output in zip(groups, next(self._at_many[key](points.ravel())), strict=True)
             ]
         return np.vstack([np.empty((0, count)), *values])
 

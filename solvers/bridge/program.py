@@ -1,6 +1,7 @@
 """Build one graph for many terms at once, from their shapes and from the templates of formulas."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import reduce
 from typing import Any
 
@@ -11,10 +12,13 @@ from lotwise.formulations.losses.hooks import Hook
 from lotwise.formulations.modelling.components import Column, Total
 from lotwise.solvers.bridge.externals import Layout, UserFunction
 from lotwise.solvers.bridge.graph import Graph, Node
-from lotwise.solvers.bridge.kernel import Evaluation, Kernel, Taping, compile_kernel
-from lotwise.solvers.bridge.shapes import Step, Walker
-from lotwise.solvers.bridge.tape import FUNCTIONS
+from lotwise.solvers.bridge.kernel import Evaluation, Kernel, Leaves, compile_kernel
+from lotwise.solvers.bridge.shapes import Walker
+from lotwise.solvers.bridge.tape import COMPILED_FUNCTIONS
+from lotwise.solvers.bridge.templates import Step
 from lotwise.solvers.bridge.variables import Variables
+
+_NO_LEAVES = np.empty((0, 0))
 
 
 class Program:
@@ -27,10 +31,18 @@ class Program:
         self._sources: list[tuple[int, Column, np.ndarray]] = []
         self.functions: list[Callable[..., Any]] = []
         self._powers: list[int | None] = []
+        self._kernels: dict[tuple[tuple[int, ...], int], tuple[Kernel, bool]] = {}
         self._numbered: dict[Any, int] = {}
         self._families: dict[tuple[int, int], int] = {}
         self._selections: dict[bytes, int] = {}
         self._positions: list[np.ndarray] = []
+
+    def fork(self) -> "Program":
+        """A copy to add to, so that what this has read need not be read again."""
+        other = copy(self)
+        vars(other).update({name: copy(held) for name, held in vars(self).items() if isinstance(held, list | dict)})
+        other.graph = self.graph.copy()
+        return other
 
     def terms(self, steps: Sequence[Step], leaves: np.ndarray, selection: int | None = None) -> int:
         """The node for terms of one shape; `leaves` has a row for each term."""
@@ -65,34 +77,51 @@ class Program:
         return self._family(component, self._select(np.arange(len(component)) if positions is None else positions))
 
     def compile(self, outputs: Sequence[int], order: int) -> tuple[Kernel, Callable[[np.ndarray], Evaluation]]:
-        kernel = self._kernel(outputs, order)
-        with np.errstate(all="ignore"):
-            return kernel, kernel.bind(self.columns, self.data, self.functions)
+        kernel, compiled = self._kernel(tuple(outputs), order)
+        return kernel, kernel.bind(Leaves(self.columns, self.data, self.functions), compiled)
 
     def compile_for_many_points(self, outputs: Sequence[int], count: int) -> Callable[[np.ndarray], Evaluation]:
         """The values alone, of a flattened matrix whose `count` columns are points. Each output is flattened too."""
         columns = [(each[:, None] * count + np.arange(count)).ravel() for each in self.columns]
-        with np.errstate(all="ignore"):
-            return self._kernel(outputs, 0).bind(columns, [each.repeat(count) for each in self.data], self.functions)
+        kernel, compiled = self._kernel(tuple(outputs), 0)
+        return kernel.bind(Leaves(columns, [each.repeat(count) for each in self.data], self.functions), compiled)
 
-    def _kernel(self, outputs: Sequence[int], order: int) -> Kernel:
-        nodes, roots = self.graph.extract(outputs)
-        return compile_kernel(nodes, roots, order, self._taping(nodes, roots))
+    def _kernel(self, outputs: tuple[int, ...], order: int) -> tuple[Kernel, bool]:
+        """The kernel, and whether to run it in compiled loops."""
+        if (outputs, order) not in self._kernels:
+            nodes, roots = self.graph.extract(outputs)
+            compiled = self._can_compile(nodes)
+            powers = tuple(power if compiled else None for power in self._powers)
+            self._kernels[outputs, order] = (
+                compile_kernel(nodes, roots, order, self._lanes(nodes, roots), powers),
+                compiled,
+            )
+        return self._kernels[outputs, order]
 
-    def _taping(self, nodes: Sequence[Node], roots: Sequence[int]) -> Taping | None:
-        """None unless the model's hooks ask for tapes, and nothing in the graph needs NumPy or a user's function."""
-        if not any(isinstance(each, Hook) and each.compiled for each in self._walker.objects.values()):
-            return None
-        if any(isinstance(function, UserFunction) for function in self.functions):
-            return None
+    def _can_compile(self, nodes: Sequence[Node]) -> bool:
+        """Only where the model's hooks ask for it. A user's function may not be safe in threads."""
+        if not any(each.__class__ is Hook and each.compiled for each in self._walker.objects.values()):
+            return False
+        return not any(
+            isinstance(self.functions[detail], UserFunction)
+            if operation == "call"
+            else detail not in COMPILED_FUNCTIONS
+            for operation, detail, _ in nodes
+            if operation == "call" or operation == "apply"
+        )
+
+    def _lanes(self, nodes: Sequence[Node], roots: Sequence[int]) -> tuple[int, ...]:
+        """Numbers that are the same for roots of one length."""
         lengths: list[int] = []
         for operation, detail, children in nodes:
-            if operation == "apply" and detail not in FUNCTIONS:
-                return None
-            leaves = {"var": self.columns, "data": self.data}.get(operation)
-            lengths.append(len(leaves[detail]) if leaves else max([lengths[child] for child in children], default=0))
-        distinct = list(dict.fromkeys(lengths[root] for root in roots))
-        return Taping(tuple(distinct.index(lengths[root]) for root in roots), tuple(self._powers))
+            length = (
+                len((self.columns if operation == "var" else self.data)[detail]) if operation in ("var", "data") else 0
+            )
+            for child in children:
+                length = length or lengths[child]
+            lengths.append(length)
+        lanes: dict[int, int] = {}
+        return tuple(lanes.setdefault(lengths[root], len(lanes)) for root in roots)
 
     def reread_columns(self) -> None:
         """Take up new values in the columns that templates use directly."""
@@ -117,7 +146,7 @@ class Program:
                 node = self._constant(self._total_of_data(component)[positions])
             else:
                 steps, leaves = self._walker.template(component)
-                node = self.terms(steps, np.tile(leaves, (len(positions), 1)), selection)
+                node = self.terms(steps, np.tile(leaves, (len(positions), 1)) if leaves else _NO_LEAVES, selection)
             self._families[key] = node
         return self._families[key]
 
@@ -125,7 +154,8 @@ class Program:
         parts = Program(self.variables, self._walker)
         nodes = [parts.family(part) for part, _ in total.parts]
         assert not any(parts.graph.varies[node] for node in nodes), "a total of variables enters through a state"
-        outputs = next(parts.compile(nodes, 0)[1](np.empty(0)))
+        with np.errstate(all="ignore"):
+            outputs = next(parts.compile(nodes, 0)[1](np.empty(0)))
         return total.of([np.broadcast_to(v, len(part)) for v, (part, _) in zip(outputs, total.parts, strict=True)])
 
     def _variable(self, columns: np.ndarray) -> int:

@@ -17,10 +17,8 @@ from lotwise.formulations.modelling.components import Formula, Member, Total
 from lotwise.formulations.pyomo_types import Expression
 from lotwise.solvers.bridge.derivatives import SLOPES
 from lotwise.solvers.bridge.externals import Argument
+from lotwise.solvers.bridge.templates import Shape, Step, Templates
 from lotwise.solvers.bridge.variables import UnsupportedModelError, Variables
-
-# (operation, detail, earlier steps). The leaves "var", "data" and "member" each take the term's next number.
-Step = tuple[str, Any, tuple[int, ...]]
 
 LONG_SUM = 12  # inside a nonlinear term, a sum of more variables than this becomes a variable of its own
 
@@ -108,13 +106,18 @@ class Walker:
             self.objects[id(formula)] = formula
         return self._templated[id(formula)]
 
-    def template(self, formula: Formula) -> tuple[tuple[Step, ...], list[float]]:
+    def template(self, formula: Formula) -> Shape:
         """The shape that all of a formula's members have."""
         if id(formula) not in self._templates:
-            self._templates[id(formula)] = self.shape(formula.expression(None), template=True)
+            block = formula.parent_block()
+            if id(block) not in self._templates:
+                self._templates[id(block)] = Templates(block, self.objects)
+            self._templates[id(formula)] = self._templates[id(block)].of(
+                formula, lambda: self.shape(formula.expression(None), template=True)
+            )
         return self._templates[id(formula)]
 
-    def shape(self, term: Any, template: bool = False) -> tuple[tuple[Step, ...], list[float]]:
+    def shape(self, term: Any, template: bool = False) -> Shape:
         """The steps that compute the term, and the columns, positions and values at its leaves."""
         self._steps: list[Step] = []
         self._leaves: list[float] = []

@@ -26,9 +26,9 @@ def _by_pyomo(components: Sequence[Any], variables: Variables, x: np.ndarray) ->
 class Tabulators:
     """Gives an array for each of some components, with a value for each row of its block. All share one graph."""
 
-    def __init__(self, variables: Variables) -> None:
+    def __init__(self, variables: Variables, read: Program | None = None) -> None:
         self._walker = Walker(variables, _no_lifting)
-        self._program = Program(variables, self._walker)
+        self._program = read.fork() if read else Program(variables, self._walker)
 
     def of(self, components: Sequence[Any]) -> Callable[[np.ndarray], list[np.ndarray]]:
         """A function of x."""
@@ -41,7 +41,7 @@ class Tabulators:
         def tabulate(x: np.ndarray) -> list[np.ndarray]:
             with np.errstate(all="ignore"):
                 outputs = zip(lengths, next(evaluate(x)), strict=True)
-            values = (out if np.shape(out) == (length,) else np.full(length, out) for length, out in outputs)
+            values = (out if len(out) == length else np.full(length, out) for length, out in outputs)
             return [c.of([next(values) for _ in c.parts]) if isinstance(c, Total) else next(values) for c in components]
 
         return tabulate

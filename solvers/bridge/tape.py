@@ -1,21 +1,25 @@
-"""Write a graph and its derivatives as tapes: lists of steps on the rows of a table, for `machine` to run.
+"""Write a graph and its derivatives as tapes: lists of steps on the rows of a table, for a machine to run.
 
 Only each node's slopes in its own inputs are found as further nodes. The chain rule goes straight onto the tape, which
-takes a tenth of the time that building it as a graph does.
+is far quicker than building it as a graph.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from lotwise.formulations.losses.jet import KEYS
-from lotwise.solvers.bridge.derivatives import partials
+from lotwise.solvers.bridge.derivatives import SLOPES, partials
 from lotwise.solvers.bridge.graph import Graph
 
-NUMBER, ADD, SUB, MUL, DIV, NEG, POW, SQRT, EXP, LOG, ADD_PRODUCT = range(11)
-FUNCTIONS = {"sqrt": SQRT, "exp": EXP, "log": LOG}
-_CODES = {"add": ADD, "sub": SUB, "mul": MUL, "div": DIV, "neg": NEG, "pow": POW, **FUNCTIONS}
+# A step is (operation, the row it writes, a, b, c). Operations have NumPy's names, and take one row from NEG on.
+COMPILED_FUNCTIONS = ("sqrt", "exp", "log")
+_ARITHMETIC = {"add": "add", "sub": "subtract", "mul": "multiply", "div": "divide", "pow": "power", "neg": "negative"}
+OPERATIONS = ("a number", "c + a·b", *_ARITHMETIC.values(), *dict.fromkeys([*COMPILED_FUNCTIONS, *SLOPES]))
+NUMBER, ADD_PRODUCT, ADD, SUB, MUL, DIV, POW, NEG, SQRT, EXP, LOG = range(11)
+_CODES = {name: OPERATIONS.index(_ARITHMETIC.get(name, name)) for name in (*_ARITHMETIC, *SLOPES)}
 Gradient = dict[int, int]  # the row of the derivative in each variable leaf
 
 
@@ -38,11 +42,14 @@ class Wave:
     other_calls: list[Call]
 
 
-@dataclass(frozen=True)
-class Sweep:
-    """Steps from the table of values to derivatives; see `machine.run_in_blocks`."""
+class Sweep(NamedTuple):
+    """Steps from the rows `read` of the values to derivatives in the rows `written`, within `height` rows.
+
+    The first `repeated` steps are those of the sweep before it.
+    """
 
     steps: np.ndarray
+    repeated: int
     read: np.ndarray
     height: int
     written: np.ndarray
@@ -61,10 +68,10 @@ def _as_tape(steps: list[int]) -> np.ndarray:
 class Tapes:
     """For outputs of one length. The table's rows are the variables, the data, the outputs' weights, then the rest.
 
-    `powers` has each function's power if it is a power loss.
+    `powers` has each function's power if it is a power loss for `gamma_compiled` to work out.
     """
 
-    def __init__(self, graph: Graph, outputs: Sequence[int], order: int, powers: Mapping[int, int | None]) -> None:
+    def __init__(self, graph: Graph, outputs: Sequence[int], order: int, powers: Sequence[int | None]) -> None:
         self._graph, self._order, self._powers = graph, order, powers
         self._nodes, self._numbers = graph.reachable(outputs), list[float]()
         leaves = [[node for node in self._nodes if graph.nodes[node][0] == kind] for kind in ("var", "data")]
@@ -156,8 +163,10 @@ class Tapes:
 
     def _end_sweep(self, written: list[int]) -> None:
         tape = _as_tape(self._steps)
-        used = np.unique(np.concatenate([tape[:, 2:].ravel(), written])).astype(np.int64)
-        self.sweeps.append(Sweep(tape, used[used < self.height], self._next_row, np.array(written, np.int64)))
+        used = np.zeros(max(self._next_row, len(self._numbers)), bool)
+        used[tape[:, 2:]] = used[written] = True
+        repeated, read = len(self.sweeps[-1].steps) if self.sweeps else 0, np.flatnonzero(used[: self.height])
+        self.sweeps.append(Sweep(tape, repeated, read, self._next_row, np.array(written, np.intp)))
 
     def _row_of(self, node: int) -> int:
         if node not in self._rows:
@@ -171,14 +180,15 @@ class Tapes:
         steps, one = self._steps, self._one
         for key, row in rows.items():
             total = totals.get(key)
-            if total is not None and total >= own_from:
-                steps += (ADD_PRODUCT, total, factor, row, total)
-            elif total is None and (factor == one or row == one):
-                totals[key] = row if factor == one else factor
+            plain = row if factor == one else factor if row == one else None
+            if total is None and plain is not None:
+                totals[key] = plain
+                continue
+            to = totals[key] = total if total is not None and total >= own_from else self._new_rows()
+            if total is None:
+                steps += (MUL, to, factor, row, 0)
             else:
-                totals[key] = new = self._next_row
-                self._next_row += 1
-                steps += (MUL, new, factor, row, 0) if total is None else (ADD_PRODUCT, new, factor, row, total)
+                steps += (ADD_PRODUCT, to, factor, row, total) if plain is None else (ADD, to, total, plain, 0)
 
     def _write_gradients(self, nodes: Sequence[int]) -> None:
         for node in nodes:
@@ -196,8 +206,11 @@ class Tapes:
         adjoints: dict[int, int] = {}
         for k, node in enumerate(outputs):
             self._add_times(adjoints, self._one, {node: self.weights.start + k}, self._next_row)
-        varying = [node for node in reversed(self._nodes) if self._graph.varies[node]]
-        for node in varying:
+        varying = []
+        for node in reversed(self._nodes):
+            if node not in adjoints or node not in self._slopes:
+                continue
+            varying.append(node)
             for source, slope in self._slopes[node]:
                 self._add_times(adjoints, adjoints[node], {source: self._rows[slope]}, self._next_row)
         pulls: dict[int, Gradient] = {}

@@ -16,6 +16,7 @@ from lotwise.solvers.bridge.ipopt import (
     Options,
     Run,
     Scale,
+    Stop,
     run_ipopt,
 )
 from lotwise.solvers.bridge.nlp import Nlp
@@ -76,12 +77,12 @@ def doubt(nlp: Nlp, run: Run, options: Options, scale: Scale | None) -> str | No
 
 
 def checked_run(
-    nlp: Nlp, start: np.ndarray, options: Options, scale: Scale | None, duals: Duals | None, deadline: float = np.inf
+    nlp: Nlp, start: np.ndarray, options: Options, scale: Scale | None, duals: Duals | None, stop: Stop | None = None
 ) -> Run:
     """A run whose status can be believed. Ipopt is spared if nothing can move or the bounds contradict each other."""
     crossed = bool((nlp.x_lower > nlp.x_upper).any() or (nlp.lower > nlp.upper).any())
     if len(nlp.free) and not crossed:
-        run = run_ipopt(nlp, start, options, scale, duals, deadline)
+        run = run_ipopt(nlp, start, options, scale, duals, stop)
     else:
         values = nlp.values(start)
         slack = 1e-8 * np.maximum(np.abs(values[1:]), 1.0)

@@ -24,6 +24,7 @@ COLD: Options = {
 }
 NEARLY_WARM: Options = {"mu_init": 1e-5, "bound_push": 1e-4, "bound_mult_init_method": "mu-based"}
 _MOST_BOXES = 40
+_SAME_POINT = 0.03  # of each variable's typical size
 
 
 def warm_options(barrier: float) -> dict[str, str | int | float]:
@@ -59,8 +60,8 @@ class OutOfTimeError(Exception):
     """The time limit has passed. Whoever holds the best policy so far catches this."""
 
 
-class OutOfIterationsError(Exception):
-    """An attempt has used the iterations that it was allowed."""
+class AbandonedError(Exception):
+    """An attempt has used the iterations that it was allowed, or has come to an optimum that is known."""
 
 
 class Descent:
@@ -74,8 +75,15 @@ class Descent:
         self.last: Run | None = None
         self.stepped_to: list[np.ndarray] = []  # where each search in short steps last stood
         self.iterations_left = np.inf
+        self.known: list[np.ndarray] = []  # optima that a further start need not find again
         self.own_start = False  # whether a start that is not near is the formulation's own, which is not far either
         self.first_barrier: Options = {}  # a lower one, for a start that is near but has no multipliers
+
+    def _is_known(self, x: np.ndarray) -> bool:
+        return any(np.all(np.abs(x - known) < _SAME_POINT * self.scale.x) for known in self.known)
+
+    def stops_at(self, x: np.ndarray) -> bool:
+        return time() >= self.deadline or self._is_known(x)
 
     def check_time(self) -> None:
         if time() >= self.deadline:
@@ -84,12 +92,12 @@ class Descent:
     def run(self, x: np.ndarray, options: Options, duals: Duals | None = None) -> Run:
         self.check_time()
         options = {**options, "max_iter": int(min(float(options["max_iter"]), self.iterations_left)), **self.options}
-        run = self.last = self.effort.count(checked_run(self.space.nlp, x, options, self.scale, duals, self.deadline))
+        run = self.last = self.effort.count(checked_run(self.space.nlp, x, options, self.scale, duals, self.stops_at))
         self.iterations_left -= run.iterations
         if not converged(run):
             self.check_time()
-            if self.iterations_left <= 0:
-                raise OutOfIterationsError
+            if self.iterations_left <= 0 or self._is_known(run.x):
+                raise AbandonedError
         return run
 
     def smooth(self, x: np.ndarray, near: bool, duals: Duals | None, tolerance: Options) -> Run:

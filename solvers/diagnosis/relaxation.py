@@ -87,7 +87,7 @@ def relax(
         # The slacks begin at what the start lacks, so that Ipopt begins at a feasible point.
         padded = np.append(start, elastic.lacking(start) / elastic.size)
         options = {**COLD, "tol": 1e-7, "acceptable_tol": 1e-4, "acceptable_iter": 3, "max_iter": most_iterations}
-        run = descent.effort.count(run_ipopt(elastic, padded, options, elastic.scale, deadline=descent.deadline))
+        run = descent.effort.count(run_ipopt(elastic, padded, options, elastic.scale, stop=descent.stops_at))
         descent.check_time()
         if converged(run):
             x, slack = np.split(run.x, [len(start)])

@@ -38,12 +38,16 @@ class SiteMoves:
         owner[self.columns] = np.arange(self.count)
 
         program, pairs, start = nlp.reading.program, [], 0
+        self._groups = []  # those that some site has a part in
         for group in nlp.reading.groups:
             nodes = (program.graph.nodes[node] for node in program.graph.reachable([group.node]))
             leaves = [program.columns[leaf] for operation, leaf, _ in nodes if operation == "var"]
+            if not any((owner[leaf] >= 0).any() for leaf in leaves):
+                continue
+            self._groups.append(group)
             pairs += [(start + np.arange(len(leaf))) * (self.count + 1) + owner[leaf] + 1 for leaf in leaves]
             start += len(group.rows)
-        term_rows = np.concatenate([group.rows for group in nlp.reading.groups])
+        term_rows = np.concatenate([np.empty(0, np.intp), *(group.rows for group in self._groups)])
         rows, self._linear_columns, self._linear = nlp.linear.row, nlp.linear.col, nlp.linear.data
         pairs.append((start + np.arange(len(rows))) * (self.count + 1) + owner[self._linear_columns] + 1)
         terms, sites = np.divmod(np.unique(np.concatenate(pairs)), self.count + 1)
@@ -79,7 +83,7 @@ class SiteMoves:
 
     def _term_values(self, points: np.ndarray) -> np.ndarray:
         linear = self._linear[:, None] * points[self._linear_columns]
-        return np.vstack([self.space.nlp.terms(points), linear])[self._terms]
+        return np.vstack([self.space.nlp.terms(points, self._groups), linear])[self._terms]
 
     def _probe(self, x: np.ndarray, moves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The change in each cell under each move, and which moves stay in bounds. The first move is to stay."""

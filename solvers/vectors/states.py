@@ -8,11 +8,16 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from lotwise.formulations.modelling.components import Total
 from lotwise.formulations.pyomo_types import Component
 from lotwise.solvers.bridge.nlp import Nlp
 
 Name = tuple[str, str]  # "sites" or "hubs", and a component of that block
 _SETTLED, _MOST_SUBSTITUTIONS = 1e-11, 40
+
+
+def _implied(state: Name) -> Name:
+    return state[0], f"implied_{state[1]}"
 
 
 class Vectors(Protocol):
@@ -37,24 +42,31 @@ class States:
         every = np.concatenate([np.empty(0, np.intp), *(space.columns[state] for state in space.states)])
         self._loose = ~space.fixed[every]
         self._columns = every[self._loose]
-        # Orders pass up the levels and waits pass down, so without lost sales this many substitutions settle all.
-        self._passes = levels * (1 if len(space.states) == 1 else 2)
+        # Sums over the sites below come first, so that a hub's other states follow them in the same pass.
+        sums = [name for name in space.states if isinstance(space.component(_implied(name)), Total)]
+        self._stages = [stage for stage in (sums, [name for name in space.states if name not in sums]) if stage]
+        # Orders pass up the levels and waits pass down, so without lost sales this many passes settle all.
+        self._passes = 2 * levels - 1 if sums else levels
 
-    def _implied(self, x: np.ndarray) -> np.ndarray:
-        names = [(part, f"implied_{name}") for part, name in self._space.states]
-        return np.concatenate(self._space.tabulate(names, x))[self._loose]
+    def _substituted(self, x: np.ndarray) -> np.ndarray:
+        space, x = self._space, x.copy()
+        for stage in self._stages:
+            for name, implied in zip(stage, space.tabulate([_implied(name) for name in stage], x), strict=True):
+                columns = space.columns[name]
+                x[columns] = np.where(space.fixed[columns], x[columns], implied)
+        return x
 
     def hold(self, x: np.ndarray) -> bool:
         """Whether x is settled."""
         if len(self._space.states) < 2:
             return True
-        miss = np.abs(x[self._columns] - self._implied(x))
+        miss = np.abs(x - self._substituted(x))[self._columns]
         return bool(np.all(miss <= 1e-6 * self._space.steps(x)[self._columns]))
 
     def roughly_settled(self, x: np.ndarray) -> np.ndarray:
         x = x.copy()
         for _ in range(self._passes if len(self._columns) else 0):
-            x[self._columns] = self._implied(x)
+            x = self._substituted(x)
         return x
 
     def settled(self, x: np.ndarray) -> np.ndarray:
@@ -63,11 +75,11 @@ class States:
             return x
         size, misses = self._space.steps(x)[self._columns], [np.inf] * 4
         for _ in range(_MOST_SUBSTITUTIONS):
-            implied = self._implied(x)
-            misses.append(np.abs((implied - x[self._columns]) / size).max())
+            implied = self._substituted(x)
+            misses.append(np.abs((implied - x)[self._columns] / size).max())
             if not misses[-1] < misses[-5] / 10:
                 break
-            x[self._columns] = implied
+            x = implied
             if misses[-1] < self.tolerance:
                 return x
         return self._by_newton(x)

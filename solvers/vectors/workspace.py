@@ -29,7 +29,7 @@ class Workspace:
         self.columns = {name: self.variables.columns(self.component(name)) for name in self.decisions + self.states}
         self.fixed = np.array([member.fixed for member in self.variables.members], dtype=bool)
         self.followers = States(self, len(model.problem.tree.levels))
-        self._tabulators = Tabulators(self.variables)
+        self._tabulators: Tabulators | None = None
         self._tables: dict[tuple[Name, ...], Callable[[np.ndarray], list[np.ndarray]]] = {}
 
     def component(self, name: Name) -> Component:
@@ -48,11 +48,13 @@ class Workspace:
         """Read the model's parameters again."""
         if self.has_nlp:
             self.nlp.rebind()
-        self._tabulators, self._tables = Tabulators(self.variables), {}
+        self._tabulators, self._tables = None, {}
 
     def tabulate(self, names: Sequence[Name], x: np.ndarray) -> list[np.ndarray]:
         key = tuple(names)
         if key not in self._tables:
+            if self._tabulators is None:
+                self._tabulators = Tabulators(self.variables, self.nlp.reading.program if self.has_nlp else None)
             self._tables[key] = self._tabulators.of([self.component(name) for name in names])
         return self._tables[key](x)
 

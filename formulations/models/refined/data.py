@@ -1,12 +1,16 @@
 """The columns of the refined formulation that follow from a problem's inputs."""
 
+from collections.abc import Mapping
+
 import numpy as np
+import pandas as pd
 
 from lotwise.formulations.inputs.problem import PARTS, Problem, columns, is_gamma
 from lotwise.formulations.inputs.tree import OUTSIDE
 from lotwise.formulations.models.correlation import covariance_below, loadings
 from lotwise.formulations.models.reorder_policy import economic_quantity
-from lotwise.formulations.models.supply_tree import as_sites, parts_of
+
+Tables = Mapping[str, pd.DataFrame]  # from `tables_of`
 
 # Any less could not be told from 0, where the cost is flat because every review orders or nothing is worth stocking.
 LEAST_SHARE_OF_EOQ, _LEAST_SHARE_OF_PERIOD_SD = 0.01, 0.05
@@ -37,58 +41,58 @@ def planning_sd(problem: Problem, part: str) -> np.ndarray:
     return np.where(planned > 0, planned, _own(problem, part, "demand_sd"))
 
 
-def lowest_points(problem: Problem, part: str) -> np.ndarray:
+def lowest_points(problem: Problem, tables: Tables, part: str) -> np.ndarray:
     """The lowest reorder points at which the derivation holds.
 
     Where customers leave, a site's position all but stops at 0. Its orders then stop too, so its supplier's
     backlog stops at about one order from each site, and a reorder point below that might never be reached.
     """
-    leaves = {each: columns(as_sites(problem, each), "backorder_fraction")[0] < 1 for each in parts_of(problem)}
+    leaves = {each: columns(tables[each], "backorder_fraction")[0] < 1 for each in tables}
     if part == "sites":
         return np.where(leaves[part], 0.0, -np.inf)
     tree = problem.tree
-    half_orders = sum(tree.direct[each] @ economic_quantity(as_sites(problem, each)) / 2 for each in PARTS)
+    half_orders = sum(tree.direct[each] @ economic_quantity(tables[each]) / 2 for each in PARTS)
     return np.select(
         [leaves[part], tree.totals(*(1.0 * leaves[each] for each in PARTS)) > 0], [0.0, -half_orders], -np.inf
     )
 
 
-def least_quantities(problem: Problem, part: str) -> np.ndarray:
-    table = as_sites(problem, part)
+def least_quantities(problem: Problem, tables: Tables, part: str) -> np.ndarray:
+    table = tables[part]
     period_sd = columns(table, "demand_sd")[0] * np.sqrt(problem.given(part, "review_period"))
     return np.maximum(LEAST_SHARE_OF_EOQ * economic_quantity(table), _LEAST_SHARE_OF_PERIOD_SD * period_sd)
 
 
-def _mean_below(problem: Problem, values: dict[str, np.ndarray]) -> np.ndarray:
+def _mean_below(problem: Problem, tables: Tables, values: dict[str, np.ndarray]) -> np.ndarray:
     """For each hub, the mean by demand over the sites that it supplies directly. Its own customers count as 0."""
-    demand = {part: columns(as_sites(problem, part), "demand_mean")[0] for part in PARTS}
+    demand = {part: columns(tables[part], "demand_mean")[0] for part in PARTS}
     return sum(problem.tree.direct[part] @ (demand[part] * values[part]) for part in PARTS) / demand["hubs"]
 
 
-def pulses(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+def pulses(problem: Problem, tables: Tables) -> tuple[np.ndarray, np.ndarray]:
     """For each hub: the time between the moments at which orders reach it, and the share of those that a site skips."""
     periods = {part: problem.given(part, "review_period") for part in PARTS}
     own, pulse = periods["hubs"], np.zeros(len(problem.hubs))
     for _ in problem.tree.levels:
-        pulse = _mean_below(problem, periods)
+        pulse = _mean_below(problem, tables, periods)
         periods["hubs"] = np.maximum(own, pulse)
     ordering = {}
     for part in PARTS:
-        table = as_sites(problem, part)
+        table = tables[part]
         period_demand = columns(table, "demand_mean")[0] * periods[part]
         ordering[part] = period_demand / np.hypot(period_demand, economic_quantity(table))
-    return pulse, 1 - _mean_below(problem, ordering)
+    return pulse, 1 - _mean_below(problem, tables, ordering)
 
 
-def _of_a_hub(problem: Problem) -> dict[str, np.ndarray]:
+def _of_a_hub(problem: Problem, tables: Tables) -> dict[str, np.ndarray]:
     tree, loading, sells = problem.tree, loadings(problem), problem.sells("hubs")
     spread = {part: planning_sd(problem, part) for part in PARTS}
     means = {part: _own(problem, part, "demand_mean") for part in PARTS}
     errors = {part: means[part] * problem.given(part, "level_error") for part in PARTS}
-    total, (pulse, sparse_orders) = tree.totals(*means.values()), pulses(problem)
+    total, (pulse, sparse_orders) = tree.totals(*means.values()), pulses(problem, tables)
     level_variance = tree.totals(*(errors[part] ** 2 for part in PARTS)) + covariance_below(problem, errors, loading)
     shared_tail = (means[part] * problem.given(part, "tail_weight") * loading[part] for part in PARTS)
-    (beta,) = columns(as_sites(problem, "hubs"), "backorder_fraction")
+    (beta,) = columns(tables["hubs"], "backorder_fraction")
     return {
         "pulse": pulse,
         "sparse_orders": sparse_orders,
@@ -102,10 +106,10 @@ def _of_a_hub(problem: Problem) -> dict[str, np.ndarray]:
     }
 
 
-def derived_columns(problem: Problem, part: str) -> dict[str, np.ndarray]:
-    table, review = as_sites(problem, part), problem.given(part, "review_period")
+def derived_columns(problem: Problem, tables: Tables, part: str) -> dict[str, np.ndarray]:
+    table, review = tables[part], problem.given(part, "review_period")
     if part == "hubs":
-        own = _of_a_hub(problem)
+        own = _of_a_hub(problem, tables)
         pulse, stepwise = own["pulse"], np.zeros(len(table))
     else:
         D, spread = columns(table, "demand_mean")[0], planning_sd(problem, part)
@@ -157,16 +161,16 @@ def _in_whole_units(problem: Problem, part: str) -> np.ndarray:
     return counted & (problem.given(part, "pack_size") % 1 == 0) & (problem.given(part, "production_rate") == 0)
 
 
-def whole_unit_columns(problem: Problem, part: str) -> dict[str, np.ndarray]:
+def whole_unit_columns(problem: Problem, tables: Tables, part: str) -> dict[str, np.ndarray]:
     """`half` is what a whole-unit position gains on a continuous one, and `counted` the weight of exact measures."""
-    table, whole = as_sites(problem, part), _in_whole_units(problem, part)
+    table, whole = tables[part], _in_whole_units(problem, part)
     D, S, l, spread = columns(table, "demand_mean", "demand_sd", "lead_time", "lead_time_sd")
     period = problem.given(part, "review_period")
     at_stake = S * S * (l + period) + (D * spread) ** 2 + (S * S / D) ** 2
     if part == "hubs":
-        tree, period = problem.tree, np.maximum(period, pulses(problem)[0])
+        tree, period = problem.tree, np.maximum(period, pulses(problem, tables)[0])
         whole = tree.totals(1.0 * ~_in_whole_units(problem, "sites"), 1.0 * ~whole) == 0
-        batching = sum(tree.direct[each] @ economic_quantity(as_sites(problem, each)) ** 2 / 6 for each in PARTS)
+        batching = sum(tree.direct[each] @ economic_quantity(tables[each]) ** 2 / 6 for each in PARTS)
         at_stake = at_stake + batching
     weight = whole * (1 - _ramp(at_stake, _COUNTED_UP_TO, _SMOOTH_FROM))
     counted = weight if part == "sites" else weight * (period == 0) * ~problem.sells(part)

@@ -22,24 +22,24 @@ from lotwise.formulations.modelling.components import Rule
 from lotwise.formulations.modelling.compose import compose
 from lotwise.formulations.models.refined import data, site, supply
 from lotwise.formulations.models.reorder_policy import COSTS, POLICY_MEASURES, join, policy_block
-from lotwise.formulations.models.supply_tree import DEMAND_DETAIL, as_sites, pooled_demand
+from lotwise.formulations.models.supply_tree import DEMAND_DETAIL, pooled_demand, tables_of
 from lotwise.formulations.pyomo_types import Block
 
 
-def _block(problem: Problem, part: str, **measures: Rule) -> Block:
-    table = as_sites(problem, part)
+def _block(problem: Problem, tables: data.Tables, part: str, **measures: Rule) -> Block:
+    table = tables[part]
     block = policy_block(
         table,
         problem.given(part, "production_rate"),
-        data.least_quantities(problem, part),
-        data.lowest_points(problem, part),
+        data.least_quantities(problem, tables, part),
+        data.lowest_points(problem, tables, part),
     )
     options = [
         name for name in ("lead_time_sd", "review_period", *DEMAND_DETAIL) if name in problem.schema.fields(part)
     ]
     add_inputs(block, **{name: problem.given(part, name) for name in options})
-    block.roles.whole_units = data.whole_unit_columns(problem, part)
-    add_data(block, **data.derived_columns(problem, part), **dict.fromkeys(block.roles.whole_units, 0.0))
+    block.roles.whole_units = data.whole_unit_columns(problem, tables, part)
+    add_data(block, **data.derived_columns(problem, tables, part), **dict.fromkeys(block.roles.whole_units, 0.0))
     add_data(block, up_to=problem.orders_up_to(part))
     block.roles.inputs["up_to"] = "order_rule"
     add_losses(block, is_gamma(table, default=True), *POWERS, compiled=True)
@@ -51,9 +51,10 @@ def _block(problem: Problem, part: str, **measures: Rule) -> Block:
     return block
 
 
-def _site_block(problem: Problem) -> Block:
+def _site_block(problem: Problem, tables: data.Tables) -> Block:
     block = _block(
         problem,
+        tables,
         "sites",
         fill_rate=lambda s: 1 - s.unmet,
         backorders=lambda s: s.backlog,
@@ -95,10 +96,11 @@ def _add_orders_received(problem: Problem, sites: Block, hubs: Block) -> None:
 
 
 def build(problem: Problem) -> Block:
-    sites = _site_block(problem)
+    tables = tables_of(problem)
+    sites = _site_block(problem, tables)
     if not len(problem.hubs):
         return compose(problem, sites)
-    hubs = _block(problem, "hubs", **supply.HUB_MEASURES)
+    hubs = _block(problem, tables, "hubs", **supply.HUB_MEASURES)
     join(problem, sites, hubs)
     add_formulas(sites, **supply.ORDERS)
     add_formulas(hubs, **supply.ORDERS, **supply.DEMAND_AT_A_HUB, **supply.WAITS)

@@ -17,16 +17,16 @@ from lotwise.operations.pricing import point_of, priced, read_result, workspace_
 from lotwise.reports.result import Result
 from lotwise.solvers.bridge.ipopt import Duals, Options
 from lotwise.solvers.bridge.suffixes import load_solution
-from lotwise.solvers.heuristics import COARSE, CONVERGED, ROUGH
+from lotwise.solvers.heuristics import COARSE, CONVERGED, LOOSE, ROUGH
 from lotwise.solvers.joint import Solution, solve_jointly, without_a_solution
 from lotwise.solvers.models import MODELS, Formulation
+from lotwise.solvers.starts.newton_start import FEWEST_SITES
 from lotwise.solvers.starts.repair import repaired
 from lotwise.solvers.starts.safety_stock import USUAL_HUB_FILL_RATE
 from lotwise.solvers.vectors.constraint_table import constraint_table
 from lotwise.solvers.vectors.workspace import Workspace
 
 SECOND_START_UP_TO = 300  # sites in one network or tied problem; beyond, it would take most of the time
-_COARSE_START_ABOVE = 300  # sites in the model; with fewer, the heuristic's last rounds cost little
 _SECOND_OWN_START_UP_TO = 8  # sites to a hub; with more, whether it holds stock is no longer a close choice
 PROVEN_GAP = 1e-3
 
@@ -81,12 +81,12 @@ def first_point(space: Workspace, x: np.ndarray, near: bool = False) -> tuple[np
     entry = MODELS[problem.model]
     if own_start := entry.formulation(space.model.formulation).own_start:
         return own_start(space, x, USUAL_HUB_FILL_RATE), None
-    # On many sites the heuristic stops early if it breaks a constraint anyway.
-    if near and space.model.expansions and len(problem.sites) > _COARSE_START_ABOVE:
+    # The heuristic stops early if it breaks a constraint anyway.
+    if near and space.model.expansions:
         attempt = entry.heuristic(problem, COARSE)
         if not space.feasible(x := space.placed(attempt.policy, x, keep_fixed=True), space.scale(x)):
             return x, attempt
-    attempt = entry.heuristic(problem, ROUGH)
+    attempt = entry.heuristic(problem, LOOSE if near and len(problem.sites) < FEWEST_SITES else ROUGH)
     return space.placed(attempt.policy, x, keep_fixed=True), attempt
 
 

@@ -3,13 +3,12 @@
 import math
 
 import numpy as np
-from numba import njit
 
-from lotwise.solvers.bridge.tape import ADD, ADD_PRODUCT, DIV, EXP, LOG, MUL, NEG, POW, SQRT, SUB
+from lotwise.formulations.losses.compiling import compiled
+from lotwise.solvers.bridge.tape import ADD, ADD_PRODUCT, DIV, EXP, LOG, MUL, NEG, POW, SQRT, SUB, Sweep, Tapes
 
+TERMS_IN_A_TABLE = 1000
 _BLOCK = 64  # terms whose derivatives stay in the processor's cache
-
-compiled = njit(cache=True, error_model="numpy", nogil=True)
 
 
 @compiled
@@ -25,7 +24,7 @@ def load(table: np.ndarray, x: np.ndarray, columns: np.ndarray, data: np.ndarray
 
 @compiled
 def run(table: np.ndarray, tape: np.ndarray, numbers: np.ndarray) -> None:
-    # Unsigned rows spare each access the check for a negative index, which would keep the loops from vectorising.
+    # A loop is vectorised only if the row that it writes is known to be one that it reads, or is apart from them all.
     width = table.shape[1]
     for step in range(len(tape)):
         code, to, a, b, c = tape[step, 0], tape[step, 1], tape[step, 2], tape[step, 3], tape[step, 4]
@@ -38,6 +37,9 @@ def run(table: np.ndarray, tape: np.ndarray, numbers: np.ndarray) -> None:
         elif code == MUL:
             for i in range(width):
                 table[to, i] = table[a, i] * table[b, i]
+        elif code == ADD and a == to:
+            for i in range(width):
+                table[to, i] += table[b, i]
         elif code == ADD:
             for i in range(width):
                 table[to, i] = table[a, i] + table[b, i]
@@ -69,7 +71,7 @@ def run(table: np.ndarray, tape: np.ndarray, numbers: np.ndarray) -> None:
 
 
 @compiled
-def run_in_blocks(
+def _run_in_blocks(
     table: np.ndarray,
     tape: np.ndarray,
     numbers: np.ndarray,
@@ -79,12 +81,11 @@ def run_in_blocks(
     out: np.ndarray,
     first: int,
 ) -> None:
-    """Run a tape that needs `height` rows, from the rows `read` of the table. The rows `written` go to `out`."""
     count = table.shape[1]
-    scratch = np.empty((height, min(count, _BLOCK)))
+    scratch = np.empty((height, count if count < _BLOCK else _BLOCK))
     width = scratch.shape[1]
-    for start in range(0, count, width):
-        start = min(start, count - width)  # the last block overlaps the one before it
+    for end in range(width, count + width, width):
+        start = (end if end < count else count) - width  # the last block overlaps the one before it
         for row in read:
             source, target = table[row, start:], scratch[row]
             for i in range(width):
@@ -94,3 +95,12 @@ def run_in_blocks(
             source, target = scratch[written[k]], out[k, first + start :]
             for i in range(width):
                 target[i] = source[i]
+
+
+def height(tapes: Tapes) -> int:
+    return tapes.height
+
+
+def derive(table: np.ndarray, sweep: Sweep, numbers: np.ndarray, out: np.ndarray, first: int) -> None:
+    """Write the sweep's derivatives to the columns of `out` from `first` on. Repeated steps are run again."""
+    _run_in_blocks(table, sweep.steps, numbers, sweep.read, sweep.height, sweep.written, out, first)
