@@ -109,7 +109,9 @@ class Descent:
             run = self.run(warm[0], warm_options(1e-4 if duals else LAST_BARRIER) | dict(tolerance), warm[1])
             if converged(run):
                 return run
-        run = self.run(x, {**COLD, **self.first_barrier, **tolerance})
+        # An own start meets the model's equations, and a step that strays far from them seldom finds its way back.
+        close = {"theta_max_fact": max(2.0, len(self.space.nlp.lower) / 100)} if self.own_start else {}
+        run = self.run(x, {**COLD, **close, **self.first_barrier, **tolerance})
         if converged(run):
             return run
         # From a feasible start, "infeasible" only says that Ipopt stepped to where a fill rate is flat.

@@ -8,6 +8,7 @@ from lotwise.solvers.starts.repair import repaired
 from lotwise.solvers.vectors.constraint_table import describe_rows, infeasible
 
 _HALVINGS, _ROUNDS = 16, 3
+_ROUGH_HALVINGS, _ROUGHLY_SETTLED = 9, 1e-3
 
 
 def _with_minimum_quantities(descent: Descent, x: np.ndarray) -> np.ndarray:
@@ -40,12 +41,22 @@ def by_plain_means(descent: Descent, x: np.ndarray) -> np.ndarray:
     return x
 
 
+def _roughly_mended(descent: Descent, x: np.ndarray) -> np.ndarray:
+    """Enough to tell whether higher reorder points bring x nearer to feasible."""
+    states = descent.space.followers
+    exact, states.tolerance = states.tolerance, _ROUGHLY_SETTLED
+    try:
+        return repaired(descent.space, _with_minimum_quantities(descent, x), descent.scale, _ROUGH_HALVINGS)
+    finally:
+        states.tolerance = exact
+
+
 def diagnose(descent: Descent, starts: list[np.ndarray]) -> np.ndarray | None:
     """A feasible point, or None if the search fails. Raises where every start that settles finds a conflict."""
     space = descent.space
     if not space.soft_rows.any() or not len(space.nlp.free) or (space.nlp.x_lower > space.nlp.x_upper).any():
         return None
-    nearest = relax(descent, space.soft_rows, starts, mend=lambda x: by_plain_means(descent, x))
+    nearest = relax(descent, space.soft_rows, starts, mend=lambda x: _roughly_mended(descent, x))
     if nearest is None or not nearest.shifts.any():
         return None if nearest is None else nearest.x
     rows = describe_rows(space)

@@ -13,6 +13,8 @@ _MOST_TRIED_ALONE, _ITERATIONS_ALONE = 6, 40
 _MOST_SIZES_OFF = 5.0
 _MAY_BE_FLAT = 0.5  # a distance; a fill rate that has fallen to 0 adds 1
 _AGREEING_STARTS = 2  # that must each end in a conflict
+# A step that strays far from the model's equations tends to end where a fill rate is flat.
+_OPTIONS = {**COLD, "tol": 1e-7, "acceptable_tol": 1e-4, "acceptable_iter": 3, "theta_max_fact": 1.0}
 
 
 class _Elastic:
@@ -39,7 +41,7 @@ class _Elastic:
         self._weights = np.ones(len(nlp.lower) + 1)
         self._weights[0] = 1e-10 / descent.scale.rows[0]
         self.scale = Scale(
-            np.concatenate([descent.scale.x, np.ones(len(rows))]), np.concatenate([[1e-4], descent.scale.rows[1:]])
+            np.concatenate([descent.scale.x, np.ones(len(rows))]), np.concatenate([[1e-2], descent.scale.rows[1:]])
         )
 
     def lacking(self, x: np.ndarray) -> np.ndarray:
@@ -81,28 +83,37 @@ def relax(
     mend: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> Relaxation | None:
     """The least relaxation of the soft rows, by squared relative size. None if no start finds one."""
-    rows, found = np.flatnonzero(soft), []
-    elastic = _Elastic(descent, rows, starts[0])
-    for start in starts:
+    elastic, found, ends = _Elastic(descent, np.flatnonzero(soft), starts[0]), [], []
+
+    def search_from(start: np.ndarray) -> list[Relaxation]:
         # The slacks begin at what the start lacks, so that Ipopt begins at a feasible point.
         padded = np.append(start, elastic.lacking(start) / elastic.size)
-        options = {**COLD, "tol": 1e-7, "acceptable_tol": 1e-4, "acceptable_iter": 3, "max_iter": most_iterations}
+        options = {**_OPTIONS, "max_iter": most_iterations}
         run = descent.effort.count(run_ipopt(elastic, padded, options, elastic.scale, stop=descent.stops_at))
         descent.check_time()
-        if converged(run):
-            x, slack = np.split(run.x, [len(start)])
-            shifts = np.zeros(len(soft))
-            shifts[rows] = np.where(
-                np.abs(slack) > max(TOLERANCE, 1e-4 * np.abs(slack).max()), slack * elastic.size, 0.0
-            )
-            found.append(Relaxation(x, shifts, float(slack @ slack)))
-            if not shifts.any() or len(found) == _AGREEING_STARTS:
-                break
-    if mend and all(each.shifts.any() for each in found):
-        # An end that is further from feasible than a start, or than itself mended, has stalled on a flat fill rate.
-        rivals = [*starts, *(mend(each.x) for each in found if each.distance > _MAY_BE_FLAT)]
-        found = [each for each in found if each.distance <= 1.01 * min(map(elastic.distance, rivals))]
-    return min(found, key=lambda relaxation: relaxation.distance, default=None)
+        x, slack = np.split(run.x, [len(start)])
+        if not converged(run):
+            ends.append(x)
+            return []
+        shifts = np.zeros(len(soft))
+        shifts[soft] = np.where(np.abs(slack) > max(TOLERANCE, 1e-4 * np.abs(slack).max()), slack * elastic.size, 0.0)
+        return [Relaxation(x, shifts, float(slack @ slack))]
+
+    for start in starts:
+        found += search_from(start)
+        if len(found) == _AGREEING_STARTS or any(not each.shifts.any() for each in found):
+            break
+    nearest = min(found, key=lambda relaxation: relaxation.distance, default=None)
+    if not mend or (nearest and not nearest.shifts.any()):
+        return nearest
+    # An end that is further from feasible than a start, or than itself mended, has stalled on a flat fill rate.
+    rivals = [*starts, *([mend(nearest.x)] if nearest and nearest.distance > _MAY_BE_FLAT else [])]
+    least = min(map(elastic.distance, rivals))
+    if nearest and nearest.distance <= 1.01 * least:
+        return nearest
+    rivals += [descent.space.settled(x) for x in ends if np.isfinite(x).all()]
+    again = search_from(min(rivals, key=elastic.distance))
+    return again[0] if again and again[0].distance <= 1.01 * least else None
 
 
 def shifts_alone(descent: Descent, together: Relaxation, families: np.ndarray) -> np.ndarray:

@@ -43,7 +43,7 @@ def repaired(space: Workspace, x: np.ndarray, scale: Scale, halvings: int = 45) 
     for part in reversed(space.parts):
         for name, expansion in space.model.expansions.items():
             rows = np.flatnonzero(owners == name)
-            if len(rows) != len(expansion.rows) or not space.violations(x, scale)[rows].any():
+            if len(rows) != len(expansion.rows) or not (broken := space.violations(x, scale)[rows] > 0).any():
                 continue
             if not (expansion.terms["part"] == part).any():
                 continue
@@ -57,6 +57,8 @@ def repaired(space: Workspace, x: np.ndarray, scale: Scale, halvings: int = 45) 
                 return np.where(too_low, values - nlp.lower[rows], nlp.upper[rows] - values)
 
             most = np.full(len(rows), 16.0)
+            if not ((room(most) >= 0) & broken).any():  # as with a budget, which more stock cannot mend
+                continue
             amounts = bisect(room, 0 * most, most, steps=halvings)
             x = move(np.where(amounts < most, amounts, 0.0))
     return x
