@@ -7,6 +7,7 @@ import numpy as np
 
 from lotwise.solvers.bridge.ipopt import ACCEPTABLE, INFEASIBLE, SOLVED, Duals, Options, Run, Scale
 from lotwise.solvers.bridge.verdict import checked_run
+from lotwise.solvers.starts.repair import repaired
 from lotwise.solvers.starts.warm_start import LAST_BARRIER, warm_point
 from lotwise.solvers.vectors.workspace import TOLERANCE, Workspace
 
@@ -73,7 +74,7 @@ class Descent:
         self.space, self.scale, self.options, self.effort = space, scale, options or {}, Effort()
         self.deadline = deadline  # on the clock of `time.time`, which other processes share
         self.last: Run | None = None
-        self.stepped_to: list[np.ndarray] = []  # where each search in short steps last stood
+        self.stepped_to: list[np.ndarray] = []  # where each search other than Ipopt's own last stood
         self.iterations_left = np.inf
         self.known: list[np.ndarray] = []  # optima that a further start need not find again
         self.own_start = False  # whether a start that is not near is the formulation's own, which is not far either
@@ -105,10 +106,12 @@ class Descent:
         duals, warm = duals if near else None, None
         if near or self.own_start:
             warm = (x, duals) if duals else warm_point(self.space, x, self.scale, near, self.check_time)
-        if warm:
+        if warm and warm[1]:
             run = self.run(warm[0], warm_options(1e-4 if duals else LAST_BARRIER) | dict(tolerance), warm[1])
             if converged(run):
                 return run
+        if warm and self.own_start and not near:
+            x = self._better_of(x, warm[0])
         # An own start meets the model's equations, and a step that strays far from them seldom finds its way back.
         close = {"theta_max_fact": max(2.0, len(self.space.nlp.lower) / 100)} if self.own_start else {}
         run = self.run(x, {**COLD, **close, **self.first_barrier, **tolerance})
@@ -119,6 +122,17 @@ class Descent:
             return run
         stepped = self.in_short_steps(x, tolerance) if feasible else None
         return stepped or self.run(x, {**COLD, **tolerance, "mu_strategy": "adaptive"})
+
+    def _better_of(self, start: np.ndarray, reached: np.ndarray) -> np.ndarray:
+        """Steps that do not settle have often come most of the way."""
+        space = self.space
+        reached = space.settled(reached)
+        if not space.feasible(reached, self.scale):
+            reached = repaired(space, reached, self.scale, halvings=16)
+        if not space.feasible(reached, self.scale) or space.nlp.values(reached)[0] >= space.nlp.values(start)[0]:
+            return start
+        self.stepped_to.append(reached)
+        return reached
 
     def in_short_steps(self, x: np.ndarray, tolerance: Options, widest: float = 0.5) -> Run | None:
         """Solve within a box round the policy, and move the box, where Ipopt's own steps go too far to recover."""

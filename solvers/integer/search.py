@@ -26,6 +26,7 @@ from lotwise.solvers.vectors.workspace import Workspace
 _CLOSE_ENOUGH = 3e-4  # a bound this near the best policy so far cannot improve it usefully
 _PACKED = ("order_quantity", "stock_level")
 _MOST_POLISHING, _POLISHING_WITH_STATES = 3000, 24
+_ITERATIONS_WITH_STATES = 1200  # of Ipopt, in a whole search of the hubs
 _SITES_TRIED, _HUB_POLICIES = 100, (3, 24)  # in a walk, and the fewest and most hub policies that this allows
 _NEAR_CONTINUOUS = 5e-3
 _SETTLED_ENOUGH = 2e-8
@@ -144,7 +145,12 @@ class _Search:
         ]
         patience, idle = int(np.clip((60 if self.moves.interact else 300) // self.moves.count, 1, 100)), 0
         seen: set[tuple[float, ...]] = set()
+        last_iteration = self.descent.effort.iterations + (
+            np.inf if len(self.space.states) < 2 else _ITERATIONS_WITH_STATES
+        )
         while queue and not self.good_enough and len(seen) < max(4 * patience, 8):
+            if self.descent.effort.iterations > last_iteration:
+                break
             _, _, hub_policy, parent = heapq.heappop(queue)
             if hub_policy in seen:
                 continue

@@ -174,6 +174,8 @@ class SiteMoves:
     ) -> np.ndarray | None:
         """One move for each site. Only each site's best few by shadow price are offered, unless those fail."""
         sizes = self.scale.rows[self._shared]
+        # Where the sites' effects on the states are known only to first order, a closer gap would be no truer.
+        gap = 5e-5 if self.count <= 100 and len(self.space.states) < 2 else 5e-4
         few = int(np.clip(400 // self.count, 4, 24))
         for kept in dict.fromkeys((few, max(few, min(len(ranked), _MOST_BINARIES // self.count)))):
             options = (ranked[:kept] * self.count + np.arange(self.count)).ravel()
@@ -190,7 +192,7 @@ class SiteMoves:
                     LinearConstraint(_padded(one_each), 1, 1),
                     LinearConstraint(_padded(rows[1:]), (1e3 * low / sizes)[1:], (1e3 * high / sizes)[1:]),
                 ],
-                options={"mip_rel_gap": 5e-5 if self.count <= 100 else 5e-4, "node_limit": 500},
+                options={"mip_rel_gap": gap, "node_limit": 500},
             )
             if answer.x is not None:
                 picked, chosen = options[answer.x[:-1] > 0.5], np.zeros(self.count, int)

@@ -2,8 +2,8 @@
 
 It takes Newton steps on the optimality conditions, with a barrier. Sites meet only through hubs and a few shared rows,
 so a step costs a 2 × 2 solve for each site and one small shared one: a tenth of an iteration of Ipopt. Each site has a
-trust region of its own, so that one awkward site holds up no other. There is no line search and no guarantee. If the
-steps do not settle they are dropped, and either way Ipopt solves the model.
+trust region of its own, so that one awkward site holds up no other. There is no line search and no guarantee. Whether
+or not the steps settle, Ipopt solves the model.
 """
 
 from collections.abc import Callable
@@ -17,7 +17,7 @@ from lotwise.solvers.vectors.workspace import Workspace
 FEWEST_SITES = 200  # with fewer, Ipopt's own iterations cost no more
 _MOST_STEPS, _FIRST_BARRIER = 60, 1e-2
 _SETTLED, _ROUNDING, _NEAR = 5e-10, 1e-6, 1e-3  # errors: at the end, where no longer falling, and of any use to Ipopt
-_SHARED_REACH = 0.5  # of a shared unknown's typical size
+_SHARED_REACH = (0.03, 0.5)  # the least and the most, of a shared unknown's typical size
 _USUAL_PRICE = 0.3  # of a shared row, in scaled units
 _GIVE = 1e-6  # in a site's own rows; rigid ones would drown its 2 × 2 solve in rounding
 
@@ -30,7 +30,7 @@ class _Regions:
         step, sigma = space.tabulate([("sites", "step"), ("sites", "sigma")], x)
         self._widest = (step + sigma) / scale.x[space.nlp.free[: len(step)]]
         self._along, self._last = self._widest / 2, np.zeros((2, len(step)))
-        self._shared_reach = np.full(self._networks.max(initial=0) + 1, _SHARED_REACH)
+        self._shared_reach = np.full(self._networks.max(initial=0) + 1, _SHARED_REACH[1])
         self._last_shared = np.zeros(len(self._networks))
 
     @property
@@ -50,7 +50,7 @@ class _Regions:
         np.maximum.at(longest, self._networks, np.abs(wanted))
         turned = np.bincount(self._networks, wanted * self._last_shared, len(longest)) < 0
         overshot = turned & (longest > self._shared_reach / 2)
-        self._shared_reach = np.minimum(self._shared_reach * np.where(overshot, 0.5, 1.3), _SHARED_REACH)
+        self._shared_reach = np.clip(self._shared_reach * np.where(overshot, 0.5, 1.3), *_SHARED_REACH)
         self._last_shared = wanted
         return np.minimum(self._shared_reach / longest, 1.0)[self._networks]
 
@@ -167,8 +167,8 @@ def newton_start(
     multipliers: np.ndarray,
     last_barrier: float,
     check_time: Callable[[], None],
-) -> tuple[np.ndarray, Duals] | None:
-    """A nearly optimal point and its multipliers; None if the model has another shape or the steps do not settle."""
+) -> tuple[np.ndarray, Duals | None] | None:
+    """Where the steps end, with the multipliers if they have settled. None if they break down or cannot be taken."""
     if not splits(space):
         return None
     point, last_error = _Iterate(space, x, scale, multipliers), np.inf
@@ -187,4 +187,4 @@ def newton_start(
         except np.linalg.LinAlgError:
             return None
         last_error = error
-    return (point.x, point.duals()) if error < _NEAR else None
+    return (point.x, point.duals() if error < _NEAR else None) if np.isfinite(error) else None

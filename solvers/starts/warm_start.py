@@ -51,8 +51,8 @@ def _centred(nlp: Nlp, x: np.ndarray, scale: Scale, duals: Duals) -> tuple[np.nd
 
 def warm_point(
     space: Workspace, x: np.ndarray, scale: Scale, near: bool, check_time: Callable[[], None]
-) -> tuple[np.ndarray, Duals] | None:
-    """None unless x is `near` the optimum and feasible, or a few cheap steps lead from it to the optimum."""
+) -> tuple[np.ndarray, Duals | None] | None:
+    """x, if it is `near` the optimum and feasible, or else where `newton_start` gets to."""
     if not len(space.nlp.free):
         return None
     with np.errstate(all="ignore"):
