@@ -25,6 +25,7 @@ COLD: Options = {
 }
 NEARLY_WARM: Options = {"mu_init": 1e-5, "bound_push": 1e-4, "bound_mult_init_method": "mu-based"}
 _MOST_BOXES = 40
+_ROUNDING_PER_VARIABLE = 3e-13
 _SAME_POINT = 0.03  # of each variable's typical size
 
 
@@ -107,7 +108,11 @@ class Descent:
         if near or self.own_start:
             warm = (x, duals) if duals else warm_point(self.space, x, self.scale, near, self.check_time)
         if warm and warm[1]:
-            run = self.run(warm[0], warm_options(1e-4 if duals else LAST_BARRIER) | dict(tolerance), warm[1])
+            # A hub's slopes are sums over all its sites, and carry the rounding of each.
+            reachable = {"tol": max(float(COLD["tol"]), _ROUNDING_PER_VARIABLE * len(x))}
+            run = self.run(
+                warm[0], {**warm_options(1e-4 if duals else LAST_BARRIER), **reachable, **tolerance}, warm[1]
+            )
             if converged(run):
                 return run
         if warm and self.own_start and not near:

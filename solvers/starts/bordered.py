@@ -11,6 +11,8 @@ from scipy.sparse.linalg import splu
 from threadpoolctl import ThreadpoolController
 
 _DENSE_UP_TO = 120  # shared unknowns
+# The check that the decisions' curvature is positive is dense. One that passes stands for a step per so many of them.
+_DECISIONS_FOR_A_STEP = 100
 _FLATTEST = 1e-10
 
 
@@ -31,15 +33,19 @@ def _solver_for(matrix: Any) -> Callable[[np.ndarray], np.ndarray]:
         raise np.linalg.LinAlgError(error) from None
 
 
-def _downhill(curvature: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """A solution in which any negative curvature counts as positive."""
+def _is_convex(curvature: np.ndarray) -> bool:
     try:
         np.linalg.cholesky(curvature)
-        return np.linalg.solve(curvature, right)
     except np.linalg.LinAlgError:
-        size = np.sqrt(np.abs(np.diag(curvature)) + 1e-300)
-        values, vectors = np.linalg.eigh(curvature / np.outer(size, size))
-        return vectors @ (vectors.T @ (right / size) / np.maximum(np.abs(values), 1e-8)) / size
+        return False
+    return True
+
+
+def _downhill(curvature: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """A solution in which any negative curvature counts as positive."""
+    size = np.sqrt(np.abs(np.diag(curvature)) + 1e-300)
+    values, vectors = np.linalg.eigh(curvature / np.outer(size, size))
+    return vectors @ (vectors.T @ (right / size) / np.maximum(np.abs(values), 1e-8)) / size
 
 
 def _trusted_inverse(blocks: np.ndarray, first: np.ndarray, second: np.ndarray, reach: np.ndarray) -> np.ndarray:
@@ -62,6 +68,7 @@ class Bordered:
 
     def __init__(self, rows: np.ndarray, columns: np.ndarray, n: int, size: int, leading: int) -> None:
         self._n, self._shared, self._leading = n, size - 2 * n, leading
+        self._unchecked = 0  # steps to come
         # At these sizes, BLAS's threads cost several times what they save.
         self._threads: Callable[[], Any] = nullcontext
         if self._shared > _DENSE_UP_TO:
@@ -108,8 +115,13 @@ class Bordered:
             front = schur[:, :k]
         else:
             schur = sparse.csr_array((corner[self._mirrored], self._corner), from_sites.shape) - from_sites
+            if self._unchecked:
+                self._unchecked -= 1
+                return _solver_for(schur)(right)
             front = schur[:, :k].toarray()
         following = _solver_for(schur[k:, k:])(np.column_stack([right[k:], front[k:]]))
         reached = schur[:k, k:] @ following
-        decisions = _downhill(front[:k] - reached[:, 1:], right[:k] - reached[:, 0])
+        convex = _is_convex(curvature := front[:k] - reached[:, 1:])
+        self._unchecked = convex * (k // _DECISIONS_FOR_A_STEP)
+        decisions = (np.linalg.solve if convex else _downhill)(curvature, right[:k] - reached[:, 0])
         return np.append(decisions, following[:, 0] - following[:, 1:] @ decisions)
