@@ -68,6 +68,11 @@ def ipopt_settings(options):
     }
 
 
+def compiling(flag):
+    """The settings of a function that a C compiler is to compile, in the current folder."""
+    return {"jit": True, "jit_cleanup": False, "jit_options": {"flags": [flag], "cleanup": False}}
+
+
 def casadi_two_echelon(problem, start=None, compiled=False):
     """Cost and iterations. `start` is a policy's (Q, r); `compiled` runs a C compiler on the retailer's code."""
     sites, hub = _tables(problem)
@@ -89,9 +94,7 @@ def casadi_two_echelon(problem, start=None, compiled=False):
     hub_curvature = ca.project(ca.hessian(ca.dot(weights[:2], hub_rows), w)[0], upper).nz[:]
 
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        settings = {"cse": True} | (
-            {"jit": True, "jit_cleanup": False, "jit_options": {"flags": ["-O1"], "cleanup": False}} if compiled else {}
-        )
+        settings = {"cse": True} | (compiling("-O1") if compiled else {})
         value, slope, curve = (
             ca.Function(name, [v, data, weights], [ca.densify(output)], settings).map(
                 n, *(("thread", 2) if n >= 1000 else ("serial",))

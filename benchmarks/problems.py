@@ -5,8 +5,16 @@ import pandas as pd
 
 import lotwise
 from lotwise.reproduction.instances import table_4_network
+from lotwise.solvers.bridge.kernel import compile_kernel
+from lotwise.solvers.bridge.templates import known_for
 
 FILL_RATE = 0.95
+
+
+def forget_compiled_models():
+    """So that reading and compiling a model count in every turn, as a peer's building does."""
+    compile_kernel.cache_clear()
+    known_for.cache_clear()
 
 
 def network(count, seed=0):

@@ -1,19 +1,23 @@
 """The refined formulation for CasADi, with the same equations, scaling, Ipopt options and start as lotwise's.
 
 The equations are carried over from the graph that lotwise reads, so that nothing differs but who evaluates them. As in
-`peers`, one retailer's derivatives are written once and mapped over all of them on two threads.
+`peers`, one retailer's derivatives are written once and mapped over all of them on two threads. From that start
+lotwise goes on by `newton_start`, and the peer by Ipopt.
 """
 
+import contextlib
 import operator
+import tempfile
 
 import casadi as ca
 import numpy as np
 
+from lotwise.formulations.losses.hooks import POWERS
 from lotwise.operations.network_solve import first_point
 from lotwise.operations.pricing import workspace_for
 from lotwise.solvers.continuous.descent import COLD, NEARLY_WARM
 
-from peers import arranged, ipopt_settings
+from peers import arranged, compiling, ipopt_settings
 
 _TERMS = 48  # of the incomplete gamma's series, enough for the costs to agree within 1e-6
 _ARITHMETIC = {
@@ -24,7 +28,6 @@ _ARITHMETIC = {
     "pow": operator.pow,
     "neg": operator.neg,
 }
-_POWERS = {"tail": 0, "first_order": 1, "second_order": 2, "third_order": 3}
 
 
 def _log_gamma(k):
@@ -72,7 +75,7 @@ def _one_row(program, groups, at_hub):
             found[node] = p[len(data)]
             data.append(program.data[detail])
         elif operation == "call":
-            found[node] = _loss(_POWERS[program.functions[detail].args[0]], *inputs[:3], at_hub)
+            found[node] = _loss(POWERS[program.functions[detail].args[0]], *inputs[:3], at_hub)
         elif operation == "apply":
             found[node] = getattr(ca, detail)(*inputs)
         else:
@@ -93,9 +96,9 @@ def _adding(values, rows, columns, factors, shape):
     return arranged(into @ ca.vec(values), places // shape[1], places % shape[1], shape)
 
 
-def prepare(problem):
+def prepare(problem, compiler_flag=None):
     """Reading the equations is not timed. The job that this returns is: lotwise's start, the derivatives and the
-    solve.
+    solve. With a `compiler_flag`, such as "-O1", a C compiler is run on the retailer's code too.
     """
     space = workspace_for(problem, "refined")
     nlp, reading = space.nlp, space.nlp.reading
@@ -128,12 +131,14 @@ def prepare(problem):
                 ca.SX.sym("w", len(groups)),
             )
             slopes, curves = ca.jacobian(terms, v), ca.triu(ca.hessian(ca.dot(w, terms), v)[0])
-            value, slope, curve = (
-                ca.Function("row", [v, p, w], [output], {"cse": True}).map(
-                    count, *(("thread", 2) if count >= 1000 else ("serial",))
+            settings = {"cse": True} | (compiling(compiler_flag) if compiler_flag and count > 1 else {})
+            with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+                value, slope, curve = (
+                    ca.Function("row", [v, p, w], [output], settings).map(
+                        count, *(("thread", 2) if count >= 1000 else ("serial",))
+                    )
+                    for output in (terms, slopes.nz[:].reshape((-1, 1)), curves.nz[:].reshape((-1, 1)))
                 )
-                for output in (terms, slopes.nz[:].reshape((-1, 1)), curves.nz[:].reshape((-1, 1)))
-            )
             each = ca.reshape(x[columns.T.ravel().tolist()], -1, count), ca.DM(data)
             values += _adding(value(*each, 0), rows, 0 * rows, weights, (height, 1))
             i, j = slopes.sparsity().get_triplet()

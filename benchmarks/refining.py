@@ -12,7 +12,6 @@ from pathlib import Path
 import pandas as pd
 
 import lotwise
-from lotwise.solvers.bridge.kernel import compile_kernel
 
 import problems
 from solving import check_same
@@ -20,6 +19,7 @@ from timing import in_turns, show, timed
 
 _TARGET = {"constraints": [{"measure": "fill_rate", "min": problems.FILL_RATE}]}
 _LARGEST_FOR_THE_PEER = 10_000
+_COMPILED_FROM = 5000  # retailers, from which a C compiler saves CasADi more time than it takes
 
 
 def _solve(make, *size, more=(), **options):
@@ -27,7 +27,7 @@ def _solve(make, *size, more=(), **options):
     lotwise.solve(problems.network(5), **options)  # imports are not timed
 
     def solve():
-        compile_kernel.cache_clear()
+        problems.forget_compiled_models()
         result = lotwise.solve(problem, **options)
         return {"cost": result.total_cost, "iterations": result.iterations}
 
@@ -38,23 +38,26 @@ def _peer(size):
     import refined_peer
 
     refined_peer.prepare(lotwise.load(problems.network(5)))()
-    return refined_peer.prepare(lotwise.load(problems.network(size)))
+    return refined_peer.prepare(lotwise.load(problems.network(size)), "-O1" if size >= _COMPILED_FROM else None)
 
 
 def refined(sizes):
     races = {}
     for size in (size for size in sizes if size >= 1000):
+        cases = {
+            "paper, two echelons": (problems.network, "paper", {}),
+            "refined, two echelons": (problems.network, "refined", {}),
+            "refined, a fill-rate target": (problems.network, "refined", _TARGET),
+            "refined, periodic review": (problems.reviewed, "refined", {}),
+            "paper, three levels": (problems.three_levels, "paper", {}),
+            "refined, three levels": (problems.three_levels, "refined", {}),
+        }
         contenders = {
-            f"{name}, two echelons": partial(_solve, problems.network, size, formulation=name)
-            for name in ("paper", "refined")
+            name: partial(_solve, make, size, more=more, formulation=formulation)
+            for name, (make, formulation, more) in cases.items()
         }
         if size <= _LARGEST_FOR_THE_PEER:
-            contenders |= {
-                "refined, two echelons, CasADi": partial(_peer, size),
-                "refined, periodic review": partial(_solve, problems.reviewed, size, formulation="refined"),
-                "paper, three levels": partial(_solve, problems.three_levels, size, formulation="paper"),
-                "refined, three levels": partial(_solve, problems.three_levels, size, formulation="refined"),
-            }
+            contenders["refined, two echelons, CasADi"] = partial(_peer, size)
         table = in_turns(contenders)
         check_same(table["cost"].filter(like="refined, two echelons"))
         races[size] = table.assign(**{"times paper": table["seconds"] / table["seconds"].iloc[0]})

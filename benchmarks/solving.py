@@ -14,7 +14,6 @@ import pandas as pd
 
 import lotwise
 from lotwise.operations.pricing import read_result, workspace_for
-from lotwise.solvers.bridge.kernel import compile_kernel
 from lotwise.solvers.heuristics import ROUGH, network
 from lotwise.solvers.joint import solve_jointly
 
@@ -34,7 +33,7 @@ def check_same(costs):
 
 
 def _lotwise(problem):
-    compile_kernel.cache_clear()  # compiling counts, as CasADi's building does
+    problems.forget_compiled_models()
     result = lotwise.solve(problem)
     stages = dict(result._timings)
     stages["start"] = stages.pop("solve") - stages["ipopt"] - stages["callbacks"]
@@ -42,7 +41,7 @@ def _lotwise(problem):
 
 
 def _lotwise_cold(problem):
-    compile_kernel.cache_clear()
+    problems.forget_compiled_models()
     space = workspace_for(problem, "paper")
     solution = solve_jointly(space, near=False)
     return _row(read_result(space, solution.run.x, "joint", "optimal").total_cost, solution.first_iterations)
@@ -145,7 +144,7 @@ def _catalogue(make, items, stores, workers=None):
     lotwise.solve(lotwise.load(problems.network(5)))
 
     def solve():
-        compile_kernel.cache_clear()
+        problems.forget_compiled_models()
         return {"cost": lotwise.solve(problem, workers=workers).total_cost, "items": items}
 
     return solve

@@ -69,7 +69,7 @@ class Variables:
     def bounds(self, columns: np.ndarray) -> np.ndarray:
         """Lower and upper bounds, as two rows. Refuses variables that are not continuous."""
         members, continuous = [self.members[column] for column in columns.tolist()], set()
-        found: list[float] = []
+        found: list[Any] = []
         for member in members:
             # Asking Pyomo is slow, and most variables have plain numbers for bounds and all reals for a domain.
             if isinstance(member, VarData) and member._domain is Reals:

@@ -28,7 +28,7 @@ def splits(space: Workspace) -> bool:
         return False
     shared = len(nlp.free) - 2 * n + np.count_nonzero(~_local_rows(nlp, n))
     few = shared <= _MOST_SHARED and len(_decisions(space, "hubs")) <= _MOST_SHARED_DECISIONS
-    return few and np.array_equal(nlp.free[: 2 * n], _decisions(space, "sites"))
+    return bool(few) and np.array_equal(nlp.free[: 2 * n], _decisions(space, "sites"))
 
 
 class NewtonSystem:

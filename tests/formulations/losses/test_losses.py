@@ -7,8 +7,10 @@ import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
 from lotwise.formulations.errors import InputError
+from lotwise.formulations.losses import gamma
 from lotwise.formulations.losses.hooks import LOSSES, by_site, first_order_loss, time_weighted_loss
 
 from support import CASES
@@ -95,6 +97,20 @@ def test_derivatives_agree_with_high_precision_differences(kind, distribution, p
         # A derivative that is nearly zero is held to the size that its neighbours have.
         floor = 1e-10 * abs(float(expected[()])) / point[2] ** len(key)
         assert jet[key][0] == pytest.approx(float(expected[key]), rel=1e-8, abs=floor), key
+
+
+@pytest.mark.parametrize("power", range(4))
+def test_the_gammas_closed_form_agrees_with_quadrature_at_every_shape(power):
+    random = np.random.default_rng(power)
+    shape = np.append(np.exp(random.uniform(np.log(0.01), np.log(5e5), 3000)), np.tile(np.arange(1.0, 13), 50))
+    sd = 1 / np.sqrt(shape)
+    point = stats.gamma.ppf(random.uniform(0.001, 1, len(shape)) ** 0.3, shape, scale=1 / shape).clip(1e-4)
+    closed = gamma.power_loss(power, point, 1.0, sd)
+    for key, expected in gamma._at_unusual_shapes(power, point, np.ones(len(sd)), sd, 2).items():
+        size = np.abs(expected) + closed[()] / np.minimum(sd, 1) ** len(key)
+        assert np.all(np.abs(closed[key] - expected) <= 1e-5 * size), key
+    if power == 0:
+        np.testing.assert_allclose(closed[()], stats.gamma.sf(point, shape, scale=1 / shape), rtol=1e-9)
 
 
 @pytest.mark.parametrize("distribution", LOSSES)

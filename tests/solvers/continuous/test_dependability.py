@@ -44,6 +44,23 @@ def test_a_step_to_where_the_fill_rate_is_flat_is_no_evidence_of_a_conflict():
     assert lotwise.solve(with_budget(planner_problem(10164))).feasible
 
 
+@pytest.mark.parametrize("seed", [10097, 20373, 20499, 20834])
+def test_steady_demand_over_a_short_lead_time_leaves_no_corner_to_circle(seed):
+    result = lotwise.solve(planner_problem(seed), starts=1)
+    assert (result.status, result.iterations < 60) == ("optimal", True)
+
+
+@pytest.mark.parametrize(("seed", "share"), [(20051, 0.5), (20241, 0.5), (20241, 1e-3), (20331, 0.5)])
+def test_a_budget_far_under_what_the_target_needs_is_named(seed, share):
+    problem = planner_problem(seed)
+    stock = lotwise.solve(problem).sites["average_stock"].sum()
+    problem["constraints"].append(
+        {"measure": "average_stock", "over": "total", "include_warehouse": True, "max": share * stock}
+    )
+    with pytest.raises(lotwise.InfeasibleError, match="average_stock"):
+        lotwise.solve(problem)
+
+
 @pytest.mark.parametrize("formulation", ["paper", "refined"])
 def test_if_ipopt_never_converges_a_target_still_gets_a_policy(monkeypatch, formulation):
     monkeypatch.setattr(joint, "_solved_from", lambda *_: [])
