@@ -191,7 +191,7 @@ class Formula(IndexedExpression):
     def plain_rule(self) -> Hashable:
         """What the rule has in common with the same one in another model; None if it holds values of its own."""
         rule = self._formula.rule
-        return None if rule.__closure__ or rule.__defaults__ else rule.__code__
+        return None if rule.__closure__ or rule.__defaults__ else (rule.__code__.co_filename, rule.__code__)
 
     def forget(self) -> None:
         """Have members built anew when next asked for, except those that the user replaced."""

@@ -28,14 +28,14 @@ class Leaves(NamedTuple):
 class _Table:
     """The values of some of a lane's terms at one point, and the external functions' jets that have more to give."""
 
-    def __init__(self, first: int, rows: np.ndarray) -> None:
-        self.first, self.rows = first, rows
+    def __init__(self, rows: np.ndarray) -> None:
+        self.rows = rows
         self.jets: list[tuple[Call, Any]] = []
 
-    def take(self, jets: Iterable[tuple[Call, Any]], orders: tuple[int, ...]) -> None:
+    def take(self, jets: Iterable[tuple[Call, Any]], order: int) -> None:
         for call, jet in jets:
             for key, row in call.parts.items():
-                if len(key) in orders:
+                if len(key) == order:
                     self.rows[row] = jet[key]
 
 
@@ -46,10 +46,8 @@ class _Lane:
         columns, data = [leaves.columns[k] for k in tapes.variables], [leaves.data[k] for k in tapes.data]
         count = self._count = max(map(len, columns + data), default=1)
         self._tapes, self._order, self._functions = tapes, order, leaves.functions
-        self._columns, self._data = (
-            np.array(columns, np.intp).reshape(-1, count),
-            np.array(data, float).reshape(-1, count),
-        )
+        self._columns = np.array(columns, np.intp).reshape(-1, count)
+        self._data = np.array(data, float).reshape(-1, count)
         self._machine: Any = numpy_machine
         self._threads = 1
         if compiled:
@@ -79,7 +77,7 @@ class _Lane:
 
     def _fill(self, x: np.ndarray, out: np.ndarray, first: int, last: int) -> None:
         tapes = self._tapes
-        table = self._tables.get(first) or _Table(first, np.empty((self._machine.height(tapes), last - first)))
+        table = self._tables.get(first) or _Table(np.empty((self._machine.height(tapes), last - first)))
         rows, table.jets = table.rows, []
         self._machine.load(rows, x, self._columns, self._data, first)
         for wave in tapes.waves:
@@ -88,7 +86,7 @@ class _Lane:
             if wave.loss_calls and self._fill_losses(rows, wave.losses, self._order > 0):
                 calls = calls + [call for call in wave.loss_calls if np.isnan(rows[call.parts[()]]).any()]
             jets = [(call, self._functions[call.function](*rows[call.arguments], order=self._order)) for call in calls]
-            table.take(jets, (0,))
+            table.take(jets, 0)
             table.jets += jets
         out[:, first:last] = rows[tapes.outputs]
         if self._order:
@@ -101,7 +99,7 @@ class _Lane:
 
         def work(first: int, last: int) -> None:
             table = self._tables[first]
-            table.take(table.jets, (order,))
+            table.take(table.jets, order)
             for row, weight in enumerate(weights, self._tapes.weights.start):
                 table.rows[row] = weight[first:last]
             self._machine.derive(table.rows, sweep, self._tapes.numbers, out, first)

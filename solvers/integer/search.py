@@ -145,11 +145,10 @@ class _Search:
         ]
         patience, idle = int(np.clip((60 if self.moves.interact else 300) // self.moves.count, 1, 100)), 0
         seen: set[tuple[float, ...]] = set()
-        last_iteration = self.descent.effort.iterations + (
-            np.inf if len(self.space.states) < 2 else _ITERATIONS_WITH_STATES
-        )
+        effort = self.descent.effort
+        last_iteration = np.inf if len(self.space.states) < 2 else effort.iterations + _ITERATIONS_WITH_STATES
         while queue and not self.good_enough and len(seen) < max(4 * patience, 8):
-            if self.descent.effort.iterations > last_iteration:
+            if effort.iterations > last_iteration:
                 break
             _, _, hub_policy, parent = heapq.heappop(queue)
             if hub_policy in seen:

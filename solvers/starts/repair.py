@@ -57,8 +57,8 @@ def repaired(space: Workspace, x: np.ndarray, scale: Scale, halvings: int = 45) 
                 return np.where(too_low, values - nlp.lower[rows], nlp.upper[rows] - values)
 
             most = np.full(len(rows), 16.0)
-            if not ((room(most) >= 0) & broken).any():  # as with a budget, which more stock cannot mend
-                continue
+            if not any((room(amounts) >= 0)[broken].any() for amounts in (most / 2, most)):
+                continue  # as with a budget, which more stock cannot mend
             amounts = bisect(room, 0 * most, most, steps=halvings)
             x = move(np.where(amounts < most, amounts, 0.0))
     return x
