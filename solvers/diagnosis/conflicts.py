@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from lotwise.solvers.continuous.descent import Descent
+from lotwise.solvers.continuous.descent import COLD, NEARLY_WARM, Descent
 from lotwise.solvers.diagnosis.relaxation import relax, shifts_alone
 from lotwise.solvers.starts.repair import repaired
 from lotwise.solvers.vectors.constraint_table import describe_rows, infeasible
 
 _HALVINGS, _ROUNDS = 16, 3
+# Distances from feasible. The search stops short by about so much even where there is no conflict at all.
+_SLIGHT, _WITHIN_REACH = 1e-3, 1e-4
 _ROUGH_HALVINGS, _ROUGHLY_SETTLED = 9, 1e-3
 
 
@@ -51,6 +53,14 @@ def _roughly_mended(descent: Descent, x: np.ndarray) -> np.ndarray:
         states.tolerance = exact
 
 
+def _feasible_near(descent: Descent, x: np.ndarray) -> np.ndarray | None:
+    if descent.space.feasible(x := by_plain_means(descent, x), descent.scale):
+        return x
+    run = descent.run(x, {**COLD, **NEARLY_WARM, "max_iter": 100})
+    x = descent.space.settled(run.x)
+    return x if descent.space.feasible(x, descent.scale) else None
+
+
 def diagnose(descent: Descent, starts: list[np.ndarray]) -> np.ndarray | None:
     """A feasible point, or None if the search fails. Raises where every start that settles finds a conflict."""
     space = descent.space
@@ -59,6 +69,13 @@ def diagnose(descent: Descent, starts: list[np.ndarray]) -> np.ndarray | None:
     nearest = relax(descent, space.soft_rows, starts, mend=lambda x: _roughly_mended(descent, x))
     if nearest is None or not nearest.shifts.any():
         return None if nearest is None else nearest.x
+    if nearest.distance < _SLIGHT:
+        closer = relax(descent, space.soft_rows, [nearest.x], unit=nearest.distance / 10)
+        if closer is None or closer.distance < nearest.distance / 4 or not closer.shifts.any():
+            return by_plain_means(descent, (closer or nearest).x)
+        nearest = closer
+    if nearest.distance < _WITHIN_REACH and (x := _feasible_near(descent, nearest.x)) is not None:
+        return x
     rows = describe_rows(space)
     # More stock always raises a fill rate, so a conflict among those alone is only a search that stalled.
     broken = rows[nearest.shifts[space.soft_rows] != 0]

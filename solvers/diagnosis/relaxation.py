@@ -20,7 +20,7 @@ _OPTIONS = {**COLD, "tol": 1e-7, "acceptable_tol": 1e-4, "acceptable_iter": 3, "
 class _Elastic:
     """The NLP with a free slack in each soft row, and the slacks' squares as the objective."""
 
-    def __init__(self, descent: Descent, rows: np.ndarray, start: np.ndarray) -> None:
+    def __init__(self, descent: Descent, rows: np.ndarray, start: np.ndarray, unit: float) -> None:
         nlp = self._nlp = descent.space.nlp
         self._rows, self._count = rows + 1, len(nlp.x_lower)
         # A bound that is tiny beside what it bounds would outweigh every other row.
@@ -41,7 +41,7 @@ class _Elastic:
         self._weights = np.ones(len(nlp.lower) + 1)
         self._weights[0] = 1e-10 / descent.scale.rows[0]
         self.scale = Scale(
-            np.concatenate([descent.scale.x, np.ones(len(rows))]), np.concatenate([[1e-2], descent.scale.rows[1:]])
+            np.concatenate([descent.scale.x, np.ones(len(rows))]), np.concatenate([[unit], descent.scale.rows[1:]])
         )
 
     def lacking(self, x: np.ndarray) -> np.ndarray:
@@ -81,9 +81,13 @@ def relax(
     starts: list[np.ndarray],
     most_iterations: int = 100,
     mend: Callable[[np.ndarray], np.ndarray] | None = None,
+    unit: float = 1e-2,
 ) -> Relaxation | None:
-    """The least relaxation of the soft rows, by squared relative size. None if no start finds one."""
-    elastic, found, ends = _Elastic(descent, np.flatnonzero(soft), starts[0]), [], []
+    """The least relaxation of the soft rows, by squared relative size. None if no start finds one.
+
+    Ipopt's tolerance is a share of `unit`, so a distance far under that may be only what it left undone.
+    """
+    elastic, found, ends = _Elastic(descent, np.flatnonzero(soft), starts[0], unit), [], []
 
     def search_from(start: np.ndarray) -> list[Relaxation]:
         # The slacks begin at what the start lacks, so that Ipopt begins at a feasible point.
@@ -126,6 +130,8 @@ def shifts_alone(descent: Descent, together: Relaxation, families: np.ndarray) -
     if len(in_conflict) == 1:
         return together.shifts
     for family in in_conflict[:_MOST_TRIED_ALONE]:
-        if found := relax(descent, families == family, [together.x], _ITERATIONS_ALONE):
+        if found := relax(
+            descent, families == family, [together.x], _ITERATIONS_ALONE, unit=min(together.distance, 1e-2)
+        ):
             alone[families == family] = found.shifts[families == family]
     return alone

@@ -61,6 +61,28 @@ def test_a_budget_far_under_what_the_target_needs_is_named(seed, share):
         lotwise.solve(problem)
 
 
+@pytest.mark.parametrize("seed", [30184, 30212, 30544, 31332])
+def test_what_the_search_for_a_conflict_leaves_undone_is_no_conflict(seed):
+    assert lotwise.solve(with_budget(planner_problem(seed))).feasible
+
+
+@pytest.mark.parametrize("formulation", ["paper", "refined"])
+def test_a_slight_conflict_is_named_and_what_it_asks_for_is_enough(formulation):
+    def under_a_cap(cap):
+        problem = case("two-echelon-fill-rate") | {"formulation": formulation}
+        problem["constraints"] += [
+            {"measure": "order_quantity", "min": 40},
+            {"name": "cap", "measure": "order_quantity", "over": "mean", "max": cap},
+        ]
+        return problem
+
+    with pytest.raises(lotwise.InfeasibleError) as raised:
+        lotwise.solve(under_a_cap(39.96))
+    (cap,) = (row for row in raised.value.conflicts if row["name"] == "cap")
+    assert cap["needed_alone"] == pytest.approx(40, rel=1e-5)
+    assert lotwise.solve(under_a_cap(40.01)).feasible
+
+
 @pytest.mark.parametrize("formulation", ["paper", "refined"])
 def test_if_ipopt_never_converges_a_target_still_gets_a_policy(monkeypatch, formulation):
     monkeypatch.setattr(joint, "_solved_from", lambda *_: [])
