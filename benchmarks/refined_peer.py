@@ -12,9 +12,9 @@ import tempfile
 import casadi as ca
 import numpy as np
 
+from lotwise.evaluation.prediction import workspace_for
 from lotwise.formulations.losses.hooks import POWERS
-from lotwise.operations.network_solve import first_point
-from lotwise.operations.pricing import workspace_for
+from lotwise.planning.one_model import first_point
 from lotwise.solvers.continuous.descent import COLD, NEARLY_WARM
 
 from peers import arranged, compiling, ipopt_settings

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import lotwise
-from lotwise.operations.pricing import read_result, workspace_for
+from lotwise.evaluation.prediction import read_result, workspace_for
 from lotwise.solvers.heuristics import ROUGH, network
 from lotwise.solvers.joint import solve_jointly
 

@@ -4,7 +4,7 @@ The names in `__all__` are the public interface, with `lotwise.formulations.__al
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from lotwise._registration import register_solver
 
@@ -12,19 +12,21 @@ if TYPE_CHECKING:
     from lotwise import formulations as formulations
     from lotwise.formulations.errors import ConvergenceError, InfeasibleError, InputError, LotwiseError
     from lotwise.formulations.inputs.problem import Problem
-    from lotwise.operations.backtesting import backtest
-    from lotwise.operations.comparing import compare
-    from lotwise.operations.examples import example
-    from lotwise.operations.exporting import export
-    from lotwise.operations.fitting import fit
-    from lotwise.operations.loading import load
-    from lotwise.operations.ordering import orders
-    from lotwise.operations.reordering import reorder
-    from lotwise.operations.simulating import simulate
-    from lotwise.operations.solving import build_model, evaluate, solve
-    from lotwise.operations.sweeping import sweep
+    from lotwise.operations.backtest import backtest
+    from lotwise.operations.build_model import build_model
+    from lotwise.operations.compare import compare
+    from lotwise.operations.evaluate import evaluate
+    from lotwise.operations.example import example
+    from lotwise.operations.export import export
+    from lotwise.operations.fit import fit
+    from lotwise.operations.load import load
+    from lotwise.operations.orders import orders
+    from lotwise.operations.reorder import reorder
+    from lotwise.operations.reproduce import reproduce
+    from lotwise.operations.simulate import simulate
+    from lotwise.operations.solve import solve
+    from lotwise.operations.sweep import sweep
     from lotwise.reports.result import Result
-    from lotwise.reproduction.tables import reproduce
 
 __version__ = "0.1.0"
 __all__ = [
@@ -50,32 +52,16 @@ __all__ = [
     "sweep",
 ]
 
-_HOMES = {
-    "formulations.errors": ("ConvergenceError", "InfeasibleError", "InputError", "LotwiseError"),
-    "formulations.inputs.problem": ("Problem",),
-    "operations.comparing": ("compare",),
-    "operations.backtesting": ("backtest",),
-    "operations.exporting": ("export",),
-    "operations.ordering": ("orders",),
-    "operations.fitting": ("fit",),
-    "operations.examples": ("example",),
-    "operations.loading": ("load",),
-    "operations.reordering": ("reorder",),
-    "operations.simulating": ("simulate",),
-    "operations.solving": ("build_model", "evaluate", "solve"),
-    "operations.sweeping": ("sweep",),
-    "reports.result": ("Result",),
-    "reproduction.tables": ("reproduce",),
-}
+_CLASS_HOMES = {"Problem": "formulations.inputs.problem", "Result": "reports.result"}
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name == "formulations":
         return import_module("lotwise.formulations")
-    for home, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f"lotwise.{home}"), name)
-    raise AttributeError(f"module 'lotwise' has no attribute '{name}'")
+    if name not in __all__:
+        raise AttributeError(f"module 'lotwise' has no attribute '{name}'")
+    home = "formulations.errors" if name.endswith("Error") else _CLASS_HOMES.get(name, f"operations.{name}")
+    return getattr(import_module(f"lotwise.{home}"), name)
 
 
 def __dir__() -> list[str]:

@@ -78,8 +78,8 @@ def solve(
             time_limit=time_limit,
         )
         if job.report.method == "joint" and any(path.suffix.lower() == ".html" for path in out or ()):
-            from lotwise.operations.optimised import Optimised
-            from lotwise.operations.workers import Pool
+            from lotwise.planning.cost_planner import Optimised
+            from lotwise.planning.workers import Pool
 
             job.page = Optimised(job.problem, job.report.formulation).against_heuristic(
                 job.report, Pool(workers, scheduler)

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 
 import typer
 
-from lotwise.files.text import harmless
+from lotwise.files.formats.text import harmless
 from lotwise.formulations.errors import InfeasibleError, LotwiseError
 
 _STANDARD_OUTPUT = 1
@@ -59,7 +59,7 @@ def guarded(as_json: bool = False) -> Iterator[None]:
         if as_json and isinstance(error, InfeasibleError):
             import json
 
-            from lotwise.files.documents import FORMAT
+            from lotwise.files.formats.documents import FORMAT
             from lotwise.reports.report import plain
 
             print(

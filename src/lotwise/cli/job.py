@@ -41,7 +41,7 @@ def job_of(context: typer.Context, loading: bool = True) -> Iterator[Job]:
 
 
 def assignments(pairs: list[str] | None, option: str) -> dict[str, float | str]:
-    from lotwise.files.numbers import as_number
+    from lotwise.files.values.numbers import as_number
 
     found: dict[str, float | str] = {}
     for pair in pairs or ():

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from lotwise.demand.sales import Sales
-from lotwise.files.history import History
-from lotwise.files.numbers import as_number, decimal_sign, readings
-from lotwise.files.tables import as_name
-from lotwise.files.text import Reader
+from lotwise.files.formats.tables import as_name
+from lotwise.files.formats.text import Reader
+from lotwise.files.history.sales import History
+from lotwise.files.values.numbers import as_number, decimal_sign, readings
 
 
 def carried(history: History, sales: Sales, column: str, reader: Reader) -> pd.Series:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from lotwise.files.history import History
+from lotwise.files.history.sales import History
 from lotwise.formulations.errors import InputError, some
 
 _MOST_RETURNED = 0.3  # of the lines; with more going the other way, they are receipts or sales and not returns

@@ -8,7 +8,7 @@ from scipy.special import betaln
 
 from lotwise.demand.returns import as_sales, never_negative, without_returns
 from lotwise.demand.totals import total_series
-from lotwise.files.history import History
+from lotwise.files.history.sales import History
 from lotwise.formulations.errors import InputError, some
 from lotwise.formulations.inputs.problem import labels
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from lotwise.files.tables import TOTALS
+from lotwise.files.formats.tables import TOTALS
 
 # With less to go on, slow movers could add up by chance.
 _FEWEST_PERIODS, _LEAST_IN_FEWER = 5, 50

@@ -1,1 +1,1 @@
-"""Reading and writing users' files. One reader serves every command."""
+"""Users' files. `formats` and `values` read any table; the other folders each read one kind of input."""

@@ -1,1 +1,1 @@
-"""One module for each thing that a user asks for; the commands are thin wrappers round them."""
+"""One module for each public function, named as the function is."""

@@ -7,10 +7,10 @@ import pandas as pd
 
 from lotwise.formulations.contracts import DECISIONS
 from lotwise.formulations.inputs.problem import labels
-from lotwise.reports.cells import heading, number
+from lotwise.reports.rendering.cells import heading, number
+from lotwise.reports.rendering.view import Chart, Section, View
 from lotwise.reports.report import Report
 from lotwise.reports.result import one_table
-from lotwise.reports.view import Chart, Section, View
 
 _BRIEF = [
     "item",

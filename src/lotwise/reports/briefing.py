@@ -9,8 +9,8 @@ from lotwise.formulations.contracts import DECISIONS
 from lotwise.formulations.inputs.expansion import least_of
 from lotwise.formulations.inputs.problem import Problem, labels
 from lotwise.formulations.models.supply_tree import parts_of
-from lotwise.reports.cells import cell, heading, number
-from lotwise.reports.view import Chart, Section
+from lotwise.reports.rendering.cells import cell, heading, number
+from lotwise.reports.rendering.view import Chart, Section
 
 _CHARTED, _CLASS_SHARES = 12, {"A": 0.8, "B": 0.95}
 _MET = 1e-5

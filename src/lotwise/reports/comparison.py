@@ -6,10 +6,10 @@ from typing import Any
 import pandas as pd
 
 from lotwise.formulations.contracts import DECISIONS
-from lotwise.reports.cells import number
+from lotwise.reports.rendering.cells import number
+from lotwise.reports.rendering.view import Chart, Section, View
 from lotwise.reports.report import Report
 from lotwise.reports.result import Result
-from lotwise.reports.view import Chart, Section, View
 
 
 @dataclass(kw_only=True, repr=False, eq=False)

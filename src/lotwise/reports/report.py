@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lotwise.files.documents import FORMAT
-from lotwise.files.unused import ONLY_FOR_VALUE
-from lotwise.files.writing import as_csv, as_workbook, check_destination, write_atomically
-from lotwise.reports.view import View
+from lotwise.files.formats.documents import FORMAT
+from lotwise.files.formats.writing import as_csv, as_workbook, check_destination, write_atomically
+from lotwise.files.problem.unused import ONLY_FOR_VALUE
+from lotwise.reports.rendering.view import View
 
 
 def plain(value: Any) -> Any:
@@ -52,7 +52,7 @@ class Report(ABC):
         return self._view(), self.warnings
 
     def _page(self, document: dict[str, Any] | None) -> str:
-        from lotwise.reports.page import page
+        from lotwise.reports.rendering.page import page
 
         view, warnings = self._briefing()
         return page(view, [warning for warning in warnings if warning != ONLY_FOR_VALUE], document)
@@ -85,7 +85,7 @@ class Report(ABC):
         write_atomically(path, content)
 
     def __repr__(self) -> str:
-        from lotwise.reports.terminal import as_text
+        from lotwise.reports.rendering.terminal import as_text
 
         return as_text(self._view(), self.warnings)
 

@@ -8,9 +8,9 @@ import pandas as pd
 
 from lotwise.formulations.contracts import DECISIONS, Method
 from lotwise.formulations.inputs.problem import PARTS, Problem
-from lotwise.reports.cells import heading
+from lotwise.reports.rendering.cells import heading
+from lotwise.reports.rendering.view import Chart, Section, View
 from lotwise.reports.report import Report
-from lotwise.reports.view import Chart, Section, View
 
 _BRIEF = [
     "item", "name", "supplied_by", *DECISIONS, "safety_stock", "on_time_fill_rate", "fill_rate", "stockout_probability",

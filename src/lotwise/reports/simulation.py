@@ -6,10 +6,10 @@ from typing import Any
 import pandas as pd
 
 from lotwise.formulations.contracts import DECISIONS
-from lotwise.reports.cells import heading
+from lotwise.reports.rendering.cells import heading
+from lotwise.reports.rendering.view import Chart, Section, View
 from lotwise.reports.report import Report
 from lotwise.reports.result import one_table
-from lotwise.reports.view import Chart, Section, View
 
 _COMPARED = ("fill_rate", "average_stock", "shortfall", "delay", "transfers")
 

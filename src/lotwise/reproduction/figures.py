@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import nan
 from typing import Any
 
-from lotwise.operations.examples import example
+from lotwise.operations.example import example
 
 AGREES, WITH_ERRATUM, DIFFERS, UNKNOWN_INPUTS = (
     "agrees",

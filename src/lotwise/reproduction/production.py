@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lotwise.operations.loading import load
+from lotwise.operations.load import load
 from lotwise.reproduction.figures import Figure, paper_example
 from lotwise.reproduction.instances import printed
 from lotwise.solvers.heuristics import CONVERGED

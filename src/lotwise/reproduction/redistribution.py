@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from lotwise.operations.solving import evaluate, solve
+from lotwise.operations.evaluate import evaluate
+from lotwise.operations.solve import solve
 from lotwise.reproduction.figures import Figure, paper_example
 from lotwise.reproduction.instances import printed
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
+from lotwise.evaluation.prediction import priced, workspace_for
 from lotwise.formulations.modelling.blocks import replace_data
-from lotwise.operations.loading import load
-from lotwise.operations.pricing import priced, workspace_for
+from lotwise.operations.load import load
 from lotwise.reports.result import Result
 from lotwise.reproduction.figures import Figure, paper_example
 from lotwise.reproduction.instances import printed

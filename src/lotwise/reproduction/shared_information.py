@@ -5,9 +5,9 @@ from functools import partial
 from itertools import product
 
 from lotwise.formulations.errors import ConvergenceError
-from lotwise.operations.loading import load
-from lotwise.operations.rule import compare_rules
-from lotwise.operations.workers import Pool
+from lotwise.operations.load import load
+from lotwise.planning.rule_planner import compare_rules
+from lotwise.planning.workers import Pool
 from lotwise.reproduction.figures import Figure
 from lotwise.reproduction.instances import printed
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.operations.loading import load
-from lotwise.operations.pricing import priced, workspace_for
-from lotwise.operations.solving import solve
+from lotwise.evaluation.prediction import priced, workspace_for
+from lotwise.operations.load import load
+from lotwise.operations.solve import solve
 from lotwise.reports.result import Result
 from lotwise.reproduction.figures import Figure, paper_example
 from lotwise.reproduction.instances import printed, table_4_network

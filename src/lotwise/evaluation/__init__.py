@@ -1,0 +1,1 @@
+"""What a policy delivers: by the model, in a simulation, or replayed on real sales."""

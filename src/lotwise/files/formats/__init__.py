@@ -1,0 +1,1 @@
+"""Bytes, text and cells: CSV, workbooks, TOML and JSON. Nothing here knows of stock."""

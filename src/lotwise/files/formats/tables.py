@@ -1,0 +1,281 @@
+"""Read a CSV, TSV or Excel table as people really save it."""
+
+import csv
+import io
+import re
+import unicodedata
+import warnings
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pyomo.common.gc_manager import PauseGC
+
+from lotwise.files.formats import workbooks
+from lotwise.files.formats.text import Reader
+from lotwise.files.values.numbers import as_number, decimal_sign, readings
+from lotwise.formulations.errors import InputError, some, suggest
+
+MOST_ROWS, MOST_CELLS = 20_000_000, 50_000_000
+_BULK_FROM = 200_000  # characters
+_HEADER_WITHIN = 100  # rows
+TOTALS = {"total", "totals", "sum", "grand total", "합계", "총계"}
+_INVISIBLE = " \t\r\n\u00a0\u200b\u2007\u202f\u3000\ufeff"
+# A spreadsheet would run text that starts with one of these, so it is written behind an apostrophe.
+RUNNABLE = re.compile(r"'*[=+\-@\t\r]")
+
+
+@dataclass
+class Table:
+    """`frame` is indexed by row number, with None for empty cells. `source` names the file and sheet."""
+
+    frame: pd.DataFrame
+    source: str
+    point_by_default: bool = True
+    decimal: str | None = None
+    headers: dict[str, Any] = field(default_factory=dict)  # each column's header as it was written
+
+    raw: bool = False  # whether cells are as the parser left them, to be read through `coded`
+
+    def coded(self, column: str) -> tuple[np.ndarray, list[Any]]:
+        """The column's distinct cells, and each row's position among them."""
+        codes, cells = pd.factorize(self.frame[column].to_numpy(), use_na_sentinel=False)
+        return codes, [_cleaned(cell, True) if self.raw else cell for cell in cells.tolist()]
+
+    def where(self, row: int, column: str) -> str:
+        return f"{self.source}, row {row}, column '{column}'"
+
+    def parse_numbers(self, columns: Iterable[str], reader: Reader) -> None:
+        """Turn what reads as a number into one. Other text stays, for the caller to refuse or keep."""
+        frame = self.frame
+        texts = {name: [cell for cell in frame[name].unique() if isinstance(cell, str)] for name in columns}
+
+        def locate(text: str) -> str:
+            name = next(name for name, cells in texts.items() if text in cells)
+            return self.where(frame.index[frame[name] == text][0], name)
+
+        self.decimal = reader.decimal or decimal_sign(chain(*texts.values()), locate, self.point_by_default)
+        self.parse_own_numbers(texts)
+
+    def parse_own_numbers(self, columns: Iterable[str]) -> None:
+        """The same, under the decimal sign already found. What it leaves ambiguous stays text."""
+        for name in columns:
+            texts = (cell for cell in self.frame[name].unique() if isinstance(cell, str))
+            values = {text: value for text in texts if (value := as_number(text, self.decimal)) is not None}
+            self.frame[name] = pd.Series(
+                [values.get(cell, cell) for cell in self.frame[name]], self.frame.index, object
+            )
+
+    def located(self) -> pd.DataFrame:
+        """The frame, indexed by what a message should call each row."""
+        return self.frame.set_axis([f"{self.source}, row {row}" for row in self.frame.index])
+
+
+def column_name(header: Any, known: Collection[str] = ()) -> str:
+    """A header in lower case with underscores. Case and spacing do not stop it matching a known name."""
+    text = unicodedata.normalize("NFKC", as_name(header)).casefold()
+    name = re.sub(r"[\W_]+", "_", text.replace("%", " percent ")).strip("_")
+    bare = name.replace("_", "")
+    return next((other for other in known if other.replace("_", "") == bare), name)
+
+
+def as_name(cell: Any) -> str:
+    """A cell as a site's or an item's name: 7.0 is "7", and "007" and "NA" stay as they are."""
+    if isinstance(cell, str):
+        return cell.strip(_INVISIBLE)
+    if isinstance(cell, workbooks.Padded):
+        return cell.shown
+    if cell is None or pd.isna(cell) is True:
+        return ""
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+def _cleaned(cell: Any, delimited: bool) -> Any:
+    if not isinstance(cell, str):
+        return cell
+    text = cell.strip(_INVISIBLE)
+    if delimited and text.startswith("'") and RUNNABLE.match(text):
+        return text[1:]
+    if delimited and text.startswith('="') and text.endswith('"'):  # how exports protect leading zeros
+        return text[2:-1] or None
+    return text or None
+
+
+def _header(rows: list[list[Any]], known: Collection[str]) -> tuple[int, int]:
+    """How many known names the likeliest header has, and its position."""
+    bare = {name.replace("_", "") for name in known}
+    scores = [len({column_name(cell).replace("_", "") for cell in row[:2000]} & bare) for row in rows]
+    return (max(scores), scores.index(max(scores))) if scores else (0, 0)
+
+
+def _delimited(text: str, path: Path, known: Collection[str]) -> tuple[Iterator[list[str]], str]:
+    def split(source: str, delimiter: str, strict: bool) -> Any:
+        return csv.reader(io.StringIO(source, newline=""), delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+    def fit(delimiter: str) -> tuple[int, int]:
+        try:
+            rows = list(islice(split(text[:1_000_000], delimiter, False), _HEADER_WITHIN))
+        except csv.Error:
+            return -1, 0
+        return _header(rows, known)[0], max(map(len, rows), default=0)
+
+    def rows(delimiter: str) -> Iterator[list[str]]:
+        lines, start = split(text, delimiter, False), 1
+        try:
+            for row in lines:
+                if lines.line_num > start and any(cell.count("\n") and cell.count(delimiter) > 2 for cell in row):
+                    raise csv.Error("a quotation mark is opened and swallows the rows after it")
+                start = lines.line_num + 1
+                yield row
+        except csv.Error as error:
+            raise InputError(f"{path}, row {start}: {error}.") from None
+
+    if max(text.count("\n"), text.count("\r")) > MOST_ROWS:
+        raise InputError(f"{path}: the table is over the limit of {MOST_ROWS:,} rows.")
+    delimiter = max(",;\t|", key=fit)
+    return rows(delimiter), delimiter
+
+
+def _chosen_sheet(data: bytes, path: Path, known: Collection[str], reader: Reader) -> tuple[Iterator[list[Any]], str]:
+    sheets = workbooks.sheets(data, path)
+    if reader.sheet is not None and (reader.sheet in sheets or len(sheets) > 1):
+        if reader.sheet not in sheets:
+            raise InputError(f"{path}: no sheet '{reader.sheet}'.{suggest(reader.sheet, sheets)}")
+        return sheets[reader.sheet], reader.sheet
+    tops = {name: list(islice(rows, _HEADER_WITHIN)) for name, rows in sheets.items()}
+    scores = {name: _header(top, known)[0] for name, top in tops.items()}
+    best = [name for name, score in scores.items() if score == max(scores.values())]
+    if len(best) > 1 and scores[best[0]]:
+        raise InputError(f"{path}: several sheets could be the table ({some(best)}). Choose one with `sheet=`.")
+    return chain(tops[best[0]], sheets[best[0]]), best[0]
+
+
+def _table(rows: Iterator[list[Any]], source: str, known: Collection[str], delimited: bool) -> Table:
+    top = list(islice(rows, _HEADER_WITHIN))
+    score, position = _header(top, known)
+    if not any(as_name(cell) for row in top for cell in row):
+        raise InputError(f"{source}: the table is empty.")
+    if not score:
+        position = max(range(len(top)), key=lambda k: sum(bool(as_name(cell)) for cell in top[k]))
+    names = [column_name(cell, known) for cell in top[position]]
+    named = [k for k, name in enumerate(names) if name]
+    for name in {name for name in names if name and names.count(name) > 1} if len(set(names)) < len(names) else ():
+        raise InputError(f"{source}, row {position + 1}: two columns are headed '{name}'.")
+    records, width = {}, len(names)
+    for number, row in enumerate(chain(top[position + 1 :], rows), position + 2):
+        cells = [_cleaned(cell, delimited) for cell in row] + [None] * (width - len(row))
+        record = [cells[k] for k in named]
+        # An unheaded first column is a row counter; a value past the last header means the row has slipped.
+        if named and any(cell is not None for cell in cells[named[-1] + 1 :]):
+            hint = " If a number holds a comma, put it in quotes." if delimited else ""
+            raise InputError(f"{source}, row {number}: a value stands past the last column with a header.{hint}")
+        if any(cell is not None for cell in record) and row != top[position]:
+            records[number] = record
+        if len(records) > MOST_ROWS or len(records) * width > MOST_CELLS:
+            raise InputError(f"{source}: the table is over the limit of {MOST_ROWS:,} rows or {MOST_CELLS:,} cells.")
+    if not records:
+        raise InputError(f"{source}: the table has a header but no rows.")
+    frame = pd.DataFrame(list(records.values()), list(records), [names[k] for k in named], dtype=object)
+    return Table(frame, source, headers={names[k]: _cleaned(top[position][k], delimited) for k in named})
+
+
+def _drop_footer(table: Table, reader: Reader) -> None:
+    """A closing row of totals, or a note under the table, is not data."""
+    frame = table.frame
+    while len(frame) > 1 and frame.shape[1] > 2:
+        cells = [cell for cell in frame.iloc[-1] if cell is not None]
+        words = [cell for cell in cells if isinstance(cell, str) and not readings(cell)]
+        is_total = len(words) == 1 and words[0].casefold().rstrip(":") in TOTALS
+        is_note = len(cells) == len(words) == 1 and (frame.index[-1] > frame.index[-2] + 1 or words[0].startswith("#"))
+        if not is_total and not is_note:
+            break
+        reader.notes.append(
+            f"{table.source}, row {frame.index[-1]}: '{words[0][:60]}' was taken for a footer and left out."
+        )
+        frame = table.frame = frame.iloc[:-1].copy()
+
+
+def _in_bulk(text: str, path: Path, known: Collection[str], numeric: Collection[str], reader: Reader) -> Table | None:
+    """A large, regular table by pandas' compiled parser. None where it needs the careful one, which names faults."""
+    rows, delimiter = _delimited(text[:_BULK_FROM], path, known)
+    try:
+        top = list(islice(rows, _HEADER_WITHIN))
+    except InputError:
+        return None
+    score, position = _header(top, known)
+    names = [column_name(cell, known) for cell in top[position]]
+    lines = text.count("\n", 0, len(text.rstrip("\r\n"))) + 1
+    if not score or len(set(names)) < len(names) or lines > MOST_ROWS or max(map(len, top[position:])) > len(names):
+        return None
+    inferred = numeric if delimiter == "," and reader.decimal != "," else ()
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of mixed types, which `coded` sorts out
+            frame = pd.read_csv(
+                io.BytesIO(text.encode()), sep=delimiter, header=None, names=names, skiprows=position + 1,
+                dtype={name: object for name in names if name not in inferred}, na_filter=False, skipinitialspace=True,
+                skip_blank_lines=False, nrows=lines - position - 1,
+            )  # fmt: skip
+    except ValueError:
+        return None
+    first = frame.iloc[:, 0].to_numpy()
+    if (
+        len(frame) != lines - position - 1
+        or (first == top[position][0]).any()
+        or (frame[first == ""] == "").all(axis=1).any()
+    ):
+        return None  # a cell spans lines, the header comes again, or a row is empty
+    headers = {name: _cleaned(cell, True) for name, cell in zip(names, top[position], strict=True) if name}
+    table = Table(
+        frame[list(headers)].set_axis(frame.index + position + 2),
+        str(path),
+        delimiter == ",",
+        headers=headers,
+        raw=True,
+    )
+    last = [_cleaned(cell, True) for cell in table.frame.iloc[-1]]
+    return (
+        None
+        if sum(isinstance(cell, str) and cell.casefold().rstrip(":") in TOTALS for cell in last) or None in last[-1:]
+        else table
+    )
+
+
+def read_table(
+    path: Path,
+    known: Collection[str],
+    reader: Reader,
+    data: bytes | None = None,
+    numeric: Collection[str] | None = None,
+) -> Table:
+    """The table whose header has most of the `known` names. Cells are left as text or as the sheet's values.
+
+    A caller that names the `numeric` columns also takes a `raw` table, which a large file is read into much faster.
+    """
+    data = reader.read_bytes(path) if data is None else data
+    with PauseGC():
+        if workbooks.is_workbook(data):
+            try:
+                rows, sheet = _chosen_sheet(data, path, known, reader)
+                table = _table(rows, f"{path}, sheet '{sheet}'", known, False)
+            except InputError:
+                raise
+            except Exception as error:  # the libraries raise many kinds for a damaged or locked file
+                raise InputError(f"{path}: cannot read it as a workbook; is it damaged or locked? ({error})") from None
+        else:
+            text = reader.decode(data, path)
+            del data
+            if (
+                numeric is not None
+                and len(text) > _BULK_FROM
+                and (bulk := _in_bulk(text, path, known, numeric, reader))
+            ):
+                return bulk
+            rows, delimiter = _delimited(text, path, known)
+            table = _table(rows, str(path), known, True)
+            table.point_by_default = delimiter == ","
+    _drop_footer(table, reader)
+    return table

@@ -1,0 +1,1 @@
+"""Figures by period: sales and forecasts. Start at `sales.read_history`."""

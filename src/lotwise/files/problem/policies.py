@@ -1,0 +1,119 @@
+"""Read a policy: any result that lotwise wrote, or a table of today's order quantities and reorder points."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lotwise.files.formats import workbooks
+from lotwise.files.formats.documents import looks_like_document, parse_document
+from lotwise.files.formats.text import Reader, harmless
+from lotwise.files.problem.sections import read_section
+from lotwise.files.values.names import with_known_names
+from lotwise.formulations.contracts import DECISIONS
+from lotwise.formulations.errors import InputError, some, suggest
+from lotwise.formulations.inputs.column_checks import Complaints, check_numbers
+from lotwise.formulations.inputs.fields import NUMBER, POSITIVE
+from lotwise.formulations.inputs.problem import Policy, Problem, labels
+from lotwise.formulations.modelling.blocks import keys_of
+
+_EMBEDDED = re.compile(r'<script type="application/json" id="lotwise-result">(.*?)</script>', re.DOTALL)
+
+
+def _rows_of_document(document: Mapping[str, Any], origin: str, reader: Reader) -> pd.DataFrame:
+    if isinstance(points := document.get("points"), list):
+        if len(points) != 1:
+            raise InputError(
+                f"{origin}: this sweep holds {len(points)} policies. Sweep over the one value that you want."
+            )
+        document = points[0]
+    document = document.get("joint", document) if isinstance(document, Mapping) else {}
+    if not isinstance(document, Mapping) or not document.get("sites"):
+        raise InputError(f"{origin}: it holds no policy; there is no list of 'sites'.")
+    sites = read_section(document["sites"], "sites", origin, Path(origin).parent, DECISIONS, reader)
+    hubs = [
+        read_section(document[key], key, origin, Path(origin).parent, DECISIONS, reader)
+        for key in ("warehouses", "warehouse")
+        if document.get(key)
+    ]
+    return pd.concat(
+        [sites, *((hub if "name" in hub else hub.assign(name="warehouse")).assign(role="warehouse") for hub in hubs)]
+    )
+
+
+def policy_rows(source: Any, reader: Reader, known: Collection[str] = DECISIONS) -> tuple[pd.DataFrame, str]:
+    """The policy's rows, and what messages call it."""
+    if hasattr(source, "save"):
+        source = source.to_dict()
+    if isinstance(source, Mapping):
+        return _rows_of_document(source, "policy", reader), "policy"
+    if isinstance(source, str | PathLike) and not workbooks.is_workbook(
+        data := reader.read_bytes(path := Path(source))
+    ):
+        text = reader.decode(data, path)
+        if embedded := _EMBEDDED.search(text):
+            return _rows_of_document(parse_document(embedded[1], path), str(path), reader), str(path)
+        if looks_like_document(text, path):
+            return _rows_of_document(parse_document(text, path), str(path), reader), str(path)
+    origin = str(source) if isinstance(source, str | PathLike) else "policy"
+    return read_section(source, "policy", "the", Path(), known, reader), origin
+
+
+def matched_rows(
+    rows: pd.DataFrame, problem: Problem, parts: Sequence[str], origin: str, notes: list[str]
+) -> dict[str, pd.DataFrame]:
+    """For each part, the policy's row for each of the problem's, matched by name and item."""
+    if "name" not in rows and "item" in rows:
+        rows = rows.assign(name=rows["item"])
+    for column in ["name"] + ["item"] * (len(problem.items) > 1):
+        if column not in rows:
+            raise InputError(f"{origin}: column '{column}' is missing. Found: {some(rows.columns, 12)}.")
+    if "item" not in problem.sites:
+        rows = rows.drop(columns="item", errors="ignore")
+    elif "item" not in rows:
+        rows = rows.assign(item=problem.items[0])
+    rows = with_known_names(rows, (problem.sites, problem.hubs), origin, notes)
+    for k in np.flatnonzero(rows["name"] == ""):
+        raise InputError(f"{rows.index[k]}, column 'name': is missing.")
+    keys = keys_of(rows)
+    for k in np.flatnonzero(pd.Series(keys).duplicated()):
+        raise InputError(
+            f"{rows.index[k]}: '{labels(rows)[k]}' is given twice. Each site takes one row, by its 'name'."
+        )
+    position, matched = {key: k for k, key in enumerate(keys)}, {}
+    for part in parts:
+        table = problem.table(part)
+        aliases = keys_of(
+            table.assign(name=problem.schema.hub_name) if part == "hubs" and not problem.schema.is_tree else table
+        )
+        # A table that lotwise wrote has any control characters in a name spelt out.
+        spelt = keys_of(table.assign(**{c: table[c].map(harmless) for c in ("item", "name") if c in table}))
+        found = [
+            next((position[key] for key in forms if key in position), None)
+            for forms in zip(keys_of(table), aliases, spelt, strict=True)
+        ]
+        if missing := [label for label, k in zip(labels(table), found, strict=True) if k is None]:
+            known = {label for each in parts for label in labels(problem.table(each))} | {*labels(problem.sites)}
+            spare = [label for label in labels(rows) if label not in known] if len(rows) < 2000 else []
+            raise InputError(f"{origin}: there is no row for {some(missing)}.{suggest(missing[0], spare)}")
+        matched[part] = rows.iloc[found]
+    return matched
+
+
+def read_policy(source: Any, problem: Problem, decisions: Sequence[tuple[str, str]], reader: Reader) -> Policy:
+    """The value of each of these decisions at every site and hub of the problem."""
+    rows, origin = policy_rows(source, reader)
+    tables = matched_rows(rows, problem, list(dict.fromkeys(part for part, _ in decisions)), origin, reader.notes)
+    policy: Policy = {}
+    complaints = Complaints()
+    for part, name in decisions:
+        if name not in rows:
+            raise InputError(f"{origin}: column '{name}' is missing.{suggest(name, rows.columns)}")
+        rule = POSITIVE if name == "order_quantity" else NUMBER
+        policy.setdefault(part, {})[name] = check_numbers(tables[part], name, rule, complaints)
+    complaints.raise_any()
+    return policy

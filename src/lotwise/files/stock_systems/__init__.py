@@ -1,0 +1,1 @@
+"""What comes out of a stock system, and what goes back into one."""

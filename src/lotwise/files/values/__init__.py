@@ -1,0 +1,1 @@
+"""Numbers, dates, periods and names, as people write them."""

@@ -1,0 +1,29 @@
+"""`build_model`: the problem as a Pyomo model."""
+
+import numpy as np
+from pyomo.common.gc_manager import PauseGC
+
+from lotwise.evaluation.prediction import workspace_for
+from lotwise.formulations.pyomo_types import Block
+from lotwise.operations.load import Source, load
+from lotwise.planning.one_model import first_point
+from lotwise.solvers.models import formulation_for
+
+
+def build_model(problem: Source, *, formulation: str | None = None) -> Block:
+    """The problem as an ordinary Pyomo `ConcreteModel`, started near its optimum, for you to add to.
+
+    Each measure is a component indexed by site name, or by (item, name).
+
+    >>> import lotwise, tomllib, pyomo.environ as pyo
+    >>> model = build_model(tomllib.loads(lotwise.example("two-echelon")))
+    >>> model.shelf = pyo.Constraint(expr=model.max_stock["R1"] <= 50)
+    >>> round(lotwise.solve(model).sites["max_stock"][0].item())
+    50
+    """
+    problem = load(problem)
+    with PauseGC():
+        space = workspace_for(problem, formulation_for(problem, formulation))
+        x, _ = first_point(space, space.variables.values())
+        space.variables.store(space.settled(x), np.arange(len(x)))
+    return space.model

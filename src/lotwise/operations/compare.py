@@ -1,0 +1,34 @@
+"""`compare`: the paper's heuristic beside the joint solve."""
+
+from typing import Any
+
+from lotwise.formulations.contracts import Method
+from lotwise.planning.one_model import Settings
+from lotwise.planning.planners import planner_for
+from lotwise.planning.workers import Pool, Progress
+
+
+def compare(
+    problem: Any,
+    *,
+    formulation: str | None = None,
+    starts: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+    seed: int = 0,
+    precision: float = 0.002,
+) -> Any:
+    """The paper's heuristic beside the joint solve, both priced by the same formulation, as a `Comparison`.
+
+    For shared-information it is the rule beside the best fixed reorder points, simulated with `seed` and
+    `precision` as in `simulate`. The other options are as in `solve`.
+
+    >>> import lotwise, tomllib
+    >>> round(compare(tomllib.loads(lotwise.example("two-echelon"))).heuristic.total_cost, 3)
+    1743.433
+    """
+    planner = planner_for(problem, formulation)
+    return planner.compare(
+        Settings(Method.JOINT, planner.formulation, starts=starts), Pool(workers, scheduler), progress, seed, precision
+    )

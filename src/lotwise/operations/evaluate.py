@@ -1,0 +1,28 @@
+"""`evaluate`: the cost and service of a given policy."""
+
+from typing import Any
+
+from lotwise.files.formats.text import Reader
+from lotwise.planning.planners import planner_for
+from lotwise.reports.result import Result
+
+
+def evaluate(
+    problem: Any,
+    policy: Any,
+    *,
+    formulation: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Result:
+    """The cost and service of a given policy: a result, a file that one wrote, or a table with a row for each site.
+
+    The last three options are for reading the policy, as in `load`.
+
+    >>> import lotwise, tomllib
+    >>> problem = tomllib.loads(lotwise.example("single-site"))
+    >>> round(evaluate(problem, lotwise.solve(problem)).total_cost, 3)
+    150.003
+    """
+    return planner_for(problem, formulation).evaluate(policy, Reader(encoding, decimal, sheet))

@@ -1,0 +1,159 @@
+"""`export`: a policy as a stock system's import file."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lotwise.files.formats.tables import as_name
+from lotwise.files.formats.text import Reader
+from lotwise.files.problem.policies import policy_rows
+from lotwise.files.stock_systems.reorder_rules import SYSTEMS, plain_numbers
+from lotwise.formulations.errors import InputError, some, suggest
+from lotwise.formulations.inputs.column_checks import Complaints, check_columns
+from lotwise.formulations.inputs.fields import NOT_NEGATIVE, NUMBER, POSITIVE, one_of
+from lotwise.formulations.inputs.problem import labels
+from lotwise.reports.rendering.view import Section, View
+from lotwise.reports.report import Report
+
+_COLUMNS = {
+    "order_quantity": POSITIVE,
+    "reorder_point": NUMBER,
+    "order_rule": one_of("batch", "up-to"),
+    **dict.fromkeys(("pack_size", "review_period", "production_rate"), NOT_NEGATIVE.optional(0.0)),
+}
+_STEP_BY_WEIGHT = 0.01  # both systems' usual precision
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class Export(Report):
+    """`rules` is the import file, with the system's own column names."""
+
+    system: str
+    version: int
+    rules: pd.DataFrame
+
+    def _content(self) -> dict[str, Any]:
+        return {"system": self.system, "version": self.version, "rules": self.rules}
+
+    def _view(self) -> View:
+        system = SYSTEMS[self.system]
+        return View(
+            f"Reordering rules for {system.title} {self.version}",
+            {},
+            [Section("Rules", self.rules)],
+            [],
+            {"Names": system.names},
+        )
+
+
+def _checked_rows(policy: object, item: str | None, reader: Reader) -> pd.DataFrame:
+    rows, origin = policy_rows(policy, reader, _COLUMNS)
+    if "name" not in rows and "item" not in rows:
+        raise InputError(f"{origin}: column 'name' is missing. Found: {some(rows.columns, 12)}.")
+    if "stock_level" in rows and "reorder_point" not in rows:
+        raise InputError(f"{origin}: this policy is one period's stock, and has no reorder points to export.")
+    if "item" in rows and item is not None:
+        if item not in set(rows["item"]):
+            raise InputError(f"{origin}: it has no item '{item}'.{suggest(item, rows['item'])}")
+        rows = rows[rows["item"] == item]
+    rows, complaints = rows if "name" in rows else rows.assign(name=rows["item"]), Complaints()
+    complaints.add(rows, (rows["name"] == "").to_numpy(), "name", "is missing")
+    complaints.add(
+        rows,
+        rows.duplicated([column for column in ("item", "name") if column in rows]).to_numpy(),
+        "name",
+        "is given twice",
+    )
+    rows = check_columns(rows, _COLUMNS, complaints)
+    complaints.raise_any()
+    return rows.iloc[np.argsort(pd.factorize(rows["item"])[0], kind="stable")] if "item" in rows else rows
+
+
+def _sources(rows: pd.DataFrame) -> np.ndarray:
+    if "supplied_by" in rows:
+        inside = np.array([bool(as_name(cell)) for cell in rows["supplied_by"]])
+    else:
+        hubs = rows["role"] == "warehouse" if "role" in rows else rows["name"] == "warehouse"
+        inside = ~hubs.to_numpy() & hubs.any()
+    return np.select([inside, rows["production_rate"] > 0], ["Transfer", "Manufacture"], "Purchase")
+
+
+def _rules(rows: pd.DataFrame, item: str) -> pd.DataFrame:
+    """In whole units, unless a pack is a fraction of one."""
+    pack, up_to = rows["pack_size"], rows["order_rule"] == "up-to"
+    step = pd.Series(np.where(pack % 1 == 0, 1.0, _STEP_BY_WEIGHT), rows.index)
+    point, unit = np.floor(rows["reorder_point"] / step + 1e-6) * step, pack.where((pack > 0) & ~up_to, step)
+    wanted = rows["order_quantity"] + (rows["reorder_point"] - point) * up_to
+    quantity = np.maximum(np.round(wanted / unit), 1) * unit
+    columns = {
+        "point": point,
+        "quantity": quantity,
+        "pack": pack,
+        "step": step,
+        "up_to": up_to,
+        "source": _sources(rows),
+    }
+    return pd.DataFrame({"item": rows.get("item", item), "name": rows["name"]} | columns)
+
+
+def _inexact(rows: pd.DataFrame, rules: pd.DataFrame, own: dict[str, pd.Series], title: str) -> Iterator[str]:
+    causes = {
+        "The order quantity is not in whole units or packs, and was rounded; solve with --integer instead": (
+            rules["quantity"] - rows["order_quantity"]
+        ).abs()
+        > 1e-6,
+        **own,
+        (
+            f"{title} has no review period, and looks at the stock whenever its scheduler runs; act on its "
+            "proposals only on ordering days"
+        ): rows["review_period"] > 0,
+        "The reorder point is below 0, which acts only on demand that the system has recorded as waiting": rules[
+            "point"
+        ]
+        < -rules["step"],
+    }
+    for cause, touched in causes.items():
+        if touched.any():
+            yield (
+                f"{cause}. This touches {touched.sum():,} of {len(rows):,} rules "
+                f"({some(labels(rows[touched.to_numpy()]), 3)})."
+            )
+
+
+def export(
+    policy: Any,
+    to: str,
+    *,
+    version: int | None = None,
+    item: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Export:
+    """The policy as reordering rules for "odoo" or "erpnext". `save` writes the import file.
+
+    `version` is the system's major version, by default Odoo 18 or ERPNext 15. `item` names the product where the
+    policy names none, and otherwise picks one.
+
+    >>> rule = [{"name": "North", "order_quantity": 24, "reorder_point": 30}]
+    >>> export(rule, "odoo", item="Juice").rules.iloc[0].tolist()[3:] == [31, 54, 24]
+    True
+    """
+    if (name := str(to).lower()) not in SYSTEMS:
+        raise InputError(f"`to=` cannot be '{to}'.{suggest(to, SYSTEMS)}")
+    system, reader = SYSTEMS[name], Reader(encoding, decimal, sheet)
+    if (version := version or system.usual_version) not in system.versions:
+        raise InputError(
+            f"`version=` must be from {system.versions[0]} to {system.versions[-1]} for {system.title}, not {version}."
+        )
+    rows = _checked_rows(policy, item, reader).reset_index(drop=True)
+    if "item" not in rows and item is None:
+        reader.notes.append("The policy names no item, so the file says 'item'. Give the product's name with --item.")
+    table, own = system.write(rules := _rules(rows, item or "item"), version)
+    warnings = [*dict.fromkeys(reader.notes), *_inexact(rows, rules, own, system.title)]
+    return Export(
+        system=name, version=version, rules=plain_numbers(table), warnings=warnings, _inputs=tuple(reader.files)
+    )

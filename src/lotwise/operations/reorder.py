@@ -1,0 +1,165 @@
+"""`reorder`: given today's stock positions, whether to order now, and why."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lotwise.files.formats.text import Reader
+from lotwise.files.problem.policies import matched_rows
+from lotwise.files.problem.sections import read_section
+from lotwise.formulations.errors import InputError, suggest
+from lotwise.formulations.inputs.column_checks import Complaints, check_numbers
+from lotwise.formulations.inputs.fields import NUMBER, WHOLE
+from lotwise.formulations.inputs.problem import Problem, columns
+from lotwise.formulations.models.shared_information import is_steady
+from lotwise.operations.load import load
+from lotwise.reports.rendering.view import Chart, Section, View
+from lotwise.reports.report import Report
+from lotwise.solvers.heuristics.marginal_savings import reorder_points, units_awaited
+from lotwise.solvers.simulation.indicator import batch_worth, tabulate
+
+_FATES = ("wait at the warehouse", "go on a shelf", "meet a waiting customer")
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class Advice(Report):
+    """`indicator` is the RIF, and `units` says what would become of the batch and what each part adds to it."""
+
+    order_now: bool
+    indicator: float
+    units: pd.DataFrame
+
+    @property
+    def reason(self) -> str:
+        held, saved = self.units["cost"].iloc[:-1].sum(), -self.units["cost"].iat[-1]
+        verdict = "order now" if self.order_now else "wait"
+        return (
+            f"On arrival, a batch ordered now would cost {held:,.4g} a time unit to hold and save "
+            f"{saved + 0:,.4g} in backorders, so {verdict}."
+        )
+
+    def _content(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("order_now", "indicator", "reason", "units")}
+
+    def _view(self) -> View:
+        facts = {"Indicator (RIF)": self.indicator, "Why": self.reason}
+        chart = Chart("What the batch would do", "bars", self.units, ["units"], "Expected units")
+        return View(
+            "Order now" if self.order_now else "Do not order yet",
+            facts,
+            [Section("What the batch would do", self.units)],
+            [chart],
+        )
+
+
+def _positions(problem: Problem, source: Any, reader: Reader) -> list[np.ndarray]:
+    """The sites' positions, and the warehouse's if there is one."""
+    if isinstance(source, Mapping):
+        source = [{"name": name, "position": position} for name, position in source.items()]
+    rows, known = (
+        read_section(source, "positions", "the", Path(), ["position"], reader),
+        [*problem.sites["name"], *problem.hubs.get("name", [])],
+    )
+    if "position" not in rows or "name" not in rows:
+        raise InputError(
+            "The positions need the columns 'name' and 'position', with a row for each site and the warehouse."
+        )
+    for place, name in rows["name"][~rows["name"].isin([*known, *["warehouse"] * len(problem.hubs)])].items():
+        raise InputError(f"{place}: unknown site '{name}'.{suggest(name, known)}")
+    complaints, rule = Complaints(), NUMBER if is_steady(problem).all() else WHOLE
+    tables = matched_rows(rows, problem, ("sites", "hubs")[: 1 + len(problem.hubs)], "the positions", reader.notes)
+    positions = [check_numbers(table, "position", rule, complaints) for table in tables.values()]
+    complaints.raise_any()
+    return positions
+
+
+def _at_one_site(problem: Problem, position: np.ndarray) -> tuple[list[float], list[float]]:
+    if len(position) > 1:
+        raise InputError(
+            "Without a [warehouse], each site decides alone: give one site, or run `lotwise "
+            "solve` for all their reorder points."
+        )
+    Q, h, p = (column[0] for column in columns(problem.sites, "order_quantity", "holding_cost", "backorder_cost"))
+    awaited = float(units_awaited(problem, position)[0])
+    return [Q - awaited, awaited], [h * (Q - awaited), -p * awaited]
+
+
+def _at_warehouse(
+    problem: Problem, positions: np.ndarray, hub: int, backlog: Sequence[str], notes: list[str]
+) -> tuple[list[float], list[float]]:
+    names, points = problem.sites["name"].tolist(), reorder_points(problem)
+    Q, h, p = columns(problem.sites, "order_quantity", "holding_cost", "backorder_cost")
+    for name in sorted(set(backlog) - set(names)):
+        raise InputError(f"`backlog=` names an unknown site '{name}'.{suggest(name, names)}")
+    queue = [names.index(name) for name in backlog]
+    if Q[queue].sum() < -hub:
+        raise InputError(
+            f"The warehouse's position is {hub}, so retailers' orders for at least {-hub} units "
+            "are waiting, but `backlog=` "
+            f"accounts for {Q[queue].sum():g}. List the site of each waiting order, oldest first."
+        )
+    due = np.maximum((points - positions) // Q + 1, 0).astype(int)
+    if due.sum() > 1e6:
+        raise InputError("A site's position is over a million orders below its reorder point.")
+    for site in np.flatnonzero(due):
+        notes.append(
+            f"{names[site]} is at or below its reorder point of {points[site]:g}, so its "
+            "order is counted as placed now."
+        )
+        queue += [site] * due[site]
+    positions, hub = positions + due * Q, hub - int(due @ Q)
+
+    def total(on_shelf: np.ndarray, if_awaited: np.ndarray) -> float:
+        return batch_worth(
+            tabulate(problem, points, hub, (on_shelf, if_awaited)), positions, hub, np.array(queue, dtype=np.int64)
+        )
+
+    batch, h0 = (column[0] for column in columns(problem.hubs, "order_quantity", "holding_cost"))
+    one, none = np.ones(len(Q)), np.zeros(len(Q))
+    asked, awaited = total(one, none), total(none, one)
+    return [batch - asked, asked - awaited, awaited], [h0 * (batch - asked), total(h, -h), total(none, -p)]
+
+
+def reorder(
+    problem: Any,
+    positions: Any,
+    *,
+    backlog: Sequence[str] = (),
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Advice:
+    """Whether the warehouse of a shared-information problem, or its one site, should order now.
+
+    `positions` maps each name to stock on hand plus on order less backorders, or is a table with the columns
+    name and position. `backlog` names the site of each order that is waiting at the warehouse, oldest first.
+
+    >>> import lotwise, tomllib
+    >>> problem = tomllib.loads(lotwise.example("shared-information"))
+    >>> advice = reorder(problem, {"R1": 4, "R2": 17, "R3": 16, "warehouse": 10})
+    >>> advice.order_now, round(advice.indicator, 2)
+    (True, -60.93)
+    """
+    problem, reader = load(problem), Reader(encoding, decimal, sheet)
+    if problem.model != "shared-information":
+        raise InputError(
+            f"reorder needs a shared-information problem. For {problem.model}, `lotwise "
+            "solve` gives the reorder points."
+        )
+    sites, *hub = _positions(problem, positions, reader)
+    units, costs = (
+        _at_warehouse(problem, sites, int(hub[0][0]), backlog, reader.notes) if hub else _at_one_site(problem, sites)
+    )
+    table = pd.DataFrame({"fate": _FATES[-len(units) :], "units": units, "cost": costs})
+    indicator = float(sum(costs))
+    return Advice(
+        order_now=indicator <= 0,
+        indicator=indicator,
+        units=table,
+        warnings=[*problem.notes, *reader.notes],
+        _inputs=(*problem.files, *reader.files),
+    )

@@ -1,0 +1,54 @@
+"""`simulate`: what a policy does when the system is run."""
+
+from typing import Any
+
+from lotwise.evaluation.simulation import check_settings, run_simulation
+from lotwise.files.formats.text import Reader
+from lotwise.files.stock_systems.stock_lists import read_stock
+from lotwise.formulations.errors import InputError
+from lotwise.planning.planners import planner_for
+from lotwise.planning.workers import Progress
+from lotwise.reports.simulation import Simulation
+from lotwise.solvers.models import MODELS
+
+
+def simulate(
+    problem: Any,
+    policy: Any = None,
+    *,
+    seed: int = 0,
+    precision: float = 0.005,
+    horizon: float | None = None,
+    formulation: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    progress: Progress | None = None,
+    stock: Any = None,
+) -> Simulation:
+    """Run a policy, or with none the best one, until its cost is known to within `precision` of itself.
+
+    `horizon` fixes the length of each replication instead. With one seed and horizon, every policy meets the
+    same customers. `policy` and the options for reading it are as in `evaluate`. With a `stock` table as for
+    `orders`, the run starts from that stock and has no warm-up.
+
+    >>> import lotwise, tomllib
+    >>> run = simulate(tomllib.loads(lotwise.example("single-site")), formulation="refined")
+    >>> abs(run.total_cost / run.predicted_cost - 1) < 0.02
+    True
+    """
+    check_settings(seed, precision, horizon)
+    planner, reader = (
+        planner_for(problem, formulation or getattr(policy, "formulation", None)),
+        Reader(encoding, decimal, sheet),
+    )
+    if stock is not None and MODELS[planner.problem.model].simulator_module not in ("reorder_policy", "service_level"):
+        raise InputError(f"The {planner.problem.model} model cannot be simulated from given stock.")
+    given = planner.predicted(policy, reader)
+    if stock is not None:
+        for part, held in read_stock(stock, given.problem, reader).items():
+            given.policy[part] |= held
+    simulation = run_simulation(given, seed, precision, horizon, progress)
+    simulation.warnings += dict.fromkeys(reader.notes)
+    simulation._inputs += tuple(reader.files)
+    return simulation

@@ -1,0 +1,55 @@
+"""`solve`: the best policy."""
+
+from time import time
+from typing import Any
+
+import numpy as np
+
+from lotwise.formulations.contracts import Method
+from lotwise.formulations.errors import InputError, suggest
+from lotwise.planning.one_model import Settings
+from lotwise.planning.planners import planner_for
+from lotwise.planning.workers import Pool, Progress
+from lotwise.reports.result import Result
+from lotwise.solvers.bridge.ipopt import Options
+
+
+def deadline_after(time_limit: float | None) -> float:
+    if time_limit is not None and not time_limit > 0:
+        raise InputError(f"`time_limit=` must be a positive number of seconds, not {time_limit:g}.")
+    return time() + (time_limit or np.inf)
+
+
+def solve(
+    problem: Any,
+    *,
+    method: str = "joint",
+    formulation: str | None = None,
+    integer: bool = False,
+    starts: int | None = None,
+    options: Options | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+    time_limit: float | None = None,
+) -> Result:
+    """The best policy for a problem, for anything that `load` takes, or for a model from `build_model`.
+
+    `method` is "joint" or "heuristic", and `formulation` "paper" or "refined". By default it is the
+    problem's own, else "refined" where an input needs it, else "paper". `integer` asks for whole units and packs,
+    `starts` sets how many starting points are tried, and `options` go to Ipopt.
+    Independent items run on `workers` processes or at a Dask `scheduler`, calling `progress(done, total)`.
+    After `time_limit` seconds it returns the best feasible policy so far, with the status "feasible".
+    Raises `InfeasibleError` or `ConvergenceError` where there is no policy.
+
+    >>> import lotwise, tomllib
+    >>> round(solve(tomllib.loads(lotwise.example("two-echelon"))).total_cost, 3)
+    1743.433
+    """
+    deadline, planner = deadline_after(time_limit), planner_for(problem, formulation)
+    if method not in (Method.JOINT, Method.HEURISTIC):
+        raise InputError(f"Unknown method '{method}'.{suggest(method, [Method.JOINT, Method.HEURISTIC])}")
+    if integer and method != Method.JOINT:
+        raise InputError("`integer=True` needs the joint solve; the papers' heuristics give no whole-unit policies.")
+    settings = Settings(method, planner.formulation, integer, starts, options, deadline)
+    return planner.solve(settings, Pool(workers, scheduler), progress)

@@ -1,0 +1,148 @@
+"""`sweep`: the best policy as one input or bound moves."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lotwise.formulations.contracts import DECISIONS
+from lotwise.formulations.errors import ConvergenceError, InfeasibleError, InputError, LotwiseError
+from lotwise.formulations.inputs.problem import Problem
+from lotwise.operations.load import load
+from lotwise.planning.cost_planner import finished
+from lotwise.planning.one_model import Settings, Start, joint_result
+from lotwise.planning.variation import parse_values, varied
+from lotwise.planning.workers import Progress
+from lotwise.reports.rendering.view import Chart, Section, View
+from lotwise.reports.report import Report
+from lotwise.reports.result import Result
+from lotwise.solvers.models import formulation_for
+
+
+def _summary(result: Result) -> dict[str, Any]:
+    row = {"status": result.status, "total_cost": result.total_cost}
+    if len(result.sites) == 1:
+        row |= {name: result.sites[name].iat[0] for name in DECISIONS if name in result.sites}
+    row |= {"mean_fill_rate": result.sites["fill_rate"].mean(), "lowest_fill_rate": result.sites["fill_rate"].min()}
+    row |= {
+        f"total_{name}": result.sites[name].sum() for name in ("safety_stock", "average_stock") if name in result.sites
+    }
+    if len(result.constraints) and result.constraints["name"].nunique() == 1:
+        row["shadow_price"] = result.constraints["shadow_price"].sum()
+    return row | {"iterations": result.iterations}
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class Sweep(Report):
+    """`results` has a `Result` for each of `values`, or None where there is no policy; `table` sums them up."""
+
+    name: str
+    values: list[float]
+    results: list[Result | None]
+    _errors: dict[int, LotwiseError]
+    _relative: bool
+
+    @property
+    def table(self) -> pd.DataFrame:
+        rows = [
+            _summary(result) if result else {"status": self._errors[k].status} for k, result in enumerate(self.results)
+        ]
+        return pd.DataFrame([{"value": value} | row for value, row in zip(self.values, rows, strict=True)])
+
+    def _content(self) -> dict[str, Any]:
+        points = [
+            {"value": value}
+            | (
+                result.to_dict()
+                if result
+                else {"status": self._errors[k].status, "total_cost": None, "message": str(self._errors[k])}
+            )
+            for k, (value, result) in enumerate(zip(self.values, self.results, strict=True))
+        ]
+        return {"vary": self.name, "relative": self._relative, "points": points}
+
+    def _view(self) -> View:
+        table, label = self.table, self.name + " (multiple)" * self._relative
+        pieces = [
+            result._policy_table().assign(value=value)
+            for value, result in zip(self.values, self.results, strict=True)
+            if result
+        ]
+        policies = pd.concat(pieces, ignore_index=True)
+        policies.insert(0, "value", policies.pop("value"))
+        ordered = table.sort_values("value").rename(columns={"value": label if label not in table else f"{label} "})
+        charts = [
+            Chart("Total cost", "lines", ordered, ["total_cost"], "Cost per time unit"),
+            Chart("Service", "lines", ordered, ["mean_fill_rate", "lowest_fill_rate"], "Fill rate"),
+        ]
+        return View(
+            f"Sweep over {label}", {}, [Section("Sweep", table), Section("Policies", policies, listed=False)], charts
+        )
+
+
+def _solve_point(problem: Problem, settings: Settings, start: Start) -> Result:
+    started = perf_counter()
+    result = joint_result(problem, settings, start=start)
+    result.seconds = perf_counter() - started
+    return finished(result, problem, settings)
+
+
+def sweep(
+    problem: Any,
+    vary: str | Mapping[str, Iterable[Any]],
+    *,
+    formulation: str | None = None,
+    integer: bool = False,
+    starts: int | None = None,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Solve at each value of one input, starting each solve from the last.
+
+    `vary` is "backorder_fraction=0,0.5,1" or {"backorder_fraction": [0, 0.5, 1]}; docs/commands.md lists the names.
+
+    >>> import lotwise, tomllib
+    >>> swept = sweep(tomllib.loads(lotwise.example("two-echelon")), "backorder_fraction=0,1")
+    >>> swept.table["total_cost"].round(1).tolist()
+    [1819.8, 1645.8]
+    """
+    problem = load(problem)
+    pairs = [vary.partition("=")[::2]] if isinstance(vary, str) else list(vary.items())
+    if len(pairs) != 1 or (isinstance(vary, str) and "=" not in vary):
+        raise InputError("`vary=` takes one input and its values, as in backorder_fraction=0,0.5,1.")
+    name, (values, relative) = pairs[0][0].strip(), parse_values(pairs[0][1])
+    # The ends are tried first, so that a bad value is refused before the work. One formulation serves every point.
+    ends = {
+        formulation_for(varied(problem, name, value, relative), formulation) for value in (min(values), max(values))
+    }
+    formulation = "refined" if "refined" in ends else "paper"
+
+    settings, start = Settings("joint", formulation, integer, starts), Start()
+    swept = Sweep(name=name, values=values, results=[], _errors={}, _relative=relative, _inputs=problem.files)
+    found: dict[str, list[float]] = {}
+    for k, value in enumerate(values):
+        try:
+            swept.results.append(result := _solve_point(varied(problem, name, value, relative), settings, start))
+            messages = result.warnings
+            swept._exit_status = swept._exit_status or result._exit_status
+        except (ConvergenceError, InfeasibleError) as error:
+            swept.results.append(None)
+            swept._errors[k], messages = error, [" ".join(str(error).split())]
+            # Infeasible points are an expected end of a frontier; a failure to converge is not.
+            swept._exit_status = error.exit_status if isinstance(error, ConvergenceError) else swept._exit_status
+        for message in messages:
+            found.setdefault(message, []).append(value)
+        if progress:
+            progress(k + 1, len(values))
+    if not any(swept.results):
+        raise swept._errors[0]
+    for message, where in found.items():
+        at = (
+            f"At {where[0]:g}"
+            if len(where) == 1
+            else f"At {len(where)} values from {np.min(where):g} to {np.max(where):g}"
+        )
+        swept.warnings.append(message if len(where) == len(values) else f"{at}: {message}")
+    return swept

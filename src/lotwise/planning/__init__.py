@@ -1,0 +1,1 @@
+"""From a problem to a result. Start at `planners.planner_for`."""

@@ -1,0 +1,136 @@
+"""Solve many independent items: in batches that share one model, and so that a bad item costs no other."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from lotwise.formulations.contracts import Status
+from lotwise.formulations.errors import ConvergenceError, InfeasibleError, InputError, LotwiseError
+from lotwise.formulations.inputs.problem import Problem
+from lotwise.formulations.modelling.blocks import keys_of
+from lotwise.planning.one_model import Settings, solve_network
+from lotwise.planning.workers import Pool, Progress
+from lotwise.reports.result import Result
+
+# Enough sites in one model to spread Python's overhead, and few enough to keep every core busy.
+_SITES_PER_BATCH = 1000
+# Items are batched with others of like cost, or the largest would set the tolerance for all.
+_WIDEST_COST_RATIO = 1e3
+
+Outcome = tuple[list[Result], dict[str, LotwiseError]]
+
+
+def _batches(problem: Problem, settings: Settings) -> list[list[str]]:
+    if settings.integer:  # the search moves one item's warehouse at a time
+        return [[item] for item in problem.items]
+    sizes, weights = np.bincount(problem.network), np.ones(len(problem.sites))
+    for column in ("demand_mean", "order_cost", "holding_cost"):
+        weights *= np.sqrt(problem.sites[column].to_numpy()) if column in problem.sites else 1.0
+    bands = np.floor(np.log(problem.per_network(weights) / weights.min()) / np.log(_WIDEST_COST_RATIO))
+    batches = []
+    for band in np.unique(bands):
+        members = np.flatnonzero(bands == band)
+        count = min(len(members), -(-sizes[members].sum() // _SITES_PER_BATCH))
+        batches += [[problem.items[k] for k in part] for part in np.array_split(members, count)]
+    return batches
+
+
+def _halves(batch: Problem) -> list[Problem]:
+    middle = len(batch.items) // 2
+    return [batch.only(batch.items[:middle]), batch.only(batch.items[middle:])]
+
+
+def solve_batch(settings: Settings, batch: Problem) -> Outcome:
+    """Halve a batch that fails until the items at fault stand alone."""
+    try:
+        return [solve_network(batch, settings)], {}
+    except (ConvergenceError, InfeasibleError) as error:
+        if len(batch.items) == 1:
+            return [], {batch.items[0]: error}
+    first, second = (solve_batch(settings, half) for half in _halves(batch))
+    return first[0] + second[0], first[1] | second[1]
+
+
+def _in_input_order(tables: list[pd.DataFrame], given: pd.DataFrame) -> pd.DataFrame:
+    if not (tables := [table for table in tables if len(table)]):
+        return pd.DataFrame()
+    table, position = pd.concat(tables, ignore_index=True), {key: k for k, key in enumerate(keys_of(given))}
+    return table.iloc[np.argsort([position[key] for key in keys_of(table)])].reset_index(drop=True)
+
+
+def _merged(problem: Problem, parts: list[Result]) -> Result:
+    first = parts[0]
+    if len(parts) == 1:
+        return first
+    order = {item: k for k, item in enumerate(problem.items)}
+    constraints = pd.concat([part.constraints for part in parts], ignore_index=True)
+    if len(constraints):
+        constraints = constraints.sort_values(
+            "item", key=lambda items: items.map(order), kind="stable", ignore_index=True
+        )
+    result = Result(
+        model=first.model,
+        formulation=first.formulation,
+        method=first.method,
+        status=next(
+            (part.status for part in parts if not part.feasible or part.status == Status.FEASIBLE), first.status
+        ),
+        total_cost=sum(part.total_cost for part in parts),
+        cost_by_kind={kind: sum(part.cost_by_kind[kind] for part in parts) for kind in first.cost_by_kind},
+        sites=_in_input_order([part.sites for part in parts], problem.sites),
+        warehouses=_in_input_order([part.warehouses for part in parts], problem.hubs),
+        pools=_in_input_order([part.pools for part in parts], problem.hubs),
+        constraints=constraints,
+        iterations=max(part.iterations for part in parts),
+        seconds=sum(part.seconds for part in parts),
+        _inputs=problem.files,
+        _unfinished=tuple(dict.fromkeys(cause for part in parts for cause in part._unfinished)),
+        _timings={stage: sum(part._timings[stage] for part in parts) for stage in first._timings},
+        _elsewhere={item: costs for part in parts for item, costs in part._elsewhere.items()},
+    )
+    if all(part.continuous_cost is not None for part in parts):
+        result.continuous_cost = sum(part.continuous_cost or 0.0 for part in parts)
+        result.gap = max(result.total_cost - result.continuous_cost, 0.0) / (abs(result.continuous_cost) or 1.0)
+    return result
+
+
+def record_failures(result: Result, problem: Problem, errors: dict[str, LotwiseError]) -> None:
+    errors = {item: InputError(cause) for item, cause in problem.rejected.items()} | errors
+    if errors:
+        rows = [
+            {"item": item, "status": error.status, "message": " ".join(str(error).split())}
+            for item, error in errors.items()
+        ]
+        result.failures, result.status = pd.DataFrame(rows), Status.PARTIAL.value
+        result._exit_status = min(error.exit_status for error in errors.values())
+
+
+def solve_catalogue(problem: Problem, settings: Settings, pool: Pool, progress: Progress | None) -> Result:
+    parts: list[Result] = []
+    errors: dict[str, LotwiseError] = {}
+    jobs, done = [problem.only(items) for items in _batches(problem, settings)], 0
+    while jobs:
+        retries: list[Problem] = []
+        outcomes: dict[int, Outcome] = {}
+        for position, outcome in pool.run(partial(solve_batch, settings), jobs):
+            batch = jobs[position]
+            if outcome is None and len(batch.items) > 1:
+                retries += _halves(batch)
+                continue
+            died: Outcome = [], {batch.items[0]: ConvergenceError("The process that was solving it died.")}
+            outcomes[position] = outcome or died
+            done += len(batch.items)
+            if progress:
+                progress(done, len(problem.items))
+        for position in sorted(outcomes):  # so that sums do not depend on which worker was first
+            parts += outcomes[position][0]
+            errors |= outcomes[position][1]
+        jobs = retries
+    if not parts:
+        item, error = next(iter(errors.items()))
+        error.args = (f"No item could be solved. Item '{item}': {error}",)
+        raise error
+    result = _merged(problem, parts)
+    record_failures(result, problem, {item: errors[item] for item in problem.items if item in errors})
+    return result

@@ -1,0 +1,54 @@
+"""One interface for every model, whether it is optimised or is a rule."""
+
+from typing import Protocol
+
+import pyomo.environ as pyo
+
+from lotwise.evaluation.simulation import Predicted
+from lotwise.files.formats.text import Reader
+from lotwise.formulations.errors import InputError
+from lotwise.formulations.inputs.problem import Problem
+from lotwise.formulations.modelling.edits import is_lotwise_model, take_up_edits
+from lotwise.operations.load import Source, load
+from lotwise.planning.cost_planner import Optimised
+from lotwise.planning.one_model import Settings
+from lotwise.planning.workers import Pool, Progress
+from lotwise.reports.report import Report
+from lotwise.reports.result import Result
+from lotwise.solvers.models import MODELS, formulation_for
+
+
+class Planner(Protocol):
+    problem: Problem
+    formulation: str
+
+    def solve(self, settings: Settings, pool: Pool, progress: Progress | None = None) -> Result: ...
+    def evaluate(self, policy: object, reader: Reader) -> Result: ...
+    def predicted(self, policy: object, reader: Reader) -> Predicted:
+        """The given policy, or with None the best one, ready to be simulated."""
+
+    def compare(
+        self, settings: Settings, pool: Pool, progress: Progress | None, seed: int, precision: float
+    ) -> Report: ...
+
+
+def planner_for(source: Source | pyo.Block, formulation: str | None) -> Planner:
+    """For anything that `load` takes, or for a model from `build_model` with the user's edits."""
+    if isinstance(source, pyo.Block):
+        if not is_lotwise_model(source):
+            raise InputError(
+                'This model is not from lotwise.build_model. Solve it with SolverFactory("lotwise.ipopt").'
+            )
+        if formulation not in (None, source.formulation):
+            raise InputError(
+                f"The model was built with the formulation '{source.formulation}'; choose it in build_model."
+            )
+        take_up_edits(source)
+        return Optimised(source.problem, source.formulation, source)
+    problem = load(source)
+    formulation = formulation_for(problem, formulation)
+    if MODELS[problem.model].formulations:
+        return Optimised(problem, formulation)
+    from lotwise.planning.rule_planner import Rule
+
+    return Rule(problem)

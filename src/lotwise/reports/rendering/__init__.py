@@ -1,0 +1,1 @@
+"""How a `View` is shown in a terminal and on a page."""
