@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from lotwise.demand.sales import Sales
-from lotwise.files.formats.tables import as_name
 from lotwise.files.formats.text import Reader
 from lotwise.files.history.sales import History
+from lotwise.files.values.names import as_name
 from lotwise.files.values.numbers import as_number, decimal_sign, readings
 
 

@@ -8,22 +8,22 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from lotwise.demand.fitting import fitted
 from lotwise.demand.sales import sales_of
 from lotwise.evaluation.replay import Delivered, Replayer
 from lotwise.evaluation.simulation import Predicted
-from lotwise.files.formats.tables import column_name
 from lotwise.files.formats.text import Reader
 from lotwise.files.history.options import Layout
 from lotwise.files.history.sales import History, read_history
+from lotwise.files.problem.assembly import Source
 from lotwise.files.problem.drafts import read_draft
 from lotwise.files.problem.fitted_demand import draft_of, listed_names, with_demand
+from lotwise.files.values.names import column_name
 from lotwise.formulations.contracts import Method
 from lotwise.formulations.errors import InputError, some
 from lotwise.formulations.inputs.expansion import least_of
 from lotwise.formulations.inputs.problem import PARTS, Problem, labels
 from lotwise.formulations.models.supply_tree import parts_of
-from lotwise.operations.fit import fitted
-from lotwise.operations.load import Source
 from lotwise.planning.cost_planner import Optimised
 from lotwise.planning.one_model import Settings
 from lotwise.planning.workers import Pool, Progress

@@ -4,8 +4,9 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
 from lotwise.evaluation.prediction import workspace_for
+from lotwise.files.problem.assembly import Source
 from lotwise.formulations.pyomo_types import Block
-from lotwise.operations.load import Source, load
+from lotwise.operations.load import load
 from lotwise.planning.one_model import first_point
 from lotwise.solvers.models import formulation_for
 

@@ -1,22 +1,20 @@
 """`export`: a policy as a stock system's import file."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lotwise.files.formats.tables import as_name
 from lotwise.files.formats.text import Reader
 from lotwise.files.problem.policies import policy_rows
 from lotwise.files.stock_systems.reorder_rules import SYSTEMS, plain_numbers
+from lotwise.files.values.names import as_name
 from lotwise.formulations.errors import InputError, some, suggest
 from lotwise.formulations.inputs.column_checks import Complaints, check_columns
 from lotwise.formulations.inputs.fields import NOT_NEGATIVE, NUMBER, POSITIVE, one_of
 from lotwise.formulations.inputs.problem import labels
-from lotwise.reports.rendering.view import Section, View
-from lotwise.reports.report import Report
+from lotwise.reports.export import Export
 
 _COLUMNS = {
     "order_quantity": POSITIVE,
@@ -25,28 +23,6 @@ _COLUMNS = {
     **dict.fromkeys(("pack_size", "review_period", "production_rate"), NOT_NEGATIVE.optional(0.0)),
 }
 _STEP_BY_WEIGHT = 0.01  # both systems' usual precision
-
-
-@dataclass(kw_only=True, repr=False, eq=False)
-class Export(Report):
-    """`rules` is the import file, with the system's own column names."""
-
-    system: str
-    version: int
-    rules: pd.DataFrame
-
-    def _content(self) -> dict[str, Any]:
-        return {"system": self.system, "version": self.version, "rules": self.rules}
-
-    def _view(self) -> View:
-        system = SYSTEMS[self.system]
-        return View(
-            f"Reordering rules for {system.title} {self.version}",
-            {},
-            [Section("Rules", self.rules)],
-            [],
-            {"Names": system.names},
-        )
 
 
 def _checked_rows(policy: object, item: str | None, reader: Reader) -> pd.DataFrame:

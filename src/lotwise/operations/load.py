@@ -1,17 +1,9 @@
 """`load`."""
 
-from collections.abc import Mapping
-from os import PathLike
-from typing import Any, TypeAlias
-
-import pandas as pd
-
 from lotwise.files.formats.text import Reader
-from lotwise.files.problem.assembly import assemble
+from lotwise.files.problem.assembly import Source, assemble
 from lotwise.files.problem.drafts import read_draft
 from lotwise.formulations.inputs.problem import Problem
-
-Source: TypeAlias = str | PathLike[str] | Mapping[str, Any] | pd.DataFrame | Problem
 
 
 def load(

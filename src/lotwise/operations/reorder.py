@@ -1,7 +1,6 @@
 """`reorder`: given today's stock positions, whether to order now, and why."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -17,43 +16,11 @@ from lotwise.formulations.inputs.fields import NUMBER, WHOLE
 from lotwise.formulations.inputs.problem import Problem, columns
 from lotwise.formulations.models.shared_information import is_steady
 from lotwise.operations.load import load
-from lotwise.reports.rendering.view import Chart, Section, View
-from lotwise.reports.report import Report
+from lotwise.reports.advice import Advice
 from lotwise.solvers.heuristics.marginal_savings import reorder_points, units_awaited
 from lotwise.solvers.simulation.indicator import batch_worth, tabulate
 
 _FATES = ("wait at the warehouse", "go on a shelf", "meet a waiting customer")
-
-
-@dataclass(kw_only=True, repr=False, eq=False)
-class Advice(Report):
-    """`indicator` is the RIF, and `units` says what would become of the batch and what each part adds to it."""
-
-    order_now: bool
-    indicator: float
-    units: pd.DataFrame
-
-    @property
-    def reason(self) -> str:
-        held, saved = self.units["cost"].iloc[:-1].sum(), -self.units["cost"].iat[-1]
-        verdict = "order now" if self.order_now else "wait"
-        return (
-            f"On arrival, a batch ordered now would cost {held:,.4g} a time unit to hold and save "
-            f"{saved + 0:,.4g} in backorders, so {verdict}."
-        )
-
-    def _content(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("order_now", "indicator", "reason", "units")}
-
-    def _view(self) -> View:
-        facts = {"Indicator (RIF)": self.indicator, "Why": self.reason}
-        chart = Chart("What the batch would do", "bars", self.units, ["units"], "Expected units")
-        return View(
-            "Order now" if self.order_now else "Do not order yet",
-            facts,
-            [Section("What the batch would do", self.units)],
-            [chart],
-        )
 
 
 def _positions(problem: Problem, source: Any, reader: Reader) -> list[np.ndarray]:

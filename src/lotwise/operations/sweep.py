@@ -1,86 +1,21 @@
 """`sweep`: the best policy as one input or bound moves."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from lotwise.formulations.contracts import DECISIONS
-from lotwise.formulations.errors import ConvergenceError, InfeasibleError, InputError, LotwiseError
+from lotwise.formulations.errors import ConvergenceError, InfeasibleError, InputError
 from lotwise.formulations.inputs.problem import Problem
 from lotwise.operations.load import load
 from lotwise.planning.cost_planner import finished
 from lotwise.planning.one_model import Settings, Start, joint_result
 from lotwise.planning.variation import parse_values, varied
 from lotwise.planning.workers import Progress
-from lotwise.reports.rendering.view import Chart, Section, View
-from lotwise.reports.report import Report
 from lotwise.reports.result import Result
+from lotwise.reports.sweep import Sweep
 from lotwise.solvers.models import formulation_for
-
-
-def _summary(result: Result) -> dict[str, Any]:
-    row = {"status": result.status, "total_cost": result.total_cost}
-    if len(result.sites) == 1:
-        row |= {name: result.sites[name].iat[0] for name in DECISIONS if name in result.sites}
-    row |= {"mean_fill_rate": result.sites["fill_rate"].mean(), "lowest_fill_rate": result.sites["fill_rate"].min()}
-    row |= {
-        f"total_{name}": result.sites[name].sum() for name in ("safety_stock", "average_stock") if name in result.sites
-    }
-    if len(result.constraints) and result.constraints["name"].nunique() == 1:
-        row["shadow_price"] = result.constraints["shadow_price"].sum()
-    return row | {"iterations": result.iterations}
-
-
-@dataclass(kw_only=True, repr=False, eq=False)
-class Sweep(Report):
-    """`results` has a `Result` for each of `values`, or None where there is no policy; `table` sums them up."""
-
-    name: str
-    values: list[float]
-    results: list[Result | None]
-    _errors: dict[int, LotwiseError]
-    _relative: bool
-
-    @property
-    def table(self) -> pd.DataFrame:
-        rows = [
-            _summary(result) if result else {"status": self._errors[k].status} for k, result in enumerate(self.results)
-        ]
-        return pd.DataFrame([{"value": value} | row for value, row in zip(self.values, rows, strict=True)])
-
-    def _content(self) -> dict[str, Any]:
-        points = [
-            {"value": value}
-            | (
-                result.to_dict()
-                if result
-                else {"status": self._errors[k].status, "total_cost": None, "message": str(self._errors[k])}
-            )
-            for k, (value, result) in enumerate(zip(self.values, self.results, strict=True))
-        ]
-        return {"vary": self.name, "relative": self._relative, "points": points}
-
-    def _view(self) -> View:
-        table, label = self.table, self.name + " (multiple)" * self._relative
-        pieces = [
-            result._policy_table().assign(value=value)
-            for value, result in zip(self.values, self.results, strict=True)
-            if result
-        ]
-        policies = pd.concat(pieces, ignore_index=True)
-        policies.insert(0, "value", policies.pop("value"))
-        ordered = table.sort_values("value").rename(columns={"value": label if label not in table else f"{label} "})
-        charts = [
-            Chart("Total cost", "lines", ordered, ["total_cost"], "Cost per time unit"),
-            Chart("Service", "lines", ordered, ["mean_fill_rate", "lowest_fill_rate"], "Fill rate"),
-        ]
-        return View(
-            f"Sweep over {label}", {}, [Section("Sweep", table), Section("Policies", policies, listed=False)], charts
-        )
 
 
 def _solve_point(problem: Problem, settings: Settings, start: Start) -> Result:

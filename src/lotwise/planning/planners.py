@@ -6,10 +6,10 @@ import pyomo.environ as pyo
 
 from lotwise.evaluation.simulation import Predicted
 from lotwise.files.formats.text import Reader
+from lotwise.files.problem.assembly import Source, read_problem
 from lotwise.formulations.errors import InputError
 from lotwise.formulations.inputs.problem import Problem
 from lotwise.formulations.modelling.edits import is_lotwise_model, take_up_edits
-from lotwise.operations.load import Source, load
 from lotwise.planning.cost_planner import Optimised
 from lotwise.planning.one_model import Settings
 from lotwise.planning.workers import Pool, Progress
@@ -45,7 +45,7 @@ def planner_for(source: Source | pyo.Block, formulation: str | None) -> Planner:
             )
         take_up_edits(source)
         return Optimised(source.problem, source.formulation, source)
-    problem = load(source)
+    problem = read_problem(source)
     formulation = formulation_for(problem, formulation)
     if MODELS[problem.model].formulations:
         return Optimised(problem, formulation)

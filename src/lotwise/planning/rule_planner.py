@@ -16,9 +16,8 @@ from lotwise.formulations.inputs.problem import Policy, Problem, columns
 from lotwise.formulations.models.shared_information import is_steady
 from lotwise.planning.one_model import Settings
 from lotwise.planning.workers import Pool, Progress
-from lotwise.reports.rendering.view import Chart, Section, View
-from lotwise.reports.report import Report
 from lotwise.reports.result import Result
+from lotwise.reports.rule_comparison import RuleComparison
 from lotwise.reports.simulation import Simulation
 from lotwise.solvers.heuristics.marginal_savings import exact_measures, reorder_points
 from lotwise.solvers.models import MODELS
@@ -86,27 +85,6 @@ def _as_result(simulation: Simulation, method: str) -> Result:
         warnings=simulation.warnings,
         _inputs=simulation._inputs,
     )
-
-
-@dataclass(kw_only=True, repr=False, eq=False)
-class RuleComparison(Report):
-    """`policies` has a row for each way to order, with what the rule saves on it and that saving's paired interval."""
-
-    policies: pd.DataFrame
-    rule: Result
-
-    def _content(self) -> dict[str, Any]:
-        return {
-            "model": self.rule.model,
-            "policies": self.policies,
-            "sites": self.rule.sites,
-            "warehouses": self.rule.warehouses,
-        }
-
-    def _view(self) -> View:
-        sections = [*self.rule._view().sections[:1], Section("Policies", self.policies)]
-        chart = Chart("Simulated cost", "bars", self.policies, ["total_cost"], "Cost per time unit", "half_width")
-        return View("Marginal savings against the best fixed reorder points", {}, sections, [chart])
 
 
 def compare_rules(

@@ -1,11 +1,15 @@
 """One printed figure beside the computed one, and the verdict that follows from them."""
 
-import tomllib
 from dataclasses import dataclass
 from math import nan
 from typing import Any
 
-from lotwise.operations.example import example
+from lotwise.files.problem.assembly import Source
+from lotwise.formulations.contracts import Method
+from lotwise.planning.one_model import Settings
+from lotwise.planning.planners import planner_for
+from lotwise.planning.workers import Pool
+from lotwise.reports.result import Result
 
 AGREES, WITH_ERRATUM, DIFFERS, UNKNOWN_INPUTS = (
     "agrees",
@@ -58,4 +62,8 @@ class Figure:
 
 def paper_example(name: str) -> dict[str, Any]:
     """The paper's inputs, without any constraint that the example adds."""
-    return {key: value for key, value in tomllib.loads(example(name)).items() if key != "constraints"}
+    return {key: value for key, value in _bundled("examples", name).items() if key != "constraints"}
+
+
+def solved(problem: Source, method: str = Method.JOINT) -> Result:
+    return planner_for(problem, "paper").solve(Settings(method), Pool())

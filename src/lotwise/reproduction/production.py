@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lotwise.operations.load import load
+from lotwise.files.problem.assembly import read_problem
 from lotwise.reproduction.figures import Figure, paper_example
 from lotwise.reproduction.instances import printed
 from lotwise.solvers.heuristics import CONVERGED
@@ -26,7 +26,7 @@ def _tolerance(name: str) -> float:
 
 
 def figures(seed: int, precision: float) -> Iterator[Figure]:
-    tables, site = printed("production"), Sites.of(load(paper_example("production")))
+    tables, site = printed("production"), Sites.of(read_problem(paper_example("production")))
     certain = _optimum(replace(site, S=0 * site.S), False)
     for name, value in tables["deterministic"].items():
         yield Figure("Section 5", f"deterministic {name.replace('_', ' ')}", value, certain[name][0], _tolerance(name))

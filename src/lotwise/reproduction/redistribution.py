@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from lotwise.operations.evaluate import evaluate
-from lotwise.operations.solve import solve
-from lotwise.reproduction.figures import Figure, paper_example
+from lotwise.files.formats.text import Reader
+from lotwise.planning.planners import planner_for
+from lotwise.reproduction.figures import Figure, paper_example, solved
 from lotwise.reproduction.instances import printed
 
 
@@ -14,8 +14,9 @@ def figures(seed: int, precision: float) -> Iterator[Figure]:
         costs = inputs["costs"] | {name: block[name] for name in ("backorder_fraction", "transfer_cost")}
         for stocks in block["stocks"]:
             problem = inputs | {"costs": costs, "sites": inputs["sites"][: len(stocks)]}
-            best = solve(problem, method="heuristic")
-            excess = evaluate(problem, best.sites.assign(stock_level=stocks)).total_cost / best.total_cost - 1
+            best = solved(problem, method="heuristic")
+            theirs = planner_for(problem, "paper").evaluate(best.sites.assign(stock_level=stocks), Reader())
+            excess = theirs.total_cost / best.total_cost - 1
             note = f"the printed stocks do not satisfy (13), and cost {excess:.2%} more"
             for k, (value, computed) in enumerate(zip(stocks, best.sites["stock_level"], strict=True), 1):
                 entry = f"r = {block['transfer_cost']:g}, n = {len(stocks)}: stock at site {k}"

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from lotwise.evaluation.prediction import priced, workspace_for
+from lotwise.files.problem.assembly import read_problem
 from lotwise.formulations.modelling.blocks import replace_data
-from lotwise.operations.load import load
 from lotwise.reports.result import Result
 from lotwise.reproduction.figures import Figure, paper_example
 from lotwise.reproduction.instances import printed
@@ -29,7 +29,7 @@ def _delivered(system: dict[str, Any], factor: float) -> Result:
         for k, (share, lead_time) in enumerate(zip(system["demand_share"], system["lead_time"], strict=True), 1)
     ]
     centre |= {name: factor * centre[name] for name in ("mean_late_by", "mean_early_by")}
-    problem = load({"model": "service-level", "sites": sites, "warehouse": centre})
+    problem = read_problem({"model": "service-level", "sites": sites, "warehouse": centre})
     space = workspace_for(problem, "paper")
     replace_data(space.parts["sites"], mean_late_by=lambda branch: factor * branch.centre.stockout_duration)
     return priced(space, service_level.run(problem, CONVERGED).policy, "heuristic", "")

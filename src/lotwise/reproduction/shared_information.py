@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import product
 
+from lotwise.files.problem.assembly import read_problem
 from lotwise.formulations.errors import ConvergenceError
-from lotwise.operations.load import load
 from lotwise.planning.rule_planner import compare_rules
 from lotwise.planning.workers import Pool
 from lotwise.reproduction.figures import Figure
@@ -22,7 +22,7 @@ def _case(seed: int, precision: float, cell: tuple[int, int]) -> Figure:
         "defaults": inputs["retailer"] | {"lead_time": assumed["retailer_lead_time"]},
         "warehouse": inputs["warehouse"] | {"lead_time": assumed["warehouse_lead_time"]},
     }
-    comparison = compare_rules(load(problem), seed, precision, baselines=("echelon-stock",))
+    comparison = compare_rules(read_problem(problem), seed, precision, baselines=("echelon-stock",))
     echelon = comparison.policies.iloc[1]
     points = " and ".join(f"{point:g}" for point in comparison.rule.sites["reorder_point"])
     note = (

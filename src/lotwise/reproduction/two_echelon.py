@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from lotwise.evaluation.prediction import priced, workspace_for
-from lotwise.operations.load import load
-from lotwise.operations.solve import solve
+from lotwise.files.problem.assembly import read_problem
 from lotwise.reports.result import Result
-from lotwise.reproduction.figures import Figure, paper_example
+from lotwise.reproduction.figures import Figure, paper_example, solved
 from lotwise.reproduction.instances import printed, table_4_network
 from lotwise.solvers.heuristics import CONVERGED, network
 from lotwise.solvers.heuristics.alternation import Sites
@@ -53,7 +52,7 @@ def _column(table: str, case: str, column: dict[str, Any], result: Result) -> It
 
 def figures(seed: int, precision: float) -> Iterator[Figure]:
     tables, inputs = printed("two-echelon"), paper_example("two-echelon")
-    problem = load(inputs)
+    problem = read_problem(inputs)
     quantities = zip(
         problem.sites["name"],
         tables["table_2"]["economic_order_quantity"],
@@ -70,8 +69,8 @@ def figures(seed: int, precision: float) -> Iterator[Figure]:
 
     for column in tables["table_3"]:
         beta = column["backorder_fraction"]
-        problem = load(inputs | {"defaults": inputs["defaults"] | {"backorder_fraction": beta}})
-        yield from _column("Table 3", f"β = {beta:g}: ", column, solve(problem, method="heuristic"))
+        problem = read_problem(inputs | {"defaults": inputs["defaults"] | {"backorder_fraction": beta}})
+        yield from _column("Table 3", f"β = {beta:g}: ", column, solved(problem, method="heuristic"))
         names = ("order_quantity", "reorder_point")
         policy = {
             "sites": {n: np.array(column[n], float) for n in names},
@@ -93,8 +92,8 @@ def figures(seed: int, precision: float) -> Iterator[Figure]:
     for experiment in tables["experiments"]:
         for number, rounds in enumerate(experiment["iterations"], 1):
             table, size = f"Table {experiment['table']}", experiment["retailers"]
-            problem = load(table_4_network(size, np.random.default_rng([seed, experiment["table"], number])))
-            attempt, best = network.run(problem, _PAPERS_STOPPING_RULE), solve(problem).total_cost
+            problem = read_problem(table_4_network(size, np.random.default_rng([seed, experiment["table"], number])))
+            attempt, best = network.run(problem, _PAPERS_STOPPING_RULE), solved(problem).total_cost
             note = attempt.breakdowns.get("", "a seeded instance from Table 4's ranges")
             yield Figure(
                 table, f"problem {number}, {size} retailers: rounds", rounds, attempt.iterations, None, note=note

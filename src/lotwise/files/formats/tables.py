@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-import unicodedata
 import warnings
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -17,6 +16,7 @@ from pyomo.common.gc_manager import PauseGC
 
 from lotwise.files.formats import workbooks
 from lotwise.files.formats.text import Reader
+from lotwise.files.values.names import INVISIBLE, as_name, column_name
 from lotwise.files.values.numbers import as_number, decimal_sign, readings
 from lotwise.formulations.errors import InputError, some, suggest
 
@@ -24,7 +24,6 @@ MOST_ROWS, MOST_CELLS = 20_000_000, 50_000_000
 _BULK_FROM = 200_000  # characters
 _HEADER_WITHIN = 100  # rows
 TOTALS = {"total", "totals", "sum", "grand total", "합계", "총계"}
-_INVISIBLE = " \t\r\n\u00a0\u200b\u2007\u202f\u3000\ufeff"
 # A spreadsheet would run text that starts with one of these, so it is written behind an apostrophe.
 RUNNABLE = re.compile(r"'*[=+\-@\t\r]")
 
@@ -75,29 +74,10 @@ class Table:
         return self.frame.set_axis([f"{self.source}, row {row}" for row in self.frame.index])
 
 
-def column_name(header: Any, known: Collection[str] = ()) -> str:
-    """A header in lower case with underscores. Case and spacing do not stop it matching a known name."""
-    text = unicodedata.normalize("NFKC", as_name(header)).casefold()
-    name = re.sub(r"[\W_]+", "_", text.replace("%", " percent ")).strip("_")
-    bare = name.replace("_", "")
-    return next((other for other in known if other.replace("_", "") == bare), name)
-
-
-def as_name(cell: Any) -> str:
-    """A cell as a site's or an item's name: 7.0 is "7", and "007" and "NA" stay as they are."""
-    if isinstance(cell, str):
-        return cell.strip(_INVISIBLE)
-    if isinstance(cell, workbooks.Padded):
-        return cell.shown
-    if cell is None or pd.isna(cell) is True:
-        return ""
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
-
-
 def _cleaned(cell: Any, delimited: bool) -> Any:
     if not isinstance(cell, str):
         return cell
-    text = cell.strip(_INVISIBLE)
+    text = cell.strip(INVISIBLE)
     if delimited and text.startswith("'") and RUNNABLE.match(text):
         return text[1:]
     if delimited and text.startswith('="') and text.endswith('"'):  # how exports protect leading zeros

@@ -8,18 +8,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from lotwise.files.values.names import Padded
 from lotwise.formulations.errors import InputError
 
 MOST_UNPACKED_BYTES = 2**30
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # A formula that was written by a program and never opened has no stored result.
 _UNCALCULATED = re.compile(rb'<c r="([A-Z]+[0-9]+)"(?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
-
-
-class Padded(int):
-    """A whole number that the sheet shows with leading zeros, as in the name 007."""
-
-    shown: str
 
 
 def is_workbook(data: bytes) -> bool:

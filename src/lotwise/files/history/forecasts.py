@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from lotwise.files.formats.tables import column_name, read_table
+from lotwise.files.formats.tables import read_table
 from lotwise.files.formats.text import Reader
 from lotwise.files.history.options import Layout
 from lotwise.files.history.sales import read_history
-from lotwise.files.values.names import with_known_names
+from lotwise.files.values.names import column_name, with_known_names
 from lotwise.formulations.errors import InputError, some
 from lotwise.formulations.inputs.problem import PARTS, Problem, labels
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lotwise.files.formats.tables import Table, as_name, column_name
+from lotwise.files.formats.tables import Table
 from lotwise.files.values.dates import ORDERS, YEARS, date_readings, is_period
+from lotwise.files.values.names import as_name, column_name
 from lotwise.files.values.numbers import readings
 from lotwise.files.values.periods import UNITS
 from lotwise.formulations.errors import InputError, some, suggest

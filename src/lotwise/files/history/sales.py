@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lotwise.files.formats.tables import TOTALS, Table, as_name, column_name, read_table
+from lotwise.files.formats.tables import TOTALS, Table, read_table
 from lotwise.files.formats.text import Reader
 from lotwise.files.history.options import Layout, holds_years, unsaid
 from lotwise.files.values.dates import is_period, without_clock
-from lotwise.files.values.names import folded
+from lotwise.files.values.names import as_name, column_name, folded
 from lotwise.files.values.numbers import as_number, decimal_sign
 from lotwise.files.values.periods import Periods, periods_of, periods_of_parts
 from lotwise.formulations.errors import InputError, some, suggest

@@ -2,17 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from os import PathLike
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from lotwise.files.formats.tables import as_name
-from lotwise.files.problem.drafts import KNOWN_COLUMNS, STRICT_COLUMNS, Draft, filled_from, hub_rows
+from lotwise.files.formats.text import Reader
+from lotwise.files.problem.drafts import KNOWN_COLUMNS, STRICT_COLUMNS, Draft, filled_from, hub_rows, read_draft
 from lotwise.files.problem.networks import refuse_idle, supplying_rows, with_suppliers
 from lotwise.files.problem.sections import TEXT_COLUMNS
 from lotwise.files.problem.unused import ONLY_FOR_VALUE, unused_columns, warning_for
-from lotwise.files.values.names import respelt, with_known_names
+from lotwise.files.values.names import as_name, respelt, with_known_names
 from lotwise.files.values.periods import UNITS
 from lotwise.formulations.errors import InputError, some, suggest
 from lotwise.formulations.inputs.column_checks import Complaints, check_columns
@@ -179,3 +180,10 @@ def assemble(draft: Draft) -> Problem:
     return replace(
         checked(problem, origin, complaints), files=tuple(reader.files), notes=tuple(dict.fromkeys(reader.notes))
     )
+
+
+Source: TypeAlias = str | PathLike[str] | Mapping[str, Any] | pd.DataFrame | Problem
+
+
+def read_problem(source: Source, reader: Reader | None = None) -> Problem:
+    return source if isinstance(source, Problem) else assemble(read_draft(source, reader or Reader()))

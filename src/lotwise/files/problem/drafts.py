@@ -11,11 +11,10 @@ import pandas as pd
 
 from lotwise.files.formats import workbooks
 from lotwise.files.formats.documents import looks_like_document, parse_document
-from lotwise.files.formats.tables import as_name, column_name
 from lotwise.files.formats.text import Reader
 from lotwise.files.problem.networks import names_its_own_rows
 from lotwise.files.problem.sections import read_section, read_site_table
-from lotwise.files.values.names import with_known_names
+from lotwise.files.values.names import as_name, column_name, with_known_names
 from lotwise.formulations.errors import InputError, suggest
 from lotwise.formulations.inputs.column_checks import refuse_misspelt
 from lotwise.formulations.models.supply_tree import DEMAND_DETAIL

@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from lotwise.files.formats.tables import as_name
-from lotwise.files.values.names import folded, respelt
+from lotwise.files.values.names import as_name, folded, respelt
 from lotwise.formulations.errors import suggest
 from lotwise.formulations.inputs.column_checks import Complaints
 from lotwise.formulations.inputs.problem import supplier_positions

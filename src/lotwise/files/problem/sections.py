@@ -8,8 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from lotwise.files.formats.tables import Table, as_name, column_name, read_table
+from lotwise.files.formats.tables import Table, read_table
 from lotwise.files.formats.text import Reader
+from lotwise.files.values.names import as_name, column_name
 from lotwise.files.values.numbers import as_number
 from lotwise.formulations.errors import InputError
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from lotwise.files.formats.tables import as_name
+from lotwise.files.values.names import as_name
 from lotwise.formulations.errors import InputError
 
 ORDERS = ("dmy", "mdy", "ymd")

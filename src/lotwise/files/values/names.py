@@ -1,6 +1,9 @@
-"""Names that differ only in case or spacing are one name, unless the problem itself lists both."""
+"""Names of sites, items and columns. Two that differ only in case or spacing are one, unless a problem lists both."""
 
-from collections.abc import Iterable
+import re
+import unicodedata
+from collections.abc import Collection, Iterable
+from typing import Any
 
 import pandas as pd
 
@@ -35,3 +38,31 @@ def with_known_names(table: pd.DataFrame, known: Iterable[pd.DataFrame], origin:
                 **{column: pd.Series(respelt(table[column], offered, origin, notes), table.index, object)}
             )
     return table
+
+
+class Padded(int):
+    """A whole number that the sheet shows with leading zeros, as in the name 007."""
+
+    shown: str
+
+
+INVISIBLE = " \t\r\n\u00a0\u200b\u2007\u202f\u3000\ufeff"
+
+
+def column_name(header: Any, known: Collection[str] = ()) -> str:
+    """A header in lower case with underscores. Case and spacing do not stop it matching a known name."""
+    text = unicodedata.normalize("NFKC", as_name(header)).casefold()
+    name = re.sub(r"[\W_]+", "_", text.replace("%", " percent ")).strip("_")
+    bare = name.replace("_", "")
+    return next((other for other in known if other.replace("_", "") == bare), name)
+
+
+def as_name(cell: Any) -> str:
+    """A cell as a site's or an item's name: 7.0 is "7", and "007" and "NA" stay as they are."""
+    if isinstance(cell, str):
+        return cell.strip(INVISIBLE)
+    if isinstance(cell, Padded):
+        return cell.shown
+    if cell is None or pd.isna(cell) is True:
+        return ""
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)

@@ -8,7 +8,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from lotwise.files.formats.tables import as_name
 from lotwise.files.values.dates import (
     COUNTED,
     MONTH_NAMES,
@@ -21,6 +20,7 @@ from lotwise.files.values.dates import (
     numbers_as_dates,
     without_clock,
 )
+from lotwise.files.values.names import as_name
 from lotwise.formulations.errors import InputError
 
 UNITS = ("day", "week", "month", "quarter", "year")
