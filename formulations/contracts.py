@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lotwise.formulations.inputs.problem import Policy, Problem
+from lotwise.formulations.inputs.stock import Stock
 from lotwise.formulations.pyomo_types import Block
 
 DECISIONS = ("order_quantity", "reorder_point", "stock_level")  # what a policy can consist of
@@ -125,4 +126,4 @@ class Experiment:
 class Simulator(Protocol):
     """Sets one item up to be run under a policy, perhaps from given stock."""
 
-    def __call__(self, problem: Problem, policy: Policy, /) -> Experiment: ...
+    def __call__(self, problem: Problem, policy: Policy, stock: Stock | None = None, /) -> Experiment: ...

@@ -44,6 +44,8 @@ class Model:
     heuristic: Heuristic
     simulator_module: str  # of `solvers.simulation`, which is slow to import
     formulations: Mapping[str, Formulation] = field(default_factory=dict)
+    has_reorder_policy: bool = False  # whether it chooses an order quantity and a reorder point for every site
+    starts_from_stock: bool = False  # whether its simulator can begin with the stock that sites have today
 
     @property
     def simulator(self) -> Simulator:
@@ -67,11 +69,16 @@ _PRODUCED = replace(
     _ON_A_TREE["paper"], warnings=policy_warnings.reorder_policy, add_columns=production.add_cost_of_uncertainty
 )
 
+
+def _tree_model(schema: Schema, heuristic: Heuristic, **own: Formulation) -> Model:
+    return Model(schema, heuristic, "reorder_policy", _ON_A_TREE | own, has_reorder_policy=True, starts_from_stock=True)
+
+
 MODELS: dict[str, Model] = {
-    "single-site": Model(supply_tree.SINGLE_SITE, single_site.run, "reorder_policy", _ON_A_TREE),
-    "two-echelon": Model(supply_tree.TWO_ECHELON, network.run, "reorder_policy", _ON_A_TREE),
-    "network": Model(supply_tree.NETWORK, network.run, "reorder_policy", _ON_A_TREE),
-    "production": Model(supply_tree.PRODUCTION, production.run, "reorder_policy", _ON_A_TREE | {"paper": _PRODUCED}),
+    "single-site": _tree_model(supply_tree.SINGLE_SITE, single_site.run),
+    "two-echelon": _tree_model(supply_tree.TWO_ECHELON, network.run),
+    "network": _tree_model(supply_tree.NETWORK, network.run),
+    "production": _tree_model(supply_tree.PRODUCTION, production.run, paper=_PRODUCED),
     "redistribution": Model(
         redistribution.SCHEMA,
         redistribution_heuristic.run,
@@ -87,6 +94,7 @@ MODELS: dict[str, Model] = {
         service_level_heuristic.run,
         "service_level",
         {"paper": Formulation(service_level.build, policy_warnings.service_level, near_heuristic=False)},
+        starts_from_stock=True,
     ),
     "shared-information": Model(shared_information.SCHEMA, marginal_savings.run, "shared_information"),
 }
@@ -100,8 +108,3 @@ def formulation_for(problem: Problem, asked: str | None) -> str:
     if offered or name != "paper":
         MODELS[problem.model].formulation(name)
     return name
-
-
-def has_reorder_policy(problem: Problem) -> bool:
-    """Whether the model chooses an order quantity and a reorder point for every site."""
-    return MODELS[problem.model].simulator_module == "reorder_policy"

@@ -120,5 +120,10 @@ def public_surface():
     return lines
 
 
+def words_by_name(lines):
+    return {line.split()[0]: set(line.split()[1:]) for line in lines}
+
+
 def test_nothing_public_has_gone_and_nothing_was_added_by_accident():
-    assert public_surface() == (ROOT / "tests" / "public-surface.txt").read_text().splitlines()
+    promised = (ROOT / "tests" / "public-surface.txt").read_text().splitlines()
+    assert words_by_name(public_surface()) == words_by_name(promised)

@@ -1,6 +1,6 @@
 """A problem that has been checked: tables of sites and hubs, and the constraints on them."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -92,21 +92,77 @@ class Problem:
         return self.sites["item"].unique().tolist() if "item" in self.sites else [""]
 
     @cached_property
-    def network(self) -> np.ndarray:
+    def item_of_site(self) -> np.ndarray:
         """For each site, the position of its item."""
         return pd.factorize(self.sites["item"])[0] if "item" in self.sites else np.zeros(len(self.sites), np.intp)
 
-    def per_network(self, values: np.ndarray) -> np.ndarray:
-        """Sums over the sites of each item."""
-        return np.bincount(self.network, values, len(self.items))
-
-    def item_positions(self, part: str) -> np.ndarray:
-        """For each row of the part, the position of its item."""
-        if part == "sites":
-            return self.network
+    @cached_property
+    def _item_of_hub(self) -> np.ndarray:
         if "item" not in self.hubs:
             return np.zeros(len(self.hubs), np.intp)
         return pd.Index(self.items).get_indexer(self.hubs["item"])
+
+    def item_positions(self, part: str) -> np.ndarray:
+        """For each row of the part, the position of its item."""
+        return self.item_of_site if part == "sites" else self._item_of_hub
+
+    @cached_property
+    def _rows_by_item(self) -> dict[str, dict[str, np.ndarray]]:
+        found = {}
+        for part in PARTS:
+            positions = self.item_positions(part)
+            order = np.argsort(positions, kind="stable")
+            ends = np.searchsorted(positions[order], np.arange(len(self.items) + 1))
+            found[part] = {item: order[ends[k] : ends[k + 1]] for k, item in enumerate(self.items)}
+        return found
+
+    def rows_of(self, part: str, items: Iterable[str]) -> np.ndarray:
+        """The positions of these items' rows in the part, in the table's order."""
+        index = self._rows_by_item[part]
+        return np.sort(np.concatenate([np.empty(0, np.intp), *(index[item] for item in set(items) if item in index)]))
+
+    def nodes_of(self, items: Sequence[str]) -> np.ndarray:
+        """The same where the sites and then the hubs are counted in one list of nodes."""
+        return np.append(self.rows_of("sites", items), len(self.sites) + self.rows_of("hubs", items))
+
+    @cached_property
+    def above(self) -> np.ndarray:
+        """For each node, the node that supplies it, or `OUTSIDE`."""
+        above = np.concatenate([self.tree.suppliers[part] for part in PARTS])
+        return np.where(above == OUTSIDE, OUTSIDE, above + len(self.sites))
+
+    @cached_property
+    def item_of_node(self) -> np.ndarray:
+        return np.concatenate([self.item_positions(part) for part in PARTS])
+
+    @cached_property
+    def selling(self) -> np.ndarray:
+        """A mask of the nodes that have customers of their own."""
+        return np.concatenate([self.sells(part) for part in PARTS])
+
+    @cached_property
+    def nodes(self) -> pd.DataFrame:
+        """For each node: its item if there are items, its name, and the name of the hub that supplies it."""
+        tables = [table for table in (self.sites, self.hubs) if len(table)]
+        names = {
+            name: np.concatenate([table[name].to_numpy(object) for table in tables])
+            for name in ("item", "name")
+            if name in self.sites
+        }
+        return pd.DataFrame(names | {"supplied_by": np.append(names["name"], "")[self.above]})
+
+    def own_column(self, name: str, absent: float = np.nan) -> np.ndarray:
+        """For each node, the number in a column that the model itself does not use, such as unit_cost."""
+        cells = [
+            pd.to_numeric(table[name], errors="coerce").to_numpy(float)
+            if name in table
+            else np.full(len(table), np.nan)
+            for table in (self.sites, self.hubs)
+        ]
+        return np.nan_to_num(np.concatenate(cells), nan=absent)
+
+    def by_node(self, name: str, absent: float = 0.0) -> np.ndarray:
+        return np.concatenate([self.given(part, name, absent) for part in PARTS])
 
     def per_item(self, part: str, values: np.ndarray) -> np.ndarray:
         return np.bincount(self.item_positions(part), values, len(self.items))
@@ -114,7 +170,7 @@ class Problem:
     @cached_property
     def tree(self) -> Tree:
         if not self.schema.is_tree or not len(self.hubs):
-            above = self.network if len(self.hubs) else np.full(len(self.sites), OUTSIDE)
+            above = self.item_of_site if len(self.hubs) else np.full(len(self.sites), OUTSIDE)
             return Tree({"sites": above, "hubs": np.full(len(self.hubs), OUTSIDE)})
         return Tree({part: supplier_positions(self.table(part), self.hubs) for part in PARTS})
 
@@ -166,7 +222,7 @@ class Problem:
         """The same problem for these items alone."""
         if "item" not in self.sites:
             return self
-        sites, hubs = (table[table["item"].isin(items)] if len(table) else table for table in (self.sites, self.hubs))
+        sites, hubs = (self.table(part).iloc[self.rows_of(part, items)] for part in PARTS)
         return replace(self, sites=sites, hubs=hubs)
 
 
@@ -196,3 +252,14 @@ def labels(table: pd.DataFrame) -> list[str]:
     """How messages name each row."""
     names = table["name"].tolist()
     return [f"{name} ({item})" for item, name in zip(table["item"], names, strict=True)] if "item" in table else names
+
+
+def policy_for(policy: Policy, problem: Problem, items: Sequence[str]) -> Policy:
+    """The part of a problem's policy that goes with `problem.only(items)`."""
+    rows = {part: problem.rows_of(part, items) for part in policy}
+    return {part: {name: values[rows[part]] for name, values in policy[part].items()} for part in policy}
+
+
+def decisions(policy: Policy, name: str) -> np.ndarray:
+    """One of a policy's decisions, for each node."""
+    return np.concatenate([policy[part][name] for part in PARTS if part in policy])

@@ -50,7 +50,7 @@ def _check_names(problem: Problem, complaints: Complaints) -> None:
     )
     if len(problem.hubs) and not problem.schema.is_tree:
         taken = (sites["name"] == problem.schema.hub_name) | (
-            sites["name"] == problem.hubs["name"].to_numpy()[problem.network]
+            sites["name"] == problem.hubs["name"].to_numpy()[problem.item_of_site]
         )
         complaints.add(sites, taken.to_numpy(), "name", f"is the name of the {problem.schema.hub_name}")
 

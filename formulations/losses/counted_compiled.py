@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lotwise.formulations.losses.compiling import compiled, inner
+from lotwise.formulations.compiling import compiled, inner
 from lotwise.formulations.losses.jet import unit_quadrature
 
 UNMET, BACKLOG, MEAN_POSITION, CYCLE_DEMAND, BEYOND, OUTLASTING = range(6)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from lotwise.formulations.losses.compiling import compiled, inner
+from lotwise.formulations.compiling import compiled, inner
 
 Dual = tuple[float, float, float]
 _PRECISION = 1e-16

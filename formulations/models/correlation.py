@@ -9,9 +9,9 @@ _ROUNDS = 60
 
 def loadings(problem: Problem) -> dict[str, np.ndarray]:
     """The λ that give each site its `correlation` with the others on average. A negative one counts as 0."""
-    sells = np.concatenate([problem.sells(part) for part in PARTS])
-    wanted = np.concatenate([problem.given(part, "correlation") for part in PARTS]).clip(0) * sells
-    item = np.concatenate([problem.item_positions(part) for part in PARTS])
+    sells = problem.selling
+    wanted = problem.by_node("correlation").clip(0) * sells
+    item = problem.item_of_node
     others, loading = np.maximum(np.bincount(item, sells)[item] - 1, 1), np.sqrt(wanted)
     for _ in range(_ROUNDS if wanted.any() else 0):
         mean_of_others = (np.bincount(item, loading)[item] - loading) / others

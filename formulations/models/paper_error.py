@@ -50,4 +50,4 @@ def likely_outcome(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) ->
     kept = 1 / (1 + (1 - beta) * unmet)
     stock = r + Q / 2 - mean + beta * backlog + (1 - beta) * unmet * Q
     cost = kept * (A * D / Q + h * stock + beta * pi * backlog + D * P * (1 - beta) * unmet)
-    return problem.per_network(cost) + hub_cost, 1 - kept * unmet
+    return problem.per_item("sites", cost) + hub_cost, 1 - kept * unmet

@@ -76,9 +76,9 @@ def _not_worth_stocking(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFram
     cost, without = sites["cost"].to_numpy(), np.where(beta == 0, D * P, np.inf)
     dearer = cost > without
     if len(hubs):
-        whole = problem.per_network(cost) + problem.per_item("hubs", hubs["cost"].to_numpy())
+        whole = problem.per_item("sites", cost) + problem.per_item("hubs", hubs["cost"].to_numpy())
         no_others = problem.per_item("hubs", problem.sells("hubs")) == 0
-        dearer |= (no_others & (whole > problem.per_network(without)))[problem.network]
+        dearer |= (no_others & (whole > problem.per_item("sites", without)))[problem.item_of_site]
     yield from _at(
         sites,
         dearer,
@@ -113,7 +113,7 @@ def reorder_policy(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) ->
 def refinable(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) -> Iterator[str]:
     """For the papers' formulations that have a refined counterpart."""
     cost, fill_rate = likely_outcome(problem, sites, hubs)
-    predicted = problem.per_network(sites["cost"].to_numpy()) + (
+    predicted = problem.per_item("sites", sites["cost"].to_numpy()) + (
         problem.per_item("hubs", hubs["cost"].to_numpy()) if len(hubs) else 0.0
     )
     far, short = (
@@ -167,7 +167,7 @@ def refined(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) -> Iterat
             yield from _at(table, np.abs(r - lowest) <= 1e-6 * Q, message)
     yield from _not_worth_stocking(problem, sites, hubs)
     yield from _slow_movers(problem, tables, sites)
-    if len(hubs) and (problem.per_network(problem.given("sites", "correlation") + _BY_CHANCE) < 0).any():
+    if len(hubs) and (problem.per_item("sites", problem.given("sites", "correlation") + _BY_CHANCE) < 0).any():
         yield "A negative correlation is taken as 0, so the sites above hold a little more than they need."
     yield from _at(
         sites,
@@ -182,7 +182,7 @@ def refined(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) -> Iterat
 def redistribution(problem: Problem, sites: pd.DataFrame, pools: pd.DataFrame) -> Iterator[str]:
     mean, sd = columns(problem.sites, "demand_mean", "demand_sd")
     h, r = columns(problem.hubs, "holding_cost", "transfer_cost")
-    several = problem.per_network(np.ones(len(sites))) > 1
+    several = problem.per_item("sites", np.ones(len(sites))) > 1
     yield from _at(
         pools,
         several & (r > h + shortage_cost(problem)),

@@ -39,7 +39,7 @@ _COSTS = {
 
 
 def _faults(problem: Problem) -> Iterator[Fault]:
-    counts = problem.per_network(np.ones(len(problem.sites)))
+    counts = problem.per_item("sites", np.ones(len(problem.sites)))
     correlation = problem.correlation
     if isinstance(correlation, np.ndarray):
         cause = f"the matrix has {len(correlation)} rows, and needs one for each site"
@@ -95,15 +95,15 @@ def running_pool_variance(sd: np.ndarray, correlation: float | np.ndarray) -> np
 
 def site_groups(problem: Problem) -> list[np.ndarray]:
     """The positions of each item's sites."""
-    order = np.argsort(problem.network, kind="stable")
-    return np.split(order, np.cumsum(np.bincount(problem.network))[:-1])
+    order = np.argsort(problem.item_of_site, kind="stable")
+    return np.split(order, np.cumsum(np.bincount(problem.item_of_site))[:-1])
 
 
 def _pool_inflation(problem: Problem) -> np.ndarray:
     """The pool's variance over what it would be with independent sites."""
     (sd,) = columns(problem.sites, "demand_sd")
     pooled = np.array([running_pool_variance(sd[rows], problem.correlation)[-1] for rows in site_groups(problem)])
-    independent = problem.per_network(sd * sd)
+    independent = problem.per_item("sites", sd * sd)
     return np.divide(pooled, independent, out=np.ones(len(pooled)), where=independent > 0)
 
 
@@ -128,7 +128,7 @@ def _add_stock_measures(block: Block) -> None:
 def build(problem: Problem) -> Block:
     """A site's measures are before transfers, and the pool's after them."""
     sites, pool = table_block(problem.sites), table_block(problem.hubs)
-    sites.pool, members = Link(pool, problem.network), problem.tree.direct["sites"]
+    sites.pool, members = Link(pool, problem.item_of_site), problem.tree.direct["sites"]
     mean, sd = columns(problem.sites, "demand_mean", "demand_sd")
     add_inputs(sites, demand_mean=mean, demand_sd=sd)
     add_decision(sites, "stock_level", mean, lambda s: s.step)
@@ -142,7 +142,7 @@ def build(problem: Problem) -> Block:
     add_total(pool, "own_variance", (sites, members, lambda s: s.demand_sd**2))
     add_total(pool, "implied_stock_level", (sites, members, lambda s: s.stock_level))
     add_formulas(pool, demand_sd=lambda p: sqrt(p.inflation * p.own_variance))
-    add_state(pool, "stock_level", lambda p: p.step, lower=-np.inf, start=problem.per_network(mean))
+    add_state(pool, "stock_level", lambda p: p.step, lower=-np.inf, start=problem.per_item("sites", mean))
     pool.roles.measures.append("stock_level")
     _add_stock_measures(pool)
     add_formulas(pool, cost_scale=lambda p: p.holding_cost * p.step)
@@ -153,7 +153,7 @@ def build(problem: Problem) -> Block:
     )
     # Transfers are Σyᵢ − y_pool. Each site is charged for its own shortfall less its share of the pool's.
     weights = sd + 1e-12 * mean
-    add_data(sites, share=weights / problem.per_network(weights)[problem.network])
+    add_data(sites, share=weights / problem.per_item("sites", weights)[problem.item_of_site])
     add_total(pool, "transfers", (sites, members, lambda s: s.shortfall - s.share * s.pool.shortfall))
     pool.roles.measures.append("transfers")
     add_costs(sites, {"transfer": lambda s: s.pool.transfer_cost * s.part_of_transfers})

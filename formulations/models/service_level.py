@@ -61,8 +61,8 @@ def _faults(problem: Problem) -> Iterator[Fault]:
     yield Fault(
         "hubs", late + early > 1 + 1e-12, "late_probability", "with early_probability it adds up to more than 1"
     )
-    totals = problem.per_network(*columns(problem.sites, "demand_share"))
-    first_sites = np.unique(problem.network, return_index=True)[1]
+    totals = problem.per_item("sites", *columns(problem.sites, "demand_share"))
+    first_sites = np.unique(problem.item_of_site, return_index=True)[1]
     # Shares typed to a few digits, such as three times 0.333, are taken as they are.
     for network in np.flatnonzero(np.abs(totals - 1) > 2e-3):
         first = np.arange(len(problem.sites)) == first_sites[network]
@@ -112,7 +112,7 @@ def branch_demand(mean: Expression, sd: Expression, share: Expression) -> tuple[
 
 
 def branches_with_demand(problem: Problem) -> pd.DataFrame:
-    centre = (column[problem.network] for column in columns(problem.hubs, "demand_mean", "demand_sd"))
+    centre = (column[problem.item_of_site] for column in columns(problem.hubs, "demand_mean", "demand_sd"))
     mean, sd = branch_demand(*centre, *columns(problem.sites, "demand_share"))
     return problem.sites.assign(demand_mean=mean, demand_sd=sd)
 
@@ -167,7 +167,7 @@ def build(problem: Problem) -> Block:
     centre.roles.measures += centre.roles.states
 
     branches = _depot(branches_with_demand(problem), ["demand_share"], early=False)
-    branches.centre = Link(centre, problem.network)
+    branches.centre = Link(centre, problem.item_of_site)
     add_formulas(
         branches,
         demand_mean=lambda b: branch_demand(b.centre.demand_mean, b.centre.demand_sd, b.demand_share)[0],

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lotwise.formulations.losses.compiling import compiled
+from lotwise.formulations.compiling import compiled
 from lotwise.solvers.bridge.tape import ADD, ADD_PRODUCT, DIV, EXP, LOG, MUL, NEG, POW, SQRT, SUB, Sweep, Tapes
 
 TERMS_IN_A_TABLE = 1000

@@ -27,7 +27,7 @@ class Argument(Enum):
     INTEGER = "integer"
 
 
-Layout = tuple[Argument | str, ...]
+HistoryOptions = tuple[Argument | str, ...]
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class UserFunction:
     It is called with the varying arguments, then the constant ones, then each varying one's low, high and typical.
     """
 
-    def __init__(self, function: Component, layout: Layout) -> None:
+    def __init__(self, function: Component, layout: HistoryOptions) -> None:
         self.function, self.layout = function, layout
         self.varying = [i for i, kind in enumerate(layout) if kind is Argument.VARYING]
         self.constant = [i for i, kind in enumerate(layout) if kind in (Argument.CONSTANT, Argument.INTEGER)]

@@ -13,11 +13,11 @@ from pyomo.opt import ProblemFormat, SolverResults, SolverStatus, TerminationCon
 
 from lotwise.formulations.modelling.edits import is_lotwise_model, take_up_edits
 from lotwise.formulations.pyomo_types import Block
-from lotwise.solvers.bridge.ipopt import UNCONFIRMED, Options, Run, Scale
+from lotwise.solvers.bridge.ipopt import SOLVED, STEP_TOO_SMALL, UNCONFIRMED, Options, Run, Scale
 from lotwise.solvers.bridge.nlp import Nlp
 from lotwise.solvers.bridge.options import given_options, over_the_file
 from lotwise.solvers.bridge.suffixes import deferred_solution, duals_from, load_solution, scale_from
-from lotwise.solvers.bridge.verdict import checked_run
+from lotwise.solvers.bridge.verdict import checked_run, doubt
 
 # By Ipopt's return code. Any other is an error.
 _ENDINGS = {
@@ -77,6 +77,9 @@ def _run(model: Block, nlp: Nlp, settings: dict[str, str | int | float]) -> Run:
         scale = _scale_for_a_flat_objective(nlp, start)
     duals = duals_from(model, nlp) if settings.get("warm_start_init_point") == "yes" else None
     run = checked_run(nlp, start, settings, scale, duals)
+    # Differences of a user's function are noisy, so Ipopt may stall a hair short of its tolerance.
+    if run.status == STEP_TOO_SMALL and not doubt(nlp, solved := replace(run, status=SOLVED), settings, scale):
+        return solved
     if run.status not in (UNCONFIRMED, _INVALID_NUMBER, _RESTORATION_FAILED):
         return run
     # Once more, on the problem just as it was written.

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 
 from lotwise.formulations.losses.hooks import Hook
 from lotwise.formulations.modelling.components import Column, Total
-from lotwise.solvers.bridge.externals import Layout, UserFunction
+from lotwise.solvers.bridge.externals import HistoryOptions, UserFunction
 from lotwise.solvers.bridge.graph import Graph, Node
 from lotwise.solvers.bridge.kernel import Evaluation, Kernel, Leaves, compile_kernel
 from lotwise.solvers.bridge.shapes import Walker
@@ -168,7 +168,7 @@ class Program:
         self.data.append(values)
         return self.graph.node("data", len(self.data) - 1)
 
-    def _function(self, identity: int, layout: Layout | None) -> int:
+    def _function(self, identity: int, layout: HistoryOptions | None) -> int:
         position = self._numbered.setdefault((identity, layout), len(self.functions))
         if position == len(self.functions):
             function = self._walker.objects[identity]

@@ -7,7 +7,7 @@ import numpy as np
 
 from lotwise.solvers.bridge.ipopt import ACCEPTABLE, INFEASIBLE, SOLVED, Duals, Options, Run, Scale
 from lotwise.solvers.bridge.verdict import checked_run
-from lotwise.solvers.starts.repair import repaired
+from lotwise.solvers.starts.repair import QUICK_HALVINGS, repaired
 from lotwise.solvers.starts.warm_start import LAST_BARRIER, warm_point
 from lotwise.solvers.vectors.workspace import TOLERANCE, Workspace
 
@@ -133,7 +133,7 @@ class Descent:
         space = self.space
         reached = space.settled(reached)
         if not space.feasible(reached, self.scale):
-            reached = repaired(space, reached, self.scale, halvings=16)
+            reached = repaired(space, reached, self.scale, QUICK_HALVINGS)
         if not space.feasible(reached, self.scale) or space.nlp.values(reached)[0] >= space.nlp.values(start)[0]:
             return start
         self.stepped_to.append(reached)

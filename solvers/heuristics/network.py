@@ -74,13 +74,13 @@ def run(problem: Problem, tolerance: float, most_rounds: int = _MOST_ROUNDS) -> 
             stopped.setdefault(int(item_of[hub]), (iteration, margins[hub]))
         at_hubs = problem.per_item("hubs", hubs.pass_delays_down())
         waiting = retailers.delayed(tree.from_supplier("sites", hubs.delay))
-        previous, cost = cost, problem.per_network(Conditions(waiting, r).cost(R)) + at_hubs
+        previous, cost = cost, problem.per_item("sites", Conditions(waiting, r).cost(R)) + at_hubs
         trace.append({"iteration": iteration, "total_cost": float(cost.sum())})
         if len(delay) == 1:
             policy = {"order_quantity": hubs.R[0], "reorder_point": hubs.r[0]}
             trace[-1] |= {"delay": hubs.delay[0], "backorder_price": hubs.price[0]} | policy
         converged = ~unsettled & (np.abs(cost - previous) <= tolerance * cost)
-        stalls += unsettled | (problem.per_network(~settled) > 0)
+        stalls += unsettled | (problem.per_item("sites", ~settled) > 0)
         given_up = (stalls > 2) | (np.isin(np.arange(items), list(stopped)) & (iteration >= _ROUNDS_AFTER_STOPPING))
         if (converged | given_up).all():
             break

@@ -51,8 +51,10 @@ def run(problem: Problem, tolerance: float) -> Attempt:
 def add_saving(problem: Problem, sites: pd.DataFrame, pools: pd.DataFrame) -> None:
     """The best cost with every site a newsvendor on its own, and what redistribution saves on that."""
     mean, sd = columns(problem.sites, "demand_mean", "demand_sd")
-    h, c = columns(problem.hubs, "holding_cost")[0][problem.network], shortage_cost(problem)[problem.network]
+    h, c = columns(problem.hubs, "holding_cost")[0][problem.item_of_site], shortage_cost(problem)[problem.item_of_site]
     stock = np.maximum(mean + np.clip(ndtri(c / (h + c)), -_WIDEST, _WIDEST) * sd, 0.0) * (c > 0)
     short = power_loss(1, stock, mean, sd, order=0)[()]
-    pools["cost_without_transfers"] = problem.per_network(h * (stock - mean + short) + c * short)
-    pools["saving"] = pools["cost_without_transfers"] - pools["cost"] - problem.per_network(sites["cost"].to_numpy())
+    pools["cost_without_transfers"] = problem.per_item("sites", h * (stock - mean + short) + c * short)
+    pools["saving"] = (
+        pools["cost_without_transfers"] - pools["cost"] - problem.per_item("sites", sites["cost"].to_numpy())
+    )

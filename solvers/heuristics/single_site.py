@@ -17,8 +17,8 @@ def site_policy(
         (~settled, "the alternation does not settle"),
         (Q <= 0, "the order quantity comes out at 0 or less"),
     ):
-        for network in np.unique(problem.network[failed]):
-            names = problem.sites["name"][failed & (problem.network == network)]
+        for network in np.unique(problem.item_of_site[failed]):
+            names = problem.sites["name"][failed & (problem.item_of_site == network)]
             breakdowns[problem.items[network]] = f"{cause} at {some(names)}"
     return {"order_quantity": np.where(Q > 0, Q, sites.economic_quantity() / 10), "reorder_point": r}, breakdowns
 

@@ -5,6 +5,7 @@ same move at all sites, and the best combination of moves is a multiple-choice k
 """
 
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,18 +13,33 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse.linalg import splu
 
 from lotwise.solvers.bridge.ipopt import Scale
+from lotwise.solvers.silence import libraries_silenced
 from lotwise.solvers.vectors.workspace import Workspace
 
 _MOST_BINARIES = 30_000
 _NUMBERS_AT_ONCE = 100_000
+_WINDOW, _WINDOW_OF_EXACT_COSTS = (2, 3), (8, 8)  # steps in Q and in r that are all tried
+_RUNGS, _LEAST_WIDENING = 12, 1.7  # of the ladder of steps beyond the window
+# The knapsack's gap. Where effects on the states are known only to first order, a closer one would be no truer.
+_CLOSE_GAP, _LOOSE_GAP, _CLOSE_UP_TO = 5e-5, 5e-4, 100
+_OFFERED_IN_ALL, _FEWEST_OFFERED, _MOST_OFFERED = 400, 4, 24  # moves, in a first and small knapsack
+_MAGNIFIED = 1e3  # rows are scaled up, clear of HiGHS's absolute tolerances
 
 
 def _ladder(reach: float, dense: int) -> list[int]:
     """Steps each way: every one up to `dense`, then ever wider up to `reach`."""
     steps = list(range(dense + 1))
-    while steps[-1] < reach and len(steps) < dense + 12:
-        steps.append(int(steps[-1] * max(1.7, reach ** (1 / 12))) + 1)
+    while steps[-1] < reach and len(steps) < dense + _RUNGS:
+        steps.append(int(steps[-1] * max(_LEAST_WIDENING, reach ** (1 / _RUNGS))) + 1)
     return sorted({side * step for step in steps for side in (-1, 1)}, key=abs)
+
+
+class _Slack(NamedTuple):
+    """The user's own variables: their slopes in the shared rows, and how far each may move."""
+
+    slopes: sparse.csr_array
+    down: np.ndarray
+    up: np.ndarray
 
 
 class SiteMoves:
@@ -63,6 +79,8 @@ class SiteMoves:
 
         soft = np.concatenate([[False], space.soft_rows])
         single = np.bincount(self._cell_rows, minlength=len(soft)) == 1
+        self._users = np.searchsorted(nlp.free, space.users_columns)
+        single[nlp.jacobian_rows[np.isin(nlp.jacobian_columns, self._users)]] = False
         self._local, self._equations = soft & single, np.flatnonzero(~soft)[1:]
         self._shared = np.concatenate([[0], np.flatnonzero(soft & ~single)])
         self._feeds_states = np.isin(self._cell_rows, self._equations).any()
@@ -126,7 +144,7 @@ class SiteMoves:
         nlp = self.space.nlp
         reach = (self.scale.x[self.columns] / np.maximum(self.units[self.columns], 1)).max(axis=1)
         # Exact costs are ragged, so that the best policy may lie past a few worse ones.
-        dense = (8, 8) if wide and not self.space.for_ipopt else (2, 3)
+        dense = _WINDOW_OF_EXACT_COSTS if wide and not self.space.for_ipopt else _WINDOW
         ladders = [_ladder(r * wide, near) for r, near in zip(reach, dense[-len(reach) :], strict=True)]
         moves = np.array(list(product(*ladders)))
         changes, allowed = self._probe(x, moves)
@@ -145,13 +163,16 @@ class SiteMoves:
         by_row = sparse.csr_array(
             (changes.ravel(), (np.tile(self._cell_rows, len(moves)), options)), (len(low), allowed.size)
         )
-        effects = (self._through_states(x) @ by_row).tocsc()
+        reaching = self._through_states(x)
+        effects = (reaching @ by_row).tocsc()
         low, high = low[self._shared], high[self._shared]
         priced = (np.concatenate([[1.0], prices])[self._shared] @ effects).reshape(allowed.shape)
         ranked = np.argsort(np.where(allowed, priced, np.inf), axis=0, kind="stable")
         touched = abs(effects).sum(axis=1) > 0
         chosen = None
-        if not ((low > 0) | (high < 0))[~touched].any():
+        if len(self._users):
+            chosen = self._knapsack(effects, low, high, ranked, allowed, self._slack(x, reaching))
+        elif not ((low > 0) | (high < 0))[~touched].any():
             chosen = self._best_of(effects[[0]].toarray()[0], allowed)
             reached = effects[:, chosen * self.count + np.arange(self.count)].sum(axis=1)
             if ((reached < low) | (reached > high)).any():
@@ -166,40 +187,57 @@ class SiteMoves:
         moved[self.columns] += moves[chosen].T * self.units[self.columns]
         return self.space.settled(moved)
 
+    def _slack(self, x: np.ndarray, reaching: sparse.csr_array) -> _Slack:
+        nlp, columns = self.space.nlp, self.space.users_columns
+        size = np.maximum(self.scale.x[columns], np.abs(x[columns]))
+        reach = np.maximum(size, self.scale.x[self.columns].max())  # a slope holds only so far
+        down, up = (
+            np.maximum(nlp.x_lower[columns] - x[columns], -reach),
+            np.minimum(nlp.x_upper[columns] - x[columns], reach),
+        )
+        return _Slack(reaching @ nlp.sparse_jacobian(x)[:, self._users], down, up)
+
     def _best_of(self, worth: np.ndarray, allowed: np.ndarray) -> np.ndarray:
         return np.argmin(np.where(allowed, worth.reshape(allowed.shape), np.inf), axis=0)
 
     def _knapsack(
-        self, effects: sparse.csc_array, low: np.ndarray, high: np.ndarray, ranked: np.ndarray, allowed: np.ndarray
+        self,
+        effects: sparse.csc_array,
+        low: np.ndarray,
+        high: np.ndarray,
+        ranked: np.ndarray,
+        allowed: np.ndarray,
+        slack: _Slack | None = None,
     ) -> np.ndarray | None:
         """One move for each site. Only each site's best few by shadow price are offered, unless those fail."""
-        sizes = self.scale.rows[self._shared]
-        # Where the sites' effects on the states are known only to first order, a closer gap would be no truer.
-        gap = 5e-5 if self.count <= 100 and len(self.space.states) < 2 else 5e-4
-        few = int(np.clip(400 // self.count, 4, 24))
+        factors = _MAGNIFIED / self.scale.rows[self._shared]
+        slack = slack or _Slack(sparse.csr_array((len(factors), 0)), np.zeros(0), np.zeros(0))
+        gap = _CLOSE_GAP if self.count <= _CLOSE_UP_TO and not self.space.has_several_states else _LOOSE_GAP
+        few = int(np.clip(_OFFERED_IN_ALL // self.count, _FEWEST_OFFERED, _MOST_OFFERED))
+        # A last variable, fixed at 1, carries the current cost, so that the gap is a share of the whole.
+        current = sparse.csr_array(([self.count * self.scale.rows[0]], ([0], [0])), (len(factors), 1))
         for kept in dict.fromkeys((few, max(few, min(len(ranked), _MOST_BINARIES // self.count)))):
             options = (ranked[:kept] * self.count + np.arange(self.count)).ravel()
             options = options[allowed.ravel()[options]]
-            rows = sparse.diags_array(1e3 / sizes) @ effects[:, options]
-            one_each = sparse.csr_array((np.ones(len(options)), (options % self.count, np.arange(len(options)))))
-            cost = rows[[0]].toarray()[0]
-            # The last variable carries the current cost, so that the gap is a share of the whole.
-            answer = milp(
-                np.append(cost, 1e3 * self.count),
-                integrality=np.ones(len(options) + 1),
-                bounds=Bounds(np.append(np.zeros(len(options)), 1.0), 1.0),
-                constraints=[
-                    LinearConstraint(_padded(one_each), 1, 1),
-                    LinearConstraint(_padded(rows[1:]), (1e3 * low / sizes)[1:], (1e3 * high / sizes)[1:]),
-                ],
-                options={"mip_rel_gap": gap, "node_limit": 500},
-            )
+            rows = (sparse.diags_array(factors) @ sparse.hstack([effects[:, options], slack.slopes, current])).tocsr()
+            places = (options % self.count, np.arange(len(options)))
+            one_each = sparse.csr_array((np.ones(len(options)), places), (self.count, rows.shape[1]))
+            ones = np.ones(len(options))
+            with libraries_silenced():
+                answer = milp(
+                    rows[[0]].toarray()[0],
+                    integrality=np.concatenate([ones, 0 * slack.up, [1.0]]),
+                    bounds=Bounds(
+                        np.concatenate([0 * ones, slack.down, [1.0]]), np.concatenate([ones, slack.up, [1.0]])
+                    ),
+                    constraints=[
+                        LinearConstraint(one_each, 1, 1),
+                        LinearConstraint(rows[1:], (factors * low)[1:], (factors * high)[1:]),
+                    ],
+                    options={"mip_rel_gap": gap, "node_limit": 500},
+                )
             if answer.x is not None:
-                picked, chosen = options[answer.x[:-1] > 0.5], np.zeros(self.count, int)
+                picked, chosen = options[answer.x[: len(options)] > 0.5], np.zeros(self.count, int)
                 chosen[picked % self.count] = picked // self.count
                 return chosen
         return None
-
-
-def _padded(matrix: sparse.sparray) -> sparse.sparray:
-    return sparse.hstack([matrix, sparse.csr_array((matrix.shape[0], 1))])

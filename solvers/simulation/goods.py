@@ -4,8 +4,9 @@ import math
 from typing import Any, TypeAlias
 
 import numpy as np
-from numba import njit
 
+from lotwise.formulations.compiling import cached
+from lotwise.solvers.rules.rationing import is_whole, ration
 from lotwise.solvers.simulation.records import FREE, FULL, GROUPS, OWN_CUSTOMER
 
 Record: TypeAlias = Any  # one of those in `records`, or an array of them, as Numba sees it
@@ -13,7 +14,8 @@ Record: TypeAlias = Any  # one of those in `records`, or an array of them, as Nu
 _PIECES = 64  # a production run reaches stock in this many parts
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
-inlined = njit(cache=True, forceinline=True)
+inlined = cached(forceinline=True)
+_ration, _is_whole = cached()(ration), inlined(is_whole)
 
 
 @inlined
@@ -53,7 +55,7 @@ def _release(parcels: Record, lists: Record, slot: int) -> int:
     return following
 
 
-@njit(cache=True)
+@cached()
 def send(node: Record, parcels: Record, lists: Record, now: float, quantity: float) -> None:
     """Put goods on their way to a node. Deliveries never overtake each other."""
     arrival = now + node.lead
@@ -106,30 +108,50 @@ def enqueue(hub: Record, parcels: Record, lists: Record, quantity: float, site: 
         hub.oldest = hub.newest
 
 
-@njit(cache=True)
+@cached()
+def _ship_in_part(nodes: Record, hub: Record, parcels: Record, lists: Record, spare: float, count: int) -> None:
+    """Share too little stock among the oldest orders, in whole units if it and they are whole."""
+    asked, steps, slot, whole = np.empty(count), np.empty(count), hub.oldest, _is_whole(spare)
+    for k in range(count):
+        asked[k], slot = parcels[slot].quantity, parcels[slot].next
+        whole = whole and _is_whole(asked[k])
+    for k in range(count):
+        steps[k] = 1.0 if whole else 0.0
+    slot = hub.oldest
+    for shipped in _ration(asked, spare, steps):
+        _hand_over(nodes, hub, parcels, lists, slot, shipped)
+        slot = parcels[slot].next
+
+
+@inlined
+def _hand_over(nodes: Record, hub: Record, parcels: Record, lists: Record, slot: int, quantity: float) -> None:
+    order = parcels[slot]
+    order.quantity -= quantity
+    if order.site == OWN_CUSTOMER:
+        hub.own_backlog -= quantity
+    elif quantity > 0:
+        send(nodes[order.site], parcels, lists, hub.clock, quantity)
+
+
+@cached()
 def ship(nodes: Record, hub: Record, parcels: Record, lists: Record, spare: float) -> None:
-    """Hand stock to the waiting orders. A group that cannot be served in full shares it in proportion."""
+    """Hand stock to the waiting orders, a group at a time."""
     while spare > 0 and hub.oldest >= 0 and not lists[FULL]:
-        group, wanted, end = parcels[hub.oldest].group, 0.0, hub.oldest
+        group, wanted, count, end = parcels[hub.oldest].group, 0.0, 0, hub.oldest
         while end >= 0 and parcels[end].group == group:
-            wanted, end = wanted + parcels[end].quantity, parcels[end].next
-        slot = hub.oldest
-        while slot != end:
-            order = parcels[slot]
-            shipped = order.quantity if spare >= wanted else spare * (order.quantity / wanted)
-            order.quantity -= shipped
-            if order.site == OWN_CUSTOMER:
-                hub.own_backlog -= shipped
-            else:
-                send(nodes[order.site], parcels, lists, hub.clock, shipped)
-            if spare >= wanted:
-                slot = hub.oldest = _release(parcels, lists, slot)
-            else:
-                slot = order.next
+            wanted, count, end = wanted + parcels[end].quantity, count + 1, parcels[end].next
+        if spare < wanted and count == 1:
+            _hand_over(nodes, hub, parcels, lists, hub.oldest, spare)
+        elif spare < wanted:
+            _ship_in_part(nodes, hub, parcels, lists, spare, count)
+        else:
+            for _ in range(count):
+                _hand_over(nodes, hub, parcels, lists, hub.oldest, parcels[hub.oldest].quantity)
+                hub.oldest = _release(parcels, lists, hub.oldest)
         spare -= wanted
 
 
-@njit(cache=True)
+@cached()
 def restock(nodes: Record, hubs: np.ndarray, parcels: Record, lists: Record, now: float) -> float:
     """Take in the hubs' deliveries due by now, from the top down, and ship them on. Returns when the next is due."""
     due = np.inf
@@ -142,7 +164,7 @@ def restock(nodes: Record, hubs: np.ndarray, parcels: Record, lists: Record, now
     return due
 
 
-@njit(cache=True)
+@cached()
 def place_order(nodes: Record, parcels: Record, lists: Record, now: float, site: int, quantity: float) -> None:
     """A site orders, alone at this instant, and gets what its supplier has."""
     if nodes[site].supplier < 0:

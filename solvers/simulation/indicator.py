@@ -10,8 +10,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from lotwise.formulations.compiling import cached
 from lotwise.formulations.errors import InputError
 from lotwise.formulations.inputs.problem import Problem, columns
 from lotwise.formulations.losses.jet import unit_quadrature
@@ -81,14 +81,14 @@ def no_tables() -> Tables:
     return Tables(1, 1, 0.0, whole, whole, square, cube, cube, square, flat, flat)
 
 
-@njit(cache=True, fastmath=True, inline="always")
+@cached(fastmath=True, inline="always")
 def _add_shifted(target: np.ndarray, source: np.ndarray, factor: float, shift: int, low: int, high: int) -> None:
     ahead, kept = target[low + shift :], source[low:high]
     for a in range(min(len(kept), len(ahead))):
         ahead[a] += factor * kept[a]
 
 
-@njit(cache=True, fastmath=True)
+@cached(fastmath=True)
 def future_orders(tables: Tables, positions: np.ndarray, warehouse: int) -> float:
     """The worth of the batch's units that go to orders not yet placed."""
     first, last = max(warehouse // tables.block, 0), (warehouse + tables.batch) // tables.block
@@ -127,7 +127,7 @@ def future_orders(tables: Tables, positions: np.ndarray, warehouse: int) -> floa
     return total
 
 
-@njit(cache=True)
+@cached()
 def backlogged_orders(
     tables: Tables, positions: np.ndarray, warehouse: int, sites: np.ndarray, sizes: np.ndarray
 ) -> float:

@@ -7,9 +7,9 @@ which is the first moment at which they matter.
 import math
 
 import numpy as np
-from numba import njit
 
-from lotwise.solvers.order_rules import order_size
+from lotwise.formulations.compiling import cached
+from lotwise.solvers.rules.order_size import order_size
 from lotwise.solvers.simulation.goods import (
     GOLDEN,
     Record,
@@ -52,15 +52,20 @@ def _reorder(node: Record, position: float) -> float:
     return ordered
 
 
-@njit(cache=True)
+@cached()
 def _ask(nodes: Record, parcels: Record, lists: Record, now: float, site: int, everyone: bool) -> None:
     """If a site looks at its stock at this instant, queue its order with the others'."""
     node = nodes[site]
     if node.next_review <= now * _SAME_INSTANT:
         node.next_review = (round(node.next_review / node.period) + 1) * node.period
-    elif node.period > 0 or not (everyone or node.asked > 0):
+    elif node.listed == 0 and (node.period > 0 or not (everyone or node.asked > 0)):
         return
-    ordered = _reorder(node, node.position)
+    if node.listed > 0:
+        ordered, node.listed = node.listed, 0.0
+        node.batches += 1
+        node.position += ordered
+    else:
+        ordered = _reorder(node, node.position)
     if ordered > 0 and node.supplier < 0:
         send(node, parcels, lists, now, ordered)
     elif ordered > 0:
@@ -71,7 +76,7 @@ def _ask(nodes: Record, parcels: Record, lists: Record, now: float, site: int, e
         enqueue(hub, parcels, lists, ordered, site)
 
 
-@njit(cache=True)
+@cached()
 def review(nodes: Record, hubs: np.ndarray, parcels: Record, lists: Record, now: float, everyone: bool) -> None:
     """Deliveries, then reviews from the bottom up, then shipments. With `everyone`, watched sites look as well."""
     restock(nodes, hubs, parcels, lists, now * _SAME_INSTANT)
@@ -92,7 +97,7 @@ def review(nodes: Record, hubs: np.ndarray, parcels: Record, lists: Record, now:
         ship(nodes, hub, parcels, lists, hub.shelf)
 
 
-@njit(cache=True)
+@cached()
 def _next_review(nodes: Record) -> float:
     soonest = np.inf
     for node in nodes:
@@ -132,7 +137,7 @@ def _serve(node: Record, parcels: Record, lists: Record, now: float, wanted: flo
     return taken
 
 
-@njit(cache=True)
+@cached()
 def _indicator(nodes: Record, parcels: Record, tables: Tables, known_states: Record, known_values: Record) -> float:
     """RIF now. The part that depends on positions alone is remembered by their hash."""
     positions, warehouse = np.empty(len(nodes) - 1, np.int64), round(nodes[-1].position)
@@ -167,7 +172,7 @@ def _settle_top(times: Record, heap: Record, time: float, source: int) -> None:
     times[hole], heap[hole] = time, source
 
 
-@njit(cache=True)
+@cached()
 def advance(
     nodes: Record,
     sources: Record,

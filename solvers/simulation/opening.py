@@ -1,37 +1,23 @@
 """Start a run from the stock that sites have today."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from lotwise.formulations.inputs.problem import PARTS, Policy
+from lotwise.formulations.inputs.stock import Stock
 from lotwise.solvers.simulation.records import OWN_CUSTOMER
 
-STOCK_COLUMNS = ("on_hand", "on_order", "backorders")
 
-
-@dataclass(frozen=True)
-class Opening:
-    """A value for each node. No site has both stock on hand and backorders."""
-
-    on_hand: np.ndarray
-    on_order: np.ndarray
-    backorders: np.ndarray
-
-
-def opening_of(policy: Policy, count: int) -> Opening | None:
-    """From a policy that also carries `STOCK_COLUMNS`."""
-    if "on_hand" not in policy["sites"]:
+def opening_of(stock: Stock | None, count: int) -> Stock | None:
+    """For so many nodes, with backorders served from what is on hand."""
+    if stock is None:
         return None
-    joined = (
-        np.concatenate([policy[part][name] for part in PARTS if name in policy.get(part, {})]) for name in STOCK_COLUMNS
+    net, on_order = (
+        np.pad(values, (0, count - len(values))) for values in (stock.on_hand - stock.backorders, stock.on_order)
     )
-    on_hand, on_order, backorders = (np.pad(values, (0, count - len(values))) for values in joined)
-    return Opening(np.maximum(on_hand - backorders, 0.0), on_order, np.maximum(backorders - on_hand, 0.0))
+    return Stock(np.maximum(net, 0.0), on_order, np.maximum(-net, 0.0))
 
 
 def open_with(
-    stock: Opening, nodes: np.ndarray, hubs: np.ndarray, parcels: np.ndarray, lists: np.ndarray, looking: bool
+    stock: Stock, nodes: np.ndarray, hubs: np.ndarray, parcels: np.ndarray, lists: np.ndarray, looking: bool
 ) -> None:
     """A hub's backorders are owed to the sites that have goods on order. All else on order is halfway there."""
     from lotwise.solvers.simulation.goods import enqueue, send

@@ -27,17 +27,16 @@ def _record(floats: str, integers: str) -> np.dtype:
     return np.dtype([*fields, ("stream", "u8")], align=True)
 
 
-# A site or a hub. `net` is stock less backlog, and `clock` the time up to which its areas are counted. `first` and
-# `last`
-# end its list of parcels on their way, and `oldest` and `newest` that of the orders that wait at it. The `own_` tallies
-# are of a hub's own customers. It takes part in the share `joins` of the events of a stream that sites share.
+# A site or a hub. `net` is stock less backlog, and `clock` the time up to which its areas are counted.
+# `first` and `last` end its list of parcels on their way, and `oldest` and `newest` that of the orders that wait at it.
+# The `own_` tallies are of a hub's own customers. It takes part in the share `joins` of the events of a stream that
+# sites share. `listed` is an order that was decided outside the loop, and `counts` marks sales in whole units.
 NODE = _record(
     "quantity point lead lead_sd late late_by early early_by production_rate waiting_share share period pack minimum "
-    "joins size net position clock departure latest next_review shelf asked own_backlog " + " ".join(TALLIES),
-    "first last oldest newest supplier is_hub up_to kind",
+    "joins size net position clock departure latest next_review shelf asked own_backlog listed " + " ".join(TALLIES),
+    "first last oldest newest supplier is_hub up_to kind counts",
 )
 # A stream of customers, for one site or shared by several. The gaps between them are a constant plus an exponential.
 SOURCE = _record("fixed_gap random_gap size", "kind first_site last_site")
-# Goods on their way, or an order that waits at a hub; an entry of a linked list. Orders of one group share scarce
-# stock.
+# Goods on their way, or an order that waits at a hub; an entry of a linked list. Orders of one group share stock.
 PARCEL = _record("time quantity", "site group next")

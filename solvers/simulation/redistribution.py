@@ -4,6 +4,7 @@ import numpy as np
 
 from lotwise.formulations.contracts import Experiment, Observed, Ratio
 from lotwise.formulations.inputs.problem import Policy, Problem, columns
+from lotwise.formulations.inputs.stock import Stock
 from lotwise.solvers.simulation.system import REPLICATIONS, stream_keys
 
 _NUMBERS_AT_ONCE = 1_000_000
@@ -18,7 +19,7 @@ def _correlated(scores: np.ndarray, correlation: float | np.ndarray) -> np.ndarr
     return np.sqrt(1 - correlation) * (scores - common) + np.sqrt(max(1 + (count - 1) * correlation, 0)) * common
 
 
-def experiment(problem: Problem, policy: Policy) -> Experiment:
+def experiment(problem: Problem, policy: Policy, _: Stock | None = None) -> Experiment:
     mean, sd = columns(problem.sites, "demand_mean", "demand_sd")
     stock, keys, cost = policy["sites"]["stock_level"], stream_keys(problem)[:-1].tolist(), problem.hubs.iloc[0]
     beta = cost["backorder_fraction"]

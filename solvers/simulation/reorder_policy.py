@@ -4,7 +4,8 @@ import numpy as np
 
 from lotwise.formulations.contracts import Experiment, Observed, Ratio
 from lotwise.formulations.errors import InputError, some
-from lotwise.formulations.inputs.problem import PARTS, Policy, Problem, columns, labels
+from lotwise.formulations.inputs.problem import Policy, Problem, columns, labels
+from lotwise.formulations.inputs.stock import Stock
 from lotwise.formulations.models.correlation import loadings
 from lotwise.formulations.models.supply_tree import CUSTOMERS, as_sites, parts_of
 from lotwise.solvers.simulation.demand import correlated, sources_for
@@ -21,7 +22,7 @@ _CHARGED_ON = {
 
 
 def by_node(problem: Problem, name: str) -> np.ndarray:
-    values = np.concatenate([problem.given(part, name) for part in PARTS])
+    values = problem.by_node(name)
     return values if len(problem.hubs) else np.append(values, 0.0)
 
 
@@ -36,9 +37,10 @@ def of_customers(problem: Problem, tallies: dict[str, np.ndarray]) -> dict[str, 
 
 def charges(problem: Problem, tallies: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """The cost of each kind. Only customers' shortages are charged for."""
-    sells = np.append(problem.sells("sites"), problem.sells("hubs") if len(problem.hubs) else False)
+    count = tallies["batches"].shape[-1]  # the simulator has an idle node where there is no hub
+    sells = np.append(problem.selling, False)[:count]
     return {
-        kind: tallies[tally] * by_node(problem, price) * (sells if price in CUSTOMERS else 1.0)
+        kind: tallies[tally] * by_node(problem, price)[:count] * (sells if price in CUSTOMERS else 1.0)
         for kind, (price, tally) in _CHARGED_ON.items()
         if price in problem.schema.site_fields
     }
@@ -84,7 +86,7 @@ def experiment_on(system: System, problem: Problem) -> Experiment:
     )
 
 
-def system_for(problem: Problem, policy: Policy) -> System:
+def system_for(problem: Problem, policy: Policy, stock: Stock | None = None) -> System:
     nodes = nodes_for(problem, policy)
     for term in ("pack", "minimum"):  # a batch is run as the model prices it
         nodes[term] *= nodes["up_to"]
@@ -98,7 +100,7 @@ def system_for(problem: Problem, policy: Policy) -> System:
     sources["first_site"] = sources["last_site"] = selling
     sources, reached = correlated(sources, nodes, S[selling], np.concatenate(list(loadings(problem).values()))[selling])
     system = System(nodes, sources, stream_keys(problem), D, INSTALLATION if len(problem.hubs) else NO_WAREHOUSE)
-    system.opening = opening_of(policy, len(nodes))
+    system.opening = opening_of(stock, len(nodes))
     if reached < 0.95:
         system.notes = (
             f"Sites differ so much in variability that the run has only {reached:.0%} of the covariance that "
@@ -112,5 +114,5 @@ def system_for(problem: Problem, policy: Policy) -> System:
     return system
 
 
-def experiment(problem: Problem, policy: Policy) -> Experiment:
-    return experiment_on(system_for(problem, policy), problem)
+def experiment(problem: Problem, policy: Policy, stock: Stock | None = None) -> Experiment:
+    return experiment_on(system_for(problem, policy, stock), problem)

@@ -1,117 +1,110 @@
-"""Run a policy through a real history. Within a period its sales flow evenly, and a share β of what is unmet waits."""
-
-import math
+"""Run a policy through real sales: start every item, and then advance them all from where they stand."""
 
 import numpy as np
-from numba import njit
 
 from lotwise.formulations.inputs.problem import Policy, Problem
-from lotwise.formulations.inputs.tree import depths
-from lotwise.solvers.simulation.goods import Record, enqueue, receive_next, restock
-from lotwise.solvers.simulation.kernel import review
-from lotwise.solvers.simulation.records import FULL, GROUPS, OWN_CUSTOMER, PARCEL
+from lotwise.formulations.inputs.stock import Stock
+from lotwise.formulations.inputs.tree import OUTSIDE, depths
+from lotwise.solvers.simulation.records import FREE, FULL, PARCEL
+from lotwise.solvers.simulation.replay_kernel import TALLIES, advance, list_parcels
 from lotwise.solvers.simulation.system import nodes_for
 
-TALLIES = ("stock_area", "backlog_area", "batches", "demand", "filled", "lost", "own_area", "own_demand", "own_filled")
-_SOON = 1e-9  # of a period: events this close are one instant
-_MOST_EVENTS = 2000  # for each node and period; past it, orders too small to matter are placed together
+_PARCELS_FOR_A_NODE = 16  # to begin with
 
 
-@njit(cache=True)
-def _next_event(node: Record, parcels: Record, rate: float, now: float) -> float:
-    """When the node next gets goods, looks at its stock, runs out, or falls to its reorder point."""
-    soonest = min(node.next_review, parcels[node.first].time if node.first >= 0 else np.inf)
-    if rate > 0 and node.net > 0:
-        soonest = min(soonest, now + node.net / rate)
-    falling = rate if node.net > 0 else rate * node.waiting_share
-    if node.period == 0 and falling > 0:
-        soonest = min(soonest, now + max((node.position - node.point) / falling, 1 / _MOST_EVENTS))
-    return soonest
-
-
-@njit(cache=True)
-def _flow(node: Record, parcels: Record, lists: Record, wanted: float, now: float, until: float) -> None:
-    filled = min(wanted, max(node.net, 0.0))
-    waiting, time = (wanted - filled) * node.waiting_share, until - now
-    node.stock_area += (max(node.net, 0.0) - filled / 2) * time
-    node.backlog_area += (max(-node.net, 0.0) + waiting / 2) * time
-    node.own_area += (node.own_backlog + waiting / 2) * time
-    node.net -= filled + waiting
-    if 0 < node.net < _SOON * wanted:  # or rounding would leave a stock-out for ever just ahead
-        node.net = 0.0
-    node.position -= filled + waiting
-    node.demand += wanted
-    node.own_demand += wanted
-    node.filled += filled
-    node.own_filled += filled
-    node.lost += wanted - filled - waiting
-    node.clock = until
-    if node.is_hub and waiting > 0:
-        node.own_backlog += waiting
-        lists[GROUPS] += 1
-        enqueue(node, parcels, lists, waiting, OWN_CUSTOMER)
-
-
-@njit(cache=True)
-def _run(
-    nodes: Record,
-    hubs: np.ndarray,
-    parcels: Record,
-    lists: Record,
-    sales: np.ndarray,
-    points: np.ndarray,
-    history: Record,
-) -> None:
-    """`history` takes the nodes as they are at each period's end."""
-    for period in range(len(sales)):
-        now, rates = float(period), sales[period]
-        for index in range(len(nodes)):
-            nodes[index].point = points[period, index]
-        while now < period + 1 and not lists[FULL]:
-            restock(nodes, hubs, parcels, lists, now + _SOON)
-            review(nodes, hubs, parcels, lists, now, True)
-            restock(nodes, hubs, parcels, lists, now + _SOON)
-            until = period + 1.0
-            for index in range(len(nodes)):
-                node = nodes[index]
-                while node.first >= 0 and parcels[node.first].time <= now + _SOON:
-                    receive_next(node, parcels, lists)
-                until = min(until, _next_event(node, parcels, rates[index], now))
-            until = max(until, now + _SOON / 10) if until < period + 1 - _SOON else period + 1.0
-            for index in range(len(nodes)):
-                _flow(nodes[index], parcels, lists, rates[index] * (until - now), now, until)
-            now = until
-        history[period] = nodes
+def warm_ups(problem: Problem, period: float = 1.0) -> np.ndarray:
+    """For each item, periods enough for the first orders to pass down its whole network twice."""
+    own = (problem.by_node("lead_time") + problem.by_node("review_period")) / period
+    time = own
+    for _ in problem.tree.levels:
+        time = own + np.append(time, 0.0)[problem.above]
+    longest = np.zeros(len(problem.items))
+    np.maximum.at(longest, problem.item_of_node, time)
+    return np.ceil(2 * longest).astype(int)
 
 
 class Replay:
-    """One item's network. Arrays are [period, node], with nodes as in `system.nodes_for`."""
+    """Arrays are [period, node], with the problem's sites and then its hubs. A `period` lasts so many time units.
 
-    def __init__(self, problem: Problem, policy: Policy) -> None:
-        self.nodes = nodes_for(problem, policy)
-        self.nodes["lead_sd"] = 0.0
-        found = np.flatnonzero(self.nodes["is_hub"])[: len(problem.hubs)]
-        self.hubs = found[np.argsort(depths(self.nodes["supplier"])[found], kind="stable")]
-        self._room = 64 * len(self.nodes)
+    `counts` marks the items that sell whole units.
+    """
+
+    def __init__(self, problem: Problem, policy: Policy, period: float = 1.0, counts: np.ndarray | None = None) -> None:
+        item, self._period = problem.item_of_node, period
+        self._order = np.argsort(item, kind="stable")  # the loop wants each item's nodes together
+        self._place = np.argsort(self._order)
+        firsts = np.searchsorted(item[self._order], np.arange(len(problem.items) + 1))
+        within_item = self._place - firsts[item]
+
+        nodes = nodes_for(problem, policy)[: len(item)]
+        nodes["lead"] /= period
+        nodes["period"] /= period
+        nodes["production_rate"] *= period
+        nodes["lead_sd"] = 0.0
+        nodes["supplier"] = np.where(problem.above == OUTSIDE, OUTSIDE, within_item[problem.above])
+        if counts is not None:
+            fractional = np.bincount(item, nodes["quantity"] % 1 + nodes["pack"] % 1) > 0
+            nodes["counts"] = (counts & ~fractional)[item]
+        hubs = np.flatnonzero(nodes["is_hub"])
+        hubs = hubs[np.lexsort((depths(problem.above)[hubs], item[hubs]))]
+        self._problem, self._nodes, self._hubs = problem, nodes[self._order], within_item[hubs]
+        self._ends = np.column_stack([firsts, np.searchsorted(item[hubs], np.arange(len(firsts)))])
+        self._clocks = np.zeros(len(problem.items))
+        self._parcels, self._lists = np.zeros(0, PARCEL), np.zeros(3, np.int64)
+        self._add_parcels(_PARCELS_FOR_A_NODE * len(nodes))
+
+    def _add_parcels(self, count: int) -> None:
+        more, first = np.zeros(count, PARCEL), len(self._parcels)
+        more["next"] = np.append(first + np.arange(1, count), self._lists[FREE] if first else -1)
+        self._parcels, self._lists[FREE] = np.concatenate([self._parcels, more]), first
+
+    def _column(self, name: str) -> np.ndarray:
+        return self._nodes[name][self._place]
 
     @property
-    def warm_up(self) -> int:
-        """Periods enough for the first orders to pass down the whole network."""
-        time = self.nodes["lead"] + self.nodes["period"]
-        for hub in self.hubs:
-            time[self.nodes["supplier"] == hub] += time[hub]
-        return math.ceil(2 * time.max())
+    def counted(self) -> np.ndarray:
+        """A mask of the nodes that are replayed in whole units."""
+        return self._column("counts") > 0
 
-    def run(self, sales: np.ndarray, points: np.ndarray) -> dict[str, np.ndarray]:
-        """Each tally in each period. Sites start at r + Q/2, with nothing on its way."""
+    def _steps(self) -> np.ndarray:
+        """What each whole position is a multiple of. A hub with no customers ships only sums of the batches below."""
+        problem, quantity = self._problem, self._column("quantity").astype(np.int64)
+        batch = np.where(self._column("up_to"), 1, quantity)
+        steps = np.where(problem.selling, 1, batch)
+        supplied = problem.above != OUTSIDE
+        np.gcd.at(steps, problem.above[supplied], batch[supplied])
+        return np.maximum(steps, 1)
+
+    def start(self, points: np.ndarray, waits: np.ndarray | None = None) -> None:
+        """Each site holds r + Q/2, with nothing on its way. An item joins in after its `waits`, in periods."""
+        held, steps = points + self._column("quantity") / 2, self._steps()
+        whole = np.maximum(np.floor(held / steps + 0.5), np.floor(points / steps) + 1) * steps
+        held = np.where(self.counted, whole, held)
+        never_owes = (self._column("is_hub") > 0) | (self._column("waiting_share") == 0)
+        self._nodes["net"] = self._nodes["position"] = np.where(never_owes, held.clip(0), held)[self._order]
+        self._clocks = np.zeros(len(self._clocks)) if waits is None else -1.0 * waits
+
+    def advance(self, sales: np.ndarray, points: np.ndarray) -> dict[str, np.ndarray]:
+        """Each tally in each period."""
+        sales, points = (np.ascontiguousarray(values[:, self._order], float) for values in (sales, points))
+        before = np.column_stack([self._nodes[name] for name in TALLIES])
         while True:
-            nodes, lists, parcels = self.nodes.copy(), np.zeros(3, np.int64), np.zeros(self._room, PARCEL)
-            start = points[0] + nodes["quantity"] / 2
-            nodes["net"] = nodes["position"] = np.where(
-                nodes["is_hub"] | (nodes["waiting_share"] == 0), start.clip(0), start
-            )
-            parcels["next"], history = np.append(np.arange(1, self._room), -1), np.zeros(sales.shape, nodes.dtype)
-            _run(nodes, self.hubs, parcels, lists, np.ascontiguousarray(sales), np.ascontiguousarray(points), history)
+            nodes, parcels, lists = self._nodes.copy(), self._parcels.copy(), self._lists.copy()
+            tallies = np.zeros((*sales.shape, len(TALLIES)))
+            advance(nodes, self._hubs, self._ends, self._clocks, parcels, lists, sales, points, tallies)
             if not lists[FULL]:
-                return {name: np.diff(history[name], axis=0, prepend=0.0) for name in TALLIES}
-            self._room *= 4
+                break
+            self._add_parcels(3 * len(parcels))
+        self._nodes, self._parcels, self._lists, self._clocks = nodes, parcels, lists, self._clocks + len(sales)
+        tallies = np.diff(tallies, axis=0, prepend=before[None])
+        return {name: tallies[:, self._place, k] for k, name in enumerate(TALLIES)}
+
+    def stock(self) -> Stock:
+        net = self._column("net")
+        return Stock(net.clip(0), self._column("position") - net, (-net).clip(0))
+
+    def on_the_way(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each delivery to come: its node, the time units until it arrives, and its quantity."""
+        nodes, slots = list_parcels(self._column("first"), self._parcels)
+        time = self._parcels["time"][slots] - self._clocks[self._problem.item_of_node[nodes]]
+        return nodes, time * self._period, self._parcels["quantity"][slots]

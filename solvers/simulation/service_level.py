@@ -6,6 +6,7 @@ import numpy as np
 
 from lotwise.formulations.contracts import Experiment, Observed
 from lotwise.formulations.inputs.problem import Policy, Problem, columns
+from lotwise.formulations.inputs.stock import Stock
 from lotwise.formulations.models.service_level import branches_with_demand
 from lotwise.solvers.simulation.demand import sources_for
 from lotwise.solvers.simulation.opening import opening_of
@@ -32,7 +33,7 @@ def _sources(problem: Problem) -> np.ndarray:
     return sources
 
 
-def system_for(problem: Problem, policy: Policy) -> System:
+def system_for(problem: Problem, policy: Policy, stock: Stock | None = None) -> System:
     nodes, hub = nodes_for(problem, policy), problem.hubs
     for name in ("late", "early"):
         nodes[name][-1], nodes[f"{name}_by"][-1] = hub[f"{name}_probability"].iat[0], hub[f"mean_{name}_by"].iat[0]
@@ -42,12 +43,12 @@ def system_for(problem: Problem, policy: Policy) -> System:
         stream_keys(problem),
         branches_with_demand(problem)["demand_mean"].to_numpy(),
         INSTALLATION,
-        opening=opening_of(policy, len(nodes)),
+        opening=opening_of(stock, len(nodes)),
     )
 
 
-def experiment(problem: Problem, policy: Policy) -> Experiment:
-    system = system_for(problem, policy)
+def experiment(problem: Problem, policy: Policy, stock: Stock | None = None) -> Experiment:
+    system = system_for(problem, policy, stock)
     nodes, holding = system.nodes, np.append(problem.sites["holding_cost"], problem.hubs["holding_cost"])
 
     def observe(horizon: float, seed: tuple[int, ...]) -> Observed:

@@ -7,6 +7,7 @@ import numpy as np
 
 from lotwise.formulations.contracts import Experiment
 from lotwise.formulations.inputs.problem import Policy, Problem, columns
+from lotwise.formulations.inputs.stock import Stock
 from lotwise.formulations.models.shared_information import is_steady
 from lotwise.solvers.simulation.demand import sources_for
 from lotwise.solvers.simulation.indicator import tabulate
@@ -42,7 +43,7 @@ def experiment_with(problem: Problem, points: np.ndarray, rule: int, hub_point: 
     return replace(plain, pace=plain.pace * work, overhead=plain.overhead * work)
 
 
-def experiment(problem: Problem, policy: Policy) -> Experiment:
+def experiment(problem: Problem, policy: Policy, _: Stock | None = None) -> Experiment:
     """Under the rule, unless the policy gives the warehouse a reorder point for its own stock."""
     points = policy["sites"]["reorder_point"]
     if "hubs" in policy:

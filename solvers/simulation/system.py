@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from lotwise.formulations.inputs.problem import Policy, Problem, labels
+from lotwise.formulations.inputs.stock import Stock
 from lotwise.formulations.inputs.tree import depths
 from lotwise.formulations.models.supply_tree import parts_of
 from lotwise.solvers.simulation.indicator import Tables, no_tables
 from lotwise.solvers.simulation.kernel import advance
-from lotwise.solvers.simulation.opening import Opening, open_with
+from lotwise.solvers.simulation.opening import open_with
 from lotwise.solvers.simulation.records import (
     EACH_ITS_OWN,
     ECHELON,
@@ -79,7 +80,7 @@ class System:
     rule: int
     tables: Tables = field(default_factory=no_tables)
     settling: float = 0.0  # more warm-up, for what the usual one does not cover
-    opening: Opening | None = None  # the stock to start from, in place of a warm-up
+    opening: Stock | None = None  # the stock to start from, in place of a warm-up
     notes: tuple[str, ...] = ()
     room: int = 0  # for parcels; it grows as needed, with the network and never with the run's length
 

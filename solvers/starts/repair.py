@@ -9,6 +9,8 @@ from lotwise.solvers.bridge.ipopt import Scale
 from lotwise.solvers.vectors.roots import bisect
 from lotwise.solvers.vectors.workspace import Workspace
 
+QUICK_HALVINGS = 16  # for a repair that a search goes on from
+
 
 def _levers(
     space: Workspace, expansion: Expansion, part: str, x: np.ndarray
@@ -18,7 +20,7 @@ def _levers(
     positions, rows = terms["position"].to_numpy(), terms["row"].to_numpy()
     if not space.parts[part].roles.decisions:  # a pool is stocked through its sites
         row_of = dict(zip(positions, rows, strict=True))
-        network, part = space.model.problem.network, "sites"
+        network, part = space.model.problem.item_of_site, "sites"
         positions = np.flatnonzero(np.isin(network, positions))
         rows = np.array([row_of[item] for item in network[positions]], dtype=int)
     sigma, step = space.tabulate([(part, "sigma"), (part, "step")], x)

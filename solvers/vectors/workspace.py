@@ -92,6 +92,17 @@ class Workspace:
         soft = [id(row.parent_component()) not in own for row in self.nlp.constraints]
         return np.array(soft + [False] * len(self.nlp.reading.lifted), dtype=bool)
 
+    @property
+    def has_several_states(self) -> bool:
+        """They then feed each other, and take many passes to settle."""
+        return len(self.states) > 1
+
+    @cached_property
+    def users_columns(self) -> np.ndarray:
+        """Those of the free variables that the user added."""
+        own = np.concatenate([*self.columns.values(), [column for column, _ in self.nlp.reading.lifted]])
+        return np.setdiff1d(self.nlp.free, own).astype(np.intp)
+
     @contextmanager
     def bounded(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Iterator[None]:
         """Other bounds on these columns, for a while."""

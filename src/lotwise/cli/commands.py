@@ -7,24 +7,23 @@ import typer
 from typer import Argument, Option
 
 import lotwise
-from lotwise.cli import sales_options as sales
 from lotwise.cli.job import assignments, job_of
 from lotwise.cli.options import (
     AsJson,
-    Decimal,
-    Encoding,
+    ForecastColumn,
     Formulation,
     Integer,
-    Out,
     Precision,
     ProblemFile,
     Scheduler,
     Seed,
-    Sheet,
     Starts,
     TimeLimit,
     Workers,
+    flags_for,
 )
+from lotwise.files.formats.text import Reader
+from lotwise.files.history.options import HistoryOptions
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -48,6 +47,7 @@ def _root(
 
 
 @app.command()
+@flags_for(Reader)
 def solve(
     context: typer.Context,
     problem: ProblemFile,
@@ -57,11 +57,6 @@ def solve(
     starts: Starts = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
-    as_json: AsJson = False,
-    out: Out = None,
-    encoding: Encoding = None,
-    decimal: Decimal = None,
-    sheet: Sheet = None,
     time_limit: TimeLimit = None,
 ) -> None:
     """Find the best policy."""
@@ -77,16 +72,17 @@ def solve(
             progress=job.progress,
             time_limit=time_limit,
         )
-        if job.report.method == "joint" and any(path.suffix.lower() == ".html" for path in out or ()):
-            from lotwise.planning.cost_planner import Optimised
+        if job.report.method == "joint" and any(path.suffix.lower() == ".html" for path in job.out):
+            from lotwise.planning.cost_planner import CostPlanner
             from lotwise.planning.workers import Pool
 
-            job.page = Optimised(job.problem, job.report.formulation).against_heuristic(
+            job.page = CostPlanner(job.problem, job.report.formulation).against_heuristic(
                 job.report, Pool(workers, scheduler)
             )
 
 
 @app.command()
+@flags_for(Reader)
 def compare(
     context: typer.Context,
     problem: ProblemFile,
@@ -96,11 +92,6 @@ def compare(
     scheduler: Scheduler = None,
     seed: Seed = 0,
     precision: Precision = 0.002,
-    as_json: AsJson = False,
-    out: Out = None,
-    encoding: Encoding = None,
-    decimal: Decimal = None,
-    sheet: Sheet = None,
 ) -> None:
     """Show the paper's heuristic beside the joint solve.
 
@@ -120,6 +111,7 @@ def compare(
 
 
 @app.command()
+@flags_for(Reader)
 def evaluate(
     context: typer.Context,
     problem: ProblemFile,
@@ -127,18 +119,14 @@ def evaluate(
         Path, Option(metavar="FILE", help="A result that --out wrote, or a table with a row for each site.")
     ],
     formulation: Formulation = None,
-    as_json: AsJson = False,
-    out: Out = None,
-    encoding: Encoding = None,
-    decimal: Decimal = None,
-    sheet: Sheet = None,
 ) -> None:
     """Give the cost and service of a policy, such as today's."""
     with job_of(context) as job:
-        job.report = lotwise.evaluate(job.problem, policy, formulation=formulation, **job.reading)
+        job.report = lotwise.evaluate(job.problem, policy, formulation=formulation, **job.given(Reader))
 
 
 @app.command()
+@flags_for(Reader)
 def simulate(
     context: typer.Context,
     problem: ProblemFile,
@@ -149,11 +137,6 @@ def simulate(
         float | None, Option(metavar="TIME", help="The length of each replication, instead of --precision.")
     ] = None,
     formulation: Formulation = None,
-    as_json: AsJson = False,
-    out: Out = None,
-    encoding: Encoding = None,
-    decimal: Decimal = None,
-    sheet: Sheet = None,
     stock: Annotated[Path | None, Option(metavar="FILE", help="Start from this stock, a table as for orders.")] = None,
 ) -> None:
     """Run a policy and set what happens beside the prediction."""
@@ -167,11 +150,12 @@ def simulate(
             formulation=formulation,
             progress=job.progress,
             stock=stock,
-            **job.reading,
+            **job.given(Reader),
         )
 
 
 @app.command()
+@flags_for(Reader)
 def sweep(
     context: typer.Context,
     problem: ProblemFile,
@@ -185,11 +169,6 @@ def sweep(
     formulation: Formulation = None,
     integer: Integer = False,
     starts: Starts = None,
-    as_json: AsJson = False,
-    out: Out = None,
-    encoding: Encoding = None,
-    decimal: Decimal = None,
-    sheet: Sheet = None,
 ) -> None:
     """Solve at each value of an input or of a constraint's bound."""
     with job_of(context) as job:
@@ -199,6 +178,7 @@ def sweep(
 
 
 @app.command()
+@flags_for(Reader)
 def reorder(
     context: typer.Context,
     problem: ProblemFile,
@@ -215,53 +195,29 @@ def reorder(
         list[str] | None,
         Option(metavar="NAME", help="The site of an order waiting at the warehouse. Repeat, oldest first."),
     ] = None,
-    as_json: AsJson = False,
-    out: Out = None,
-    encoding: Encoding = None,
-    decimal: Decimal = None,
-    sheet: Sheet = None,
 ) -> None:
     """Say whether the warehouse should order now, and why."""
     with job_of(context) as job:
         if bool(position) == bool(positions):
             raise lotwise.InputError("Give either --position NAME=UNITS for each site, or --positions FILE.")
         given = positions or assignments(position, "--position")
-        job.report = lotwise.reorder(job.problem, given, backlog=backlog or (), **job.reading)
+        job.report = lotwise.reorder(job.problem, given, backlog=backlog or (), **job.given(Reader))
 
 
 @app.command()
+@flags_for(HistoryOptions, Reader)
 def fit(
     context: typer.Context,
     history: Annotated[Path, Argument(metavar="HISTORY", help="A CSV or Excel table of sales.")],
-    site: sales.Site = None,
-    period: sales.Period = None,
-    quantity: sales.Quantity = None,
-    item: sales.Item = None,
-    missing: sales.Missing = None,
-    returns: sales.Returns = "net",
-    every: sales.Every = None,
-    dates: sales.Dates = None,
     model: Annotated[str, Option(metavar="NAME", help="The model that the warnings are for.")] = "two-echelon",
-    constant: sales.Constants = None,
-    as_json: AsJson = False,
-    out: Out = None,
-    encoding: Encoding = None,
-    decimal: Decimal = None,
-    sheet: Sheet = None,
-    where: sales.Where = None,
-    since: sales.Since = None,
-    until: sales.Until = None,
-    sales_sign: sales.SalesSign = "positive",
-    count: sales.Count = False,
-    carry: sales.Carry = None,
-    forecast: sales.Forecast = None,
 ) -> None:
     """Make a sites table from sales history. With no column named, guess the command."""
     with job_of(context) as job:
-        job.report = lotwise.fit(history, model=model, **sales.arguments(context), **job.reading)
+        job.report = lotwise.fit(history, model=model, **job.given(HistoryOptions), **job.given(Reader))
 
 
 @app.command()
+@flags_for(HistoryOptions, Reader)
 def backtest(
     context: typer.Context,
     problem: ProblemFile,
@@ -270,28 +226,7 @@ def backtest(
     policy: Annotated[Path | None, Option(metavar="FILE", help="Replay this policy, and solve nothing.")] = None,
     formulation: Formulation = None,
     integer: Integer = False,
-    site: sales.Site = None,
-    period: sales.Period = None,
-    quantity: sales.Quantity = None,
-    item: sales.Item = None,
-    missing: sales.Missing = None,
-    returns: sales.Returns = "net",
-    every: sales.Every = None,
-    dates: sales.Dates = None,
-    constant: sales.Constants = None,
-    where: sales.Where = None,
-    since: sales.Since = None,
-    until: sales.Until = None,
-    sales_sign: sales.SalesSign = "positive",
-    count: sales.Count = False,
-    carry: sales.Carry = None,
-    forecast: sales.Forecast = None,
     workers: Workers = None,
-    as_json: AsJson = False,
-    out: Out = None,
-    encoding: Encoding = None,
-    decimal: Decimal = None,
-    sheet: Sheet = None,
 ) -> None:
     """Plan on the start of a history, and see what the plan delivers on the rest."""
     with job_of(context, loading=False) as job:
@@ -304,12 +239,13 @@ def backtest(
             integer=integer,
             workers=workers,
             progress=job.progress,
-            **sales.arguments(context),
-            **job.reading,
+            **job.given(HistoryOptions),
+            **job.given(Reader),
         )
 
 
 @app.command()
+@flags_for(Reader)
 def orders(
     context: typer.Context,
     problem: ProblemFile,
@@ -322,21 +258,24 @@ def orders(
     forecast: Annotated[
         Path | None, Option(metavar="FILE", help="A table of name, period and forecast, from now on.")
     ] = None,
+    forecast_column: ForecastColumn = None,
     formulation: Formulation = None,
-    as_json: AsJson = False,
-    out: Out = None,
-    encoding: Encoding = None,
-    decimal: Decimal = None,
-    sheet: Sheet = None,
 ) -> None:
     """List what each site should order now."""
     with job_of(context) as job:
         job.report = lotwise.orders(
-            job.problem, stock, policy=policy, forecast=forecast, formulation=formulation, **job.reading
+            job.problem,
+            stock,
+            policy=policy,
+            forecast=forecast,
+            forecast_column=forecast_column,
+            formulation=formulation,
+            **job.given(Reader),
         )
 
 
 @app.command()
+@flags_for(Reader)
 def export(
     context: typer.Context,
     policy: Annotated[
@@ -345,25 +284,19 @@ def export(
     to: Annotated[str, Option(metavar="odoo|erpnext", help="The system that will import the file.")],
     version: Annotated[int | None, Option(metavar="N", help="Its major version. Default: Odoo 18, ERPNext 15.")] = None,
     item: Annotated[str | None, Option(metavar="NAME", help="The product, where the policy names none.")] = None,
-    as_json: AsJson = False,
-    out: Out = None,
-    encoding: Encoding = None,
-    decimal: Decimal = None,
-    sheet: Sheet = None,
 ) -> None:
     """Write a policy as reordering rules for a stock system."""
     with job_of(context) as job:
-        job.report = lotwise.export(policy, to=to, version=version, item=item, **job.reading)
+        job.report = lotwise.export(policy, to=to, version=version, item=item, **job.given(Reader))
 
 
 @app.command()
+@flags_for()
 def reproduce(
     context: typer.Context,
     paper: Annotated[str | None, Argument(metavar="[PAPER]", help="A model's name. Default: all five papers.")] = None,
     seed: Seed = 0,
     precision: Precision = 0.002,
-    as_json: AsJson = False,
-    out: Out = None,
 ) -> None:
     """Set the papers' printed tables beside computed ones."""
     with job_of(context) as job:

@@ -37,5 +37,5 @@ def deliver(report: Report, as_json: bool, out: list[Path] | None, page: Report 
         say(f"Warning: {warning}")
     if unwritten:
         raise unwritten
-    if report._exit_status:
-        raise typer.Exit(report._exit_status)
+    if report.exit_status:
+        raise typer.Exit(report.exit_status)

@@ -1,6 +1,5 @@
 """Whatever stops a command becomes one message and an exit status. Nothing heavy is imported here."""
 
-import ctypes
 import os
 import signal
 import sys
@@ -11,8 +10,6 @@ import typer
 
 from lotwise.files.formats.text import harmless
 from lotwise.formulations.errors import InfeasibleError, LotwiseError
-
-_STANDARD_OUTPUT = 1
 
 
 def say(message: str) -> None:
@@ -27,21 +24,6 @@ def _drop_unprinted_output() -> None:
     """Or Python would try again as it exits, and print a traceback."""
     with suppress(OSError):
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-
-@contextmanager
-def libraries_silenced() -> Iterator[None]:
-    """Discard what compiled libraries, such as HiGHS, print to standard output. Workers inherit this."""
-    sys.stdout.flush()
-    kept = os.dup(_STANDARD_OUTPUT)
-    with open(os.devnull, "wb") as nowhere:
-        os.dup2(nowhere.fileno(), _STANDARD_OUTPUT)
-    try:
-        yield
-    finally:
-        ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush(None)  # C's own buffer
-        os.dup2(kept, _STANDARD_OUTPUT)
-        os.close(kept)
 
 
 @contextmanager

@@ -9,17 +9,26 @@ from typing import Any
 import typer
 
 import lotwise
+from lotwise.files.formats.text import Reader
+from lotwise.files.options import options_of
+from lotwise.solvers.silence import libraries_silenced
 
 
 @dataclass
 class Job:
     """The command sets `report`, and `page` if something else stands in for it in HTML files."""
 
-    reading: dict[str, Any]
+    flags: dict[str, Any]
+    out: list[Path]
     progress: Callable[[int, int], None] | None = None
     problem: Any = None
     report: Any = None
     page: Any = None
+
+    def given(self, kind: type) -> dict[str, Any]:
+        """The options of one kind, as the library's functions take them."""
+        values = {option.name: self.flags[option.name] for option in options_of(kind)}
+        return values | ({"constants": assignments(values["constants"], "--set")} if "constants" in values else {})
 
 
 @contextmanager
@@ -28,13 +37,13 @@ def job_of(context: typer.Context, loading: bool = True) -> Iterator[Job]:
 
     given = context.params
     out = [Path(path) for path in given["out"] or ()]
-    job = Job({name: given.get(name) for name in ("encoding", "decimal", "sheet")})
+    job = Job(given, out)
     with guard.guarded(given["as_json"]):
         sources = [given.get(name) for name in ("problem", "policy", "history", "positions", "stock", "forecast")]
         console.check_outputs(out, sources)
-        with guard.libraries_silenced(), progress.shown() as job.progress:
+        with libraries_silenced(), progress.shown() as job.progress:
             if loading and "problem" in given:
-                job.problem = lotwise.load(given["problem"], **job.reading)
+                job.problem = lotwise.load(given["problem"], **job.given(Reader))
                 console.check_outputs(out, job.problem.files)
             yield job
         console.deliver(job.report, given["as_json"], out, job.page)

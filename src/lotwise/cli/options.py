@@ -1,9 +1,15 @@
 """Arguments and options that several commands share."""
 
+import inspect
+from collections.abc import Callable
+from dataclasses import Field
+from functools import wraps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
+
+from lotwise.files.options import options_of
 
 ProblemFile = Annotated[
     Path, Argument(metavar="PROBLEM", help="A TOML or JSON problem, or a CSV or Excel table of sites.")
@@ -31,13 +37,46 @@ AsJson = Annotated[bool, Option("--json", help="Print one JSON document instead 
 Out = Annotated[
     list[Path] | None, Option(metavar="FILE", help="Also write a .json, .csv, .xlsx or .html file. May be repeated.")
 ]
-Encoding = Annotated[
-    str | None, Option(metavar="NAME", help="The code page of files that are not Unicode, such as cp949.")
+ForecastColumn = Annotated[
+    str | None, Option(metavar="COL", help="The model to follow, where the forecast has a column for each.")
 ]
-Decimal = Annotated[
-    str | None, Option(metavar="point|comma", help="The decimal sign, where a table leaves it unclear.")
-]
-Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet to read, where a workbook has several.")]
 TimeLimit = Annotated[
     float | None, Option(metavar="SECONDS", help="Then give the best feasible policy so far, or exit with status 4.")
 ]
+
+
+Command = Callable[..., None]
+
+
+def _flag(option: Field[Any]) -> tuple[Any, object]:
+    """The annotation and the default that Typer makes a flag of."""
+    about, flag = option.metadata["about"], option.metadata.get("flag", "--" + option.name.replace("_", "-"))
+    metavar = option.metadata["metavar"] or "|".join(option.metadata.get("choices", ()))
+    if option.type is bool:
+        return Annotated[bool, Option(flag, help=about)], False
+    if option.metadata.get("repeated"):
+        return Annotated[list[str] | None, Option(flag, metavar=metavar, help=f"{about} May be repeated.")], None
+    return Annotated[str | None, Option(flag, metavar=metavar, help=about)], option.default
+
+
+def flags_for(*kinds: type) -> Callable[[Command], Command]:
+    """Give a command --json, --out and a flag for each option of these kinds. Its `Job` has their values."""
+    flags = {option.name: _flag(option) for kind in kinds for option in options_of(kind)}
+    flags |= {"as_json": (AsJson, False), "out": (Out, None)}
+
+    def decorate(command: Command) -> Command:
+        signature = inspect.signature(command)
+
+        @wraps(command)
+        def with_flags(**given: object) -> None:
+            command(**{name: given[name] for name in signature.parameters})
+
+        added = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+            for name, (annotation, default) in flags.items()
+            if name not in signature.parameters
+        ]
+        with_flags.__signature__ = signature.replace(parameters=[*signature.parameters.values(), *added])  # type: ignore[attr-defined]
+        return with_flags
+
+    return decorate

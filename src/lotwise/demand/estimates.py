@@ -17,7 +17,7 @@ def _moments(sales: Sales) -> pd.DataFrame:
     """Implied zeros are counted without being written out, as they may be very many."""
     series, quantity, size = sales.totals["series"].to_numpy(), sales.totals["quantity"].to_numpy(), len(sales.series)
     seen, span = np.bincount(series, minlength=size), sales.last - sales.first + 1
-    count = np.where(seen > 0, span, 0) if sales.zeros_implied else seen
+    count = np.where(seen > 0, span - sales.unobserved_counts, 0) if sales.zeros_implied else seen
     with np.errstate(all="ignore"):
         mean = np.bincount(series, quantity, size) / count
         gap = quantity - mean[series]

@@ -35,9 +35,7 @@ def _added_columns(
     } | added
 
 
-def fitted(
-    history: History, reader: Reader, model: str | None, constants: Mapping[str, float | str]
-) -> tuple[Fit, Sales]:
+def fitted(history: History, reader: Reader, model: str | None) -> tuple[Fit, Sales]:
     """The sites table is indexed by series. With no `model`, there are no warnings of what suits one."""
     layout, guesses, notes = history.layout, list(reader.notes), list[str]()
     sales = sales_of(history, notes)
@@ -50,6 +48,7 @@ def fitted(
     # First what may make a figure wrong, then what was done to the rows, and last what the figures mean for a model.
     notes = [
         *warnings.dominant_rows(sites, sales, history.table.source),
+        *warnings.closures(sales, history.periods),
         *lost,
         *notes,
         *warnings.gaps(sites, sales, bool(layout.missing)),
@@ -60,7 +59,7 @@ def fitted(
         sites = sites.drop(columns=list(UNCERTAINTY))
     if history.periods.unit != "period":
         sites = sites.assign(time_unit=history.periods.unit)
-    added = _added_columns(history, sales, constants, reader)
+    added = _added_columns(history, sales, layout.constants or {}, reader)
     if taken := (added.keys() & set(sites)) - set(_MAY_BE_SET):
         raise InputError(f"`constants=` and `carry=` cannot replace '{min(taken)}', which comes from the history.")
     sites = sites.assign(**added)

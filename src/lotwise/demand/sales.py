@@ -8,12 +8,15 @@ from scipy.special import betaln
 
 from lotwise.demand.returns import as_sales, never_negative, without_returns
 from lotwise.demand.totals import total_series
+from lotwise.files.history.cutoffs import Forecasts
 from lotwise.files.history.sales import History
 from lotwise.formulations.errors import InputError, some
 from lotwise.formulations.inputs.problem import labels
 
 _IMPLAUSIBLE = 1e-3  # the chance of a run of zeros, at the item's own rate, under which the item was not on sale
 _MOSTLY_REPEATED = 0.2  # of the lines; above it, they are single sales and not totals for a period
+_ODD_ZEROS, _ABSENT_FOR_EACH_ZERO = 0.01, 10  # of the lines; and days with no row, for each row of 0
+_MOST_UNOBSERVED = 0.5  # of a period that still counts
 
 
 @dataclass
@@ -30,6 +33,15 @@ class Sales:
     zeros_implied: bool
     lines: pd.DataFrame
     present: np.ndarray  # a mask of the series that have lines here, and are no totals
+    unobserved: pd.DataFrame  # series and period, of those that imply no zero
+    forecasts: Forecasts | None = None
+
+    @property
+    def unobserved_counts(self) -> np.ndarray:
+        """For each series, within its life."""
+        series, period = (self.unobserved[name].to_numpy(int) for name in ("series", "period"))
+        alive = (period >= self.first[series]) & (period <= self.last[series])
+        return np.bincount(series[alive], minlength=len(self.series))
 
     def named(self, rows: np.ndarray, most: int = 3) -> str:
         """For a message: how many series, and the first few."""
@@ -52,6 +64,9 @@ class Sales:
             alive = (periods >= self.first[rows, None]) & (periods <= self.last[rows, None])
             found[name] = np.where(alive & self.zeros_implied & (name == "quantity"), 0.0, np.nan)
             found[name][place[inside], column[inside]] = totals[name].to_numpy()[picked[inside]]
+        if self.zeros_implied and len(unseen := self.unobserved[self.unobserved["period"].between(start, end)]):
+            place = pd.Index(rows).get_indexer(unseen["series"])
+            found["quantity"][place[place >= 0], unseen["period"].to_numpy(int)[place >= 0] - start] = np.nan
         return found["quantity"], found.get("forecast")
 
 
@@ -89,7 +104,26 @@ def _are_sales_records(history: History, lines: pd.DataFrame, totals: pd.DataFra
     if layout.count or layout.sales_sign == "negative":
         return True
     # A till has the odd line for 0 units, where a table of totals has one wherever nothing was sold.
-    return (history.periods.by_day or repeated) and np.mean(written == 0) <= (0.01 if repeated else 0.0)
+    if not (history.periods.by_day or repeated):
+        return False
+    zeros = np.count_nonzero(written == 0)
+    if zeros <= _ODD_ZEROS * len(written) * repeated:
+        return True
+    cells = history.lines.groupby("series")["cell"].nunique()
+    absent = len(cells) * history.lines["cell"].nunique() - cells.sum()
+    return zeros <= _ODD_ZEROS * len(written) + 1 and absent >= _ABSENT_FOR_EACH_ZERO * zeros
+
+
+def _as_observed(totals: pd.DataFrame, unobserved: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A period that was mostly observed is scaled up to a whole one. The others are returned apart."""
+    if not len(unobserved):
+        return totals, unobserved
+    share = totals[["series", "period"]].merge(unobserved, how="left")["share"].fillna(0.0).to_numpy(float)
+    kept = share <= _MOST_UNOBSERVED
+    scaled = {
+        name: totals[name].to_numpy()[kept] / (1 - share[kept]) for name in ("quantity", "forecast") if name in totals
+    }
+    return totals[kept].assign(**scaled), unobserved[unobserved["share"] > _MOST_UNOBSERVED]
 
 
 def _lives(sales: Sales, trim_implied: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -106,7 +140,7 @@ def _lives(sales: Sales, trim_implied: bool) -> tuple[np.ndarray, np.ndarray]:
     )
     between = np.bincount(series, minlength=count) - selling - early - late
     if sales.zeros_implied:
-        between = last_sale - first_sale + 1 - selling
+        between = np.maximum(last_sale - first_sale + 1 - selling - sales.unobserved_counts, 0)
         if trim_implied:
             early, late = first_sale - sales.first, sales.last - last_sale
     # The chance of the run, with the share of empty periods as uncertain as the life leaves it.
@@ -134,12 +168,14 @@ def sales_of(history: History, notes: list[str], whole_lives: bool = False, zero
     totals = never_negative(_by_period(lines), lines, history.table.source, notes)
     if zeros_implied is None:
         zeros_implied = layout.missing == "zero" if layout.missing else _are_sales_records(history, lines, totals)
-    if len(totals) < len(lines) and layout.every is None and not layout.count:
+    if len(totals) < len(lines) and not (layout.every or periods.own_unit) and not layout.count:
         notes.append(
             f"{len(lines) - len(totals):,} rows share a site, item and period with another, and were added up."
         )
     count = len(history.series)
-    sales = Sales(totals, history.series, np.full(count, start), np.full(count, end), zeros_implied, lines, present)
+    totals, unobserved = _as_observed(totals, history.unobserved)
+    first, last = np.full(count, start), np.full(count, end)
+    sales = Sales(totals, history.series, first, last, zeros_implied, lines, present, unobserved, history.forecasts)
     if whole_lives:
         return sales
     sales.first, sales.last = _lives(sales, trim_implied=layout.missing is None)

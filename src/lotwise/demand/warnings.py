@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 
 from lotwise.demand.sales import Sales
+from lotwise.files.values.periods import Periods
 from lotwise.formulations.errors import some
 from lotwise.formulations.inputs.problem import labels
 from lotwise.solvers.models import MODELS
 
 _SKEWED, _INTERMITTENT, _CORRELATED, _PERSISTENT, _FEW = 1.0, 0.25, 0.2, 0.3, 10
 _DOMINANT = 0.7  # of a series' variance
+# Empty periods look like closures if they are few, the others sell so many units, and quiet ones a fair part.
+_MOST_CLOSED, _BUSY, _QUIET = 0.25, 20, 4
 
 
 def dominant_rows(sites: pd.DataFrame, sales: Sales, source: str) -> Iterator[str]:
@@ -34,7 +37,10 @@ def dominant_rows(sites: pd.DataFrame, sales: Sales, source: str) -> Iterator[st
 
 
 def gaps(sites: pd.DataFrame, sales: Sales, said: bool) -> Iterator[str]:
-    if missing := sites["missing_periods"].sum():
+    left_out = sales.unobserved_counts[sites.index].sum()
+    if left_out:
+        yield f"{left_out:,} periods were filtered out or not observed. They are left out, and not taken for no sales."
+    if missing := sites["missing_periods"].sum() - left_out:
         reading = "left out. If nothing was sold in them, give --missing zero"
         if sales.zeros_implied:
             reading = "counted as no sales" + (
@@ -45,6 +51,30 @@ def gaps(sites: pd.DataFrame, sales: Sales, said: bool) -> Iterator[str]:
         yield (
             f"{missing:,} of {(sales.last - sales.first + 1)[sites.index].sum():,} periods have no figure, and are "
             f"{reading}."
+        )
+
+
+def closed_periods(sales: Sales) -> np.ndarray:
+    """Periods in which nothing at all was sold, where so much usually is that this cannot be chance."""
+    totals = sales.totals.groupby("period")["quantity"].sum()
+    if sales.zeros_implied:
+        everyday = pd.RangeIndex(totals.index.min(), totals.index.max() + 1)
+        totals = totals.reindex(everyday.difference(sales.unobserved["period"]).union(totals.index), fill_value=0.0)
+    sold, empty = totals[totals > 0], totals.index[totals == 0].to_numpy()
+    if len(sold) < _FEW or len(empty) > _MOST_CLOSED * len(totals) or sold.median() < _BUSY:
+        return empty[:0]
+    return empty if sold.quantile(0.1) > sold.median() / _QUIET else empty[:0]
+
+
+def closures(sales: Sales, periods: Periods) -> Iterator[str]:
+    closed = closed_periods(sales)
+    if periods.unit == "day":  # a day of the week on which nothing is ever sold is no news
+        closed = closed[np.isin(closed % 7, sales.totals["period"][sales.totals["quantity"] > 0] % 7)]
+    if len(closed):
+        yield (
+            f"Nothing at all was sold in the {periods.unit}s {some(map(periods.label, closed.tolist()), 8)}. They "
+            "count as no demand, which lowers the mean and widens the deviation. If you were closed, leave those rows "
+            "out, as with --where open=1."
         )
 
 
@@ -61,7 +91,7 @@ def suitability(sites: pd.DataFrame, sales: Sales, name: str) -> Iterator[str]:
     )
     if (short := sites["periods"] < _FEW).any():
         yield f"The estimates rest on fewer than {_FEW} periods in {where(short)}."
-    if (serial := sites["persistence"].mean()) > _PERSISTENT:
+    if (serial := sites["persistence"].mean()) > _PERSISTENT and not len(closed_periods(sales)):
         yield (
             f"Demand is correlated from one period to the next, by {serial:.2f}, as with a trend or a season. "
             "A margin is no match for that: give --since for a recent window, or --forecast."

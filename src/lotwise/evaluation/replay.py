@@ -1,4 +1,4 @@
-"""Replay policies on a history, item by item, and add up what they deliver."""
+"""Replay policies on a history, and add up what they deliver."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from lotwise.demand.sales import Sales
-from lotwise.formulations.inputs.problem import PARTS, Policy, Problem
-from lotwise.formulations.models.supply_tree import parts_of
-from lotwise.solvers.forecasts import moves
-from lotwise.solvers.simulation.reorder_policy import by_node, charges, of_customers
-from lotwise.solvers.simulation.replay import Replay
+from lotwise.formulations.inputs.problem import Policy, Problem, decisions
+from lotwise.solvers.rules.forecast_shift import ForecastShift
+from lotwise.solvers.simulation.reorder_policy import charges, of_customers
+from lotwise.solvers.simulation.replay import Replay, warm_ups
 
 _WIDEST_SCORES, _MOST_TUNINGS, _SAME_FILL_RATE = (-6.0, 64.0), 14, 2e-5
+_CHARGED_FOR_TIME = ("holding", "backorder")
 
 
 @dataclass
@@ -30,112 +30,112 @@ class Delivered:
         return sum(self.cost_by_kind.values())
 
     def summary(self) -> dict[str, float]:
-        return {
-            "fill_rate": self.fill_rate,
-            "total_cost": self.total_cost,
-            "average_stock": float(self.rows["average_stock"].sum()),
-        }
+        found = {name: float(self.rows[name].sum()) for name in ("average_stock", "stock_value") if name in self.rows}
+        return {"fill_rate": self.fill_rate, "total_cost": self.total_cost} | found
 
 
-class _Item:
-    """One item's sales and moves of the reorder points, with the periods before them that warm it up."""
+class Accounts:
+    """Turns a replay's tallies into service and cost. `counted` is [period, node], and `weights` weigh demand."""
 
-    def __init__(self, problem: Problem, k: int, policy: Policy, sales: Sales, first: int, last: int) -> None:
-        self.masks = {part: problem.item_positions(part) == k for part in parts_of(problem)}
-        self.rows = np.flatnonzero(np.concatenate(list(self.masks.values())))
-        own = self.problem = problem.only([problem.items[k]])
-        self.warm_up = Replay(own, self.part_of(policy)).warm_up
-        mean, series = (
-            by_node(own, "demand_mean"),
-            np.concatenate([_own_column(own, part, "series", np.nan) for part in PARTS]),
-        )
-        selling, count = np.flatnonzero(mean > 0), self.warm_up + last - first + 1
-        seen, forecast = sales.matrices(series[selling].astype(int), first - self.warm_up, last)
-        self.counted, self.sales = np.ones((count, len(mean)), bool), np.zeros((count, len(mean)))
-        self.counted[:, selling], self.sales[:, selling] = (
-            ~np.isnan(seen.T),
-            np.where(np.isnan(seen.T), mean[selling], seen.T),
-        )
-        self.counted[: self.warm_up], self.moves = False, np.zeros_like(self.sales)
-        if forecast is not None:
-            bias = np.concatenate([_own_column(own, part, "forecast_bias", 0.0) for part in PARTS])
-            surprise = np.zeros((count, len(series)))
-            surprise[:, selling] = np.nan_to_num(forecast.T + bias[selling] - mean[selling])
-            self.moves[:, : len(series)] = moves(own, surprise, count)
+    def __init__(self, problem: Problem, counted: np.ndarray, period: float, weights: np.ndarray | None = None) -> None:
+        self._problem, self._counted, self._period = problem, counted, period
+        self._weights = problem.selling * (1.0 if weights is None else weights)
+        self._unit_cost = problem.own_column("unit_cost")
+        self.periods_counted = counted.sum(axis=0)
 
-    def part_of(self, policy: Policy) -> Policy:
-        return {
-            part: {name: values[self.masks[part]] for name, values in decisions.items()}
-            for part, decisions in policy.items()
-        }
-
-    def tallies(self, policy: Policy) -> dict[str, np.ndarray]:
-        replay = Replay(self.problem, self.part_of(policy))
-        points, leaving = replay.nodes["point"] + self.moves, replay.nodes["waiting_share"] < 1
-        # Where customers leave, a position stops near 0, so a forecast moves no point below that.
-        points = np.where(leaving, np.maximum(points, np.minimum(replay.nodes["point"], 0.0)), points)
-        tallies = of_customers(self.problem, replay.run(self.sales, points))
-        tallies |= charges(self.problem, tallies)
-        return {name: (values * self.counted)[self.warm_up :, : len(self.rows)] for name, values in tallies.items()}
-
-
-def _own_column(problem: Problem, part: str, name: str, absent: float) -> np.ndarray:
-    table = problem.table(part)
-    return table[name].to_numpy(float, na_value=absent) if name in table else np.full(len(table), absent)
-
-
-class Replayer:
-    """For the periods from `first` to `last`."""
-
-    def __init__(self, problem: Problem, policy: Policy, sales: Sales, first: int, last: int) -> None:
-        self._items = [_Item(problem, k, policy, sales, first, last) for k in range(len(problem.items))]
-        self._sells = np.concatenate([problem.sells(part) for part in PARTS])
-        self._order = np.argsort(np.concatenate([item.rows for item in self._items]))
-        self.periods_counted = np.concatenate([item.counted.sum(axis=0)[: len(item.rows)] for item in self._items])[
-            self._order
-        ]
-
-    def delivered(self, policy: Policy) -> Delivered:
-        each = [item.tallies(policy) for item in self._items]
-        tallies = {name: np.hstack([one[name] for one in each])[:, self._order] for name in each[0]}
+    def delivered(self, tallies: dict[str, np.ndarray], more_costs: dict[str, float] | None = None) -> Delivered:
+        tallies = {name: values * self._counted for name, values in of_customers(self._problem, tallies).items()}
         rates = {name: values.sum(axis=0) / np.maximum(self.periods_counted, 1) for name, values in tallies.items()}
-        kinds = {kind: rates[kind] for kind in ("ordering", "holding", "backorder", "lost_sale")}
-        demand, filled = (tallies[name][:, self._sells].sum(axis=1) for name in ("demand", "filled"))
+        costs = charges(self._problem, rates)
+        costs |= {kind: costs[kind] * self._period for kind in _CHARGED_FOR_TIME}
+        unmet = tallies["demand"] - tallies["filled"]
         rows = {
-            "fill_rate": np.divide(
-                rates["filled"], rates["demand"], out=np.full(len(self._sells), np.nan), where=rates["demand"] > 0
-            ),
+            "fill_rate": rates["filled"] / np.where(rates["demand"] > 0, rates["demand"], np.nan),
             "demand": rates["demand"],
             "unmet": rates["demand"] - rates["filled"],
             "average_stock": rates["stock_area"],
-            "cost": np.sum(list(kinds.values()), axis=0),
+            "cost": np.sum(list(costs.values()), axis=0),
         }
-        periods = {"demand": demand, "unmet": demand - filled, "average_stock": tallies["stock_area"].sum(axis=1)}
-        fill_rate = float(filled.sum() / demand.sum()) if demand.sum() else np.nan
-        return Delivered(
-            pd.DataFrame(rows),
-            pd.DataFrame(periods),
-            {kind: float(cost.sum()) for kind, cost in kinds.items()},
-            fill_rate,
-        )
+        periods = {
+            "demand": tallies["demand"] @ self._problem.selling,
+            "unmet": unmet @ self._problem.selling,
+            "average_stock": tallies["stock_area"].sum(axis=1),
+        }
+        if not np.isnan(self._unit_cost).all():
+            rows["stock_value"] = rates["stock_area"] * self._unit_cost
+            periods["stock_value"] = tallies["stock_area"] @ np.nan_to_num(self._unit_cost)
+        wanted, met = (float(tallies[name].sum(axis=0) @ self._weights) for name in ("demand", "filled"))
+        by_kind = {kind: float(cost.sum()) for kind, cost in costs.items()} | (more_costs or {})
+        return Delivered(pd.DataFrame(rows), pd.DataFrame(periods), by_kind, met / wanted if wanted else np.nan)
 
-    def tuned(self, policy_at: Callable[[float], Policy], fill_rate: float, start: float) -> tuple[float, Delivered]:
-        """The score at which a family of policies delivers this fill rate, or comes nearest to it."""
-        tried: dict[float, Delivered] = {}
-        score = start
-        for _ in range(_MOST_TUNINGS):
-            tried[score] = self.delivered(policy_at(score))
-            misses = {z: run.fill_rate - fill_rate for z, run in tried.items()}
-            low, high = (
-                max((z for z in tried if misses[z] < 0), default=None),
-                min((z for z in tried if misses[z] >= 0), default=None),
-            )
-            if not abs(misses[score]) > _SAME_FILL_RATE:
-                break
-            if low is None or high is None:
-                score = float(np.clip(score - np.sign(misses[score]) * 2.0 ** (len(tried) - 2), *_WIDEST_SCORES))
-            else:
-                score = low + (high - low) * float(np.clip(misses[low] / (misses[low] - misses[high]), 0.1, 0.9))
-            if score in tried:
-                break
-        return min(tried.items(), key=lambda pair: abs(pair[1].fill_rate - fill_rate))
+
+class Demanded:
+    """What each node's customers wanted from period `start` to `last`, as [period, node].
+
+    A period with no figure flows at the node's `usual` demand.
+    """
+
+    def __init__(self, problem: Problem, seen: np.ndarray, usual: np.ndarray) -> None:
+        self.observed = ~np.isnan(seen) | ~problem.selling
+        self._seen, self._stand_in = np.nan_to_num(seen), np.where(self.observed, 0.0, usual)
+        self.counts = np.bincount(problem.item_of_node, (self._seen % 1).sum(axis=0)) == 0  # by item
+
+    def sales(self, counted: np.ndarray) -> np.ndarray:
+        """At the `counted` nodes, what stands in for a figure is whole too."""
+        whole = np.diff(np.floor(np.cumsum(self._stand_in, axis=0) + 0.5), axis=0, prepend=0.0)
+        return self._seen + np.where(counted, whole, self._stand_in)
+
+
+class Replayer:
+    """For fixed policies on the periods from `first` to `last`, each of which lasts `period` time units."""
+
+    def __init__(
+        self, problem: Problem, sales: Sales, first: int, last: int, period: float, weights: np.ndarray | None = None
+    ) -> None:
+        self._problem, self.period, self._shift = problem, period, ForecastShift(problem, period)
+        own_warm_up = warm_ups(problem, period)
+        self._warm_up, self._waits = int(own_warm_up.max()), own_warm_up.max() - own_warm_up
+        start, selling = first - self._warm_up, np.flatnonzero(problem.selling)
+        series = problem.own_column("series")[selling].astype(int)
+        usual = problem.by_node("demand_mean") * problem.selling * period
+        seen = np.full((last - start + 1, len(usual)), np.nan)
+        seen[:, selling] = sales.matrices(series, start, last)[0].T
+        self._demanded, self._moves = Demanded(problem, seen, usual), np.zeros(seen.shape)
+        self.accounts = Accounts(problem, self._demanded.observed[self._warm_up :], period, weights)
+        if sales.forecasts is not None:
+            expected = (usual - problem.own_column("forecast_bias", 0.0) * period)[selling]
+            surprise = np.zeros((self._shift.horizon, len(usual)))
+            for now, known in enumerate(sales.forecasts.surprises(series, expected, start, last)):
+                surprise[:] = 0.0
+                surprise[: len(known), selling] = known[: len(surprise)]
+                self._moves[now] = self._shift.moves(surprise)
+
+    def delivered(self, policy: Policy) -> Delivered:
+        replay = Replay(self._problem, policy, self.period, self._demanded.counts)
+        points = self._shift.moved(decisions(policy, "reorder_point"), self._moves)
+        replay.start(points[self._waits[self._problem.item_of_node], np.arange(points.shape[1])], self._waits)
+        tallies = replay.advance(self._demanded.sales(replay.counted), points)
+        return self.accounts.delivered({name: values[self._warm_up :] for name, values in tallies.items()})
+
+
+def tuned_to(fill_rate: float, delivered_at: Callable[[float], Delivered]) -> tuple[float, Delivered]:
+    """The score at which a family of policies delivers this fill rate most cheaply, or comes nearest to it."""
+    tried: dict[float, Delivered] = {}
+    # Every score above some level meets all demand, and the lowest of those is wanted.
+    score, perfect = 0.0, fill_rate > 1 - _SAME_FILL_RATE
+    while score not in tried and len(tried) < _MOST_TUNINGS:
+        tried[score] = delivered_at(score)
+        misses = {z: run.fill_rate - fill_rate + perfect * _SAME_FILL_RATE / 2 for z, run in tried.items()}
+        low = max((z for z in tried if misses[z] < 0), default=None)
+        high = min((z for z in tried if misses[z] >= 0), default=None)
+        if not perfect and not abs(misses[score]) > _SAME_FILL_RATE:
+            break
+        if low is None or high is None:
+            score = float(np.clip(score - np.sign(misses[score]) * 2.0 ** (len(tried) - 2), *_WIDEST_SCORES))
+        else:
+            share = 0.5 if perfect else float(np.clip(misses[low] / (misses[low] - misses[high]), 0.1, 0.9))
+            score = low + (high - low) * share
+    off = {z: abs(run.fill_rate - fill_rate) for z, run in tried.items()}
+    nearest = [z for z in tried if off[z] <= min(off.values()) + _SAME_FILL_RATE]
+    best = min(nearest, key=lambda z: tried[z].total_cost)
+    return best, tried[best]

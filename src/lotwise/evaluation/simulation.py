@@ -7,7 +7,8 @@ import pandas as pd
 
 from lotwise.formulations.contracts import DECISIONS, Observed
 from lotwise.formulations.errors import InputError
-from lotwise.formulations.inputs.problem import Policy, Problem
+from lotwise.formulations.inputs.problem import Policy, Problem, policy_for
+from lotwise.formulations.inputs.stock import Stock
 from lotwise.planning.workers import Progress
 from lotwise.reports.result import Result, by_customers, identity
 from lotwise.reports.simulation import Simulation
@@ -23,6 +24,7 @@ class Predicted:
     policy: Policy
     prediction: Result | None
     exit_status: int = 0
+    stock: Stock | None = None  # to start a simulation from
 
 
 def _table(
@@ -96,13 +98,11 @@ def run_simulation(
     progress: Progress | None = None,
 ) -> Simulation:
     problem, runs, longest, notes = given.problem, [], 0.0, list(given.problem.notes)
-    count, from_stock = len(problem.items), "on_hand" in given.policy["sites"]
+    count, from_stock = len(problem.items), given.stock is not None
     for k, item in enumerate(problem.items):
-        own = {
-            part: {name: values[problem.item_positions(part) == k] for name, values in decisions.items()}
-            for part, decisions in given.policy.items()
-        }
-        experiment = MODELS[problem.model].simulator(problem.only([item]), own)
+        own = policy_for(given.policy, problem, [item])
+        stock = given.stock and given.stock.at(problem.nodes_of([item]))
+        experiment = MODELS[problem.model].simulator(problem.only([item]), own, stock)
         length = horizon or (experiment.shortest if from_stock else None)
         observed, length = conduct(experiment, seed, precision, length, MOST_EVENTS / count)
         runs.append(observed)
@@ -111,7 +111,7 @@ def run_simulation(
             progress(k + 1, count)
     simulation = summarise(problem, given.policy, runs, given.prediction, seed, longest)
     simulation.warnings, simulation._inputs = list(dict.fromkeys(notes)), problem.files
-    simulation._exit_status = given.exit_status
+    simulation.exit_status = given.exit_status
     if from_stock:
         simulation.warnings.append(
             f"The figures are for the first {longest:.4g} time units from the given stock, and the prediction "

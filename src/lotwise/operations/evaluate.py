@@ -3,18 +3,18 @@
 from typing import Any
 
 from lotwise.files.formats.text import Reader
+from lotwise.files.options import keywords_for
 from lotwise.planning.planners import planner_for
 from lotwise.reports.result import Result
 
 
+@keywords_for(reader=Reader)
 def evaluate(
     problem: Any,
     policy: Any,
     *,
     formulation: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
+    reader: Reader,
 ) -> Result:
     """The cost and service of a given policy: a result, a file that one wrote, or a table with a row for each site.
 
@@ -25,4 +25,4 @@ def evaluate(
     >>> round(evaluate(problem, lotwise.solve(problem)).total_cost, 3)
     150.003
     """
-    return planner_for(problem, formulation).evaluate(policy, Reader(encoding, decimal, sheet))
+    return planner_for(problem, formulation).evaluate(policy, reader)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lotwise.files.formats.text import Reader
+from lotwise.files.options import keywords_for
 from lotwise.files.problem.policies import policy_rows
 from lotwise.files.stock_systems.reorder_rules import SYSTEMS, plain_numbers
 from lotwise.files.values.names import as_name
@@ -99,15 +100,14 @@ def _inexact(rows: pd.DataFrame, rules: pd.DataFrame, own: dict[str, pd.Series],
             )
 
 
+@keywords_for(reader=Reader)
 def export(
     policy: Any,
     to: str,
     *,
     version: int | None = None,
     item: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
+    reader: Reader,
 ) -> Export:
     """The policy as reordering rules for "odoo" or "erpnext". `save` writes the import file.
 
@@ -120,7 +120,7 @@ def export(
     """
     if (name := str(to).lower()) not in SYSTEMS:
         raise InputError(f"`to=` cannot be '{to}'.{suggest(to, SYSTEMS)}")
-    system, reader = SYSTEMS[name], Reader(encoding, decimal, sheet)
+    system = SYSTEMS[name]
     if (version := version or system.usual_version) not in system.versions:
         raise InputError(
             f"`version=` must be from {system.versions[0]} to {system.versions[-1]} for {system.title}, not {version}."

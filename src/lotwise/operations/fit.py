@@ -1,40 +1,24 @@
 """`fit`: a sites table from sales history, with warnings where the history does not suit the model."""
 
-from collections.abc import Iterable, Mapping
 from typing import Any
 
 from lotwise.demand.fitting import fitted
 from lotwise.files.formats.text import Reader
-from lotwise.files.history.options import Layout
+from lotwise.files.history.options import HistoryOptions
 from lotwise.files.history.sales import read_history
+from lotwise.files.options import keywords_for
 from lotwise.formulations.errors import InputError, suggest
 from lotwise.reports.fit import Fit
 from lotwise.solvers.models import MODELS
 
 
+@keywords_for(layout=HistoryOptions, reader=Reader)
 def fit(
     history: Any,
     *,
-    site: str | None = None,
-    period: str | None = None,
-    quantity: str | None = None,
-    item: str | None = None,
-    missing: str | None = None,
-    returns: str = "net",
-    every: str | None = None,
-    dates: str | None = None,
+    layout: HistoryOptions,
     model: str = "two-echelon",
-    constants: Mapping[str, float | str] | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
-    where: Mapping[str, object] | Iterable[str] | None = None,
-    since: object = None,
-    until: object = None,
-    sales_sign: str = "positive",
-    count: bool = False,
-    carry: Iterable[str] = (),
-    forecast: str | None = None,
+    reader: Reader,
 ) -> Fit:
     """Each site's demand for each item, with how far it can be trusted, from a file or a DataFrame of sales.
 
@@ -51,24 +35,6 @@ def fit(
     """
     if model not in MODELS:
         raise InputError(f"`model=` cannot be '{model}'.{suggest(model, MODELS)}")
-    layout = Layout(
-        site,
-        period,
-        quantity,
-        item,
-        missing,
-        returns,
-        every,
-        dates,
-        where,
-        since,
-        until,
-        sales_sign,
-        count,
-        carry,
-        forecast,
-    )
-    reader = Reader(encoding, decimal, sheet)
-    result, _ = fitted(read_history(history, layout, reader), reader, model, constants or {})
+    result, _ = fitted(read_history(history, layout, reader), reader, model)
     result.sites = result.sites.reset_index(drop=True)
     return result

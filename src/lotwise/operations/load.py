@@ -1,17 +1,16 @@
 """`load`."""
 
 from lotwise.files.formats.text import Reader
-from lotwise.files.problem.assembly import Source, assemble
-from lotwise.files.problem.drafts import read_draft
+from lotwise.files.options import keywords_for
+from lotwise.files.problem.assembly import Source, read_problem
 from lotwise.formulations.inputs.problem import Problem
 
 
+@keywords_for(reader=Reader)
 def load(
     source: Source,
     *,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
+    reader: Reader,
 ) -> Problem:
     """A checked problem from a TOML, JSON, CSV or Excel file, a DataFrame of sites, or a dict shaped like the TOML.
 
@@ -21,5 +20,4 @@ def load(
     >>> load(tomllib.loads(lotwise.example("two-echelon")))
     <Problem two-echelon: 10 sites, 0 constraints>
     """
-    reader = Reader(encoding, decimal, sheet)
-    return source if isinstance(source, Problem) else assemble(read_draft(source, reader))
+    return read_problem(source, reader)

@@ -6,97 +6,58 @@ import numpy as np
 import pandas as pd
 
 from lotwise.files.formats.text import Reader
-from lotwise.files.history.forecasts import read_surprises
-from lotwise.files.problem.policies import read_policy
+from lotwise.files.history.forecasts import read_forecast
+from lotwise.files.options import keywords_for
+from lotwise.files.problem.policies import policy_rows, read_policy, with_terms_of
 from lotwise.files.problem.unused import ONLY_FOR_VALUE
 from lotwise.files.stock_systems.stock_lists import read_stock
+from lotwise.files.values.time_units import DAYS_IN
 from lotwise.formulations.contracts import Method
 from lotwise.formulations.errors import InputError
-from lotwise.formulations.inputs.problem import PARTS, Policy, Problem
-from lotwise.formulations.inputs.tree import OUTSIDE
-from lotwise.formulations.models.supply_tree import as_sites, parts_of
+from lotwise.formulations.inputs.problem import Problem, decisions
+from lotwise.formulations.models.supply_tree import parts_of, tables_of
+from lotwise.ordering.order_list import order_list, shipped_now
 from lotwise.planning.one_model import Settings
 from lotwise.planning.planners import planner_for
 from lotwise.planning.workers import Pool
 from lotwise.reports.orders import Orders
-from lotwise.solvers.forecasts import moves, windows
-from lotwise.solvers.models import has_reorder_policy
-from lotwise.solvers.order_rules import order_size
+from lotwise.solvers.models import MODELS
+from lotwise.solvers.rules.forecast_shift import ForecastShift
+from lotwise.solvers.rules.stopping import stopping_warnings
 
-_DAYS = {"day": 1, "week": 7, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
-
-
-def _rows(problem: Problem, part: str, policy: Policy, stock: Policy) -> pd.DataFrame:
-    table, held = problem.table(part), stock[part]
-    suppliers = np.append(problem.hubs["name"].to_numpy(object) if len(problem.hubs) else [], "").astype(object)
-    columns = {name: table[name].to_numpy() for name in ("item", "name") if name in table}
-    columns |= {"supplied_by": suppliers[problem.tree.suppliers[part]], **held}
-    columns |= {"position": held["on_hand"] + held["on_order"] - held["backorders"], **policy[part]}
-    columns |= {name: problem.given(part, name) for name in ("pack_size", "min_order_quantity", "lead_time")}
-    columns |= {"up_to": problem.orders_up_to(part), "rate": as_sites(problem, part)["demand_mean"].to_numpy(float)}
-    if "unit_cost" in table:
-        columns["unit_cost"] = pd.to_numeric(table["unit_cost"], errors="coerce").to_numpy(float)
-    return pd.DataFrame(columns)
+_SHOWN = (
+    "item name supplied_by position reorder_point quantity ships_now value days_of_cover cover "
+    "on_hand on_order backorders"
+)
 
 
-def _decide(problem: Problem, rows: pd.DataFrame) -> pd.DataFrame:
-    """From the bottom up, since new orders count against a supplier before it decides."""
-    first_hub = len(problem.sites)
-    above = np.concatenate([problem.tree.suppliers[part] for part in PARTS])
-    position, quantity, asked = rows["position"].to_numpy().copy(), np.zeros(len(rows)), np.zeros(len(rows))
-    terms = (
-        rows[["reorder_point", "order_quantity", "up_to", "pack_size", "min_order_quantity"]].to_numpy(object).tolist()
-    )
-    for k in [*range(first_hub), *(first_hub + hub for level in reversed(problem.tree.levels) for hub in level)]:
-        position[k] -= asked[k]
-        quantity[k] = order_size(position[k], *terms[k])
-        if above[k] != OUTSIDE:
-            asked[first_hub + above[k]] += quantity[k]
-    # What a supplier owes already comes first, and today's orders share the rest in proportion.
-    spare = (rows["on_hand"] - rows["backorders"]).clip(lower=0).to_numpy()
-    share = np.minimum(spare / np.where(asked > 0, asked, 1.0), 1.0)
-    ships_now = np.where(above == OUTSIDE, np.nan, quantity * share[np.where(above == OUTSIDE, 0, first_hub + above)])
-    return rows.assign(position=position, quantity=quantity, ships_now=ships_now)
-
-
-def _with_forecast(problem: Problem, rows: pd.DataFrame, forecast: object, reader: Reader) -> pd.DataFrame:
-    surprises = read_surprises(forecast, problem, reader)
-    if len(surprises) < windows(problem)[: len(problem.sites)].max():
+def _moved_points(
+    problem: Problem, points: np.ndarray, source: object, column: str | None, reader: Reader
+) -> np.ndarray:
+    forecast = read_forecast(source, problem.nodes[problem.selling], problem.time_unit, reader, column)
+    usual = problem.by_node("demand_mean") - problem.own_column("forecast_bias", 0.0)
+    shift, surprises = ForecastShift(problem), np.zeros((len(forecast.units), len(points)))
+    surprises[:, problem.selling] = forecast.surprises(usual[problem.selling])
+    if forecast.covered.max(axis=1).sum() < shift.windows[: len(problem.sites)].max() - 1e-9:
         reader.notes.append(
             "The forecast ends before the lead time and review period do. Mean demand stands for the rest."
         )
-    points = rows["reorder_point"].to_numpy()
-    leaving = np.concatenate([problem.given(part, "backorder_fraction", 1.0) for part in PARTS]) < 1
-    moved = points + moves(problem, surprises, 1)[0]
-    return rows.assign(reorder_point=np.where(leaving, np.maximum(moved, np.minimum(points, 0.0)), moved))
+    return shift.moved(points, shift.moves(surprises))
 
 
 def _for_people(problem: Problem, rows: pd.DataFrame) -> pd.DataFrame:
     """Sites that are out come first. Then comes the one that runs out longest before an order could arrive."""
-    cover = (rows["on_hand"] - rows["backorders"]) / rows["rate"]
-    rows = rows.assign(cover=cover.clip(lower=0), stocked=cover > 0, slack=cover - rows["lead_time"])
+    rate = np.concatenate([table["demand_mean"].to_numpy(float) for table in tables_of(problem).values()])
+    cover = (rows["on_hand"] - rows["backorders"]) / rate
+    rows = rows.assign(cover=cover.clip(lower=0), stocked=cover > 0, slack=cover - problem.by_node("lead_time"))
     if problem.time_unit:
-        rows["days_of_cover"] = rows["cover"] * _DAYS[problem.time_unit]
-    if "unit_cost" in rows:
-        rows["value"] = rows["quantity"] * rows["unit_cost"]
-    shown = (
-        "item",
-        "name",
-        "supplied_by",
-        "position",
-        "reorder_point",
-        "quantity",
-        "ships_now",
-        "value",
-        "days_of_cover",
-        "cover",
-        "on_hand",
-        "on_order",
-        "backorders",
-    )
-    return rows.sort_values(["stocked", "slack"], ignore_index=True)[[name for name in shown if name in rows]]
+        rows["days_of_cover"] = rows["cover"] * DAYS_IN[problem.time_unit]
+    if "unit_cost" in problem.sites or "unit_cost" in problem.hubs:
+        rows["value"] = rows["quantity"] * problem.own_column("unit_cost")
+    return rows.sort_values(["stocked", "slack"], ignore_index=True)[[name for name in _SHOWN.split() if name in rows]]
 
 
+@keywords_for(reader=Reader)
 def orders(
     problem: Any,
     stock: Any,
@@ -104,14 +65,13 @@ def orders(
     policy: Any = None,
     forecast: Any = None,
     formulation: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
+    reader: Reader,
+    forecast_column: str | None = None,
 ) -> Orders:
     """What each site orders now, if today is its ordering day. With no `policy`, the best one in whole units is used.
 
     `stock` is a table of name, item if there are several, on_hand, and perhaps on_order and backorders. A `forecast`
-    of name, period and forecast moves the reorder points as in `backtest`.
+    of name, period and forecast moves the reorder points as in `backtest`, and `forecast_column` picks one model's.
 
     >>> import lotwise, tomllib
     >>> problem = tomllib.loads(lotwise.example("single-site"))
@@ -120,9 +80,9 @@ def orders(
     >>> orders(problem, [{"name": name, "on_hand": -15}], policy=rule).orders["quantity"].tolist()
     [80.0]
     """
-    planner, reader = planner_for(problem, formulation), Reader(encoding, decimal, sheet)
+    planner = planner_for(problem, formulation)
     problem, notes, exit_status = planner.problem, list(planner.problem.notes), 0
-    if not has_reorder_policy(problem):
+    if not MODELS[problem.model].has_reorder_policy:
         hint = (
             " `lotwise reorder` says when its warehouse should order." if problem.model == "shared-information" else ""
         )
@@ -132,26 +92,33 @@ def orders(
     held = read_stock(stock, problem, reader)
     if policy is None:
         policy = planner.solve(Settings(Method.JOINT, planner.formulation, integer=True), Pool())
-        notes, exit_status = policy.warnings, policy._exit_status
+        notes, exit_status = policy.warnings, policy.exit_status
         if len(policy.failures):
-            problem = policy._problem
-            held = read_stock(stock, problem, Reader(encoding, decimal, sheet))
+            problem = policy.problem
+            held = read_stock(stock, problem, reader.afresh())
     elif problem.rejected:
         notes, exit_status = (
             [*notes, *(f"Item '{item}' is left out: {cause}" for item, cause in problem.rejected.items())],
             InputError.exit_status,
         )
-    decisions = [(part, name) for part in parts_of(problem) for name in ("order_quantity", "reorder_point")]
-    given = read_policy(policy, problem, decisions, reader)
-    rows = pd.concat([_rows(problem, part, given, held) for part in parts_of(problem)], ignore_index=True)
-    rows = rows if forecast is None else _with_forecast(problem, rows, forecast, reader)
-    sites = _for_people(problem, _decide(problem, rows))
-    if (sites["quantity"] % 1 != 0).any() and not rows["pack_size"].any():
+    problem = with_terms_of(policy := policy_rows(policy, reader), problem, reader)
+    wanted = [(part, name) for part in parts_of(problem) for name in ("order_quantity", "reorder_point")]
+    given = read_policy(policy, problem, wanted, reader)
+    points = decisions(given, "reorder_point")
+    if forecast is not None:
+        points = _moved_points(problem, points, forecast, forecast_column, reader)
+    listed = order_list(problem, held.position, points, decisions(given, "order_quantity"))
+    rows = problem.nodes.assign(
+        **held.columns(), position=listed.position, reorder_point=points, quantity=listed.quantity
+    )
+    sites = _for_people(problem, rows.assign(ships_now=shipped_now(problem, held, listed.quantity)))
+    reader.notes[:0] = stopping_warnings(problem, given)
+    if (sites["quantity"] % 1 != 0).any() and not problem.by_node("pack_size").any():
         reader.notes.append("Some quantities are fractions. Use a policy from --integer, or set pack_size = 1.")
     return Orders(
         orders=sites[sites["quantity"] > 0].reset_index(drop=True),
         sites=sites,
         warnings=[note for note in dict.fromkeys([*reader.notes, *notes]) if note != ONLY_FOR_VALUE],
         _inputs=(*problem.files, *reader.files),
-        _exit_status=exit_status,
+        exit_status=exit_status,
     )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lotwise.files.formats.text import Reader
+from lotwise.files.options import keywords_for
 from lotwise.files.problem.policies import matched_rows
 from lotwise.files.problem.sections import read_section
 from lotwise.formulations.errors import InputError, suggest
@@ -91,14 +92,13 @@ def _at_warehouse(
     return [batch - asked, asked - awaited, awaited], [h0 * (batch - asked), total(h, -h), total(none, -p)]
 
 
+@keywords_for(reader=Reader)
 def reorder(
     problem: Any,
     positions: Any,
     *,
     backlog: Sequence[str] = (),
-    encoding: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
+    reader: Reader,
 ) -> Advice:
     """Whether the warehouse of a shared-information problem, or its one site, should order now.
 
@@ -111,7 +111,7 @@ def reorder(
     >>> advice.order_now, round(advice.indicator, 2)
     (True, -60.93)
     """
-    problem, reader = load(problem), Reader(encoding, decimal, sheet)
+    problem = load(problem)
     if problem.model != "shared-information":
         raise InputError(
             f"reorder needs a shared-information problem. For {problem.model}, `lotwise "

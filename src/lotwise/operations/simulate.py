@@ -4,6 +4,7 @@ from typing import Any
 
 from lotwise.evaluation.simulation import check_settings, run_simulation
 from lotwise.files.formats.text import Reader
+from lotwise.files.options import keywords_for
 from lotwise.files.stock_systems.stock_lists import read_stock
 from lotwise.formulations.errors import InputError
 from lotwise.planning.planners import planner_for
@@ -12,6 +13,7 @@ from lotwise.reports.simulation import Simulation
 from lotwise.solvers.models import MODELS
 
 
+@keywords_for(reader=Reader)
 def simulate(
     problem: Any,
     policy: Any = None,
@@ -20,9 +22,7 @@ def simulate(
     precision: float = 0.005,
     horizon: float | None = None,
     formulation: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
+    reader: Reader,
     progress: Progress | None = None,
     stock: Any = None,
 ) -> Simulation:
@@ -38,16 +38,12 @@ def simulate(
     True
     """
     check_settings(seed, precision, horizon)
-    planner, reader = (
-        planner_for(problem, formulation or getattr(policy, "formulation", None)),
-        Reader(encoding, decimal, sheet),
-    )
-    if stock is not None and MODELS[planner.problem.model].simulator_module not in ("reorder_policy", "service_level"):
+    planner = planner_for(problem, formulation or getattr(policy, "formulation", None))
+    if stock is not None and not MODELS[planner.problem.model].starts_from_stock:
         raise InputError(f"The {planner.problem.model} model cannot be simulated from given stock.")
     given = planner.predicted(policy, reader)
     if stock is not None:
-        for part, held in read_stock(stock, given.problem, reader).items():
-            given.policy[part] |= held
+        given.stock = read_stock(stock, given.problem, reader)
     simulation = run_simulation(given, seed, precision, horizon, progress)
     simulation.warnings += dict.fromkeys(reader.notes)
     simulation._inputs += tuple(reader.files)

@@ -61,12 +61,12 @@ def sweep(
         try:
             swept.results.append(result := _solve_point(varied(problem, name, value, relative), settings, start))
             messages = result.warnings
-            swept._exit_status = swept._exit_status or result._exit_status
+            swept.exit_status = swept.exit_status or result.exit_status
         except (ConvergenceError, InfeasibleError) as error:
             swept.results.append(None)
             swept._errors[k], messages = error, [" ".join(str(error).split())]
             # Infeasible points are an expected end of a frontier; a failure to converge is not.
-            swept._exit_status = error.exit_status if isinstance(error, ConvergenceError) else swept._exit_status
+            swept.exit_status = error.exit_status if isinstance(error, ConvergenceError) else swept.exit_status
         for message in messages:
             found.setdefault(message, []).append(value)
         if progress:

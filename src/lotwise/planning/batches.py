@@ -24,10 +24,10 @@ Outcome = tuple[list[Result], dict[str, LotwiseError]]
 def _batches(problem: Problem, settings: Settings) -> list[list[str]]:
     if settings.integer:  # the search moves one item's warehouse at a time
         return [[item] for item in problem.items]
-    sizes, weights = np.bincount(problem.network), np.ones(len(problem.sites))
+    sizes, weights = np.bincount(problem.item_of_site), np.ones(len(problem.sites))
     for column in ("demand_mean", "order_cost", "holding_cost"):
         weights *= np.sqrt(problem.sites[column].to_numpy()) if column in problem.sites else 1.0
-    bands = np.floor(np.log(problem.per_network(weights) / weights.min()) / np.log(_WIDEST_COST_RATIO))
+    bands = np.floor(np.log(problem.per_item("sites", weights) / weights.min()) / np.log(_WIDEST_COST_RATIO))
     batches = []
     for band in np.unique(bands):
         members = np.flatnonzero(bands == band)
@@ -91,7 +91,7 @@ def _merged(problem: Problem, parts: list[Result]) -> Result:
     )
     if all(part.continuous_cost is not None for part in parts):
         result.continuous_cost = sum(part.continuous_cost or 0.0 for part in parts)
-        result.gap = max(result.total_cost - result.continuous_cost, 0.0) / (abs(result.continuous_cost) or 1.0)
+        result.gap = (result.total_cost - result.continuous_cost) / (abs(result.continuous_cost) or 1.0)
     return result
 
 
@@ -103,7 +103,7 @@ def record_failures(result: Result, problem: Problem, errors: dict[str, LotwiseE
             for item, error in errors.items()
         ]
         result.failures, result.status = pd.DataFrame(rows), Status.PARTIAL.value
-        result._exit_status = min(error.exit_status for error in errors.values())
+        result.exit_status = min(error.exit_status for error in errors.values())
 
 
 def solve_catalogue(problem: Problem, settings: Settings, pool: Pool, progress: Progress | None) -> Result:

@@ -7,7 +7,7 @@ from time import perf_counter
 from lotwise.evaluation.prediction import priced, workspace_for
 from lotwise.evaluation.simulation import Predicted
 from lotwise.files.formats.text import Reader
-from lotwise.files.problem.policies import read_policy
+from lotwise.files.problem.policies import policy_rows, read_policy, with_terms_of
 from lotwise.formulations.contracts import Method, Status
 from lotwise.formulations.errors import ConvergenceError, InputError, some
 from lotwise.formulations.inputs.problem import PARTS, Policy, Problem, labels
@@ -48,7 +48,7 @@ def _warnings(result: Result, problem: Problem, settings: Settings) -> Iterator[
             f"Another start ended at a different local optimum{which}, with objective {number(other, 7)} against "
             f"{number(best, 7)} here. More may exist; --starts tries further ones."
         )
-    problem = result._problem or problem
+    problem = result.problem or problem
     packed = any((problem.given(part, "pack_size", 1.0) != 1).any() for part in PARTS)
     if packed and not settings.integer and settings.method == Method.JOINT:
         yield "pack_size takes effect only with --integer; these quantities are not in whole packs."
@@ -60,9 +60,9 @@ def finished(result: Result, problem: Problem, settings: Settings) -> Result:
     """The result with its warnings, and its rows where users look for them."""
     if result.failures.empty:
         record_failures(result, problem, {})
-    result._problem = problem.only(result.sites["item"].unique()) if len(result.failures) else problem
+    result.problem = problem.only(result.sites["item"].unique()) if len(result.failures) else problem
     result.warnings = list(_warnings(result, problem, settings))
-    result.sites, result.warehouses = by_customers(result._problem, result.sites, result.warehouses)
+    result.sites, result.warehouses = by_customers(result.problem, result.sites, result.warehouses)
     return result
 
 
@@ -91,7 +91,7 @@ def _taken_as_known(problem: Problem) -> Problem:
 
 
 @dataclass
-class Optimised:
+class CostPlanner:
     """`model` is the user's Pyomo model, if that is what they gave."""
 
     problem: Problem
@@ -111,12 +111,14 @@ class Optimised:
         return finished(result, problem, settings)
 
     def evaluate(self, policy: object, reader: Reader) -> Result:
-        space = Workspace(self.model) if self.model else workspace_for(self.problem, self.formulation)
-        given = read_policy(policy, self.problem, space.decisions, reader)
+        policy = policy_rows(policy, reader)
+        problem = self.problem if self.model else with_terms_of(policy, self.problem, reader)
+        space = Workspace(self.model) if self.model else workspace_for(problem, self.formulation)
+        given = read_policy(policy, problem, space.decisions, reader)
         if cause := _outside_bounds(space, given):
             raise InputError(cause)
         result = priced(space, given, Method.GIVEN, Status.EVALUATED, self.model is not None)
-        result = finished(result, self.problem, Settings(Method.GIVEN, self.formulation))
+        result = finished(result, problem, Settings(Method.GIVEN, self.formulation))
         result.warnings[:0] = dict.fromkeys(reader.notes)
         result._inputs += tuple(reader.files)
         return result
@@ -127,9 +129,9 @@ class Optimised:
         if policy is None:
             policy = best = self.solve(Settings(Method.JOINT, self.formulation), Pool())
             problem, left_out, exit_status = (
-                best._problem or problem,
+                best.problem or problem,
                 list(best.failures.get("item", [])),
-                best._exit_status,
+                best.exit_status,
             )
         reader.notes += [f"Item '{item}' is left out; `lotwise solve` says why." for item in left_out[:10]]
         if (
@@ -142,6 +144,7 @@ class Optimised:
                 "The run and the prediction beside it take demand_mean and demand_sd for the truth, without the margin "
                 "for what is not known. `lotwise backtest` tests that margin."
             )
+        problem = with_terms_of(policy := policy_rows(policy, reader), problem, reader)
         space = workspace_for(problem, self.formulation)
         given = Predicted(problem, read_policy(policy, problem, space.decisions, reader), None, exit_status)
         if cause := _outside_bounds(space, given.policy):
@@ -165,7 +168,7 @@ class Optimised:
             heuristic=None,
             warnings=list(joint.warnings),
             _inputs=joint._inputs,
-            _exit_status=joint._exit_status,
+            exit_status=joint.exit_status,
         )
         try:
             heuristic = comparison.heuristic = self.solve(settings, pool)

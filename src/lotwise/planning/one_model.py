@@ -95,7 +95,7 @@ def _default_starts(problem: Problem, formulation: Formulation, independent: boo
         return (
             1 if problem.hubs.empty else 2 if len(problem.sites) <= _SECOND_OWN_START_UP_TO * len(problem.hubs) else 1
         )
-    size = np.bincount(problem.network).max() if independent else len(problem.sites)
+    size = np.bincount(problem.item_of_site).max() if independent else len(problem.sites)
     return 2 if size <= SECOND_START_UP_TO or (attempt is not None and attempt.breakdowns) else 1
 
 
@@ -109,8 +109,10 @@ def _with_whole_units(solution: Solution) -> tuple[Workspace, np.ndarray, Result
     space, x = whole_unit_policy(solution)
     result = read_result(space, x, Method.JOINT, Status.FEASIBLE)
     result.continuous_cost = continuous_cost
-    result.gap = max(float(space.nlp.values(x)[0]) - run.objective, 0.0) / max(abs(run.objective), 1e-9 * scale.rows[0])
-    if result.gap <= PROVEN_GAP and space.for_ipopt and not solution.unfinished:
+    result.gap = (float(space.nlp.values(x)[0]) - run.objective) / max(abs(run.objective), 1e-9 * scale.rows[0])
+    if solution.unfinished:  # there is no optimum to measure against
+        result.continuous_cost = result.gap = None
+    elif result.gap <= PROVEN_GAP and space.for_ipopt:
         result.status = Status.OPTIMAL.value
     if prices is not None:
         # A constraint that has a price binds, though whole units seldom meet it exactly.
@@ -130,7 +132,6 @@ def _despite(
         priced_by, x, result = _with_whole_units(solution)
     except (InfeasibleError, ConvergenceError):
         raise conflict from None
-    result.continuous_cost = result.gap = None
     return solution, (priced_by, x, result)
 
 

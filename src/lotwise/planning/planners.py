@@ -10,7 +10,7 @@ from lotwise.files.problem.assembly import Source, read_problem
 from lotwise.formulations.errors import InputError
 from lotwise.formulations.inputs.problem import Problem
 from lotwise.formulations.modelling.edits import is_lotwise_model, take_up_edits
-from lotwise.planning.cost_planner import Optimised
+from lotwise.planning.cost_planner import CostPlanner
 from lotwise.planning.one_model import Settings
 from lotwise.planning.workers import Pool, Progress
 from lotwise.reports.report import Report
@@ -44,11 +44,11 @@ def planner_for(source: Source | pyo.Block, formulation: str | None) -> Planner:
                 f"The model was built with the formulation '{source.formulation}'; choose it in build_model."
             )
         take_up_edits(source)
-        return Optimised(source.problem, source.formulation, source)
+        return CostPlanner(source.problem, source.formulation, source)
     problem = read_problem(source)
     formulation = formulation_for(problem, formulation)
     if MODELS[problem.model].formulations:
-        return Optimised(problem, formulation)
-    from lotwise.planning.rule_planner import Rule
+        return CostPlanner(problem, formulation)
+    from lotwise.planning.rule_planner import RulePlanner
 
-    return Rule(problem)
+    return RulePlanner(problem)

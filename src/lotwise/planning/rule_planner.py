@@ -132,7 +132,7 @@ def compare_rules(
 
 
 @dataclass
-class Rule:
+class RulePlanner:
     """It has nothing to optimise, so it takes no notice of a solve's settings."""
 
     problem: Problem

@@ -23,6 +23,15 @@ _BRIEF = [
     "predicted_cost",
     "cost",
 ]
+# Fill rates are the same service if they differ by less than this, and by less than this share of what is unmet.
+_SAME_SERVICE, _SAME_SHORTFALL = 0.002, 0.2
+
+
+def saving_on(other: dict[str, float], fill_rate: float, total_cost: float) -> float | None:
+    allowed = max(min(_SAME_SERVICE, _SAME_SHORTFALL * (1 - fill_rate)), 1e-4)
+    if abs(other["fill_rate"] - fill_rate) > allowed or not other["total_cost"]:
+        return None
+    return 1 - total_cost / other["total_cost"]
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -49,9 +58,14 @@ class Backtest(Report):
     periods: pd.DataFrame
 
     @property
-    def saving(self) -> float:
-        """What the policy saves on the tuned baseline, as a share of that one's cost."""
-        return 1 - self.total_cost / self.tuned_baseline["total_cost"]
+    def saving(self) -> float | None:
+        """What the policy saves on the tuned baseline, as a share of its cost. None unless both serve alike."""
+        return saving_on(self.tuned_baseline, self.fill_rate, self.total_cost)
+
+    def _verdict(self) -> str:
+        if (saving := self.saving) is None:
+            return "which is not the same service, so the costs cannot be compared."
+        return f"so this policy is {abs(saving):.1%} {'cheaper' if saving >= 0 else 'dearer'}."
 
     def _content(self) -> dict[str, Any]:
         names = (
@@ -75,8 +89,7 @@ class Backtest(Report):
                 f"The spreadsheet rule met {self.baseline['fill_rate']:.1%} for "
                 f"{number(self.baseline['total_cost'])}. Tuned with hindsight to "
                 f"{self.tuned_baseline['fill_rate']:.1%}, it cost {number(self.tuned_baseline['total_cost'])}, "
-                "so this policy is "
-                f"{abs(self.saving):.1%} {'cheaper' if self.saving >= 0 else 'dearer'}."
+                f"{self._verdict()}"
             ),
         }
 

@@ -39,7 +39,7 @@ class Report(ABC):
 
     warnings: list[str] = field(default_factory=list)
     _inputs: tuple[str, ...] = ()
-    _exit_status: int = 0  # not 0 when a part of the job failed
+    exit_status: int = 0  # not 0 when a part of the job failed
 
     @abstractmethod
     def _content(self) -> dict[str, Any]: ...

@@ -79,7 +79,7 @@ class Result(Report):
     seconds: float = 0.0
     trace: list[dict[str, Any]] = field(default_factory=list)
     _unfinished: tuple[str, ...] = ()  # why the policy is only feasible
-    _problem: Problem | None = None
+    problem: Problem | None = None
     _timings: dict[str, float] = field(default_factory=dict)
     _elsewhere: dict[str, tuple[float, float]] = field(default_factory=dict)
 
@@ -144,11 +144,11 @@ class Result(Report):
 
     def _briefing(self) -> tuple[View, list[str]]:
         view = self._view()
-        if self._problem is None:
+        if self.problem is None:
             return view, self.warnings
         from lotwise.reports.briefing import Briefing, limits_of_the_model
 
-        briefing = Briefing(self._problem, self._policy_table(), self.cost_by_kind, self.constraints)
+        briefing = Briefing(self.problem, self._policy_table(), self.cost_by_kind, self.constraints)
         facts = {
             **view.facts,
             "Formulation": self.formulation,
@@ -160,7 +160,7 @@ class Result(Report):
             replace(self._constraint_section(), folded=True),
             Section("Items not solved", self.failures),
         ]
-        items, sites = len(self._problem.items), briefing.rows["name"].nunique()
+        items, sites = len(self.problem.items), briefing.rows["name"].nunique()
         title = (
             f"Stock policy for {f'{items:,} items at ' if items > 1 else ''}{sites:,} site{'s' if sites > 1 else ''}"
         )

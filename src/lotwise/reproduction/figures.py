@@ -1,6 +1,8 @@
 """One printed figure beside the computed one, and the verdict that follows from them."""
 
+import tomllib
 from dataclasses import dataclass
+from importlib.resources import files
 from math import nan
 from typing import Any
 
@@ -62,7 +64,8 @@ class Figure:
 
 def paper_example(name: str) -> dict[str, Any]:
     """The paper's inputs, without any constraint that the example adds."""
-    return {key: value for key, value in _bundled("examples", name).items() if key != "constraints"}
+    inputs = tomllib.loads(files("lotwise.data").joinpath("examples", f"{name}.toml").read_text(encoding="utf-8"))
+    return {key: value for key, value in inputs.items() if key != "constraints"}
 
 
 def solved(problem: Source, method: str = Method.JOINT) -> Result:

@@ -7,12 +7,15 @@ import pandas as pd
 import pytest
 
 import lotwise
-from lotwise.solvers.simulation.opening import STOCK_COLUMNS, Opening, open_with
+from lotwise.formulations.inputs.stock import Stock
+from lotwise.solvers.simulation.opening import open_with
 from lotwise.solvers.simulation.records import PARCEL
-from lotwise.solvers.simulation.replay import Replay
+from lotwise.solvers.simulation.reorder_policy import system_for
+from lotwise.solvers.simulation.system import nodes_for
 
 from support import case, command, command_json, example, saved, seeds
 
+STOCK_COLUMNS = ("on_hand", "on_order", "backorders")
 SHOP = {
     "demand_mean": 10, "demand_sd": 4, "lead_time": 1, "order_cost": 5, "holding_cost": 0.1, "backorder_cost": 1,
     "lost_sale_cost": 0, "backorder_fraction": 1, "review_period": 1, "unit_cost": 2,
@@ -101,17 +104,17 @@ def test_it_orders_what_the_replay_orders_from_the_same_state(seed):
         part: {name: table[name].to_numpy()[rows] for name in ("order_quantity", "reorder_point")}
         for part, rows in (("sites", slice(6)), ("hubs", slice(6, 9)))
     }
-    replay, parcels = Replay(problem, policy), np.zeros(999, PARCEL)
+    nodes, parcels = nodes_for(problem, policy), np.zeros(999, PARCEL)
     parcels["next"] = np.append(np.arange(1, 999), -1)
     open_with(
-        Opening(*(table[column].to_numpy() for column in STOCK_COLUMNS)),
-        replay.nodes,
-        replay.hubs,
+        Stock(*(table[column].to_numpy() for column in STOCK_COLUMNS)),
+        nodes,
+        system_for(problem, policy).hubs,
         parcels,
         np.zeros(3, np.int64),
         looking=True,
     )
-    np.testing.assert_allclose(replay.nodes["position"], listed["position"] + listed["quantity"])
+    np.testing.assert_allclose(nodes["position"], listed["position"] + listed["quantity"])
     assert listed["quantity"].any()
 
 

@@ -94,7 +94,7 @@ def test_fifty_thousand_rows_stay_usable(opened, tmp_path):
     problem = lotwise.load(pd.DataFrame([site] * 50_000).assign(name=[f"shop {k}" for k in range(50_000)]))
     one = lotwise.solve({"sites": [site]})
     sites = one.sites.iloc[[0] * 50_000].assign(name=problem.sites["name"].to_numpy(), cost=np.arange(50_000) + 0.5)
-    replace(one, sites=sites, _problem=problem).save(tmp_path / "large.html")
+    replace(one, sites=sites, problem=problem).save(tmp_path / "large.html")
     page = opened(tmp_path / "large.html")
     table = table_under(page, "Policy")
     assert page.locator("tr").count() < 300

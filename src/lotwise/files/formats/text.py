@@ -3,9 +3,10 @@
 import codecs
 import re
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from lotwise.files.options import option
 from lotwise.formulations.errors import InputError
 
 MOST_BYTES = 2**30
@@ -40,9 +41,9 @@ def harmless(text: str, keep: str = "") -> str:
 class Reader:
     """How to settle what a file leaves ambiguous. It also keeps what was read, and any guesses to warn of."""
 
-    encoding: str | None = None
-    decimal: str | None = None
-    sheet: str | None = None
+    encoding: str | None = option("The code page of files that are not Unicode, such as cp949.", "NAME")
+    decimal: str | None = option("The decimal sign, where a table leaves it unclear.", "point|comma")
+    sheet: str | None = option("The sheet to read, where a workbook has several.", "NAME")
     files: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -54,6 +55,10 @@ class Reader:
             "a".encode(self.encoding or "utf-8")
         except (LookupError, UnicodeError):
             raise InputError(f"`encoding=` '{self.encoding}' is not known. Try utf-8, cp1252 or cp949.") from None
+
+    def afresh(self) -> "Reader":
+        """The same options, for a reading whose notes are not wanted."""
+        return replace(self, files=[], notes=[])
 
     def read_bytes(self, path: Path) -> bytes:
         try:

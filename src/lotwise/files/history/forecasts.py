@@ -1,97 +1,207 @@
 """Read a forecast for the periods from now on."""
 
-from dataclasses import replace
-from os import PathLike
-from pathlib import Path
+import datetime as dt
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from lotwise.files.formats.tables import read_table
+from lotwise.files.formats.tables import Table
 from lotwise.files.formats.text import Reader
-from lotwise.files.history.options import Layout
-from lotwise.files.history.sales import read_history
-from lotwise.files.values.names import column_name, with_known_names
+from lotwise.files.history.columns import column_for, table_of
+from lotwise.files.history.cutoffs import CUTOFF
+from lotwise.files.history.options import HistoryOptions
+from lotwise.files.history.period_columns import period_codes
+from lotwise.files.history.sales import History, read_history
+from lotwise.files.values.names import as_name, column_name, with_known_names
+from lotwise.files.values.periods import periods_of
+from lotwise.files.values.time_units import DAYS_IN
 from lotwise.formulations.errors import InputError, some
-from lotwise.formulations.inputs.problem import PARTS, Problem, labels
+from lotwise.formulations.inputs.problem import labels
 
 # statsforecast writes unique_id, ds, and a column named after the model.
 _HEADERS = {
     "site": ("name", "site", "store", "unique_id"),
     "item": ("item", "sku", "product"),
     "period": ("period", "week", "date", "ds", "month", "day"),
-    "quantity": ("forecast",),
 }
+_A_FORECAST = re.compile(r"forecast|fcst|yhat|predict|expected|demand|qty|quantity|units|sales|^mean$")
+_NO_FORECAST = re.compile(r"price|cost|revenue|value|amount|promo|^index$|(^|_)(lo|hi|lower|upper|sd|std|error)(_|$)")
+_NO_NAME = ("site", "0", "1")  # of the one series of a file that does not say whose it is
+_IN_A_YEAR = {"week": 52, "month": 12, "quarter": 4}
+_MOST_PERIODS = 10_000
 
 
-def _layout(source: object, reader: Reader) -> Layout:
-    if isinstance(source, str | PathLike):
-        source = read_table(
-            Path(source), [name for names in _HEADERS.values() for name in names], replace(reader, notes=[])
-        ).frame
-    if not isinstance(source, pd.DataFrame):
-        raise InputError(f"A forecast is a path or a DataFrame, not a {type(source).__name__}.")
-    found = [column_name(name) for name in (*filter(None, source.index.names), *source.columns)]
-    roles = {role: next((name for name in names if name in found), None) for role, names in _HEADERS.items()}
-    spare = [
-        name
-        for name in found
-        if name not in roles.values() and name not in ("y", "cutoff") and "_lo_" not in name and "_hi_" not in name
-    ]
-    roles["quantity"] = roles["quantity"] or (spare[0] if len(spare) == 1 else None)
-    if roles["period"] is None or roles["quantity"] is None:
-        raise InputError(
-            "The forecast needs the columns name, period and forecast, and item if there are several. Found: "
-            f"{some(found, 12)}."
+def _latest_only(table: Table, reader: Reader) -> Table:
+    """Of forecasts that were made at several cutoffs, the latest are those for now."""
+    codes, cells = period_codes(table, CUTOFF)
+    numbers = np.array(periods_of(cells, None, None, lambda _: f"{table.source}, column '{CUTOFF}'").numbers)
+    if len(set(numbers)) > 1:
+        reader.notes.append(
+            f"{table.source}: took the forecasts of the latest cutoff, {as_name(cells[numbers.argmax()])}."
         )
-    return Layout(roles["site"], roles["period"], roles["quantity"], roles["item"])
+    return replace(table, frame=table.frame[numbers[codes] == numbers.max()])
+
+
+def _model_column(table: Table, spare: list[str], asked: str | None) -> str:
+    if asked is not None:
+        return column_for(table, asked, "forecast_column")
+    if "forecast" in spare:
+        return "forecast"
+    # statsforecast and its like name the column after the model.
+    by_a_library = "ds" in table.frame or CUTOFF in table.frame
+    likely = [name for name in spare if (by_a_library or _A_FORECAST.search(name)) and not _NO_FORECAST.search(name)]
+    headers = [as_name(table.headers[name]) for name in likely or spare]
+    if len(likely) > 1:
+        raise InputError(
+            f"{table.source}: {some(headers)} could each be the forecast. Pick one, as with "
+            f"`forecast_column='{headers[0]}'`."
+        )
+    if not likely:
+        raise InputError(
+            f"{table.source}: no column is plainly a forecast of units. Head it 'forecast', or name it with "
+            f"`forecast_column=`. Found: {some(map(as_name, table.headers.values()), 12)}."
+        )
+    return likely[0]
+
+
+def _layout(table: Table, asked: str | None, like: HistoryOptions) -> HistoryOptions:
+    """The columns go by their usual names, or by those of a history that it is `like`."""
+    roles = {
+        role: next((name for name in (column_name(getattr(like, role)), *names) if name in table.frame), None)
+        for role, names in _HEADERS.items()
+    }
+    if roles["period"] is None:
+        raise InputError(
+            f"{table.source} needs the columns name, period and forecast, and item if there are several. Found: "
+            f"{some(map(as_name, table.headers.values()), 12)}."
+        )
+    spare = [name for name in table.frame if name not in (*roles.values(), "y", CUTOFF)]
+    if "year" in spare:
+        roles["period"] = f"year,{roles['period']}"
+    column = _model_column(table, [name for name in spare if name != "year"], asked)
+    return HistoryOptions(roles["site"], roles["period"], column, roles["item"], dates=like.dates)
+
+
+def _counted_on(numbers: np.ndarray, header: str, unit: str | None) -> np.ndarray:
+    """Weeks 52, 1 and 2 run on across the year's end, and so do months."""
+    distinct = np.unique(numbers)
+    kind = next((name for name in _IN_A_YEAR if name in header), unit)
+    if (
+        kind not in _IN_A_YEAR
+        or len(distinct) < 2
+        or distinct[0] < 1
+        or distinct[-1] > _IN_A_YEAR[kind] + (kind == "week")
+    ):
+        return numbers
+    year, gaps = max(_IN_A_YEAR[kind], distinct[-1]), np.diff(distinct)
+    if gaps.max() > distinct[0] + year - distinct[-1]:
+        first = distinct[gaps.argmax() + 1]
+    else:  # a whole year starts where the file does
+        first = numbers[0] if len(distinct) == year else distinct[0]
+    return (numbers - first) % year
+
+
+def _spans(
+    history: History, unit: str | None, today: dt.date | None, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """When each line's period starts and ends, in the problem's time units from now."""
+    periods, numbers, source = history.periods, history.lines["period"].to_numpy(), history.table.source
+    header, own = history.layout.period or "", history.periods.unit
+    if own == "period":
+        numbers = _counted_on(numbers, header, unit)
+        own = header if header in DAYS_IN else unit or own
+    elif periods.dates and len(set(periods.dates)) == 1 and own == "day":
+        own = unit or own  # one date does not show how long its period is
+    if unit is None and own != "period":
+        notes.append(f"{source} is by the {own}. The problem has no time_unit, so that is taken to be its own.")
+    if unit is None or (own == unit and not (today and periods.dates)):
+        return (start := 1.0 * (numbers - numbers.min())), start + 1
+    if own != unit:
+        notes.append(f"{source} is by the {own}, and was converted to the problem's time_unit, the {unit}.")
+    if not periods.dates or own != periods.unit:
+        start = (numbers - numbers.min()) * DAYS_IN[own] / DAYS_IN[unit]
+        return start, start + DAYS_IN[own] / DAYS_IN[unit]
+    distinct, codes = np.unique(numbers, return_inverse=True)
+    start, end = (np.array([periods.first_day(int(k) + more).toordinal() for k in distinct]) for more in (0, 1))
+    now = today.toordinal() if today else start[0]
+    return (start[codes] - now) / DAYS_IN[unit], (end[codes] - now) / DAYS_IN[unit]
 
 
 def _keyed_as_the_problem(series: pd.DataFrame, rows: pd.DataFrame, has_items: bool) -> pd.DataFrame:
     if "item" not in rows:
-        return series[["name"]] if len(rows) > 1 or len(series) > 1 else rows[["name"]].reset_index(drop=True)
+        unnamed = len(rows) == len(series) == 1 and series["name"].iat[0] in _NO_NAME
+        return rows[["name"]].reset_index(drop=True) if unnamed else series[["name"]]
     if has_items or rows["item"].nunique() == 1:
         series = series if has_items else series.assign(item=rows["item"].iat[0])
-        one_shop = set(series["name"]) == {"site"} and not rows["item"].duplicated().any()
-        return (
-            series.assign(name=series["item"].map(rows.set_index("item")["name"]).fillna("site"))
-            if one_shop
-            else series
-        )
+        if set(series["name"]) == {"site"} and not rows["item"].duplicated().any():
+            return series.assign(name=series["item"].map(rows.set_index("item")["name"]).fillna("site"))
+        return series
     parts = series["name"].str.partition("/")  # one identifier, as in "juice/North"
+    if (parts[2] == "").all() and not rows["item"].duplicated().any():
+        return _keyed_as_the_problem(pd.DataFrame({"item": parts[0], "name": "site"}), rows, True)
     return pd.DataFrame({"item": parts[0], "name": parts[2].where(parts[2] != "", parts[0])})
 
 
-def read_surprises(source: object, problem: Problem, reader: Reader) -> np.ndarray:
-    """The forecast less the mean, as [period, site and then hub]. Its first period is the one that starts now."""
-    layout = _layout(source, reader)
-    history = read_history(
-        source, layout, reader, {name for part in PARTS for name in problem.table(part).get("name", ())}
-    )
-    rows = pd.concat([problem.table(part) for part in PARTS], ignore_index=True)
-    sells = np.concatenate([problem.sells(part) for part in PARTS])
-    series = _keyed_as_the_problem(history.series, rows[sells], layout.item is not None)
-    series = with_known_names(series, [rows], history.table.source, reader.notes)
+@dataclass(frozen=True)
+class Forecast:
+    """As [period from now, row]: the `units` that are forecast, and the share of the period that is `covered`."""
+
+    units: np.ndarray
+    covered: np.ndarray
+
+    def surprises(self, usual: np.ndarray) -> np.ndarray:
+        return self.units - self.covered * usual
+
+
+def _by_period(lines: pd.DataFrame, count: int) -> Forecast:
+    """Each line's units are spread evenly from its start to its end."""
+    start, end, row = (lines[name].to_numpy() for name in ("start", "end", "node"))
+    length = int(min(np.ceil(end.max() - 1e-9), _MOST_PERIODS))
+    units, covered = np.zeros((2, max(length, 1), count))
+    rate, period = lines["quantity"].to_numpy().clip(0) / (end - start), np.floor(start + 1e-9).clip(0).astype(int)
+    while (inside := (period < end - 1e-9) & (period < length)).any():
+        overlap = (np.minimum(end, period + 1) - np.maximum(start, period))[inside]
+        np.add.at(units, (period[inside], row[inside]), rate[inside] * overlap)
+        np.add.at(covered, (period[inside], row[inside]), overlap)
+        period = period + 1
+    return Forecast(units, covered)
+
+
+def read_forecast(
+    source: object,
+    rows: pd.DataFrame,
+    unit: str | None,
+    reader: Reader,
+    column: str | None = None,
+    like: HistoryOptions | None = None,
+    today: dt.date | None = None,
+) -> Forecast:
+    """For the `rows` of name and item that have customers. Without `today`, its first period starts now."""
+    known = [*(name for names in _HEADERS.values() for name in names), "forecast", column_name(column)]
+    table = table_of(source, known, None, reader, "forecast")
+    if CUTOFF in table.frame:
+        table = _latest_only(table, reader)
+    layout = _layout(table, column, like or HistoryOptions())
+    history = read_history(table, layout, reader, set(rows["name"]))
+    series = _keyed_as_the_problem(history.series, rows, layout.item is not None)
+    series = with_known_names(series, [rows], table.source, reader.notes)
     node = pd.MultiIndex.from_frame(rows[list(series)]).get_indexer(pd.MultiIndex.from_frame(series))
-    lines = history.lines.assign(node=node[history.lines["series"]]).dropna(subset="quantity")
-    if not len(lines := lines[(lines["node"] >= 0) & sells[lines["node"]]]):
-        raise InputError(f"{history.table.source}: it forecasts no site of the problem. It has {some(labels(series))}.")
+    start, end = _spans(history, unit, today, reader.notes)
+    lines = history.lines.assign(node=node[history.lines["series"]], start=start, end=end).dropna(subset="quantity")
+    if not len(lines := lines[lines["node"] >= 0]):
+        raise InputError(f"{table.source}: it forecasts no site of the problem. It has {some(labels(series))}.")
+    if (node < 0).any():
+        reader.notes.append(f"{table.source}: left out {some(labels(series[node < 0]))}, which no site sells.")
     if len(twice := lines[lines.duplicated(["node", "period"])]):
-        raise InputError(f"{history.table.source}, row {twice['row'].iat[0]}: this site and period are forecast twice.")
-    if len(lacking := rows[sells & ~np.isin(np.arange(len(rows)), lines["node"])]):
-        reader.notes.append(
-            f"{history.table.source} has no forecast for {some(labels(lacking))}, so their mean demand stands."
-        )
-    ahead = (lines["period"] - lines["period"].min()).to_numpy()
-    span = pd.Series(ahead).groupby(lines["node"].to_numpy()).agg(["max", "size"])
-    if len(gappy := rows.iloc[span.index[span["size"] <= span["max"]]]):
-        reader.notes.append(
-            f"{history.table.source} skips periods for {some(labels(gappy))}. Mean demand stands in for those."
-        )
-    usual = rows["demand_mean"].to_numpy(float) - (
-        rows["forecast_bias"].to_numpy(float, na_value=0.0) if "forecast_bias" in rows else 0.0
-    )
-    surprises = np.zeros((min(ahead.max() + 1, 10_000), len(rows)))
-    near = ahead < len(surprises)
-    surprises[ahead[near], lines["node"][near]] = (lines["quantity"].clip(lower=0) - usual[lines["node"]])[near]
-    return surprises
+        raise InputError(f"{table.source}, row {twice['row'].iat[0]}: this site and period are forecast twice.")
+    if not (lines["end"] > 0).any():
+        raise InputError(f"{table.source}: all of its periods end before today, {today}.")
+    forecast = _by_period(lines, len(rows))
+    if len(lacking := rows[~forecast.covered.any(axis=0)]):
+        reader.notes.append(f"{table.source} has no forecast for {some(labels(lacking))}, so their mean demand stands.")
+    followed = np.cumsum(forecast.covered[::-1], axis=0)[::-1] > forecast.covered + 1e-9
+    if len(gappy := rows[(followed & (forecast.covered < 1 - 1e-6)).any(axis=0)]):
+        reader.notes.append(f"{table.source} skips periods for {some(labels(gappy))}. Mean demand stands in for those.")
+    return forecast

@@ -1,58 +1,44 @@
-"""How a sales history is laid out and is to be read, and a guess at that for a user who has not said."""
+"""How to read a sales history. Every function and command that reads one takes these options."""
 
-import re
-import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-import numpy as np
-
-from lotwise.files.formats.tables import Table
-from lotwise.files.values.dates import ORDERS, YEARS, date_readings, is_period
-from lotwise.files.values.names import as_name, column_name
-from lotwise.files.values.numbers import readings
-from lotwise.files.values.periods import UNITS
-from lotwise.formulations.errors import InputError, some, suggest
-
-_CHOICES = {
-    "missing": ("unobserved", "zero"),
-    "returns": ("net", "ignore"),
-    "every": UNITS,
-    "dates": ORDERS,
-    "sales_sign": ("positive", "negative"),
-}
-_LIKELY_HEADERS = {
-    "period": "date|^ds$|week|period|month|time|^day|날짜|일자|주차",
-    "quantity": "qty|quantit|units|^y$|sold|volume|demand|sales|cartons|pieces|count|수량|판매",
-    "item": "item|sku|product|article|brand|stock_?code|unique_id|part|상품|품목",
-    "site": "store|site|shop|branch|location|outlet|warehouse|region|매장|지점",
-}
+from lotwise.files.options import check_choices, option
+from lotwise.files.values.time_units import ORDERS, UNITS
+from lotwise.formulations.errors import InputError
 
 
 @dataclass(frozen=True)
-class Layout:
-    """The options of `fit` that say how to read a history. With no quantity and no count, the table is wide."""
+class HistoryOptions:
+    """With no quantity and no count, the table is wide."""
 
-    site: str | None = None
-    period: str | None = None
-    quantity: str | None = None
-    item: str | None = None
-    missing: str | None = None
-    returns: str = "net"
-    every: str | None = None
-    dates: str | None = None
-    where: Mapping[str, object] | Iterable[str] | None = None
-    since: object = None
-    until: object = None
-    sales_sign: str = "positive"
-    count: bool = False
-    carry: Iterable[str] = ()
-    forecast: str | None = None
+    site: str | None = option("Leave out if each site has a column, or if there is one site.", "COL")
+    period: str | None = option(
+        "Period numbers or dates, or columns as in year,week. Leave out if each has a column.", "COL"
+    )
+    quantity: str | None = option("Leave out for a wide table, or with --count.", "COL")
+    item: str | None = option("The product, if there are several.", "COL")
+    missing: str | None = option(
+        "What a period with no row means. Default: zero for sales records.", choices=("unobserved", "zero")
+    )
+    returns: str = option("Whether negative quantities offset sales.", default="net", choices=("net", "ignore"))
+    every: str | None = option("Add up dates into these periods.", choices=UNITS)
+    dates: str | None = option("The order of day, month and year, where it is unclear.", choices=ORDERS)
+    constants: Mapping[str, float | str] | None = option(
+        "Add a column, such as order_cost=40.", "COL=VALUE", flag="--set", repeated=True
+    )
+    where: Mapping[str, object] | Iterable[str] | None = option("Keep only these rows.", "COL=VALUE", repeated=True)
+    since: object = option("The first period to use.", "PERIOD")
+    until: object = option("The last period to use.", "PERIOD")
+    sales_sign: str = option(
+        "negative for stock movements, where a sale takes away.", default="positive", choices=("positive", "negative")
+    )
+    count: bool = option("Take each row as one unit.", default=False)
+    carry: Iterable[str] = option("Keep a column such as a unit cost.", "COL", default=(), repeated=True)
+    forecast: str | None = option("A forecast of each row's quantity. Plan for its errors.", "COL")
 
     def __post_init__(self) -> None:
-        for option, choices in _CHOICES.items():
-            if (choice := getattr(self, option)) is not None and choice not in choices:
-                raise InputError(f"`{option}=` cannot be '{choice}'.{suggest(choice, choices)}")
+        check_choices(self)
         if self.count and self.quantity is not None:
             raise InputError("Give `count=True` or `quantity=`, not both.")
 
@@ -67,12 +53,13 @@ class Layout:
     @property
     def filters(self) -> dict[str, list[str]]:
         """For each column, the values that a row may have."""
+        from lotwise.files.values.names import as_name, column_name  # pandas is slow to import
+
         found: dict[str, list[str]] = {}
         if isinstance(self.where, Mapping):
             for name, values in self.where.items():
-                found[name] = [
-                    as_name(value) for value in (values if isinstance(values, list | tuple | set) else [values])
-                ]
+                listed = values if isinstance(values, list | tuple | set) else [values]
+                found[name] = [as_name(value) for value in listed]
             return found
         for pair in [self.where] if isinstance(self.where, str) else self.where or ():
             name, equals, value = pair.partition("=")
@@ -80,60 +67,3 @@ class Layout:
                 raise InputError(f"`where=` takes COL=VALUE, not '{pair}'.")
             found.setdefault(column_name(name), []).append(value.strip())
         return found
-
-
-def holds_years(table: Table, column: str) -> bool:
-    top = [as_name(cell) for cell in table.frame[column].head(50)]
-    if not any(text.isdigit() and int(text) in YEARS for text in top):
-        return False
-    cells = [text for text in map(as_name, table.coded(column)[1]) if text.isdigit()]
-    named = re.search("year|^yr$|^fy$|jahr|ann[eé]e|año|ano$|연도|년", column) is not None
-    years = np.array([int(text[:9]) for text in cells])
-    return bool(
-        np.all((years >= 1970) & (years < 2100))
-        and (named or (np.ptp(years) < len(years) <= 12 and len(years) < len(table.frame) / 3))
-    )
-
-
-def _guess(table: Table) -> dict[str, str]:
-    top = {name: [cell for cell in table.frame[name].head(200) if as_name(cell)] for name in table.frame}
-    numeric = [name for name, cells in top.items() if cells and all(readings(as_name(cell)) for cell in cells)]
-    headed_by_periods = [name for name in top if is_period(table.headers[name])]
-    roles: dict[str, str] = {}
-    for role, pattern in _LIKELY_HEADERS.items():
-        free = [name for name in (numeric if role == "quantity" else top) if name not in roles.values()]
-        matches = (name for word in pattern.split("|") for name in free if re.search(word, name))
-        if name := next(matches, None):
-            roles[role] = name
-    words = [name for name in top if name not in numeric and name not in roles.values()]
-    if len(headed_by_periods) > 2:
-        return {"site": roles.get("site", (words or list(top))[0])} | {k: v for k, v in roles.items() if k == "item"}
-    roles.setdefault(
-        "period", next((name for name in words if all(map(date_readings, top[name][:5]))), next(iter(top)))
-    )
-    if "site" not in roles and (words := [name for name in words if name != roles["period"]]) and "item" not in roles:
-        roles["site"] = words[0]
-    spare = [name for name in numeric if name not in roles.values() and not holds_years(table, name)]
-    if "quantity" not in roles and spare and roles.keys() & {"site", "item"}:
-        roles["quantity"] = spare[0]
-    return roles
-
-
-def unsaid(table: Table) -> InputError:
-    """The error for a history whose columns were not named: what it holds, and the command to try."""
-    roles = _guess(table)
-    words = [
-        word
-        for role in ("site", "item", "period", "quantity")
-        if role in roles
-        for word in (f"--{role}", as_name(table.headers[roles[role]]))
-    ]
-    if "period" in roles and "quantity" not in roles and (roles.keys() & {"site", "item"} or table.frame.shape[1] == 1):
-        words.append("--count")
-    if "period" in roles and any(":" in as_name(cell) for cell in table.frame[roles["period"]].head(5)):
-        words += ["--every", "week"]
-    return InputError(
-        f"{table.source} has the columns {some(map(as_name, table.headers.values()), 24)}. Say which is which. "
-        "A guess:\n"
-        f"  lotwise fit {shlex.join([table.source.partition(', sheet ')[0], *words])}"
-    )

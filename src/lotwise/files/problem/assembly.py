@@ -9,12 +9,20 @@ import numpy as np
 import pandas as pd
 
 from lotwise.files.formats.text import Reader
-from lotwise.files.problem.drafts import KNOWN_COLUMNS, STRICT_COLUMNS, Draft, filled_from, hub_rows, read_draft
+from lotwise.files.problem.drafts import (
+    KNOWN_COLUMNS,
+    STRICT_COLUMNS,
+    Draft,
+    filled_from,
+    hub_rows,
+    read_draft,
+    stated_unit,
+)
 from lotwise.files.problem.networks import refuse_idle, supplying_rows, with_suppliers
 from lotwise.files.problem.sections import TEXT_COLUMNS
 from lotwise.files.problem.unused import ONLY_FOR_VALUE, unused_columns, warning_for
 from lotwise.files.values.names import as_name, respelt, with_known_names
-from lotwise.files.values.periods import UNITS
+from lotwise.files.values.time_units import DAYS_IN, unit_named
 from lotwise.formulations.errors import InputError, some, suggest
 from lotwise.formulations.inputs.column_checks import Complaints, check_columns
 from lotwise.formulations.inputs.problem import Problem, Schema
@@ -63,13 +71,24 @@ def _with_names_of(limit: "Limit", tables: tuple[pd.DataFrame, ...], origin: str
 
 def _time_unit(document: Mapping[str, Any], sites: pd.DataFrame, origin: str) -> str | None:
     """From the key, or from the column that `fit` writes."""
-    given = {
-        as_name(cell).lower().removesuffix("s")
-        for cell in ([document["time_unit"]] if "time_unit" in document else sites.get("time_unit", ()))
-    }
-    if "time_unit" in document and not given <= set(UNITS):
-        raise InputError(f"{origin}, key 'time_unit': must be one of {some(UNITS)}, not '{document['time_unit']}'.")
-    return given.pop() if len(given) == 1 and given <= set(UNITS) else None
+    given = {unit_named(cell) for cell in sites.get("time_unit", pd.Series()).unique()}
+    return stated_unit(document, origin) or (given.pop() if len(given) == 1 else None)
+
+
+def _in_one_unit(table: pd.DataFrame, unit: str | None, notes: list[str]) -> pd.DataFrame:
+    """Demand that was fitted by the day, in a problem that counts in weeks, is that of a week."""
+    if unit is None or "time_unit" not in table:
+        return table
+    own = table["time_unit"].map(lambda cell: unit_named(cell) or unit)
+    if (own == unit).all():
+        return table
+    notes.append(
+        f"Demand was given by the {some(own[own != unit].unique())}, and converted to the time_unit, the {unit}."
+    )
+    factor = DAYS_IN[unit] / own.map(DAYS_IN).to_numpy(float)
+    powers = {"demand_mean": 1.0, "forecast_bias": 1.0, "demand_sd": 0.5, "planning_sd": 0.5}
+    converted = {name: pd.to_numeric(table[name]) * factor**power for name, power in powers.items() if name in table}
+    return table.assign(**converted, time_unit=unit)
 
 
 def _formulation(document: Mapping[str, Any], model: str, origin: str) -> str | None:
@@ -177,9 +196,9 @@ def assemble(draft: Draft) -> Problem:
         formulation=_formulation(document, name, origin),
         time_unit=_time_unit(document, tables[0], origin),
     )
-    return replace(
-        checked(problem, origin, complaints), files=tuple(reader.files), notes=tuple(dict.fromkeys(reader.notes))
-    )
+    problem = checked(problem, origin, complaints)
+    sites, hubs = (_in_one_unit(table, problem.time_unit, reader.notes) for table in (problem.sites, problem.hubs))
+    return replace(problem, sites=sites, hubs=hubs, files=tuple(reader.files), notes=tuple(dict.fromkeys(reader.notes)))
 
 
 Source: TypeAlias = str | PathLike[str] | Mapping[str, Any] | pd.DataFrame | Problem

@@ -15,7 +15,8 @@ from lotwise.files.formats.text import Reader
 from lotwise.files.problem.networks import names_its_own_rows
 from lotwise.files.problem.sections import read_section, read_site_table
 from lotwise.files.values.names import as_name, column_name, with_known_names
-from lotwise.formulations.errors import InputError, suggest
+from lotwise.files.values.time_units import UNITS, unit_named
+from lotwise.formulations.errors import InputError, some, suggest
 from lotwise.formulations.inputs.column_checks import refuse_misspelt
 from lotwise.formulations.models.supply_tree import DEMAND_DETAIL
 from lotwise.solvers.models import MODELS
@@ -174,3 +175,9 @@ def read_draft(source: object, reader: Reader) -> Draft:
     if not workbooks.is_workbook(data) and looks_like_document(text := reader.decode(data, path), path):
         return Draft(parse_document(text, path), str(path), path.parent, reader)
     return Draft({"sites": read_site_table(path, KNOWN_COLUMNS, reader, data)}, str(path), Path(), reader)
+
+
+def stated_unit(document: Mapping[str, Any], origin: str) -> str | None:
+    if "time_unit" in document and not unit_named(document["time_unit"]):
+        raise InputError(f"{origin}, key 'time_unit': must be one of {some(UNITS)}, not '{document['time_unit']}'.")
+    return unit_named(document.get("time_unit"))

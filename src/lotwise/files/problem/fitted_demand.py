@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from lotwise.files.problem.assembly import assemble
-from lotwise.files.problem.drafts import Draft
+from lotwise.files.problem.drafts import Draft, stated_unit
 from lotwise.files.problem.networks import names_its_own_rows
 from lotwise.files.problem.unused import DESCRIPTIVE
 from lotwise.files.values.names import folded, with_known_names
+from lotwise.files.values.time_units import unit_named
 from lotwise.formulations.errors import InputError, some
 from lotwise.formulations.inputs.problem import PARTS, Problem, labels
 from lotwise.formulations.models.supply_tree import DEMAND_DETAIL
@@ -24,6 +25,7 @@ def draft_of(problem: Problem, like: Draft) -> Draft:
     like.rows, like.limits = rows, list(problem.constraints)
     like.own = [name for limit in like.limits for name in limit.own_columns]
     like.document |= {"model": problem.model} | ({"formulation": problem.formulation} if problem.formulation else {})
+    like.document |= {"time_unit": problem.time_unit} if problem.time_unit else {}
     like.reader.files += problem.files
     return like
 
@@ -108,3 +110,11 @@ def _without_idle_hubs(rows: pd.DataFrame) -> pd.DataFrame:
         if (kept := needed | rows["series"].notna().to_numpy()).all():
             return rows
         rows = rows[kept]
+
+
+def problem_unit(draft: Draft) -> str | None:
+    """The unit of its lead times and costs: the key, or else that of a sites table that `fit` wrote."""
+    of_rows = {unit_named(cell) for cell in draft.rows.get("time_unit", pd.Series()).dropna().unique()}
+    if unit := stated_unit(draft.document, draft.origin) or (of_rows.pop() if len(of_rows) == 1 else None):
+        draft.document["time_unit"] = unit
+    return unit

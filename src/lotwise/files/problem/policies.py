@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,12 +14,12 @@ from lotwise.files.formats import workbooks
 from lotwise.files.formats.documents import looks_like_document, parse_document
 from lotwise.files.formats.text import Reader, harmless
 from lotwise.files.problem.sections import read_section
-from lotwise.files.values.names import with_known_names
+from lotwise.files.values.names import as_name, with_known_names
 from lotwise.formulations.contracts import DECISIONS
 from lotwise.formulations.errors import InputError, some, suggest
-from lotwise.formulations.inputs.column_checks import Complaints, check_numbers
+from lotwise.formulations.inputs.column_checks import Complaints, check_columns, check_numbers
 from lotwise.formulations.inputs.fields import NUMBER, POSITIVE
-from lotwise.formulations.inputs.problem import Policy, Problem, labels
+from lotwise.formulations.inputs.problem import PARTS, Policy, Problem, labels
 from lotwise.formulations.modelling.blocks import keys_of
 
 _EMBEDDED = re.compile(r'<script type="application/json" id="lotwise-result">(.*?)</script>', re.DOTALL)
@@ -45,22 +46,34 @@ def _rows_of_document(document: Mapping[str, Any], origin: str, reader: Reader) 
     )
 
 
-def policy_rows(source: Any, reader: Reader, known: Collection[str] = DECISIONS) -> tuple[pd.DataFrame, str]:
-    """The policy's rows, and what messages call it."""
-    if hasattr(source, "save"):
-        source = source.to_dict()
+def _document_of(source: object, reader: Reader) -> Mapping[str, Any] | None:
+    """None for a table."""
+    if hasattr(source, "save") and hasattr(source, "to_dict"):
+        return source.to_dict()
     if isinstance(source, Mapping):
-        return _rows_of_document(source, "policy", reader), "policy"
-    if isinstance(source, str | PathLike) and not workbooks.is_workbook(
-        data := reader.read_bytes(path := Path(source))
-    ):
-        text = reader.decode(data, path)
-        if embedded := _EMBEDDED.search(text):
-            return _rows_of_document(parse_document(embedded[1], path), str(path), reader), str(path)
-        if looks_like_document(text, path):
-            return _rows_of_document(parse_document(text, path), str(path), reader), str(path)
+        return source
+    if not isinstance(source, str | PathLike) or workbooks.is_workbook(data := reader.read_bytes(path := Path(source))):
+        return None
+    text = reader.decode(data, path)
+    if embedded := _EMBEDDED.search(text):
+        return parse_document(embedded[1], path)
+    return parse_document(text, path) if looks_like_document(text, path) else None
+
+
+class PolicyTable(NamedTuple):
+    """A policy as it was written, read once. `origin` is what messages call it."""
+
+    rows: pd.DataFrame
+    origin: str
+
+
+def policy_rows(source: object, reader: Reader, known: Collection[str] = (*DECISIONS, "pack_size")) -> PolicyTable:
+    if isinstance(source, PolicyTable):
+        return source
     origin = str(source) if isinstance(source, str | PathLike) else "policy"
-    return read_section(source, "policy", "the", Path(), known, reader), origin
+    if (document := _document_of(source, reader)) is not None:
+        return PolicyTable(_rows_of_document(document, origin, reader), origin)
+    return PolicyTable(read_section(source, "policy", "the", Path(), known, reader), origin)
 
 
 def matched_rows(
@@ -117,3 +130,37 @@ def read_policy(source: Any, problem: Problem, decisions: Sequence[tuple[str, st
         policy.setdefault(part, {})[name] = check_numbers(tables[part], name, rule, complaints)
     complaints.raise_any()
     return policy
+
+
+_TERMS = ("order_rule", "pack_size")
+
+
+def with_terms_of(source: object, problem: Problem, reader: Reader) -> Problem:
+    """The problem under the order rules and packs that the policy names, since its quantities mean nothing without."""
+    rows, origin = policy_rows(source, reader)
+    terms = {name: rule for name, rule in problem.schema.site_fields.items() if name in _TERMS and name in rows}
+    parts = [part for part in PARTS if len(problem.table(part)) and "order_rule" in problem.schema.fields(part)]
+    if not terms or not parts:
+        return problem
+    changed, complaints = {}, Complaints()
+    for part, matched in matched_rows(rows, problem, parts, origin, []).items():
+        table, given = problem.table(part), check_columns(matched, terms, complaints)
+        for name in terms:
+            own, theirs = table[name].to_numpy(), given[name].to_numpy()
+            said = pd.notna(theirs) & (theirs != "")
+            if (conflict := said & pd.notna(own) & (own != "") & (own != theirs)).any():
+                reader.notes.append(
+                    f"{origin}: its {name} differs from the problem's at {some(labels(table[conflict]))}, "
+                    "and was followed."
+                )
+            changed[part] = table = table.assign(**{name: np.where(said, theirs, own)})
+    complaints.raise_any()
+    return replace(problem, **changed)
+
+
+def items_not_solved(source: object, reader: Reader) -> list[str]:
+    """Those that a result lists beside its policy. A CSV file has no such list."""
+    if isinstance(source, str | PathLike) and workbooks.is_workbook(data := reader.read_bytes(path := Path(source))):
+        return [as_name(row[0]) for row in workbooks.sheets(data, path).get("Items not solved", ())][1:]
+    document = _document_of(source, reader) or {}
+    return [as_name(row.get("item")) for row in document.get("joint", document).get("failures", ())]

@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from lotwise.files.values.names import as_name
+from lotwise.files.values.time_units import ORDERS
 from lotwise.formulations.errors import InputError
 
-ORDERS = ("dmy", "mdy", "ymd")
 MONTH_NAMES = [
     "january",
     "february",

@@ -21,9 +21,9 @@ from lotwise.files.values.dates import (
     without_clock,
 )
 from lotwise.files.values.names import as_name
+from lotwise.files.values.time_units import UNITS
 from lotwise.formulations.errors import InputError
 
-UNITS = ("day", "week", "month", "quarter", "year")
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 
 
@@ -55,9 +55,33 @@ class Periods:
     week_zero: dict[int, int] = field(default_factory=dict)  # by year, where years and weeks have a column each
     first_month: int = 0  # where months have no year
     notes: tuple[str, ...] = ()
+    dates: Sequence[dt.date] = ()  # of each cell, where they are dates
+    own_unit: str = ""  # of the cells, where they are added up into longer periods
 
-    def number_of(self, given: object, option: str, last: bool) -> int:
-        """The period that an option names. Of a year or a month, it is the first or the `last`."""
+    def first_day(self, number: int) -> dt.date:
+        if self.unit in _MONTHS_IN:
+            year, month = divmod(number * _MONTHS_IN[self.unit], 12)
+            return dt.date(year, month + 1, 1)
+        return dt.date.fromordinal(number * (7 if self.unit == "week" else 1) + 1)
+
+    def number_at(self, date: dt.date) -> int:
+        return _index(date, self.unit)
+
+    def _wholly_within(self, date: dt.date, last: bool) -> int:
+        """The date's period, or the one further in if some of its cells lie beyond the date."""
+        number, own = _index(date, self.unit), self.own_unit
+        if not own:
+            return number
+        cells = (_index(day, own) for day, period in zip(self.dates, self.numbers, strict=True) if period == number)
+        if last:
+            return number - any(cell > _index(date, own) for cell in cells)
+        return number + any(cell < _index(date, own) for cell in cells)
+
+    def number_of(self, given: object, option: str, last: bool, whole: bool = True) -> int:
+        """The period that an option names. Of a year or a month, it is the first or the `last`.
+
+        With `whole`, a date within a week or a month does not let in that period's days on the far side of it.
+        """
         text = as_name(given)
         numbers = [int(group) for group in re.findall(r"[0-9]+", text)]
         if len(numbers) == 1 and numbers[0] in YEAR_AND_PART and self.unit != "period":
@@ -71,7 +95,7 @@ class Periods:
         if self.unit == "period" and (counted := COUNTED.fullmatch(text.lower())):
             return int(counted[1])
         if self.order and (date := _date_in(given if isinstance(given, dt.date) else text, numbers, self.order, last)):
-            return _index(date, self.unit)
+            return self._wholly_within(date, last) if whole else self.number_at(date)
         example = (
             "a date, such as 2025-03-31"
             if self.order
@@ -89,10 +113,7 @@ class Periods:
             return MONTH_NAMES[(number + self.first_month - 1) % 12].capitalize()
         if not self.order:
             return str(number)
-        if self.unit in _MONTHS_IN:
-            year, month = divmod(number * _MONTHS_IN[self.unit], 12)
-            return f"{year}-{month + 1:02}"
-        return str(dt.date.fromordinal(number * (7 if self.unit == "week" else 1) + 1))
+        return self.first_day(number).isoformat()[: 7 if self.unit in _MONTHS_IN else 10]
 
 
 def _date_in(given: Any, numbers: list[int], order: str, last: bool) -> dt.date | None:
@@ -142,7 +163,8 @@ def _of_dates(
     if UNITS.index(unit) < UNITS.index(own) or (own == "week" and unit != own):
         raise InputError(f"`every='{unit}'` does not fit a history by the {own}.")
     numbers = [_index(date, unit) for date in dates]
-    return Periods(numbers, unit, _partial(dates, own, unit), by_day and own not in _MONTHS_IN, order, notes=notes)
+    partial, by_day = _partial(dates, own, unit), by_day and own not in _MONTHS_IN
+    return Periods(numbers, unit, partial, by_day, order, notes=notes, dates=dates, own_unit=own * (own != unit))
 
 
 def _of_months(months: list[int]) -> Periods:
@@ -232,3 +254,12 @@ def periods_of_parts(
         "week" if weekly else "period",
         week_zero=zero,
     )
+
+
+def can_add_up(periods: Periods, unit: str) -> bool:
+    """Whether each of these periods lies within one of that longer unit."""
+    return bool(periods.dates) and periods.unit != "week" and UNITS.index(periods.unit) < UNITS.index(unit)
+
+
+def added_up(periods: Periods, unit: str) -> Periods:
+    return _of_dates(list(periods.dates), unit, periods.by_day, periods.order or "ymd")

@@ -1,4 +1,4 @@
-"""How much a site orders. The simulator, the replay of a history and the order list all use this one rule."""
+"""How much a site orders."""
 
 import math
 

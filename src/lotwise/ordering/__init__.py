@@ -1,0 +1,1 @@
+"""From a policy and today's stock to what is ordered now."""
