@@ -17,6 +17,7 @@ from lotwise.solvers.vectors.workspace import Workspace
 SAME_COST = 1e-6
 _BEFORE_DOUBTING = 40  # iterations
 _PATIENCE = 150  # iterations, the unit of what a run may take from an own start once a feasible policy is in hand
+Elsewhere = Callable[[Descent, Run], np.ndarray | None]  # from an optimum, a start that may lead to a better one
 OwnStart = Callable[[Workspace, np.ndarray, float], np.ndarray]  # from a point and a fill rate for the hubs
 
 
@@ -174,6 +175,7 @@ def solve_jointly(
     independent: bool = False,
     deadline: float = np.inf,
     own_start: OwnStart | None = None,
+    look_elsewhere: Elsewhere | None = None,
 ) -> Solution:
     """Solve from `start`, or else from the model's current point.
 
@@ -196,6 +198,12 @@ def solve_jointly(
         while found and len(tried) < starts:
             tried.append(next(others))
             found += _solved_within(patience, descent, tried[-1], known=found)
+        if found and look_elsewhere:
+            best = min(found, key=lambda run: run.objective)
+            if (better := look_elsewhere(descent, best)) is not None:
+                # It is at least as good at every site, so the runs that it beats are no further optima to warn of.
+                ended = _solved_within(patience, descent, better, near=True, duals=best.duals)
+                found = ended if ended and ended[0].objective < best.objective else found
         cause = f"Ipopt stopped without a solution after {descent.effort.iterations} iterations"
     except OutOfTimeError:
         cause = "The time limit passed before a solution was found"

@@ -18,6 +18,7 @@ from lotwise.formulations.models import (
     supply_tree,
 )
 from lotwise.formulations.models.refined import model as refined
+from lotwise.formulations.pyomo_types import Block
 from lotwise.solvers.heuristics import marginal_savings, network, production, single_site
 from lotwise.solvers.heuristics import redistribution as redistribution_heuristic
 from lotwise.solvers.heuristics import service_level as service_level_heuristic
@@ -108,3 +109,10 @@ def formulation_for(problem: Problem, asked: str | None) -> str:
     if offered or name != "paper":
         MODELS[problem.model].formulation(name)
     return name
+
+
+def built(problem: Problem, formulation: str) -> Block:
+    builder = MODELS[problem.model].formulation(formulation).build
+    model = builder(problem)
+    model.formulation, model.builder, model.start_is_stale = formulation, builder, False
+    return model

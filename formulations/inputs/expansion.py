@@ -27,6 +27,10 @@ class Expansion:
     def __deepcopy__(self, memo: dict[int, Any]) -> "Expansion":
         return self
 
+    def nodes(self, problem: Problem) -> np.ndarray:
+        """The node of each term."""
+        return self.terms["position"].to_numpy() + len(problem.sites) * (self.terms["part"] == "hubs").to_numpy()
+
 
 def _bounds_in_columns(problem: Problem) -> list[dict[str, object]]:
     written = {(limit.measure, limit.min) for limit in problem.constraints}
@@ -103,6 +107,13 @@ def least_among(expansions: Iterable[Expansion], part: str, count: int, measure:
     return least
 
 
-def least_of(problem: Problem, part: str, measure: str) -> np.ndarray:
-    expansions = (expand(limit, problem) for limit in limits_of(problem) if limit.measure == measure)
+def least_of(problem: Problem, part: str, measure: str, each_only: bool = False) -> np.ndarray:
+    limits = (limit for limit in limits_of(problem) if limit.measure == measure)
+    expansions = (expand(limit, problem) for limit in limits if limit.over == "each" or not each_only)
     return least_among(filter(None, expansions), part, len(problem.table(part)), measure)
+
+
+def expansions_of(problem: Problem, with_goal: bool = False) -> list[Expansion]:
+    """Every constraint that covers anything. `with_goal` adds the mean that is to be made as high as it can."""
+    goal = [problem.most_service] if with_goal and problem.most_service else []
+    return [expansion for limit in (*limits_of(problem), *goal) if (expansion := expand(limit, problem))]

@@ -75,6 +75,8 @@ class Problem:
     rejected: Mapping[str, str] = field(default_factory=dict)  # items left out, with the cause
     formulation: str | None = None  # the file's own choice
     time_unit: str | None = None  # such as "week", where the problem says
+    nobody_waits_on_purpose: bool = False  # so that no reorder point is under −1
+    most_service: "Limit | None" = None  # a mean fill rate to make as high as can be, in place of the least cost
 
     def __repr__(self) -> str:
         items = f", {len(self.items):,} items" if "item" in self.sites else ""
@@ -160,6 +162,12 @@ class Problem:
             for table in (self.sites, self.hubs)
         ]
         return np.nan_to_num(np.concatenate(cells), nan=absent)
+
+    def with_columns(self, **by_node: np.ndarray) -> "Problem":
+        count = len(self.sites)
+        sites = self.sites.assign(**{name: values[:count] for name, values in by_node.items()})
+        hubs = self.hubs.assign(**{name: values[count:] for name, values in by_node.items()})
+        return replace(self, sites=sites, hubs=hubs if len(hubs) else self.hubs)
 
     def by_node(self, name: str, absent: float = 0.0) -> np.ndarray:
         return np.concatenate([self.given(part, name, absent) for part in PARTS])
@@ -263,3 +271,10 @@ def policy_for(policy: Policy, problem: Problem, items: Sequence[str]) -> Policy
 def decisions(policy: Policy, name: str) -> np.ndarray:
     """One of a policy's decisions, for each node."""
     return np.concatenate([policy[part][name] for part in PARTS if part in policy])
+
+
+def policy_of(problem: Problem, quantity: np.ndarray, point: np.ndarray) -> Policy:
+    """From a Q and an r for each node."""
+    rows = {"sites": slice(len(problem.sites)), "hubs": slice(len(problem.sites), None)}
+    parts = [part for part in PARTS if len(problem.table(part))]
+    return {part: {"order_quantity": quantity[rows[part]], "reorder_point": point[rows[part]]} for part in parts}

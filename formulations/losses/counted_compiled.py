@@ -153,7 +153,7 @@ def _system_ends(rows: np.ndarray, first: int) -> int:
 
 @compiled
 def measure(kind: int, rows: np.ndarray) -> np.ndarray:
-    """`rows` has the arguments of `counted.exact`. Neighbours that differ only in r and Q share their tables."""
+    """`rows` has the fields of `counted.Counted`. Neighbours that differ only in r and Q share their tables."""
     out, last = _filled(rows.shape[1], 1.0), rows.shape[1] * 0
     slope = 1.0 if kind in (BACKLOG, BEYOND) else 0.0
     while last < len(out):

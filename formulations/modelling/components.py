@@ -28,6 +28,14 @@ Key = Hashable  # a site's name, or (item, name)
 Rule = Callable[["Row"], Expression]
 
 
+class Formulas(dict[str, Rule]):
+    """As a decorator, it collects functions of a `Row` under their own names."""
+
+    def __call__(self, rule: Rule) -> Rule:
+        self[rule.__name__] = rule
+        return rule
+
+
 class Rows:
     """The keys of a block's rows, in order."""
 

@@ -2,9 +2,10 @@
 
 import pyomo.environ as pyo
 
+from lotwise.formulations.inputs.expansion import expand
 from lotwise.formulations.inputs.problem import Problem
 from lotwise.formulations.modelling.components import gathered
-from lotwise.formulations.modelling.constraints import add_constraints
+from lotwise.formulations.modelling.constraints import add_constraints, bodies_of
 from lotwise.formulations.pyomo_types import Block
 
 
@@ -23,4 +24,7 @@ def compose(problem: Problem, sites: Block, hubs: Block = None) -> Block:
     model.total_cost = pyo.Expression(expr=sum(block.total_cost for block in blocks))
     model.objective = pyo.Objective(expr=model.total_cost)
     add_constraints(model, problem)
+    if problem.most_service and (service := expand(problem.most_service, problem)):
+        model.objective.set_value(bodies_of(model, service)[0])
+        model.objective.sense = pyo.maximize
     return model

@@ -9,7 +9,7 @@ from lotwise.formulations.modelling.components import Formula
 from lotwise.formulations.pyomo_types import Block, Expression
 
 
-def _bodies(model: Block, expansion: Expansion) -> list[Expression]:
+def bodies_of(model: Block, expansion: Expansion) -> list[Expression]:
     terms = expansion.terms
     members: list[Expression] = []
     for part, rows in terms.groupby("part", sort=False):
@@ -38,7 +38,7 @@ def _bounded(low: float, body: Expression, high: float) -> Expression:
 
 
 def rows_of(model: Block, expansion: Expansion) -> dict[int, Expression]:
-    rows = zip(expansion.rows["min"].tolist(), _bodies(model, expansion), expansion.rows["max"].tolist(), strict=True)
+    rows = zip(expansion.rows["min"].tolist(), bodies_of(model, expansion), expansion.rows["max"].tolist(), strict=True)
     return {k: _bounded(*row) for k, row in enumerate(rows)}
 
 

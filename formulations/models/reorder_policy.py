@@ -22,9 +22,16 @@ from lotwise.formulations.modelling.components import Link, Rule, where
 from lotwise.formulations.models.supply_tree import INPUTS, own_customers
 from lotwise.formulations.pyomo_types import Block
 
+_SHARE_OF_A_PERIOD = 0.1
 POLICY_MEASURES: Mapping[str, Rule] = {
     "safety_stock": lambda s: s.reorder_point - s.mu,
     "max_stock": lambda s: s.order_quantity + s.reorder_point,
+}
+CHARGED_ON = {  # for each kind of cost, its price and the measure that this is paid on
+    "ordering": ("order_cost", "order_rate"),
+    "holding": ("holding_cost", "average_stock"),
+    "backorder": ("backorder_cost", "backorders"),
+    "lost_sale": ("lost_sale_cost", "lost_sales"),
 }
 COSTS: Mapping[str, Rule] = {
     "ordering": lambda s: s.order_cost * s.order_rate,
@@ -36,7 +43,10 @@ COSTS: Mapping[str, Rule] = {
 
 def economic_quantity(table: pd.DataFrame) -> np.ndarray:
     D, A, h = columns(table, "demand_mean", "order_cost", "holding_cost")
-    return np.sqrt(2 * A * D / h)
+    if "review_period" not in table:
+        return np.sqrt(2 * A * D / h)
+    # Where orders cost nothing it would be 0, and many sizes are measured against it.
+    return np.where(A > 0, np.sqrt(2 * A * D / h), _SHARE_OF_A_PERIOD * D * columns(table, "review_period")[0])
 
 
 def policy_block(

@@ -14,7 +14,7 @@ INPUTS = {
     "demand_mean": POSITIVE,  # D
     "demand_sd": NOT_NEGATIVE,  # S
     "lead_time": NOT_NEGATIVE,  # l
-    "order_cost": POSITIVE,  # A
+    "order_cost": NOT_NEGATIVE,  # A
     "holding_cost": POSITIVE,  # h
     "backorder_cost": NOT_NEGATIVE,  # π
     "lost_sale_cost": NOT_NEGATIVE,  # P
@@ -30,6 +30,7 @@ _ORDERING = {
     "order_rule": one_of("batch", "up-to"),
     "min_order_quantity": NOT_NEGATIVE.optional(),
     "target_fill_rate": FRACTION.optional(),
+    "holding_rate": POSITIVE.optional(),  # yearly, of unit_cost; it gives holding_cost
 }
 # What `fit` learns of how far a history's estimates can be trusted; see docs/uncertainty.md.
 UNCERTAINTY = {
@@ -55,6 +56,11 @@ def pooled_demand(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     """D₀ = ΣD and S₀ = √ΣS² over each hub's own customers and all those below it."""
     (D, S), own = columns(problem.sites, "demand_mean", "demand_sd"), own_customers(problem)
     return problem.tree.totals(D, own["demand_mean"]), np.sqrt(problem.tree.totals(S * S, own["demand_sd"] ** 2))
+
+
+def flows(problem: Problem) -> np.ndarray:
+    """The mean demand that passes through each node."""
+    return np.append(problem.given("sites", "demand_mean"), pooled_demand(problem)[0] if len(problem.hubs) else [])
 
 
 def as_sites(problem: Problem, part: str) -> pd.DataFrame:
@@ -91,6 +97,8 @@ def _faults(problem: Problem) -> Iterator[Fault]:
         yield Fault("hubs", stray, "demand_mean", "must be above 0 where there is a demand_sd")
     for part in parts_of(problem):
         spread, mean = columns(problem.table(part), "lead_time_sd", "lead_time")
+        free = (problem.given(part, "order_cost") == 0) & (problem.given(part, "review_period") == 0)
+        yield Fault(part, free, "order_cost", "must be greater than 0, not 0, unless there is a review_period")
         yield Fault(part, spread > mean, "lead_time_sd", "must not exceed lead_time")
         if np.isfinite(rate := problem.given(part, "production_rate", np.inf)).any():
             whose = "demand_mean" if part == "sites" else "the demand of this site and all below it"

@@ -19,6 +19,7 @@ from lotwise.solvers.bridge.templates import Step
 from lotwise.solvers.bridge.variables import Variables
 
 _NO_LEAVES = np.empty((0, 0))
+RowFunction = Callable[[np.ndarray, np.ndarray, Sequence[np.ndarray]], list[np.ndarray]]  # of x, rows and values
 
 
 class Program:
@@ -85,6 +86,26 @@ class Program:
         columns = [(each[:, None] * count + np.arange(count)).ravel() for each in self.columns]
         kernel, compiled = self._kernel(tuple(outputs), 0)
         return kernel.bind(Leaves(columns, [each.repeat(count) for each in self.data], self.functions), compiled)
+
+    def compile_for_rows(self, outputs: Sequence[int], given: Sequence[int]) -> RowFunction:
+        """The values alone, at any rows of one block. The `given` nodes are variables that take values of their own."""
+        kernel, compiled = self._kernel(tuple(outputs), 0)
+        used = [self.graph.nodes[node] for node in self.graph.reachable(outputs)]
+        variables, data = ({leaf for operation, leaf, _ in used if operation == kind} for kind in ("var", "data"))
+        own = [self.graph.nodes[node][1] for node in given]
+
+        def evaluate(x: np.ndarray, rows: np.ndarray, values: Sequence[np.ndarray]) -> list[np.ndarray]:
+            columns = [each[rows] if leaf in variables else each for leaf, each in enumerate(self.columns)]
+            for k, leaf in enumerate(own):
+                columns[leaf] = len(x) + k * len(rows) + np.arange(len(rows))
+            numbers = [each[rows] if leaf in data else each for leaf, each in enumerate(self.data)]
+            with np.errstate(all="ignore"):
+                found = next(
+                    kernel.bind(Leaves(columns, numbers, self.functions), compiled)(np.concatenate([x, *values]))
+                )
+            return [np.broadcast_to(column, len(rows)) for column in found]
+
+        return evaluate
 
     def _kernel(self, outputs: tuple[int, ...], order: int) -> tuple[Kernel, bool]:
         """The kernel, and whether to run it in compiled loops."""

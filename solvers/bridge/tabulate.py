@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from lotwise.formulations.modelling.components import Formula, Total
-from lotwise.solvers.bridge.program import Program
+from lotwise.solvers.bridge.program import Program, RowFunction
 from lotwise.solvers.bridge.shapes import Walker
 from lotwise.solvers.bridge.variables import Variables
 
@@ -29,6 +29,11 @@ class Tabulators:
     def __init__(self, variables: Variables, read: Program | None = None) -> None:
         self._walker = Walker(variables, _no_lifting)
         self._program = read.fork() if read else Program(variables, self._walker)
+
+    def for_rows(self, components: Sequence[Any], given: Sequence[Any]) -> RowFunction:
+        """For trying values of the `given` variables at any rows, each as often as wanted. No formula may be edited."""
+        outputs, variables = ([self._program.family(each) for each in group] for group in (components, given))
+        return self._program.compile_for_rows(outputs, variables)
 
     def of(self, components: Sequence[Any]) -> Callable[[np.ndarray], list[np.ndarray]]:
         """A function of x."""

@@ -69,6 +69,15 @@ class States:
             x = self._substituted(x)
         return x
 
+    def substituted_until_settled(self, x: np.ndarray, tolerance: float) -> np.ndarray:
+        """For many separate networks at once, where one that swings must not hold up the others."""
+        x = self.roughly_settled(x)
+        for _ in range(_MOST_SUBSTITUTIONS if len(self._columns) else 0):
+            before, x = x[self._columns], self._substituted(x)
+            if not (np.abs(x[self._columns] - before) > tolerance * (np.abs(before) + tolerance)).any():
+                break
+        return x
+
     def settled(self, x: np.ndarray) -> np.ndarray:
         x = self.roughly_settled(x)
         if not len(self._columns) or len(self._space.states) == 1:

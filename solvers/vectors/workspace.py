@@ -11,6 +11,7 @@ from lotwise.formulations.inputs.problem import Policy
 from lotwise.formulations.pyomo_types import Block, Component
 from lotwise.solvers.bridge.ipopt import Scale
 from lotwise.solvers.bridge.nlp import Nlp
+from lotwise.solvers.bridge.program import RowFunction
 from lotwise.solvers.bridge.tabulate import Tabulators
 from lotwise.solvers.bridge.variables import Variables
 from lotwise.solvers.vectors.states import Name, States
@@ -53,10 +54,19 @@ class Workspace:
     def tabulate(self, names: Sequence[Name], x: np.ndarray) -> list[np.ndarray]:
         key = tuple(names)
         if key not in self._tables:
-            if self._tabulators is None:
-                self._tabulators = Tabulators(self.variables, self.nlp.reading.program if self.has_nlp else None)
-            self._tables[key] = self._tabulators.of([self.component(name) for name in names])
+            self._tables[key] = self._reader().of([self.component(name) for name in names])
         return self._tables[key](x)
+
+    def _reader(self) -> Tabulators:
+        if self._tabulators is None:
+            self._tabulators = Tabulators(self.variables, self.nlp.reading.program if self.has_nlp else None)
+        return self._tabulators
+
+    def at_other_policies(self, part: str, names: Sequence[str]) -> RowFunction:
+        """These components at any rows, each under a Q and an r of its own, with the states as they are in x."""
+        block = self.parts[part]
+        decisions = [block.component(name) for name in block.roles.decisions]
+        return self._reader().for_rows([block.component(name) for name in names], decisions)
 
     def item_costs(self, x: np.ndarray) -> np.ndarray:
         costs = zip(self.parts, self.tabulate([(part, "cost") for part in self.parts], x), strict=True)

@@ -174,4 +174,10 @@ def whole_unit_columns(problem: Problem, tables: Tables, part: str) -> dict[str,
         at_stake = at_stake + batching
     weight = whole * (1 - _ramp(at_stake, _COUNTED_UP_TO, _SMOOTH_FROM))
     counted = weight if part == "sites" else weight * (period == 0) * ~problem.sells(part)
-    return {"half": weight / 2, "counted": counted, "counted_flow": counted * (period == 0)}
+    may_be_unstocked = 1.0 * (columns(table, "backorder_fraction")[0] < 1) * (part == "sites")
+    return {
+        "half": weight / 2,
+        "counted": counted,
+        "counted_flow": counted * (period == 0),
+        "may_be_unstocked": may_be_unstocked,
+    }

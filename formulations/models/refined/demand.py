@@ -38,7 +38,7 @@ def on_time_or_late(s: Row, time: Expression, measure: Callable[[Demand], Expres
     """The mean of a measure over orders that the supplier holds up and orders that it does not."""
 
     def mixed() -> Expression:
-        chance, late = s.supplier.wait_probability, over(s, time + s.supplier.held_up, s.supplier.wait_sd)
+        chance, late = s.chance_held_up, over(s, time + s.time_held_up, s.supplier.wait_sd)
         when_on_time = measure(over(s, time)._replace(head_start=-chance * s.less_urgent))
         when_late = measure(late._replace(head_start=(1 - chance) * s.less_urgent))
         return when_on_time + chance * (when_late - when_on_time)
@@ -71,7 +71,7 @@ def over_time(s: Row, power: int, demand: Demand, raised: Expression = 0.0) -> E
 
     def between_reviews() -> Expression:
         low, high = s.lowest + raised, s.highest + raised
-        return (loss(s, power + 1, low, demand) - loss(s, power + 1, high, demand)) / ((power + 1) * s.range)
+        return (loss(s, power + 1, low, demand) - loss(s, power + 1, high, demand)) / ((power + 1) * s.swept_width)
 
     return blend(s.swept, lambda: after_review(s, power, demand, raised), between_reviews)
 

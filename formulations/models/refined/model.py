@@ -20,20 +20,22 @@ from lotwise.formulations.modelling.blocks import (
 )
 from lotwise.formulations.modelling.components import Rule
 from lotwise.formulations.modelling.compose import compose
-from lotwise.formulations.models.refined import data, site, supply
+from lotwise.formulations.models.least_points import least_points
+from lotwise.formulations.models.refined import data, position, site, supply
 from lotwise.formulations.models.reorder_policy import COSTS, POLICY_MEASURES, join, policy_block
 from lotwise.formulations.models.supply_tree import DEMAND_DETAIL, pooled_demand, tables_of
 from lotwise.formulations.pyomo_types import Block
 
 
 def _block(problem: Problem, tables: data.Tables, part: str, **measures: Rule) -> Block:
-    table = tables[part]
+    table, lowest = tables[part], data.lowest_points(problem, tables, part)
     block = policy_block(
         table,
         problem.given(part, "production_rate"),
         data.least_quantities(problem, tables, part),
-        data.lowest_points(problem, tables, part),
+        np.maximum(lowest, least_points(problem, part)),
     )
+    block.roles.lowest["reorder_point"] = lowest
     options = [
         name for name in ("lead_time_sd", "review_period", *DEMAND_DETAIL) if name in problem.schema.fields(part)
     ]
@@ -45,8 +47,8 @@ def _block(problem: Problem, tables: data.Tables, part: str, **measures: Rule) -
     add_losses(block, is_gamma(table, default=True), *POWERS, compiled=True)
     for kind in counted.KINDS:
         block.add_component(f"exact_{kind}", Hook(partial(counted.exact, kind), compiled=True))
-    add_formulas(block, **site.FORMULAS)
-    add_measures(block, **{**POLICY_MEASURES, **site.MEASURES, **measures})
+    add_formulas(block, **position.formula, **site.formula)
+    add_measures(block, **{**POLICY_MEASURES, **site.measure, **measures})
     add_costs(block, COSTS)
     return block
 

@@ -70,7 +70,7 @@ WAITS: Mapping[str, Rule] = {
     ),
     "implied_wait_probability": lambda w: (
         blend(w.counted_flow, lambda: w.chance_ahead, lambda: w.full_unmet)
-        * blend(w.loses_sales, lambda: 1.0, lambda: w.surviving / w.weight)
+        * blend(w.loses_sales, lambda: 1.0, lambda: w.surviving_share / w.total_weight)
     ),
     "implied_late_wait": lambda w: w.delay / (w.implied_wait_probability + _NEVER),
     "implied_wait_sd": lambda w: w.implied_late_wait * (w.wait_variation**2 + 1e-6) ** 0.25,

@@ -24,6 +24,7 @@ from lotwise.cli.options import (
 )
 from lotwise.files.formats.text import Reader
 from lotwise.files.history.options import HistoryOptions
+from lotwise.files.problem.target_options import Targets
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -47,7 +48,7 @@ def _root(
 
 
 @app.command()
-@flags_for(Reader)
+@flags_for(Reader, Targets)
 def solve(
     context: typer.Context,
     problem: ProblemFile,
@@ -71,8 +72,12 @@ def solve(
             scheduler=scheduler,
             progress=job.progress,
             time_limit=time_limit,
+            **job.given(Targets),
         )
-        if job.report.method == "joint" and any(path.suffix.lower() == ".html" for path in job.out):
+        compared = (
+            job.report.method == "joint" and not job.report.solved_by_prices and not Targets(**job.given(Targets)).given
+        )
+        if compared and any(path.suffix.lower() == ".html" for path in job.out):
             from lotwise.planning.cost_planner import CostPlanner
             from lotwise.planning.workers import Pool
 
@@ -155,7 +160,7 @@ def simulate(
 
 
 @app.command()
-@flags_for(Reader)
+@flags_for(Reader, Targets)
 def sweep(
     context: typer.Context,
     problem: ProblemFile,
@@ -173,7 +178,13 @@ def sweep(
     """Solve at each value of an input or of a constraint's bound."""
     with job_of(context) as job:
         job.report = lotwise.sweep(
-            job.problem, vary, formulation=formulation, integer=integer, starts=starts, progress=job.progress
+            job.problem,
+            vary,
+            formulation=formulation,
+            integer=integer,
+            starts=starts,
+            progress=job.progress,
+            **job.given(Targets),
         )
 
 
@@ -217,7 +228,7 @@ def fit(
 
 
 @app.command()
-@flags_for(HistoryOptions, Reader)
+@flags_for(HistoryOptions, Reader, Targets)
 def backtest(
     context: typer.Context,
     problem: ProblemFile,
@@ -240,6 +251,7 @@ def backtest(
             workers=workers,
             progress=job.progress,
             **job.given(HistoryOptions),
+            **job.given(Targets),
             **job.given(Reader),
         )
 

@@ -109,7 +109,7 @@ def replayed(
         baseline_unmet=plain.periods["unmet"], baseline_average_stock=plain.periods["average_stock"]
     )
     periods.insert(0, "period", [history.periods.label(first + k) for k in range(len(periods))])
-    weights = np.concatenate([problem.given(part, "demand_mean")[problem.sells(part)] for part in PARTS])
+    weights = (problem.by_node("demand_mean") * replayer.accounts.weights)[problem.selling]
     counted = np.concatenate([sites["periods"], warehouses.get("periods", [])]) > 0
     predicted = np.concatenate([sites["predicted_cost"], warehouses.get("predicted_cost", [])])[counted].sum()
     promised = np.average(sites["promised_fill_rate"], weights=weights * counted[: len(sites)])

@@ -7,21 +7,13 @@ from lotwise.formulations.contracts import CostKind
 from lotwise.formulations.errors import ConvergenceError
 from lotwise.formulations.inputs.problem import Policy, Problem
 from lotwise.formulations.modelling.edits import count_whole_units, counts_exactly
-from lotwise.formulations.pyomo_types import Block
 from lotwise.reports.result import Result, identity
 from lotwise.solvers.bridge.ipopt import Scale
-from lotwise.solvers.models import MODELS
+from lotwise.solvers.models import MODELS, built
 from lotwise.solvers.vectors.constraint_table import constraint_table
 from lotwise.solvers.vectors.workspace import Workspace
 
 _ROUNDING_IN_A_RATE = 1e-6
-
-
-def built(problem: Problem, formulation: str) -> Block:
-    builder = MODELS[problem.model].formulation(formulation).build
-    model = builder(problem)
-    model.formulation, model.builder, model.start_is_stale = formulation, builder, False
-    return model
 
 
 def workspace_for(problem: Problem, formulation: str) -> Workspace:

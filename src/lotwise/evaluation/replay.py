@@ -39,7 +39,7 @@ class Accounts:
 
     def __init__(self, problem: Problem, counted: np.ndarray, period: float, weights: np.ndarray | None = None) -> None:
         self._problem, self._counted, self._period = problem, counted, period
-        self._weights = problem.selling * (1.0 if weights is None else weights)
+        self.weights = problem.selling * (1.0 if weights is None else weights)
         self._unit_cost = problem.own_column("unit_cost")
         self.periods_counted = counted.sum(axis=0)
 
@@ -64,7 +64,7 @@ class Accounts:
         if not np.isnan(self._unit_cost).all():
             rows["stock_value"] = rates["stock_area"] * self._unit_cost
             periods["stock_value"] = tallies["stock_area"] @ np.nan_to_num(self._unit_cost)
-        wanted, met = (float(tallies[name].sum(axis=0) @ self._weights) for name in ("demand", "filled"))
+        wanted, met = (float(tallies[name].sum(axis=0) @ self.weights) for name in ("demand", "filled"))
         by_kind = {kind: float(cost.sum()) for kind, cost in costs.items()} | (more_costs or {})
         return Delivered(pd.DataFrame(rows), pd.DataFrame(periods), by_kind, met / wanted if wanted else np.nan)
 

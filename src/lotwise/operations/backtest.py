@@ -16,6 +16,8 @@ from lotwise.files.options import keywords_for
 from lotwise.files.problem.assembly import Source
 from lotwise.files.problem.drafts import read_draft
 from lotwise.files.problem.fitted_demand import draft_of, listed_names, problem_unit, with_demand
+from lotwise.files.problem.target_options import Targets
+from lotwise.files.problem.targets import demand_weights, with_targets
 from lotwise.files.values.names import column_name
 from lotwise.files.values.time_units import length_of
 from lotwise.formulations.contracts import Method
@@ -28,7 +30,7 @@ from lotwise.reports.backtest import Backtest
 from lotwise.solvers.models import MODELS, formulation_for
 
 
-@keywords_for(layout=HistoryOptions, reader=Reader)
+@keywords_for(layout=HistoryOptions, reader=Reader, targets=Targets)
 def backtest(
     problem: Source,
     history: Any,
@@ -41,6 +43,7 @@ def backtest(
     workers: int | None = None,
     progress: Progress | None = None,
     reader: Reader,
+    targets: Targets,
 ) -> Backtest:
     """Fit on the periods up to `split` (default: the first half), solve, and replay the rest.
 
@@ -66,6 +69,7 @@ def backtest(
         raise InputError(
             f"backtest replays reorder points and order quantities, which the {problem.model} model does not choose."
         )
+    problem = with_targets(problem, targets)
     planner, reader.notes = CostPlanner(problem, formulation_for(problem, formulation)), list(problem.notes)
     if policy is None:
         policy = planner.solve(Settings(Method.JOINT, planner.formulation, integer), Pool(workers), progress)
@@ -74,7 +78,8 @@ def backtest(
     given.exit_status = given.exit_status or getattr(policy, "exit_status", 0)
     sales = sales_of(lines, [], whole_lives=True, zeros_implied=known.zeros_implied)
     sales.first = known.first  # a series is not on sale before its launch
-    replayer = Replayer(given.problem, sales, first, last, length_of(lines.periods.unit, problem.time_unit))
+    weights = demand_weights(given.problem, targets) if targets.given or targets.weigh_by else None
+    replayer = Replayer(given.problem, sales, first, last, length_of(lines.periods.unit, problem.time_unit), weights)
     result = replayed(given, replayer, planner.formulation, lines, last_fitted if first > last_fitted else None, first)
     warnings = [*sales_left_out(given.problem, sales, first), *caveats(result, given.problem), *reader.notes]
     result.warnings, result._inputs = list(dict.fromkeys(warnings)), tuple(reader.files)

@@ -4,17 +4,21 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
 from lotwise.evaluation.prediction import workspace_for
+from lotwise.files.options import keywords_for
 from lotwise.files.problem.assembly import Source
+from lotwise.files.problem.target_options import Targets
+from lotwise.files.problem.targets import with_targets
 from lotwise.formulations.pyomo_types import Block
 from lotwise.operations.load import load
 from lotwise.planning.one_model import first_point
 from lotwise.solvers.models import formulation_for
 
 
-def build_model(problem: Source, *, formulation: str | None = None) -> Block:
+@keywords_for(targets=Targets)
+def build_model(problem: Source, *, formulation: str | None = None, targets: Targets) -> Block:
     """The problem as an ordinary Pyomo `ConcreteModel`, started near its optimum, for you to add to.
 
-    Each measure is a component indexed by site name, or by (item, name).
+    Each measure is a component indexed by site name, or by (item, name). The targets are as in `solve`.
 
     >>> import lotwise, tomllib, pyomo.environ as pyo
     >>> model = build_model(tomllib.loads(lotwise.example("two-echelon")))
@@ -22,7 +26,7 @@ def build_model(problem: Source, *, formulation: str | None = None) -> Block:
     >>> round(lotwise.solve(model).sites["max_stock"][0].item())
     50
     """
-    problem = load(problem)
+    problem = with_targets(load(problem), targets)
     with PauseGC():
         space = workspace_for(problem, formulation_for(problem, formulation))
         x, _ = first_point(space, space.variables.values())

@@ -8,14 +8,16 @@ import pandas as pd
 
 from lotwise.files.formats.text import Reader
 from lotwise.files.options import keywords_for
-from lotwise.files.problem.policies import policy_rows
+from lotwise.files.problem.policies import items_not_solved, policy_rows
 from lotwise.files.stock_systems.reorder_rules import SYSTEMS, plain_numbers
 from lotwise.files.values.names import as_name
 from lotwise.formulations.errors import InputError, some, suggest
 from lotwise.formulations.inputs.column_checks import Complaints, check_columns
 from lotwise.formulations.inputs.fields import NOT_NEGATIVE, NUMBER, POSITIVE, one_of
-from lotwise.formulations.inputs.problem import labels
+from lotwise.formulations.inputs.problem import Problem, labels, policy_of, supplier_positions
+from lotwise.formulations.models.supply_tree import NETWORK
 from lotwise.reports.export import Export
+from lotwise.solvers.rules.stopping import stopping_warnings
 
 _COLUMNS = {
     "order_quantity": POSITIVE,
@@ -76,6 +78,33 @@ def _rules(rows: pd.DataFrame, item: str) -> pd.DataFrame:
     return pd.DataFrame({"item": rows.get("item", item), "name": rows["name"]} | columns)
 
 
+def _stopping(rows: pd.DataFrame) -> list[str]:
+    """A policy says who supplies whom, and a result also shows where customers leave. Else they might anywhere."""
+    table = rows.assign(item=rows.get("item", ""))
+    if "supplied_by" in rows:
+        table["supplied_by"] = rows["supplied_by"].map(as_name)
+    else:
+        transfers = _sources(rows) == "Transfer"
+        table["supplied_by"] = table["item"].map(table[~transfers].groupby("item")["name"].first()).where(transfers, "")
+    is_hub = np.isin(np.arange(len(rows)), supplier_positions(table, table))
+    lost, waiting = (
+        pd.to_numeric(rows.get(name, pd.Series(np.nan, rows.index)), errors="coerce")
+        for name in ("lost_sales", "backorders")
+    )
+    all_leave = (lost.fillna(1.0 * ~is_hub) > 0) & ~(waiting > 0)
+    unknown = lost[~is_hub].isna().any()
+    sells = ~is_hub | all_leave | (rows.get("role", "") == "site")
+    table = table.assign(backorder_fraction=1.0 * ~all_leave, demand_mean=1.0 * sells)
+    problem = Problem("network", NETWORK, table[~is_hub], table[is_hub])
+    policy = policy_of(
+        problem, *(np.append(table[name][~is_hub], table[name][is_hub]) for name in ("order_quantity", "reorder_point"))
+    )
+    return [
+        ("If sales are lost when a shelf is empty: " if unknown else "") + text
+        for text in stopping_warnings(problem, policy)
+    ]
+
+
 def _inexact(rows: pd.DataFrame, rules: pd.DataFrame, own: dict[str, pd.Series], title: str) -> Iterator[str]:
     causes = {
         "The order quantity is not in whole units or packs, and was rounded; solve with --integer instead": (
@@ -126,6 +155,11 @@ def export(
             f"`version=` must be from {system.versions[0]} to {system.versions[-1]} for {system.title}, not {version}."
         )
     rows = _checked_rows(policy, item, reader).reset_index(drop=True)
+    if unsolved := items_not_solved(policy, reader.afresh()):
+        reader.notes.append(
+            f"There are no rules for {len(unsolved):,} items that were not solved: {some(unsolved, 10)}."
+        )
+    reader.notes += _stopping(rows)
     if "item" not in rows and item is None:
         reader.notes.append("The policy names no item, so the file says 'item'. Give the product's name with --item.")
     table, own = system.write(rules := _rules(rows, item or "item"), version)

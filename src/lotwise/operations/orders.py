@@ -9,13 +9,12 @@ from lotwise.files.formats.text import Reader
 from lotwise.files.history.forecasts import read_forecast
 from lotwise.files.options import keywords_for
 from lotwise.files.problem.policies import policy_rows, read_policy, with_terms_of
-from lotwise.files.problem.unused import ONLY_FOR_VALUE
 from lotwise.files.stock_systems.stock_lists import read_stock
 from lotwise.files.values.time_units import DAYS_IN
 from lotwise.formulations.contracts import Method
 from lotwise.formulations.errors import InputError
 from lotwise.formulations.inputs.problem import Problem, decisions
-from lotwise.formulations.models.supply_tree import parts_of, tables_of
+from lotwise.formulations.models.supply_tree import flows, parts_of
 from lotwise.ordering.order_list import order_list, shipped_now
 from lotwise.planning.one_model import Settings
 from lotwise.planning.planners import planner_for
@@ -47,8 +46,7 @@ def _moved_points(
 
 def _for_people(problem: Problem, rows: pd.DataFrame) -> pd.DataFrame:
     """Sites that are out come first. Then comes the one that runs out longest before an order could arrive."""
-    rate = np.concatenate([table["demand_mean"].to_numpy(float) for table in tables_of(problem).values()])
-    cover = (rows["on_hand"] - rows["backorders"]) / rate
+    cover = (rows["on_hand"] - rows["backorders"]) / flows(problem)
     rows = rows.assign(cover=cover.clip(lower=0), stocked=cover > 0, slack=cover - problem.by_node("lead_time"))
     if problem.time_unit:
         rows["days_of_cover"] = rows["cover"] * DAYS_IN[problem.time_unit]
@@ -118,7 +116,7 @@ def orders(
     return Orders(
         orders=sites[sites["quantity"] > 0].reset_index(drop=True),
         sites=sites,
-        warnings=[note for note in dict.fromkeys([*reader.notes, *notes]) if note != ONLY_FOR_VALUE],
+        warnings=list(dict.fromkeys([*reader.notes, *notes])),
         _inputs=(*problem.files, *reader.files),
         exit_status=exit_status,
     )

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from lotwise.files.options import keywords_for
+from lotwise.files.problem.target_options import Targets
 from lotwise.formulations.contracts import Method
 from lotwise.formulations.errors import InputError, suggest
 from lotwise.planning.one_model import Settings
@@ -20,6 +22,7 @@ def deadline_after(time_limit: float | None) -> float:
     return time() + (time_limit or np.inf)
 
 
+@keywords_for(targets=Targets)
 def solve(
     problem: Any,
     *,
@@ -32,12 +35,14 @@ def solve(
     scheduler: str | None = None,
     progress: Progress | None = None,
     time_limit: float | None = None,
+    targets: Targets,
 ) -> Result:
     """The best policy for a problem, for anything that `load` takes, or for a model from `build_model`.
 
     `method` is "joint" or "heuristic", and `formulation` "paper" or "refined". By default it is the
     problem's own, else "refined" where an input needs it, else "paper". `integer` asks for whole units and packs,
     `starts` sets how many starting points are tried, and `options` go to Ipopt.
+    `fill_rate`, `weigh_by`, `floor` and `budget` set targets for the whole catalogue.
     Independent items run on `workers` processes or at a Dask `scheduler`, calling `progress(done, total)`.
     After `time_limit` seconds it returns the best feasible policy so far, with the status "feasible".
     Raises `InfeasibleError` or `ConvergenceError` where there is no policy.
@@ -46,7 +51,7 @@ def solve(
     >>> round(solve(tomllib.loads(lotwise.example("two-echelon"))).total_cost, 3)
     1743.433
     """
-    deadline, planner = deadline_after(time_limit), planner_for(problem, formulation)
+    deadline, planner = deadline_after(time_limit), planner_for(problem, formulation, targets)
     if method not in (Method.JOINT, Method.HEURISTIC):
         raise InputError(f"Unknown method '{method}'.{suggest(method, [Method.JOINT, Method.HEURISTIC])}")
     if integer and method != Method.JOINT:

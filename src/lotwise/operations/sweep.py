@@ -1,30 +1,38 @@
 """`sweep`: the best policy as one input or bound moves."""
 
 from collections.abc import Iterable, Mapping
-from time import perf_counter
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from lotwise.files.options import keywords_for
+from lotwise.files.problem.target_options import Targets
+from lotwise.files.problem.targets import with_targets
 from lotwise.formulations.errors import ConvergenceError, InfeasibleError, InputError
 from lotwise.formulations.inputs.problem import Problem
 from lotwise.operations.load import load
-from lotwise.planning.cost_planner import finished
-from lotwise.planning.one_model import Settings, Start, joint_result
+from lotwise.planning.cost_planner import CostPlanner
+from lotwise.planning.one_model import Settings, Start
 from lotwise.planning.variation import parse_values, varied
-from lotwise.planning.workers import Progress
-from lotwise.reports.result import Result
+from lotwise.planning.workers import Pool, Progress
 from lotwise.reports.sweep import Sweep
 from lotwise.solvers.models import formulation_for
 
 
-def _solve_point(problem: Problem, settings: Settings, start: Start) -> Result:
-    started = perf_counter()
-    result = joint_result(problem, settings, start=start)
-    result.seconds = perf_counter() - started
-    return finished(result, problem, settings)
+def _at(problem: Problem, targets: Targets, name: str, value: float, relative: bool) -> Problem:
+    """A target's own name varies that target, unless the problem has a constraint of that name and no target is given."""
+    option = name.replace("-", "_")
+    in_the_file = any(name in (limit.name, limit.measure) for limit in problem.constraints)
+    if option not in ("fill_rate", "floor", "budget") or (in_the_file and getattr(targets, option) is None):
+        return with_targets(varied(problem, name, value, relative), targets)
+    if relative and getattr(targets, option) is None:
+        raise InputError(f"`vary=`: '{name}' has no number to take a multiple of.")
+    changed: dict[str, Any] = {option: value * getattr(targets, option) if relative else value}
+    return with_targets(problem, replace(targets, **changed))
 
 
+@keywords_for(targets=Targets)
 def sweep(
     problem: Any,
     vary: str | Mapping[str, Iterable[Any]],
@@ -33,10 +41,12 @@ def sweep(
     integer: bool = False,
     starts: int | None = None,
     progress: Progress | None = None,
+    targets: Targets,
 ) -> Sweep:
     """Solve at each value of one input, starting each solve from the last.
 
     `vary` is "backorder_fraction=0,0.5,1" or {"backorder_fraction": [0, 0.5, 1]}; docs/commands.md lists the names.
+    "fill_rate=0.9:0.99:10" gives a catalogue's curve of stock against service. The targets are as in `solve`.
 
     >>> import lotwise, tomllib
     >>> swept = sweep(tomllib.loads(lotwise.example("two-echelon")), "backorder_fraction=0,1")
@@ -50,16 +60,18 @@ def sweep(
     name, (values, relative) = pairs[0][0].strip(), parse_values(pairs[0][1])
     # The ends are tried first, so that a bad value is refused before the work. One formulation serves every point.
     ends = {
-        formulation_for(varied(problem, name, value, relative), formulation) for value in (min(values), max(values))
+        formulation_for(_at(problem, targets, name, value, relative), formulation)
+        for value in (min(values), max(values))
     }
     formulation = "refined" if "refined" in ends else "paper"
 
-    settings, start = Settings("joint", formulation, integer, starts), Start()
+    settings, start = Settings("joint", formulation, integer, starts, prove=False), Start()
     swept = Sweep(name=name, values=values, results=[], _errors={}, _relative=relative, _inputs=problem.files)
     found: dict[str, list[float]] = {}
     for k, value in enumerate(values):
         try:
-            swept.results.append(result := _solve_point(varied(problem, name, value, relative), settings, start))
+            planner = CostPlanner(_at(problem, targets, name, value, relative), formulation)
+            swept.results.append(result := planner.solve(settings, Pool(), start=start))
             messages = result.warnings
             swept.exit_status = swept.exit_status or result.exit_status
         except (ConvergenceError, InfeasibleError) as error:

@@ -3,12 +3,10 @@
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
-from lotwise.formulations.contracts import Status
-from lotwise.formulations.errors import ConvergenceError, InfeasibleError, InputError, LotwiseError
+from lotwise.formulations.errors import ConvergenceError, InfeasibleError, LotwiseError
 from lotwise.formulations.inputs.problem import Problem
-from lotwise.formulations.modelling.blocks import keys_of
+from lotwise.planning.merging import merged, record_failures
 from lotwise.planning.one_model import Settings, solve_network
 from lotwise.planning.workers import Pool, Progress
 from lotwise.reports.result import Result
@@ -52,60 +50,6 @@ def solve_batch(settings: Settings, batch: Problem) -> Outcome:
     return first[0] + second[0], first[1] | second[1]
 
 
-def _in_input_order(tables: list[pd.DataFrame], given: pd.DataFrame) -> pd.DataFrame:
-    if not (tables := [table for table in tables if len(table)]):
-        return pd.DataFrame()
-    table, position = pd.concat(tables, ignore_index=True), {key: k for k, key in enumerate(keys_of(given))}
-    return table.iloc[np.argsort([position[key] for key in keys_of(table)])].reset_index(drop=True)
-
-
-def _merged(problem: Problem, parts: list[Result]) -> Result:
-    first = parts[0]
-    if len(parts) == 1:
-        return first
-    order = {item: k for k, item in enumerate(problem.items)}
-    constraints = pd.concat([part.constraints for part in parts], ignore_index=True)
-    if len(constraints):
-        constraints = constraints.sort_values(
-            "item", key=lambda items: items.map(order), kind="stable", ignore_index=True
-        )
-    result = Result(
-        model=first.model,
-        formulation=first.formulation,
-        method=first.method,
-        status=next(
-            (part.status for part in parts if not part.feasible or part.status == Status.FEASIBLE), first.status
-        ),
-        total_cost=sum(part.total_cost for part in parts),
-        cost_by_kind={kind: sum(part.cost_by_kind[kind] for part in parts) for kind in first.cost_by_kind},
-        sites=_in_input_order([part.sites for part in parts], problem.sites),
-        warehouses=_in_input_order([part.warehouses for part in parts], problem.hubs),
-        pools=_in_input_order([part.pools for part in parts], problem.hubs),
-        constraints=constraints,
-        iterations=max(part.iterations for part in parts),
-        seconds=sum(part.seconds for part in parts),
-        _inputs=problem.files,
-        _unfinished=tuple(dict.fromkeys(cause for part in parts for cause in part._unfinished)),
-        _timings={stage: sum(part._timings[stage] for part in parts) for stage in first._timings},
-        _elsewhere={item: costs for part in parts for item, costs in part._elsewhere.items()},
-    )
-    if all(part.continuous_cost is not None for part in parts):
-        result.continuous_cost = sum(part.continuous_cost or 0.0 for part in parts)
-        result.gap = (result.total_cost - result.continuous_cost) / (abs(result.continuous_cost) or 1.0)
-    return result
-
-
-def record_failures(result: Result, problem: Problem, errors: dict[str, LotwiseError]) -> None:
-    errors = {item: InputError(cause) for item, cause in problem.rejected.items()} | errors
-    if errors:
-        rows = [
-            {"item": item, "status": error.status, "message": " ".join(str(error).split())}
-            for item, error in errors.items()
-        ]
-        result.failures, result.status = pd.DataFrame(rows), Status.PARTIAL.value
-        result.exit_status = min(error.exit_status for error in errors.values())
-
-
 def solve_catalogue(problem: Problem, settings: Settings, pool: Pool, progress: Progress | None) -> Result:
     parts: list[Result] = []
     errors: dict[str, LotwiseError] = {}
@@ -131,6 +75,6 @@ def solve_catalogue(problem: Problem, settings: Settings, pool: Pool, progress: 
         item, error = next(iter(errors.items()))
         error.args = (f"No item could be solved. Item '{item}': {error}",)
         raise error
-    result = _merged(problem, parts)
+    result = merged(problem, parts)
     record_failures(result, problem, {item: errors[item] for item in problem.items if item in errors})
     return result

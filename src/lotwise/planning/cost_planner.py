@@ -4,32 +4,44 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from time import perf_counter
 
+from lotwise.evaluation.checks import checked, doubtful_items, has_margins, taken_as_known
 from lotwise.evaluation.prediction import priced, workspace_for
 from lotwise.evaluation.simulation import Predicted
+from lotwise.evaluation.totals import overall_figures
 from lotwise.files.formats.text import Reader
 from lotwise.files.problem.policies import policy_rows, read_policy, with_terms_of
 from lotwise.formulations.contracts import Method, Status
 from lotwise.formulations.errors import ConvergenceError, InputError, some
 from lotwise.formulations.inputs.problem import PARTS, Policy, Problem, labels
+from lotwise.formulations.models.least_points import free_waiting_notes
 from lotwise.formulations.models.policy_warnings import out_of_range, unreachable
-from lotwise.formulations.models.supply_tree import UNCERTAINTY
 from lotwise.formulations.pyomo_types import Block
-from lotwise.planning.batches import record_failures, solve_catalogue
-from lotwise.planning.one_model import Settings, solve_network
+from lotwise.planning.batches import solve_catalogue
+from lotwise.planning.by_prices import solve_by_prices, suits_prices
+from lotwise.planning.mending import mended
+from lotwise.planning.merging import as_listed, in_order_of_names, record_failures
+from lotwise.planning.one_model import Settings, Start, joint_result, solve_network
 from lotwise.planning.workers import Pool, Progress
 from lotwise.reports.comparison import Comparison
 from lotwise.reports.rendering.cells import number
 from lotwise.reports.result import Result, by_customers
 from lotwise.solvers.models import MODELS
+from lotwise.solvers.rules.stopping import stopping_warnings
 from lotwise.solvers.vectors.workspace import Workspace
+
+_FAILURES_NAMED = 3
 
 
 def _warnings(result: Result, problem: Problem, settings: Settings) -> Iterator[str]:
     for cause in result._unfinished:
         yield f"{cause}. This policy meets the constraints, but a cheaper one may exist."
+    yield from _stopping(result.problem or problem, result._policy())
+    yield from dict.fromkeys(result._notes)
     yield from problem.notes
+    if settings.method == Method.JOINT and settings.formulation == "refined" and not problem.nobody_waits_on_purpose:
+        yield from free_waiting_notes(problem)
     if len(result.failures):
-        for row in result.failures.head(10).itertuples():
+        for row in result.failures.head(_FAILURES_NAMED).itertuples():
             yield f"Item '{row.item}' was not solved: {row.message}"
         yield (
             f"The total cost leaves out {len(result.failures):,} of "
@@ -61,33 +73,40 @@ def finished(result: Result, problem: Problem, settings: Settings) -> Result:
     if result.failures.empty:
         record_failures(result, problem, {})
     result.problem = problem.only(result.sites["item"].unique()) if len(result.failures) else problem
+    if MODELS[problem.model].has_reorder_policy and (len(problem.items) > 1 or problem.nobody_waits_on_purpose):
+        result.overall = overall_figures(result.problem, result)
     result.warnings = list(_warnings(result, problem, settings))
     result.sites, result.warehouses = by_customers(result.problem, result.sites, result.warehouses)
     return result
+
+
+def _stopping(problem: Problem, policy: Policy) -> list[str]:
+    return stopping_warnings(problem, policy) if MODELS[problem.model].has_reorder_policy else []
+
+
+def checked_as_listed(space: Workspace, policy: Policy, edited: bool = False) -> Result:
+    """A given policy's result. The simulator sees the rows in the order that a solve gives it."""
+    problem, result = space.model.problem, priced(space, policy, Method.GIVEN, Status.EVALUATED, edited)
+    if edited or not doubtful_items(problem, result):
+        return checked(problem, result, edited)
+    ordered = in_order_of_names(problem)
+    return as_listed(checked(ordered, as_listed(result, ordered)), problem)
 
 
 def _outside_bounds(space: Workspace, policy: Policy) -> str | None:
     """Why the formulation cannot price this policy, if it cannot."""
     for part, name in space.decisions:
         lowest = space.parts[part].roles.lowest[name]
-        if (below := policy[part][name] < lowest).any():
+        below = policy[part][name] < lowest
+        if name == "reorder_point" and space.model.formulation == "refined":
+            below &= (policy[part][name] != -1) | ((policy[part]["order_quantity"] != 1) & (part == "sites"))
+        if below.any():
             where = some(labels(space.model.problem.table(part)[below]))
             return (
                 f"The policy's {name} is below {lowest[below].max():g} at {where}, where the "
                 f"{space.model.formulation} formulation does not hold."
             )
     return None
-
-
-def _taken_as_known(problem: Problem) -> Problem:
-    """The problem as the simulator runs it, which takes each site's mean and deviation for the truth."""
-    tables = {part: problem.table(part) for part in PARTS}
-    return replace(
-        problem,
-        **{
-            part: table.assign(**{name: 0.0 for name in UNCERTAINTY if name in table}) for part, table in tables.items()
-        },
-    )
 
 
 @dataclass
@@ -98,16 +117,43 @@ class CostPlanner:
     formulation: str
     model: Block = None
 
-    def solve(self, settings: Settings, pool: Pool, progress: Progress | None = None) -> Result:
+    def _first_result(
+        self, problem: Problem, settings: Settings, pool: Pool, progress: Progress | None, start: Start | None
+    ) -> Result:
+        """By the way that suits the problem's structure."""
+        if suits_prices(problem, settings) and (result := solve_by_prices(problem, settings, pool, progress, start)):
+            return result
+        if problem.most_service is not None:
+            raise InputError("With this many totals or means, `budget=` needs `fill_rate=` too.")
+        if start is not None:
+            return joint_result(problem, settings, start=start)
+        if not problem.tied and (len(problem.items) > 1 or pool.scheduler):
+            return solve_catalogue(problem, settings, pool, progress)
+        return solve_network(problem, settings)
+
+    def solve(
+        self, settings: Settings, pool: Pool, progress: Progress | None = None, start: Start | None = None
+    ) -> Result:
+        """`start` carries what one point of a sweep has found on to the next."""
         for name, value in (("starts", settings.starts), ("workers", pool.workers)):
             if value is not None and value < 1:
                 raise InputError(f"`{name}=` must be 1 or more, not {value}.")
         problem, started = self.problem, perf_counter()
-        if self.model is None and not problem.tied and (len(problem.items) > 1 or pool.scheduler):
-            result = solve_catalogue(problem, settings, pool, progress)
+        if self.model is not None:
+            result = checked(problem, solve_network(problem, settings, self.model), edited=True)
+        elif settings.formulation != "refined":
+            result = self._first_result(problem, settings, pool, progress, start)
         else:
-            result = solve_network(problem, settings, self.model)
-        result.seconds = result.seconds or perf_counter() - started
+            ordered = in_order_of_names(problem)
+            result = self._first_result(ordered, settings, pool, progress, start)
+            solved = ordered.only(result.sites["item"].unique()) if len(result.failures) else ordered
+            if settings.simulate and len(solved.hubs):
+                joint = settings.method == Method.JOINT
+                result = (
+                    mended(solved, result, settings.integer, settings.deadline) if joint else checked(solved, result)
+                )
+            result = as_listed(result, problem)
+        result.seconds = result.seconds if settings.method != Method.JOINT else perf_counter() - started
         return finished(result, problem, settings)
 
     def evaluate(self, policy: object, reader: Reader) -> Result:
@@ -116,8 +162,8 @@ class CostPlanner:
         space = Workspace(self.model) if self.model else workspace_for(problem, self.formulation)
         given = read_policy(policy, problem, space.decisions, reader)
         if cause := _outside_bounds(space, given):
-            raise InputError(cause)
-        result = priced(space, given, Method.GIVEN, Status.EVALUATED, self.model is not None)
+            raise InputError(" ".join([cause, *_stopping(problem, given), "`lotwise simulate` can run it."]))
+        result = checked_as_listed(space, given, edited=self.model is not None)
         result = finished(result, problem, Settings(Method.GIVEN, self.formulation))
         result.warnings[:0] = dict.fromkeys(reader.notes)
         result._inputs += tuple(reader.files)
@@ -134,12 +180,8 @@ class CostPlanner:
                 best.exit_status,
             )
         reader.notes += [f"Item '{item}' is left out; `lotwise solve` says why." for item in left_out[:10]]
-        if (
-            as_simulated
-            and self.formulation == "refined"
-            and any(problem.given(part, name).any() for part in PARTS for name in UNCERTAINTY)
-        ):
-            problem = _taken_as_known(problem)
+        if as_simulated and self.formulation == "refined" and has_margins(problem):
+            problem = taken_as_known(problem)
             reader.notes.append(
                 "The run and the prediction beside it take demand_mean and demand_sd for the truth, without the margin "
                 "for what is not known. `lotwise backtest` tests that margin."
@@ -147,11 +189,13 @@ class CostPlanner:
         problem = with_terms_of(policy := policy_rows(policy, reader), problem, reader)
         space = workspace_for(problem, self.formulation)
         given = Predicted(problem, read_policy(policy, problem, space.decisions, reader), None, exit_status)
+        reader.notes += _stopping(problem, given.policy)
         if cause := _outside_bounds(space, given.policy):
             reader.notes.append(f"There is no prediction. {cause}")
             return given
         try:
-            given.prediction = priced(space, given.policy, Method.GIVEN, Status.EVALUATED)
+            given.prediction = checked_as_listed(space, given.policy)
+            reader.notes += given.prediction._notes
         except ConvergenceError:
             reader.notes.append("There is no prediction: the model finds no steady state for this policy.")
         return given

@@ -15,11 +15,15 @@ from lotwise.formulations.inputs.problem import Policy, Problem
 from lotwise.formulations.modelling.edits import counts_exactly
 from lotwise.formulations.pyomo_types import Block
 from lotwise.reports.result import Result
-from lotwise.solvers.bridge.ipopt import Duals, Options
+from lotwise.solvers.bridge.ipopt import Duals, Options, Run
 from lotwise.solvers.bridge.suffixes import load_solution
+from lotwise.solvers.continuous.descent import Descent
+from lotwise.solvers.decomposition.basins import in_other_basins
+from lotwise.solvers.decomposition.coordinator import PROVEN_GAP, Catalogue
 from lotwise.solvers.heuristics import COARSE, CONVERGED, LOOSE, ROUGH
 from lotwise.solvers.joint import Solution, solve_jointly, without_a_solution
 from lotwise.solvers.models import MODELS, Formulation
+from lotwise.solvers.rules.stopping import can_stop, lowest_safe_points
 from lotwise.solvers.starts.newton_start import FEWEST_SITES
 from lotwise.solvers.starts.repair import repaired
 from lotwise.solvers.starts.safety_stock import USUAL_HUB_FILL_RATE
@@ -28,7 +32,8 @@ from lotwise.solvers.vectors.workspace import Workspace
 
 SECOND_START_UP_TO = 300  # sites in one network or tied problem; beyond, it would take most of the time
 _SECOND_OWN_START_UP_TO = 8  # sites to a hub; with more, whether it holds stock is no longer a close choice
-PROVEN_GAP = 1e-3
+# Of the lowest safe point, in one solve after another. A hub that comes near stopping is slow, which the model misses.
+_SAFE_SHARES = (0.5, 0.25, 0.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,9 @@ class Settings:
     starts: int | None = None
     options: Options | None = None
     deadline: float = np.inf  # on the clock of `time.time`
+    by_prices: bool = False  # even where one joint solve would do
+    prove: bool = True  # whether a solve by prices goes on to bound its gap
+    simulate: bool = True  # whether the simulator checks networks that the model is unsure of
 
 
 @dataclass
@@ -47,6 +55,7 @@ class Start:
 
     policy: Policy | None = None
     duals: Duals | None = None
+    catalogue: Catalogue | None = None
 
 
 @contextmanager
@@ -99,6 +108,13 @@ def _default_starts(problem: Problem, formulation: Formulation, independent: boo
     return 2 if size <= SECOND_START_UP_TO or (attempt is not None and attempt.breakdowns) else 1
 
 
+def _other_basins(descent: Descent, run: Run) -> np.ndarray | None:
+    space = descent.space
+    if not space.model.problem.given("sites", "review_period").any():
+        return None
+    return in_other_basins(space, run.x, -run.duals.rows[space.soft_rows])
+
+
 def _with_whole_units(solution: Solution) -> tuple[Workspace, np.ndarray, Result]:
     from lotwise.solvers.integer.search import whole_unit_policy
 
@@ -146,7 +162,27 @@ def _continuous(solution: Solution) -> tuple[Workspace, np.ndarray, Result]:
 
 
 def joint_result(problem: Problem, settings: Settings, model: Block = None, start: Start | None = None) -> Result:
-    """Solve a user's `model` from its current point, or else the problem from `start` or from the heuristic."""
+    """Solve a user's `model` from its current point, or else the problem from `start` or from the heuristic.
+
+    Where the policy could stop ordering for good, it is solved again with that hub's reorder point held higher.
+    """
+    floors = np.full(len(problem.hubs), -np.inf)
+    for share in _SAFE_SHARES:
+        result = _solved_above(floors, problem, settings, model, start)
+        if settings.formulation != "refined" or not len(floors):
+            return result
+        policy, hubs = result._policy(), slice(len(problem.sites), None)
+        if not (stopping := can_stop(problem, policy)[hubs]).any():
+            return result
+        floors = np.where(
+            stopping, np.maximum(floors, share * lowest_safe_points(problem, policy, False)[hubs]), floors
+        )
+    return result  # only what the user has fixed can be left, and a warning names it
+
+
+def _solved_above(
+    floors: np.ndarray, problem: Problem, settings: Settings, model: Block, start: Start | None
+) -> Result:
     timings: dict[str, float] = {}
     formulation, attempt, start = MODELS[problem.model].formulation(settings.formulation), None, start or Start()
     near, independent = start.policy is not None or formulation.near_heuristic, model is None and not problem.tied
@@ -155,6 +191,10 @@ def joint_result(problem: Problem, settings: Settings, model: Block = None, star
             space = Workspace(model) if model else workspace_for(problem, settings.formulation)
         with _timed(timings, "compile"):
             x = space.nlp.start()
+        if np.isfinite(floors).any():
+            points = space.columns["hubs", "reorder_point"]
+            lowest = np.maximum(space.nlp.x_lower[points], np.minimum(floors, space.nlp.x_upper[points]))
+            space.nlp.x_lower[points] = np.where(space.fixed[points], space.nlp.x_lower[points], lowest)
         if start.policy is not None:
             x = space.placed(start.policy, x)
         elif model is None or model.start_is_stale:
@@ -172,6 +212,7 @@ def joint_result(problem: Problem, settings: Settings, model: Block = None, star
                     independent=independent,
                     deadline=settings.deadline,
                     own_start=formulation.own_start,
+                    look_elsewhere=_other_basins if formulation.own_start and model is None else None,
                 )
         except InfeasibleError as conflict:
             solution, (priced_by, x, result) = _despite(conflict, space, x, settings)

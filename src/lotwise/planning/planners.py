@@ -7,6 +7,8 @@ import pyomo.environ as pyo
 from lotwise.evaluation.simulation import Predicted
 from lotwise.files.formats.text import Reader
 from lotwise.files.problem.assembly import Source, read_problem
+from lotwise.files.problem.target_options import Targets
+from lotwise.files.problem.targets import with_targets
 from lotwise.formulations.errors import InputError
 from lotwise.formulations.inputs.problem import Problem
 from lotwise.formulations.modelling.edits import is_lotwise_model, take_up_edits
@@ -32,7 +34,7 @@ class Planner(Protocol):
     ) -> Report: ...
 
 
-def planner_for(source: Source | pyo.Block, formulation: str | None) -> Planner:
+def planner_for(source: Source | pyo.Block, formulation: str | None, targets: Targets | None = None) -> Planner:
     """For anything that `load` takes, or for a model from `build_model` with the user's edits."""
     if isinstance(source, pyo.Block):
         if not is_lotwise_model(source):
@@ -43,9 +45,13 @@ def planner_for(source: Source | pyo.Block, formulation: str | None) -> Planner:
             raise InputError(
                 f"The model was built with the formulation '{source.formulation}'; choose it in build_model."
             )
+        if targets and targets.given:
+            raise InputError(
+                "A Pyomo model has its constraints already. Give `fill_rate=` and the like to build_model."
+            )
         take_up_edits(source)
         return CostPlanner(source.problem, source.formulation, source)
-    problem = read_problem(source)
+    problem = with_targets(read_problem(source), targets or Targets())
     formulation = formulation_for(problem, formulation)
     if MODELS[problem.model].formulations:
         return CostPlanner(problem, formulation)

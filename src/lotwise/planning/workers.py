@@ -85,9 +85,13 @@ class Pool:
     workers: int | None = None
     scheduler: str | None = None
 
+    @property
+    def cores(self) -> int:
+        return self.workers or _usable_cores()
+
     def run(self, work: Callable[[Any], Any], jobs: Sequence[Any]) -> Iterator[tuple[int, Any]]:
         """(position, outcome) as each job ends; the outcome is None for a job that kills its worker."""
-        workers = self.workers or _usable_cores()
+        workers = self.cores
         if self.scheduler:
             yield from _on_cluster(work, jobs, self.scheduler)
         elif workers == 1 or (len(jobs) == 1 and not self.workers) or multiprocessing.current_process().daemon:

@@ -13,7 +13,6 @@ import pandas as pd
 
 from lotwise.files.formats.documents import FORMAT
 from lotwise.files.formats.writing import as_csv, as_workbook, check_destination, write_atomically
-from lotwise.files.problem.unused import ONLY_FOR_VALUE
 from lotwise.reports.rendering.view import View
 
 
@@ -55,7 +54,7 @@ class Report(ABC):
         from lotwise.reports.rendering.page import page
 
         view, warnings = self._briefing()
-        return page(view, [warning for warning in warnings if warning != ONLY_FOR_VALUE], document)
+        return page(view, warnings, document)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

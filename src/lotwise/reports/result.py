@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from lotwise.formulations.contracts import DECISIONS, Method
-from lotwise.formulations.inputs.problem import PARTS, Problem
-from lotwise.reports.rendering.cells import heading
+from lotwise.formulations.inputs.problem import PARTS, Policy, Problem
+from lotwise.reports.rendering.cells import heading, number
 from lotwise.reports.rendering.view import Chart, Section, View
 from lotwise.reports.report import Report
 
@@ -16,6 +16,7 @@ _BRIEF = [
     "item", "name", "supplied_by", *DECISIONS, "safety_stock", "on_time_fill_rate", "fill_rate", "stockout_probability",
     "average_stock", "shortfall", "delay", "stockout_duration", "transfers", "cost", "cost_of_uncertainty", "saving",
 ]  # fmt: skip
+_FEW_CONSTRAINTS = 20
 _TITLES = {
     "joint": "joint solve",
     "heuristic": "the paper's heuristic",
@@ -43,6 +44,17 @@ def identity(problem: Problem, part: str) -> dict[str, Any]:
         if any(problem.given(each, name).any() for each in PARTS):
             found[name] = problem.given(part, name, absent)
     return found
+
+
+def overall_facts(overall: dict[str, float]) -> dict[str, str]:
+    shown = {
+        "fill_rate_by_units": ("Service by units", "{:.1%}".format),
+        "fill_rate_by_value": ("Service by value", "{:.1%}".format),
+        "stock_value": ("Stock is worth", number),
+        "price_of_a_point": ("One more point costs", number),
+        "items_not_stocked": ("Items not stocked", "{:,}".format),
+    }
+    return {label: written(overall[name]) for name, (label, written) in shown.items() if name in overall}
 
 
 def one_table(sites: pd.DataFrame, warehouses: pd.DataFrame, pools: pd.DataFrame) -> pd.DataFrame:
@@ -73,13 +85,17 @@ class Result(Report):
     failures: pd.DataFrame = field(default_factory=pd.DataFrame)
     objective: float | None = None  # only where the user replaced the objective
     continuous_cost: float | None = None  # only for a whole-unit policy, as is the gap
-    gap: float | None = None
+    gap: float | None = None  # over `lower_bound` where there is one, and else over `continuous_cost`
+    lower_bound: float | None = None  # only where it is proved
+    solved_by_prices: bool = False
+    overall: dict[str, float] = field(default_factory=dict)  # for a catalogue: service, the stock's value and so on
     total_cost_half_width: float | None = None  # only where the cost is simulated
     iterations: int = 0
     seconds: float = 0.0
     trace: list[dict[str, Any]] = field(default_factory=list)
     _unfinished: tuple[str, ...] = ()  # why the policy is only feasible
-    problem: Problem | None = None
+    problem: Problem | None = None  # as far as it was solved
+    _notes: tuple[str, ...] = ()  # warnings that come from how it was solved
     _timings: dict[str, float] = field(default_factory=dict)
     _elsewhere: dict[str, tuple[float, float]] = field(default_factory=dict)
 
@@ -87,6 +103,14 @@ class Result(Report):
     def feasible(self) -> bool:
         """Whether the policy meets every constraint."""
         return bool(self.constraints.empty or self.constraints["satisfied"].all())
+
+    def _policy(self) -> Policy:
+        """While the tables are still in the problem's order."""
+        tables = {part: table for part, table in zip(PARTS, (self.sites, self._hubs), strict=True) if len(table)}
+        return {
+            part: {name: table[name].to_numpy(float) for name in DECISIONS if name in table}
+            for part, table in tables.items()
+        }
 
     @property
     def _hubs(self) -> pd.DataFrame:
@@ -98,12 +122,15 @@ class Result(Report):
             "sites warehouses constraints"
         )
         sometimes = {
-            name: getattr(self, name) for name in ("objective", "continuous_cost", "gap", "total_cost_half_width")
+            name: getattr(self, name)
+            for name in ("objective", "continuous_cost", "lower_bound", "gap", "total_cost_half_width")
         }
         tables = {name: table for name in ("pools", "failures", "trace") if len(table := getattr(self, name))}
         return (
             {name: getattr(self, name) for name in always.split()}
             | {k: v for k, v in sometimes.items() if v is not None}
+            | self.overall
+            | ({"solved_by_prices": True} if self.solved_by_prices else {})
             | tables
         )
 
@@ -117,24 +144,28 @@ class Result(Report):
             table = table.sort_values(["satisfied", "binding"], ascending=[True, False], kind="stable").drop(
                 columns="measure"
             )
+        in_order = table.empty or len(table) <= _FEW_CONSTRAINTS or not self.feasible or not self.overall
+        if not in_order:  # a catalogue's few totals matter more than its bounds at every site
+            table = table.sort_values("site", key=lambda sites: sites != "", kind="stable")
         return Section("Constraints", table)
 
     def _view(self) -> View:
-        facts: dict[str, Any] = {"Status": self.status, "Total cost": self.total_cost}
+        facts: dict[str, Any] = {**overall_facts(self.overall), "Status": self.status, "Total cost": self.total_cost}
         extras = {
             "± (95%)": self.total_cost_half_width,
             "Objective": self.objective,
             "Continuous optimum": self.continuous_cost,
+            "No policy costs under": self.lower_bound,
         }
         facts |= {label: value for label, value in extras.items() if value is not None}
         if self.gap is not None:
-            facts["Gap to continuous"] = f"{self.gap:.3%}"
+            facts["Gap to continuous" if self.lower_bound is None else "Gap to that"] = f"{self.gap:.3%}"
         policy = self._policy_table()
         kinds = pd.DataFrame({"kind": map(heading, self.cost_by_kind), "cost": self.cost_by_kind.values()})
         sections = [Section("Policy", policy, _BRIEF), Section("Cost by kind", kinds), self._constraint_section()]
         sections.append(Section("Items not solved", self.failures))
         formulation = "" if self.formulation == "paper" else f", {self.formulation} formulation"
-        title = f"{self.model.capitalize()}: {_TITLES.get(self.method, self.method)}{formulation}"
+        title = f"{self.model.capitalize()}: {_TITLES.get(self.method, self.method)}{' by prices' * self.solved_by_prices}{formulation}"
         return View(
             title,
             facts,

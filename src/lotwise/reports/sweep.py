@@ -20,6 +20,7 @@ def _summary(result: Result) -> dict[str, Any]:
     row |= {
         f"total_{name}": result.sites[name].sum() for name in ("safety_stock", "average_stock") if name in result.sites
     }
+    row |= result.overall
     if len(result.constraints) and result.constraints["name"].nunique() == 1:
         row["shadow_price"] = result.constraints["shadow_price"].sum()
     return row | {"iterations": result.iterations}
@@ -68,6 +69,11 @@ class Sweep(Report):
             Chart("Total cost", "lines", ordered, ["total_cost"], "Cost per time unit"),
             Chart("Service", "lines", ordered, ["mean_fill_rate", "lowest_fill_rate"], "Fill rate"),
         ]
+        if "stock_value" in table:
+            curve = table.dropna(subset="stock_value").sort_values("stock_value")[
+                ["stock_value", "fill_rate_by_value", "fill_rate_by_units"]
+            ]
+            charts.insert(0, Chart("Service against stock", "lines", curve, list(curve)[1:], "Fill rate"))
         return View(
             f"Sweep over {label}", {}, [Section("Sweep", table), Section("Policies", policies, listed=False)], charts
         )

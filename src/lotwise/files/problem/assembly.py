@@ -20,7 +20,8 @@ from lotwise.files.problem.drafts import (
 )
 from lotwise.files.problem.networks import refuse_idle, supplying_rows, with_suppliers
 from lotwise.files.problem.sections import TEXT_COLUMNS
-from lotwise.files.problem.unused import ONLY_FOR_VALUE, unused_columns, warning_for
+from lotwise.files.problem.unit_costs import with_holding_costs, with_unit_costs
+from lotwise.files.problem.unused import unused_columns, warning_for
 from lotwise.files.values.names import as_name, respelt, with_known_names
 from lotwise.files.values.time_units import DAYS_IN, unit_named
 from lotwise.formulations.errors import InputError, some, suggest
@@ -154,9 +155,7 @@ def _warn_of_unused(draft: Draft, name: str, sites: pd.DataFrame, hubs: pd.DataF
         (at_sites, "A site", schema.site_fields),
         (at_hubs, f"The {schema.hub_name}", schema.hub_fields),
     ):
-        if "unit_cost" in unused:
-            draft.reader.notes.append(ONLY_FOR_VALUE)
-        if unused := [column for column in unused if column != "unit_cost"]:
+        if unused:
             draft.reader.notes.append(warning_for(unused, f"{whose} of the {name} model", fields))
 
 
@@ -185,6 +184,10 @@ def assemble(draft: Draft) -> Problem:
     in_defaults.raise_any()
     tables = _network_tables(draft, complaints) if schema.is_tree else _tables_with_one_hub(draft, name, complaints)
     _warn_of_unused(draft, name, *tables)
+    unit = _time_unit(document, tables[0], origin)
+    if "holding_rate" in schema.site_fields:
+        sites, hubs = tables[0], with_unit_costs(tables[1], tables[0])
+        tables = with_holding_costs(sites, unit, origin, complaints), with_holding_costs(hubs, unit, origin, complaints)
     limits = tuple(_with_names_of(limit, tables, f"{origin}, constraints", reader.notes) for limit in draft.limits)
     correlation = correlation_of(document.get("correlation", 0.0), origin)
     problem = Problem(
@@ -194,7 +197,7 @@ def assemble(draft: Draft) -> Problem:
         limits,
         correlation,
         formulation=_formulation(document, name, origin),
-        time_unit=_time_unit(document, tables[0], origin),
+        time_unit=unit,
     )
     problem = checked(problem, origin, complaints)
     sites, hubs = (_in_one_unit(table, problem.time_unit, reader.notes) for table in (problem.sites, problem.hubs))

@@ -31,6 +31,7 @@ KNOWN_COLUMNS = sorted(
 STRICT_COLUMNS = sorted(
     set(KNOWN_COLUMNS)
     - {"review_period", "order_rule", "min_order_quantity", "target_fill_rate", "supplied_by", *DEMAND_DETAIL}
+    - {"holding_rate"}
 )
 _KEYS = (
     "format",

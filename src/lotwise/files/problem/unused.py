@@ -10,12 +10,12 @@ from lotwise.formulations.inputs.column_checks import IDENTITY
 
 # `fit` writes these to describe a history, and nobody expects them to change a policy.
 DESCRIPTIVE = ("periods", "missing_periods", "zero_share", "skewness", "forecast_bias", "time_unit")
-ONLY_FOR_VALUE = "The model does not use unit_cost. It only gives the value of stock in reports and order lists."
+_FOR_PEOPLE = ("unit_cost", "supplier", "description")  # order lists and reports show these
 _LIKE_A_TARGET = ("service", "fill", "target", "sla", "csl", "availability")
 
 
 def unused_columns(table: pd.DataFrame, used: Collection[str]) -> list[str]:
-    idle = [name for name in table if name not in used and name not in (*IDENTITY, *DESCRIPTIVE)]
+    idle = [name for name in table if name not in used and name not in (*IDENTITY, *DESCRIPTIVE, *_FOR_PEOPLE)]
     return [name for name in idle if (table[name].notna() & (table[name] != "")).any()]
 
 

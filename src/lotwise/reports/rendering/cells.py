@@ -6,7 +6,17 @@ from typing import Any
 
 import pandas as pd
 
-_SHARES = ("fill_rate", "target", "probability", "_share", "fractile", "fill_rate_half_width", "_share_half_width")
+_SHARES = (
+    "fill_rate",
+    "_by_units",
+    "_by_value",
+    "target",
+    "probability",
+    "_share",
+    "fractile",
+    "fill_rate_half_width",
+    "_share_half_width",
+)
 
 
 def heading(column: str) -> str:

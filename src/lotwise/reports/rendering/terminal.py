@@ -13,11 +13,11 @@ from lotwise.files.formats.text import harmless
 from lotwise.reports.rendering.cells import cell, column_cells, heading, is_text, shown_columns
 from lotwise.reports.rendering.view import Section, View
 
-MOST_ROWS = 200
+WHOLE_UP_TO, FIRST_ROWS = 60, 5  # of a longer table, only the first rows are shown
 
 
 def _print_section(console: Console, section: Section) -> None:
-    frame = section.frame.head(MOST_ROWS)
+    frame = section.frame if len(section.frame) <= WHOLE_UP_TO else section.frame.head(FIRST_ROWS)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     columns, width = [], 0
     for name in shown_columns(frame, section.brief):
@@ -33,8 +33,8 @@ def _print_section(console: Console, section: Section) -> None:
     usual, console.width = console.width, max(console.width, width)
     console.print(table)
     console.width = usual
-    if len(section.frame) > MOST_ROWS:
-        console.print(Text(f"… and {len(section.frame) - MOST_ROWS:,} more rows, which --out writes to a file."))
+    if len(section.frame) > len(frame):
+        console.print(Text(f"… and {len(section.frame) - len(frame):,} more rows, which --out writes to a file."))
 
 
 def show(console: Console, view: View) -> None:

@@ -1,0 +1,233 @@
+"""Some of a catalogue's items on one Pyomo model, and what they offer at given prices."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from lotwise.formulations.inputs.problem import PARTS, Problem
+from lotwise.formulations.inputs.tree import OUTSIDE
+from lotwise.formulations.modelling.edits import count_whole_units
+from lotwise.formulations.models.least_points import least_points
+from lotwise.solvers.decomposition import site_search
+from lotwise.solvers.decomposition.boxes import MONOTONE, search_boxes
+from lotwise.solvers.decomposition.hub_search import Networks
+from lotwise.solvers.decomposition.limits import Limits
+from lotwise.solvers.decomposition.menu import Menu, one_after_another
+from lotwise.solvers.decomposition.part import Part
+from lotwise.solvers.decomposition.site_search import Policies
+from lotwise.solvers.models import built
+from lotwise.solvers.rules.stopping import can_stop
+from lotwise.solvers.vectors.workspace import Workspace
+
+_FIRST_REACH, _LATER_REACH = 0.4, 0.08  # strides, as shares of a decision's typical size
+_FIRST_SWEEPS, _LATER_SWEEPS = 12, 4  # of the hubs
+_NEIGHBOURS = ((-0.4, -2), (-0.1, -1), (0.1, 1), (0.4, 2))  # moves of r in deviations, and at least in steps
+_SLACK = 3e-4  # of each site's cost, that a proof may leave open
+_BOXES_FOR_A_SITE, _SPARE_BOXES = 400, 300_000
+_MOST_NEAR = 400  # policies for one site, within the margin of its best
+_SETTLED = 1e-9
+
+
+@dataclass(frozen=True)
+class Request:
+    """`start` has each node's Q and r. A `thorough` search also looks far from there."""
+
+    prices: np.ndarray
+    start: tuple[np.ndarray, np.ndarray] | None
+    thorough: bool
+    deadline: float
+    prove: bool = False
+    margin: float = 0.0  # with a proof: list every policy that comes this near to a site's best
+
+
+@dataclass(frozen=True)
+class Answer:
+    menu: Menu
+    bound: float | None = None  # proved, on the sum of the units' priced costs
+    complete: bool = False  # whether the menu has every policy within the margin
+
+
+def roots(problem: Problem) -> np.ndarray:
+    """For each node, the number of the network that it is in."""
+    top = np.arange(len(problem.above))
+    for _ in problem.tree.levels:
+        top = np.where(problem.above[top] == OUTSIDE, top, problem.above[top])
+    return np.unique(top, return_inverse=True)[1]
+
+
+class Batch:
+    """It can be sent to another machine, which then builds the model for itself."""
+
+    def __init__(self, problem: Problem, formulation: str, limits: Limits, whole: bool) -> None:
+        self.problem, self._formulation, self._limits, self._whole = problem, formulation, limits, whole
+        self.unit_of_node = roots(problem)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name not in ("space", "parts")}
+
+    @cached_property
+    def space(self) -> Workspace:
+        """The model without its constraints, which `Limits` stands for."""
+        problem, no_bounds = self.problem, {"target_fill_rate": np.nan, "min_order_quantity": np.nan}
+        tables = {part: table.assign(**no_bounds) for part in PARTS if len(table := problem.table(part))}
+        model = built(replace(problem, constraints=(), **tables), self._formulation)
+        for part, block in model.parts.items():
+            block.roles.bounds["reorder_point"] = np.maximum(
+                block.roles.lowest["reorder_point"], least_points(problem, part)
+            )
+        count_whole_units(model, self._whole)
+        return Workspace(model, for_ipopt=False)
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        return [Part(self.space, name, self._limits, self._whole) for name in self.space.parts]
+
+    def prepare(self) -> None:
+        """Build the model and read its formulas, which Pyomo cannot do in several threads at once."""
+        if "parts" not in vars(self):
+            self._textbook()
+
+    def placed(self, quantity: np.ndarray, point: np.ndarray) -> np.ndarray:
+        x = self.space.variables.values()
+        for part in self.parts:
+            x[part.quantities], x[part.points] = quantity[part.nodes], point[part.nodes]
+        return self.space.followers.substituted_until_settled(x, _SETTLED)
+
+    def _textbook(self) -> np.ndarray:
+        """Economic quantities, and a deviation of safety stock."""
+        x = self.space.variables.values()
+        for part in self.parts:
+            x[part.quantities] = part.nearest_quantity(np.arange(part.count), part.economic)
+        for part in reversed(self.parts):
+            x = self.space.followers.roughly_settled(x)
+            x[part.points] = self._usual_points(part, x)
+        return x
+
+    def _usual_points(self, part: Part, x: np.ndarray) -> np.ndarray:
+        mean, sigma = self.space.tabulate([(part.name, "mu"), (part.name, "sigma")], x)
+        ahead = self._period_demand / 2 if part.name == "sites" else 0.0
+        return part.nearest_point(np.arange(part.count), np.nan_to_num(mean + sigma + ahead))
+
+    @cached_property
+    def _period_demand(self) -> np.ndarray:
+        return self.problem.given("sites", "demand_mean") * self.problem.given("sites", "review_period")
+
+    def _offer(self, x: np.ndarray) -> Menu:
+        x, units = self.space.followers.substituted_until_settled(x, _SETTLED), self.unit_of_node
+        each = [part.measures_at(x) for part in self.parts]
+        broken = [part.violation(np.arange(part.count), own) > 0 for part, own in zip(self.parts, each, strict=True)]
+
+        def by_node(name: str) -> np.ndarray:
+            return np.nan_to_num(np.concatenate([own.get(name, 0 * own["cost"]) for own in each]))
+
+        cost = np.bincount(units, np.where(np.concatenate(broken), np.inf, by_node("cost")))
+        if len(self.parts) > 1:
+            cost[units[can_stop(self.problem, self.space.policy(x))]] = np.inf
+        rows = zip(self._limits.weights, self._limits.rows["measure"], strict=True)
+        usage = np.reshape([np.bincount(units, weights * by_node(name)) for weights, name in rows], (-1, len(cost)))
+        return Menu(cost[None], usage[None], by_node("order_quantity")[None], by_node("reorder_point")[None])
+
+    def _with_sites(self, x: np.ndarray, found: Policies) -> np.ndarray:
+        x, sites = x.copy(), self.parts[0]
+        x[sites.quantities[found.rows]], x[sites.points[found.rows]] = found.quantity, found.point
+        return x
+
+    def _offers_around(self, x: np.ndarray) -> list[Menu]:
+        offers, sites = [self._offer(x)], self.parts[0]
+        if not len(self._limits.bounds):
+            return offers
+        sigmas = self.space.tabulate([(part.name, "sigma") for part in self.parts], x)
+        for share, steps in _NEIGHBOURS:
+            moved = x.copy()
+            for part, sigma in zip(self.parts, sigmas, strict=True):
+                rows, points = np.arange(part.count), x[part.points]
+                change = np.sign(share) * np.maximum(abs(share) * np.nan_to_num(sigma), abs(steps) * part.point_step)
+                moved[part.quantities] = part.nearest_quantity(rows, x[part.quantities])
+                moved[part.points] = part.nearest_point(rows, points + change)
+            offers.append(self._offer(moved))
+        return [*offers, self._offer(self._with_sites(x, site_search.least_stock(sites, x, np.arange(sites.count))))]
+
+    def _look_further(self, x: np.ndarray, found: Policies) -> None:
+        """A site that holds next to nothing sits on a plain, from which no small step finds the stocked policies."""
+        sites = self.parts[0]
+        bare = np.flatnonzero(sites.measures(x, found.rows, found.quantity, found.point)["fill_rate"] < 0.5)
+        rows = found.rows[bare]
+        quantity, point = sites.nearest_quantity(rows, sites.economic[rows]), self._usual_points(sites, x)[rows]
+        if len(bare):
+            found.take_better(bare, site_search.best_points(sites, x, rows, quantity, point, point / 10))
+        site_search.try_other_basins(sites, x, found, self._period_demand)
+
+    def _search_sites(self, x: np.ndarray, request: Request) -> Policies:
+        sites = self.parts[0]
+        rows, point = np.arange(sites.count), x[sites.points]
+        reach = _FIRST_REACH if request.start is None else _LATER_REACH
+        quantity = sites.nearest_quantity(rows, x[sites.quantities])
+        found = site_search.best_points(sites, x, rows, quantity, point, reach * np.abs(point) / 4)
+        if request.thorough:
+            self._look_further(x, found)
+        site_search.best_policies(sites, x, found, reach / 2)
+        site_search.try_holding_nothing(sites, x, found)
+        return found
+
+    def _search_networks(self, x: np.ndarray, request: Request) -> np.ndarray:
+        networks, first = Networks(*self.parts, self.unit_of_node, x), request.start is None
+        networks.move_sites(
+            _FIRST_REACH / 2 if first else _LATER_REACH, self._look_further if request.thorough else None
+        )
+        networks.move_hubs(
+            *((_FIRST_REACH, _FIRST_SWEEPS) if first else (_LATER_REACH, _LATER_SWEEPS)), request.deadline
+        )
+        if first:
+            networks.move_sites(_LATER_REACH)
+        return networks.x
+
+    @property
+    def can_be_boxed(self) -> bool:
+        return self._whole and not len(self.problem.hubs) and set(self._limits.measures) <= MONOTONE
+
+    @property
+    def can_be_proved(self) -> bool:
+        """Whether what `boxes` relies on holds exactly at every site, and every price pulls the usual way."""
+        problem, rows = self.problem, self._limits.rows
+        plain = (problem.given("sites", "backorder_fraction") == 1) & ~problem.orders_up_to("sites")
+        plain &= problem.given("sites", "production_rate") == 0
+        weights = self._limits.weights * np.where(rows["measure"] == "fill_rate", -1, 1)[:, None]
+        usual = (weights >= 0).all() and not (rows["measure"] == "reorder_point").any()
+        return bool(self.can_be_boxed and self._formulation == "refined" and plain.all() and usual)
+
+    def _proof(self, x: np.ndarray, found: Policies, request: Request) -> Answer:
+        sites = self.parts[0]
+        cost = sites.measures(x, found.rows, found.quantity, found.point)["cost"]
+        slack = _SLACK * np.nan_to_num(cost) * (not request.margin)
+        most_boxes = _BOXES_FOR_A_SITE * sites.count + _SPARE_BOXES
+        searched = search_boxes(sites, x, found, slack, request.margin, most_boxes, request.deadline)
+        x, near = self._with_sites(x, found), searched.near
+        order = np.lexsort((near.score, near.rows))
+        rank = np.arange(len(order)) - np.searchsorted(near.rows[order], near.rows[order])
+        offers = self._offers_around(x)
+        for place in range(min(rank.max(initial=-1) + 1, _MOST_NEAR)):
+            chosen = order[rank == place]
+            policies = Policies(near.rows[chosen], near.quantity[chosen], near.point[chosen], near.score[chosen])
+            offers.append(self._offer(self._with_sites(x, policies)))
+        bound = float(searched.bounds.sum())
+        proved = self.can_be_proved and np.isfinite(bound)
+        complete = proved and searched.complete and rank.max(initial=0) < _MOST_NEAR
+        return Answer(one_after_another(offers), bound if proved else None, complete)
+
+    def answer(self, request: Request) -> Answer:
+        for part in self.parts:
+            part.rates = part.limits.rates(request.prices)
+        x = self._textbook() if request.start is None else self.placed(*request.start)
+        if len(self.parts) > 1:
+            x = x if request.prove else self._search_networks(x, request)
+            return Answer(one_after_another(self._offers_around(x)))
+        sites, rows = self.parts[0], np.arange(self.parts[0].count)
+        if not request.prove:
+            found = self._search_sites(x, request)
+        else:
+            quantity, point = x[sites.quantities], x[sites.points]
+            found = Policies(rows, quantity, point, sites.score_of(x, rows, quantity, point))
+            if self.can_be_boxed:
+                return self._proof(x, found, request)
+        return Answer(one_after_another(self._offers_around(self._with_sites(x, found))))

@@ -1,0 +1,47 @@
+"""The policies that have been found for each unit, which is a network or a site that stands alone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Menu:
+    """Each offer has one policy for every unit. Its cost is infinite where it breaks a bound of the unit's own."""
+
+    cost: np.ndarray  # [offer, unit]
+    usage: np.ndarray  # [offer, shared row, unit]
+    quantity: np.ndarray  # [offer, node]
+    point: np.ndarray
+
+    def priced(self, prices: np.ndarray) -> np.ndarray:
+        return self.cost + np.einsum("k,oku->ou", prices, self.usage)
+
+    def best(self, prices: np.ndarray) -> np.ndarray:
+        """Each unit's offer."""
+        return self.priced(prices).argmin(axis=0)
+
+    def totals(self, chosen: np.ndarray) -> tuple[float, np.ndarray]:
+        """The cost and the usage of each shared row, with each unit's chosen offer."""
+        units = np.arange(len(chosen))
+        return float(self.cost[chosen, units].sum()), self.usage[chosen, :, units].sum(axis=0)
+
+    def policy(self, chosen: np.ndarray, unit_of_node: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        places = chosen[unit_of_node], np.arange(len(unit_of_node))
+        return self.quantity[places], self.point[places]
+
+    def offers(self, which: slice | np.ndarray) -> "Menu":
+        return Menu(*(getattr(self, each.name)[which] for each in fields(self)))
+
+
+def one_after_another(menus: Sequence[Menu]) -> Menu:
+    """More offers for the same units."""
+    return Menu(*(np.concatenate([getattr(menu, each.name) for menu in menus]) for each in fields(Menu)))
+
+
+def side_by_side(menus: Sequence[Menu]) -> Menu:
+    """The units of several batches. One with fewer offers repeats its first."""
+    count = max(len(menu.cost) for menu in menus)
+    padded = [menu.offers(np.arange(count) * (np.arange(count) < len(menu.cost))) for menu in menus]
+    return Menu(*(np.concatenate([getattr(menu, each.name) for menu in padded], axis=-1) for each in fields(Menu)))

@@ -1,0 +1,192 @@
+"""Check the model's figures by simulation where a hub has few buyers, or one whose batches dwarf the others'.
+
+The model takes a hub's demand for a smooth stream. A few large batches are not, and the waits that they cause differ
+from one buyer to the next.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lotwise.evaluation.prediction import priced, workspace_for
+from lotwise.evaluation.totals import by_node, constraints_of, costs_by_kind
+from lotwise.formulations.contracts import Method, Status
+from lotwise.formulations.errors import ConvergenceError, some
+from lotwise.formulations.inputs.expansion import least_of
+from lotwise.formulations.inputs.problem import PARTS, Policy, Problem, decisions, labels, policy_for
+from lotwise.formulations.inputs.tree import OUTSIDE
+from lotwise.formulations.models.supply_tree import UNCERTAINTY, flows, parts_of
+from lotwise.reports.result import Result
+
+Measures = dict[str, np.ndarray]  # for each node of one item
+
+MOST_CHECKED = 30  # items; more would take longer than the solve
+_FEW_BUYERS, _DOMINANT = 4, 0.5  # or one buyer's share of the batches that the hub's units come in
+_FILL_RATE_OFF, _COST_OFF = 0.01, 0.06  # beyond these, the model's figures are replaced
+_SIMULATED = ("fill_rate", "average_stock", "backorders", "lost_sales", "order_rate", "delay")
+_REPLICATIONS, _SEED = 8, (0, 21)
+_CYCLES, _CUSTOMERS = 3000, 40_000  # of the slowest site, in a whole check
+_MOST_EVENTS, _FEWEST_CYCLES = 3e6, 100
+
+
+def doubtful_hubs(problem: Problem, policy: Policy) -> np.ndarray:
+    """A mask over the nodes."""
+    supplied, count = np.flatnonzero(problem.above != OUTSIDE), len(problem.above)
+    flow = flows(problem)
+    batches = flow * np.maximum(decisions(policy, "order_quantity"), flow * problem.by_node("review_period"))
+    buyers, total = (np.bincount(problem.above[supplied], each[supplied], count) for each in (np.ones(count), batches))
+    largest = np.zeros(count)
+    np.maximum.at(largest, problem.above[supplied], batches[supplied])
+    return (buyers > 0) & ((buyers <= _FEW_BUYERS) | (largest > _DOMINANT * total))
+
+
+def doubtful_items(problem: Problem, result: Result) -> list[str]:
+    if result.formulation != "refined" or not len(problem.hubs):
+        return []
+    return [problem.items[k] for k in np.unique(problem.item_of_node[doubtful_hubs(problem, result._policy())])]
+
+
+def taken_as_known(problem: Problem) -> Problem:
+    """The problem as the simulator runs it, which takes each site's mean and deviation for the truth."""
+    tables = {part: problem.table(part) for part in PARTS}
+    margins = {part: {name: 0.0 for name in UNCERTAINTY if name in table} for part, table in tables.items()}
+    return replace(problem, **{part: tables[part].assign(**margins[part]) for part in PARTS})
+
+
+def has_margins(problem: Problem) -> bool:
+    return any(problem.by_node(name).any() for name in UNCERTAINTY)
+
+
+@dataclass
+class Trial:
+    """One item, what the model says of its policy, and the simulator to try that and other policies on."""
+
+    problem: Problem
+    policy: Policy
+    predicted: Measures
+    targets: np.ndarray  # the least fill rate that constraints ask of each node
+    margin: np.ndarray  # what the fill rates lose by the allowance for what is not known
+
+    def run(self, policy: Policy, share: float = 1.0) -> Measures | None:
+        """The same customers every time, for a `share` of the usual length. None if the run would be too short."""
+        from lotwise.solvers.simulation.experiment import interval  # Numba is slow to import
+        from lotwise.solvers.simulation.reorder_policy import observed, system_for
+
+        system = system_for(self.problem, policy)
+        slowest = system.sources["fixed_gap"] + system.sources["random_gap"]
+        wanted = max(_CYCLES * system.cycle, _CUSTOMERS * min(slowest.max(), system.cycle))
+        length = min(wanted, _MOST_EVENTS / system.event_rate - _REPLICATIONS * system.warm_up)
+        if length < _FEWEST_CYCLES * system.cycle:
+            return None
+        horizon = share * length / _REPLICATIONS
+        seen = observed(self.problem, system.replicate(horizon, _SEED, _REPLICATIONS), horizon).measures
+        ratios = {
+            name: np.hstack([interval(*seen.get((part, name), seen[part, "cost"])) for part in PARTS])
+            for name in _SIMULATED
+        }
+        measures = {name: np.nan_to_num(values[0]) for name, values in ratios.items()}
+        measures["fill_rate"] = (measures["fill_rate"] - self.margin).clip(0)
+        measures["noise"] = np.nan_to_num(ratios["fill_rate"][1])
+        return measures | {"cost": np.sum(list(costs_by_kind(self.problem, measures).values()), axis=0)}
+
+    def sites_off(self, run: Measures) -> np.ndarray:
+        off = np.abs(run["fill_rate"] - self.predicted["fill_rate"])
+        return self.problem.selling & (off > np.maximum(_FILL_RATE_OFF, run["noise"]))
+
+    def contradicts(self, run: Measures) -> bool:
+        cost = self.predicted["cost"].sum()
+        return bool(self.sites_off(run).any() or abs(run["cost"].sum() - cost) > _COST_OFF * cost)
+
+
+def trials_for(problem: Problem, result: Result, items: list[str]) -> list[Trial]:
+    policy, trials = result._policy(), []
+    predicted = {name: by_node(result, name) for name in (*_SIMULATED, "stockout_probability", "cost")}
+    targets = np.concatenate([least_of(problem, part, "fill_rate", each_only=True) for part in parts_of(problem)])
+    for item in items:
+        own, own_policy, nodes = problem.only([item]), policy_for(policy, problem, [item]), problem.nodes_of([item])
+        own, margin = replace(own, constraints=()), np.zeros(len(nodes))
+        if has_margins(own):
+            with suppress(ConvergenceError):
+                known = priced(
+                    workspace_for(taken_as_known(own), "refined"), own_policy, Method.GIVEN, Status.EVALUATED
+                )
+                margin = (by_node(known, "fill_rate") - predicted["fill_rate"][nodes]) * own.selling
+        trials.append(Trial(own, own_policy, {k: v[nodes] for k, v in predicted.items()}, targets[nodes], margin))
+    return trials
+
+
+def with_simulated(problem: Problem, result: Result, runs: dict[str, tuple[Policy, Measures]]) -> Result:
+    """The result with these items' policies, and their figures as the simulator found them."""
+    columns = {name: by_node(result, name) for name in problem.schema.hub_measures}
+    for item, (policy, run) in runs.items():
+        nodes = problem.nodes_of([item])
+        quantity, point = (decisions(policy, name) for name in ("order_quantity", "reorder_point"))
+        columns["safety_stock"][nodes] += point - columns["reorder_point"][nodes]
+        found = run | {"order_quantity": quantity, "reorder_point": point, "max_stock": quantity + point}
+        found["stockout_probability"] = np.full(len(nodes), np.nan)  # the simulator does not count it
+        for name in columns.keys() & found.keys():
+            columns[name][nodes] = found[name]
+    count = len(problem.sites)
+    tables = {
+        "sites": result.sites.assign(**{name: columns[name][:count] for name in problem.schema.site_measures}),
+        "warehouses": result.warehouses.assign(**{name: values[count:] for name, values in columns.items()}),
+    }
+    costs = {kind: float(cost.sum()) for kind, cost in costs_by_kind(problem, columns).items()}
+    named = f" for {some(runs)}" if "item" in problem.sites else ""
+    note = (
+        f"The figures{named} come from simulation. A hub there ships a few large batches, which the model's formulas "
+        "do not follow closely."
+    )
+    checked = replace(
+        result, **tables, cost_by_kind=costs, total_cost=sum(costs.values()), _notes=(*result._notes, note)
+    )
+    if len(result.constraints):
+        rows, keys = (
+            constraints_of(problem, checked),
+            [name for name in ("name", "item", "site", "min", "max") if name in result.constraints],
+        )
+        prices = rows[keys].merge(result.constraints.drop_duplicates(keys), how="left")["shadow_price"]
+        checked.constraints = rows.assign(shadow_price=prices, binding=rows["binding"] | (prices.abs() > 0))
+    return checked
+
+
+def warning_of(trial: Trial, run: Measures) -> str | None:
+    short = trial.sites_off(run) & (run["fill_rate"] < trial.predicted["fill_rate"])
+    rates = zip(
+        labels(trial.problem.nodes[short]), run["fill_rate"][short], trial.predicted["fill_rate"][short], strict=True
+    )
+    named = some(f"{name} ({found:.1%}, not {promised:.1%})" for name, found, promised in rates)
+    return f"In simulation, service is lower than these figures say at {named}." if named else None
+
+
+def unchecked_warning(problem: Problem, policy: Policy) -> tuple[str, ...]:
+    """Below a hub that lets orders pile up before it buys, the model can be far too hopeful."""
+    risky = doubtful_hubs(problem, policy) & (decisions(policy, "reorder_point") < -1)
+    if not (below := np.append(risky, False)[problem.above]).any():
+        return ()
+    return (
+        f"Service may be well under these figures at {some(labels(problem.nodes[below]))}. Their hub has few buyers "
+        "and a reorder point under −1. Check them with `lotwise simulate`.",
+    )
+
+
+def checked(problem: Problem, result: Result, edited: bool = False) -> Result:
+    """A given policy's result. With an `edited` Pyomo model, which the simulator does not know, there is a warning."""
+    items = doubtful_items(problem, result)
+    if len(items) > MOST_CHECKED:
+        return replace(result, _notes=(*result._notes, *unchecked_warning(problem, result._policy())))
+    runs = {}
+    for item, trial in zip(items, trials_for(problem, result, items) if items else (), strict=True):
+        if (run := trial.run(trial.policy)) is None:
+            result._notes += unchecked_warning(trial.problem, trial.policy)
+        elif edited:
+            result._notes += tuple(filter(None, [warning_of(trial, run)]))
+        else:
+            # A policy that was mended by simulation meets its targets there, and must not be called short of them.
+            only_seems_short = (trial.predicted["fill_rate"] < trial.targets - 1e-6).any() and (
+                run["fill_rate"] >= trial.targets
+            ).all()
+            if trial.contradicts(run) or only_seems_short:
+                runs[item] = trial.policy, run
+    return with_simulated(problem, result, runs) if runs else result

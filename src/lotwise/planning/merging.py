@@ -1,0 +1,97 @@
+"""Put the results of several batches together, in the problem's order."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from lotwise.formulations.contracts import Status
+from lotwise.formulations.errors import InputError, LotwiseError
+from lotwise.formulations.inputs.problem import Problem
+from lotwise.formulations.modelling.blocks import keys_of
+from lotwise.reports.result import Result
+
+
+def in_input_order(tables: list[pd.DataFrame], given: pd.DataFrame) -> pd.DataFrame:
+    if not (tables := [table for table in tables if len(table)]):
+        return pd.DataFrame()
+    table, position = pd.concat(tables, ignore_index=True), {key: k for k, key in enumerate(keys_of(given))}
+    return table.iloc[np.argsort([position[key] for key in keys_of(table)])].reset_index(drop=True)
+
+
+def merged(problem: Problem, parts: list[Result]) -> Result:
+    first = parts[0]
+    if len(parts) == 1:
+        return first
+    order = {item: k for k, item in enumerate(problem.items)}
+    constraints = pd.concat([part.constraints for part in parts], ignore_index=True)
+    if len(constraints):
+        constraints = constraints.sort_values(
+            "item", key=lambda items: items.map(order), kind="stable", ignore_index=True
+        )
+    result = Result(
+        model=first.model,
+        formulation=first.formulation,
+        method=first.method,
+        status=next(
+            (part.status for part in parts if not part.feasible or part.status == Status.FEASIBLE), first.status
+        ),
+        total_cost=sum(part.total_cost for part in parts),
+        cost_by_kind={kind: sum(part.cost_by_kind[kind] for part in parts) for kind in first.cost_by_kind},
+        sites=in_input_order([part.sites for part in parts], problem.sites),
+        warehouses=in_input_order([part.warehouses for part in parts], problem.hubs),
+        pools=in_input_order([part.pools for part in parts], problem.hubs),
+        constraints=constraints,
+        iterations=max(part.iterations for part in parts),
+        seconds=sum(part.seconds for part in parts),
+        _inputs=problem.files,
+        _unfinished=tuple(dict.fromkeys(cause for part in parts for cause in part._unfinished)),
+        _timings={stage: sum(part._timings[stage] for part in parts) for stage in first._timings},
+        _notes=tuple(note for part in parts for note in part._notes),
+        _elsewhere={item: costs for part in parts for item, costs in part._elsewhere.items()},
+    )
+    if all(part.continuous_cost is not None for part in parts):
+        result.continuous_cost = sum(part.continuous_cost or 0.0 for part in parts)
+        result.gap = (result.total_cost - result.continuous_cost) / (abs(result.continuous_cost) or 1.0)
+    return result
+
+
+def record_failures(result: Result, problem: Problem, errors: dict[str, LotwiseError]) -> None:
+    errors = {item: InputError(cause) for item, cause in problem.rejected.items()} | errors
+    if errors:
+        rows = [
+            {"item": item, "status": error.status, "message": " ".join(str(error).split())}
+            for item, error in errors.items()
+        ]
+        result.failures, result.status = pd.DataFrame(rows), Status.PARTIAL.value
+        result.exit_status = min(error.exit_status for error in errors.values())
+
+
+def in_order_of_names(problem: Problem) -> Problem:
+    """Searches break ties by position, so they get the rows in one order however the user listed them."""
+    keys = [name for name in ("item", "name") if name in problem.sites]
+    sites, hubs = (
+        table.sort_values(keys, kind="stable") if len(table) else table for table in (problem.sites, problem.hubs)
+    )
+    return replace(problem, sites=sites, hubs=hubs)
+
+
+def as_listed(result: Result, problem: Problem) -> Result:
+    """The result of `in_order_of_names(problem)`, with its rows as the user listed them."""
+    result.sites, result.warehouses = (
+        in_input_order([result.sites], problem.sites),
+        in_input_order([result.warehouses], problem.hubs),
+    )
+    if len(rows := result.constraints):
+        names = problem.nodes.rename(columns={"name": "site"})
+        keys = [name for name in ("item", "site") if name in rows]
+        place = pd.MultiIndex.from_frame(names[keys]).get_indexer(pd.MultiIndex.from_frame(rows[keys]))
+        for key in keys:  # a total for an item or a site stands where that first does
+            first = pd.Series(np.arange(len(names))).groupby(names[key].to_numpy()).min()
+            place = np.where(place < 0, first.reindex(rows[key]).fillna(-1), place)
+        namesakes = rows.groupby(["name", *keys], sort=False).cumcount()  # two constraints may have one name
+        order = np.lexsort((place, rows.groupby([rows["name"], namesakes], sort=False).ngroup()))
+        if "item" in rows and not problem.tied and not result.solved_by_prices:
+            order = order[np.argsort(pd.Index(problem.items).get_indexer(rows["item"].iloc[order]), kind="stable")]
+        result.constraints = rows.iloc[order].reset_index(drop=True)
+    return result
