@@ -23,6 +23,8 @@ _STEPWISE_FROM, _STEPWISE_AT = 0.02, 0.25
 _SWEPT_AT = 0.01  # of the economic quantity: the demand of a period from which it widens the range of positions
 # Between these variances of the demand at stake, exact counting gives way to the smooth formulas.
 _COUNTED_UP_TO, _SMOOTH_FROM = 200.0, 400.0
+# Between these, a hub's usual batch grows large beside its lead time's demand, and a buyer's falls short of that batch.
+_FEW_BATCHES_FROM, _FEW_BATCHES_AT, _SMALLER_FROM, _SMALLER_AT = 1.0, 3.0, 0.3, 0.6
 POISSON_WITHIN = 2e-3  # of the variance over the mean; a deviation typed to four digits still means Poisson
 
 
@@ -84,6 +86,25 @@ def pulses(problem: Problem, tables: Tables) -> tuple[np.ndarray, np.ndarray]:
     return pulse, 1 - _mean_below(problem, tables, ordering)
 
 
+def _batches(problem: Problem, tables: Tables) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """Each row's usual batch, and for each hub the mean of its buyers' by demand."""
+    own = {
+        part: np.maximum(economic_quantity(table), columns(table, "demand_mean")[0] * problem.given(part, "review_period"))
+        for part, table in tables.items()
+    }
+    return own, _mean_below(problem, tables, own)
+
+
+def smallness(problem: Problem, tables: Tables, part: str) -> np.ndarray:
+    """From 0 to 1: how small a row's batches are beside the others at its hub, where those are few and large."""
+    if not len(problem.hubs):
+        return np.zeros(len(tables[part]))
+    (own, usual), (D, l) = _batches(problem, tables), columns(tables["hubs"], "demand_mean", "lead_time")
+    few = _ramp(usual / np.maximum(D * l, usual / _FEW_BATCHES_AT), _FEW_BATCHES_FROM, _FEW_BATCHES_AT)
+    smaller = 1 - own[part] / problem.tree.from_supplier(part, np.maximum(usual, 1e-300), np.inf)
+    return problem.tree.from_supplier(part, few) * smaller * _ramp(smaller, _SMALLER_FROM, _SMALLER_AT)
+
+
 def _of_a_hub(problem: Problem, tables: Tables) -> dict[str, np.ndarray]:
     tree, loading, sells = problem.tree, loadings(problem), problem.sells("hubs")
     spread = {part: planning_sd(problem, part) for part in PARTS}
@@ -95,6 +116,7 @@ def _of_a_hub(problem: Problem, tables: Tables) -> dict[str, np.ndarray]:
     (beta,) = columns(tables["hubs"], "backorder_fraction")
     return {
         "pulse": pulse,
+        "time_to_a_batch": _batches(problem, tables)[1] / (2 * total),
         "sparse_orders": sparse_orders,
         "seen_in_pulses": (pulse > 0) & ~sells,
         "covariance": covariance_below(problem, spread, loading),
@@ -134,6 +156,8 @@ def derived_columns(problem: Problem, tables: Tables, part: str) -> dict[str, np
     too_certain *= problem.tree.suppliers[part] != OUTSIDE
     cushion = np.maximum(_CUSHION * np.sqrt(too_certain) - D * columns(table, "lead_time")[0], 0.0)
     return own | {
+        "smallness": (small := smallness(problem, tables, part)),
+        "among_unequals": small > 0,
         "least_variance": too_certain + (1e-12 * economic_quantity(table)) ** 2,
         "cushion": cushion,
         "cushioned": cushion > 0,

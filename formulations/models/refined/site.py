@@ -27,7 +27,7 @@ _ROUNDED_CORNER = 0.01  # of a cycle's demand
 @formula
 def wait(s: Row) -> Expression:
     """The mean wait at the supplier."""
-    return where(s.supplied, lambda: s.chance_held_up * s.time_held_up)
+    return where(s.supplied, lambda: s.supplier.wait_probability * s.time_held_up)
 
 
 @formula
@@ -285,15 +285,17 @@ def average_stock(s: Row) -> Expression:
     return _outcome(s, s.full_stock, s.flowing_stock, s.periodic_stock, 0.0)
 
 
-# The wait at the supplier. `supply` has what differs from one site to the next.
+
+
 
 
 @formula
-def chance_held_up(s: Row) -> Expression:
-    return s.supplier.wait_probability
+def further_wait(s: Row) -> Expression:
+    """(21) A small buyer at a hub that has not yet ordered must wait for a large batch to make it order."""
+    return where(s.among_unequals, lambda: s.smallness * s.supplier.wait_for_a_batch)
 
 
 @formula
 def time_held_up(s: Row) -> Expression:
     """The mean wait of a unit that is held up."""
-    return s.supplier.held_up
+    return s.supplier.held_up + s.further_wait

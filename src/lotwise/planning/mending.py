@@ -18,7 +18,7 @@ from lotwise.formulations.models.supply_tree import flows
 from lotwise.reports.result import Result
 from lotwise.solvers.rules.stopping import lowest_safe_points
 
-_QUICK_RUNS, _QUICK_SHARE, _FULL_RUNS = 4, 0.1, 10
+_QUICK_RUNS, _QUICK_SHARE, _FULL_RUNS, _LAST_RAISES = 4, 0.1, 8, 8
 _WORTH_A_CHANGE = 0.01  # of the cost
 _MOST_SURPLUS, _AIM_PAST, _LONGER = 1.0, 0.02, 1.6  # in the log of what is unmet; and a factor on each further step
 _FEW_UNITS = 10
@@ -153,6 +153,12 @@ class _Mender:
             option = _Option(option.quantity, self._next_points(tried))
             if any(np.array_equal(option.point, each.option.point) for each in tried):
                 break
+
+        for _ in range(_LAST_RAISES if share == 1 and tried and not any(each.serves for each in tried) else 0):
+            short = self._shortfall(tried[-1].run).clip(0) * self.at_target
+            step = (short > 0) * self.reach * (short + 0.1) * _LONGER
+            raised = _Option(option.quantity, tried[-1].option.point + (np.ceil(step) if self.whole else step))
+            tried += [this] if short.any() and (this := self._tried(raised, share)) else []
 
         def rank(each: _Tried) -> tuple[bool, float]:
             return share == 1 and not each.serves, each.cost
