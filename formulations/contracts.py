@@ -1,6 +1,6 @@
 """Every extension point, and the words that the layers share. docs/architecture.md says how they meet."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Protocol
@@ -13,6 +13,7 @@ from lotwise.formulations.inputs.stock import Stock
 from lotwise.formulations.pyomo_types import Block
 
 DECISIONS = ("order_quantity", "reorder_point", "stock_level")  # what a policy can consist of
+Progress = Callable[[int, int], object]  # called with how many are done, of how many
 
 
 class Method(StrEnum):

@@ -60,6 +60,8 @@ def suggest(word: object, known: Iterable[object]) -> str:
     names = list(dict.fromkeys(map(str, known)))
     folded = {name.casefold(): name for name in names}
     nearest = get_close_matches(str(word).casefold(), folded, n=1, cutoff=0.4)
+    begun = [name for name in folded if word and name.startswith(str(word).casefold())]
+    nearest = begun if nearest and nearest[0] in begun else nearest  # of several that it begins, the first
     hint = f" Did you mean '{folded[nearest[0]]}'?" if nearest else ""
     return hint + (f" Known: {', '.join(names)}." if 0 < len(names) <= 24 else "")
 

@@ -41,6 +41,6 @@ def free_waiting_notes(problem: Problem) -> list[str]:
     if not (free := np.concatenate([waits_for_free(problem, part) for part in PARTS])).any():
         return []
     return [
-        f"Waiting costs nothing at {some(labels(problem.nodes[free]), 3)}, and no bound there limits it, so there is no "
-        "cheapest policy. Reorder points were kept at −1 or more, so that nobody waits on purpose."
+        f"Waiting costs nothing at {some(labels(problem.nodes[free]), 3)}, and no bound there limits it, so there is "
+        "no cheapest policy. Reorder points were kept at −1 or more, so that nobody waits on purpose."
     ]

@@ -57,7 +57,7 @@ class _Bounds:
         )
 
     def _lowest_worth_trying(self, found: Policies, most_stock: np.ndarray) -> np.ndarray:
-        """Of positions from −a to b, stock is about b²/2Q and the backlog a²/2Q. One or the other then costs too much."""
+        """Of positions from −a to b, stock is about b²/2Q and the backlog a²/2Q. One of them costs too much."""
         rows = found.rows
         floor = self.part.limits.at_each.get("fill_rate", (np.zeros(self.part.count),))[0][rows].clip(0)
         stock = np.minimum(most_stock, 1e12) + self.mean[rows] + 1

@@ -157,7 +157,7 @@ class Catalogue:
         return float(bound), all(answer.complete for answer in answers)
 
     def _closed(self, choice: Choice, bound: float | None, deadline: float) -> tuple[Choice, float | None]:
-        """With few units, prices leave a gap. No policy can help whose priced cost is further than that from its best."""
+        """With few units, prices leave a gap. A policy whose priced cost is further from its best cannot help."""
         size = len(self.menu.cost)
         value = self._value(self._prices)
         margin = (choice.cost if choice.feasible else 1.1 * abs(value)) - value

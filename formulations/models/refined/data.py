@@ -89,7 +89,9 @@ def pulses(problem: Problem, tables: Tables) -> tuple[np.ndarray, np.ndarray]:
 def _batches(problem: Problem, tables: Tables) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """Each row's usual batch, and for each hub the mean of its buyers' by demand."""
     own = {
-        part: np.maximum(economic_quantity(table), columns(table, "demand_mean")[0] * problem.given(part, "review_period"))
+        part: np.maximum(
+            economic_quantity(table), columns(table, "demand_mean")[0] * problem.given(part, "review_period")
+        )
         for part, table in tables.items()
     }
     return own, _mean_below(problem, tables, own)

@@ -285,10 +285,6 @@ def average_stock(s: Row) -> Expression:
     return _outcome(s, s.full_stock, s.flowing_stock, s.periodic_stock, 0.0)
 
 
-
-
-
-
 @formula
 def further_wait(s: Row) -> Expression:
     """(21) A small buyer at a hub that has not yet ordered must wait for a large batch to make it order."""

@@ -6,6 +6,7 @@ from one buyer to the next.
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -23,7 +24,10 @@ Measures = dict[str, np.ndarray]  # for each node of one item
 
 MOST_CHECKED = 30  # items; more would take longer than the solve
 _FEW_BUYERS, _DOMINANT = 4, 0.5  # or one buyer's share of the batches that the hub's units come in
-_FILL_RATE_OFF, _COST_OFF = 0.01, 0.06  # beyond these, the model's figures are replaced
+# Beyond these, the model's figures are replaced. A policy in fractions of a unit is a study of the model and not yet
+# a plan. A site that falls short there is named in a warning, and the policy is mended only if one falls far short.
+_FILL_RATE_OFF, _COST_OFF = 0.01, 0.06
+_SHORT_IN_FRACTIONS, _FAR_SHORT_IN_FRACTIONS, _COST_OFF_IN_FRACTIONS = 0.025, 0.06, 0.15
 _SIMULATED = ("fill_rate", "average_stock", "backorders", "lost_sales", "order_rate", "delay")
 _REPLICATIONS, _SEED = 8, (0, 21)
 _CYCLES, _CUSTOMERS = 3000, 40_000  # of the slowest site, in a whole check
@@ -68,12 +72,23 @@ class Trial:
     targets: np.ndarray  # the least fill rate that constraints ask of each node
     margin: np.ndarray  # what the fill rates lose by the allowance for what is not known
 
+    @cached_property
+    def _nameless(self) -> Problem:
+        """Customers follow the sites' names alone, so that an item fares the same in any catalogue."""
+        return replace(
+            self.problem, **{part: self.problem.table(part).drop(columns="item", errors="ignore") for part in PARTS}
+        )
+
+    @property
+    def whole(self) -> bool:
+        return not np.any(decisions(self.policy, "reorder_point") % 1)
+
     def run(self, policy: Policy, share: float = 1.0) -> Measures | None:
         """The same customers every time, for a `share` of the usual length. None if the run would be too short."""
         from lotwise.solvers.simulation.experiment import interval  # Numba is slow to import
         from lotwise.solvers.simulation.reorder_policy import observed, system_for
 
-        system = system_for(self.problem, policy)
+        system = system_for(self._nameless, policy)
         slowest = system.sources["fixed_gap"] + system.sources["random_gap"]
         wanted = max(_CYCLES * system.cycle, _CUSTOMERS * min(slowest.max(), system.cycle))
         length = min(wanted, _MOST_EVENTS / system.event_rate - _REPLICATIONS * system.warm_up)
@@ -90,13 +105,16 @@ class Trial:
         measures["noise"] = np.nan_to_num(ratios["fill_rate"][1])
         return measures | {"cost": np.sum(list(costs_by_kind(self.problem, measures).values()), axis=0)}
 
-    def sites_off(self, run: Measures) -> np.ndarray:
-        off = np.abs(run["fill_rate"] - self.predicted["fill_rate"])
-        return self.problem.selling & (off > np.maximum(_FILL_RATE_OFF, run["noise"]))
+    def sites_off(self, run: Measures, in_fractions: float = _SHORT_IN_FRACTIONS) -> np.ndarray:
+        short = self.predicted["fill_rate"] - run["fill_rate"]
+        off, allowed = (np.abs(short), _FILL_RATE_OFF) if self.whole else (short, in_fractions)
+        return self.problem.selling & (off > np.maximum(allowed, run["noise"]))
 
     def contradicts(self, run: Measures) -> bool:
-        cost = self.predicted["cost"].sum()
-        return bool(self.sites_off(run).any() or abs(run["cost"].sum() - cost) > _COST_OFF * cost)
+        cost, allowed = self.predicted["cost"].sum(), _COST_OFF if self.whole else _COST_OFF_IN_FRACTIONS
+        return bool(
+            self.sites_off(run, _FAR_SHORT_IN_FRACTIONS).any() or abs(run["cost"].sum() - cost) > allowed * cost
+        )
 
 
 def trials_for(problem: Problem, result: Result, items: list[str]) -> list[Trial]:
@@ -171,12 +189,16 @@ def unchecked_warning(problem: Problem, policy: Policy) -> tuple[str, ...]:
     )
 
 
+def _breaks_more_than_service(result: Result) -> bool:
+    return not result.feasible and not result.constraints.query("not satisfied")["measure"].eq("fill_rate").all()
+
+
 def checked(problem: Problem, result: Result, edited: bool = False) -> Result:
     """A given policy's result. With an `edited` Pyomo model, which the simulator does not know, there is a warning."""
     items = doubtful_items(problem, result)
     if len(items) > MOST_CHECKED:
         return replace(result, _notes=(*result._notes, *unchecked_warning(problem, result._policy())))
-    runs = {}
+    runs, warnings = {}, []
     for item, trial in zip(items, trials_for(problem, result, items) if items else (), strict=True):
         if (run := trial.run(trial.policy)) is None:
             result._notes += unchecked_warning(trial.problem, trial.policy)
@@ -189,4 +211,12 @@ def checked(problem: Problem, result: Result, edited: bool = False) -> Result:
             ).all()
             if trial.contradicts(run) or only_seems_short:
                 runs[item] = trial.policy, run
-    return with_simulated(problem, result, runs) if runs else result
+                warnings.append(warning_of(trial, run))
+            else:
+                result._notes += tuple(filter(None, [warning_of(trial, run)]))
+    if not runs:
+        return result
+    simulated = with_simulated(problem, result, runs)
+    if result.feasible and _breaks_more_than_service(simulated):  # as in a solve, whose mended policy would break them
+        return replace(result, _notes=(*result._notes, *filter(None, warnings)))
+    return simulated

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lotwise.formulations.contracts import DECISIONS, Observed
+from lotwise.formulations.contracts import DECISIONS, Observed, Progress
 from lotwise.formulations.errors import InputError
 from lotwise.formulations.inputs.problem import Policy, Problem, policy_for
 from lotwise.formulations.inputs.stock import Stock
-from lotwise.planning.workers import Progress
 from lotwise.reports.result import Result, by_customers, identity
 from lotwise.reports.simulation import Simulation
 from lotwise.solvers.models import MODELS

@@ -1,4 +1,4 @@
-"""What follows from a result's tables: its constraints' values, its costs by kind, and a catalogue's overall figures."""
+"""What follows from a result's tables: the constraints' values, costs by kind, and a catalogue's overall figures."""
 
 from collections.abc import Mapping
 

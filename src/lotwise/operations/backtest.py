@@ -20,12 +20,12 @@ from lotwise.files.problem.target_options import Targets
 from lotwise.files.problem.targets import demand_weights, with_targets
 from lotwise.files.values.names import column_name
 from lotwise.files.values.time_units import length_of
-from lotwise.formulations.contracts import Method
+from lotwise.formulations.contracts import Method, Progress
 from lotwise.formulations.errors import InputError
 from lotwise.formulations.inputs.problem import Problem
 from lotwise.planning.cost_planner import CostPlanner
 from lotwise.planning.one_model import Settings
-from lotwise.planning.workers import Pool, Progress
+from lotwise.planning.workers import Pool
 from lotwise.reports.backtest import Backtest
 from lotwise.solvers.models import MODELS, formulation_for
 

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from lotwise.formulations.contracts import Method
+from lotwise.formulations.contracts import Method, Progress
 from lotwise.planning.one_model import Settings
 from lotwise.planning.planners import planner_for
-from lotwise.planning.workers import Pool, Progress
+from lotwise.planning.workers import Pool
 
 
 def compare(

@@ -91,7 +91,7 @@ def _stopping(rows: pd.DataFrame) -> list[str]:
         pd.to_numeric(rows.get(name, pd.Series(np.nan, rows.index)), errors="coerce")
         for name in ("lost_sales", "backorders")
     )
-    all_leave = (lost.fillna(1.0 * ~is_hub) > 0) & ~(waiting > 0)
+    all_leave = np.where(lost.isna(), ~is_hub, lost > 0) & ~(waiting > 0)
     unknown = lost[~is_hub].isna().any()
     sells = ~is_hub | all_leave | (rows.get("role", "") == "site")
     table = table.assign(backorder_fraction=1.0 * ~all_leave, demand_mean=1.0 * sells)

@@ -6,9 +6,9 @@ from lotwise.evaluation.simulation import check_settings, run_simulation
 from lotwise.files.formats.text import Reader
 from lotwise.files.options import keywords_for
 from lotwise.files.stock_systems.stock_lists import read_stock
+from lotwise.formulations.contracts import Progress
 from lotwise.formulations.errors import InputError
 from lotwise.planning.planners import planner_for
-from lotwise.planning.workers import Progress
 from lotwise.reports.simulation import Simulation
 from lotwise.solvers.models import MODELS
 

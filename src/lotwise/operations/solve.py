@@ -7,11 +7,11 @@ import numpy as np
 
 from lotwise.files.options import keywords_for
 from lotwise.files.problem.target_options import Targets
-from lotwise.formulations.contracts import Method
+from lotwise.formulations.contracts import Method, Progress
 from lotwise.formulations.errors import InputError, suggest
 from lotwise.planning.one_model import Settings
 from lotwise.planning.planners import planner_for
-from lotwise.planning.workers import Pool, Progress
+from lotwise.planning.workers import Pool
 from lotwise.reports.result import Result
 from lotwise.solvers.bridge.ipopt import Options
 

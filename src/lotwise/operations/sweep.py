@@ -9,19 +9,20 @@ import numpy as np
 from lotwise.files.options import keywords_for
 from lotwise.files.problem.target_options import Targets
 from lotwise.files.problem.targets import with_targets
+from lotwise.formulations.contracts import Progress
 from lotwise.formulations.errors import ConvergenceError, InfeasibleError, InputError
 from lotwise.formulations.inputs.problem import Problem
 from lotwise.operations.load import load
 from lotwise.planning.cost_planner import CostPlanner
 from lotwise.planning.one_model import Settings, Start
 from lotwise.planning.variation import parse_values, varied
-from lotwise.planning.workers import Pool, Progress
+from lotwise.planning.workers import Pool
 from lotwise.reports.sweep import Sweep
 from lotwise.solvers.models import formulation_for
 
 
 def _at(problem: Problem, targets: Targets, name: str, value: float, relative: bool) -> Problem:
-    """A target's own name varies that target, unless the problem has a constraint of that name and no target is given."""
+    """A target's own name varies that target, unless none is given and the problem has a constraint so named."""
     option = name.replace("-", "_")
     in_the_file = any(name in (limit.name, limit.measure) for limit in problem.constraints)
     if option not in ("fill_rate", "floor", "budget") or (in_the_file and getattr(targets, option) is None):

@@ -1,14 +1,18 @@
 """Solve many independent items: in batches that share one model, and so that a bad item costs no other."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
+from lotwise.formulations.contracts import Progress, Status
 from lotwise.formulations.errors import ConvergenceError, InfeasibleError, LotwiseError
 from lotwise.formulations.inputs.problem import Problem
+from lotwise.planning.by_prices import item_batches, solve_by_prices
 from lotwise.planning.merging import merged, record_failures
 from lotwise.planning.one_model import Settings, solve_network
-from lotwise.planning.workers import Pool, Progress
+from lotwise.planning.workers import Pool
 from lotwise.reports.result import Result
 
 # Enough sites in one model to spread Python's overhead, and few enough to keep every core busy.
@@ -20,6 +24,8 @@ Outcome = tuple[list[Result], dict[str, LotwiseError]]
 
 
 def _batches(problem: Problem, settings: Settings) -> list[list[str]]:
+    if settings.by_prices:
+        return item_batches(problem, settings.integer)
     if settings.integer:  # the search moves one item's warehouse at a time
         return [[item] for item in problem.items]
     sizes, weights = np.bincount(problem.item_of_site), np.ones(len(problem.sites))
@@ -39,8 +45,25 @@ def _halves(batch: Problem) -> list[Problem]:
     return [batch.only(batch.items[:middle]), batch.only(batch.items[middle:])]
 
 
+def _by_prices(settings: Settings, batch: Problem) -> Outcome:
+    """An item for which the search finds nothing gets a joint solve of its own, which also says what is wrong."""
+    try:
+        result = solve_by_prices(replace(batch, rejected={}), settings, Pool(1), None)
+    except (ConvergenceError, InfeasibleError):
+        result = None
+    left = list(result.failures.get("item", [])) if result else batch.items
+    parts = [replace(result, failures=pd.DataFrame(), status=Status.FEASIBLE.value, exit_status=0)] if result else []
+    errors: dict[str, LotwiseError] = {}
+    for item in left:
+        solved, failed = solve_batch(replace(settings, by_prices=False), batch.only([item]))
+        parts, errors = parts + solved, errors | failed
+    return [result] if result and not left else parts, errors
+
+
 def solve_batch(settings: Settings, batch: Problem) -> Outcome:
     """Halve a batch that fails until the items at fault stand alone."""
+    if settings.by_prices:
+        return _by_prices(settings, batch)
     try:
         return [solve_network(batch, settings)], {}
     except (ConvergenceError, InfeasibleError) as error:

@@ -8,18 +8,18 @@ import pandas as pd
 
 from lotwise.evaluation.prediction import read_result
 from lotwise.evaluation.totals import constraints_of
-from lotwise.formulations.contracts import Method, Status
+from lotwise.formulations.contracts import Method, Progress, Status
 from lotwise.formulations.errors import ConvergenceError, InfeasibleError, LotwiseError, some
 from lotwise.formulations.inputs.expansion import expansions_of
 from lotwise.formulations.inputs.problem import Problem, labels
 from lotwise.formulations.models.refined.data import whole_unit_columns
 from lotwise.formulations.models.supply_tree import flows, tables_of
-from lotwise.planning.merging import merged, record_failures
+from lotwise.planning.merging import merged, record_failures, set_lower_bound
 from lotwise.planning.one_model import Settings, Start
-from lotwise.planning.workers import Pool, Progress
+from lotwise.planning.workers import Pool
 from lotwise.reports.result import Result
 from lotwise.solvers.decomposition.batch import Answer, Batch, Request
-from lotwise.solvers.decomposition.coordinator import PROVEN_GAP, Catalogue, Outcome, UnitsAtFaultError
+from lotwise.solvers.decomposition.coordinator import Catalogue, Outcome, UnitsAtFaultError
 from lotwise.solvers.decomposition.limits import Limits, limits_as_arrays
 from lotwise.solvers.models import MODELS
 
@@ -38,7 +38,8 @@ def suits_prices(problem: Problem, settings: Settings) -> bool:
         return False
     if not settings.integer:
         return settings.formulation == "refined" and problem.tied and len(problem.items) >= _MANY_IN_FRACTIONS
-    return len(problem.items) >= _MANY_IN_WHOLE_UNITS or (problem.nobody_waits_on_purpose and not len(problem.hubs))
+    many = _MANY_IN_WHOLE_UNITS if settings.formulation == "refined" else _MANY_IN_FRACTIONS
+    return len(problem.items) >= many or (problem.nobody_waits_on_purpose and not len(problem.hubs))
 
 
 def _answer(job: tuple[Batch, Request]) -> Answer:
@@ -84,18 +85,23 @@ def _kinds(problem: Problem, whole: bool) -> np.ndarray:
     return has_hubs + large * (2 * some_leave + 4 * all_counted)
 
 
-def _batches(problem: Problem, settings: Settings, limits: Limits) -> tuple[list[Batch], np.ndarray]:
-    """The batches, which do not depend on how many cores there are, and the problem's node for each of theirs."""
-    kinds, sizes, batches, nodes = _kinds(problem, settings.integer), np.bincount(problem.item_of_node), [], []
+def item_batches(problem: Problem, whole: bool) -> list[list[str]]:
+    """They do not depend on how many cores there are, so neither does the result."""
+    kinds, sizes, batches = _kinds(problem, whole), np.bincount(problem.item_of_node), []
     for kind in np.unique(kinds):
         members = np.flatnonzero(kinds == kind)
-        count = -(-sizes[members].sum() // _NODES_IN_A_BATCH) + (
-            _FEWEST_FOR_A_CORE <= sizes[members].sum() <= _NODES_IN_A_BATCH
-        )
-        for positions in np.array_split(members, min(count, len(members))):
-            items = [problem.items[k] for k in positions]
-            nodes.append(problem.nodes_of(items))
-            batches.append(Batch(problem.only(items), settings.formulation, limits.at(nodes[-1]), settings.integer))
+        nodes = sizes[members].sum()
+        count = max(-(-nodes // _NODES_IN_A_BATCH), 2 if nodes >= _FEWEST_FOR_A_CORE else 1)
+        batches += [[problem.items[k] for k in part] for part in np.array_split(members, min(count, len(members)))]
+    return batches
+
+
+def _batches(problem: Problem, settings: Settings, limits: Limits) -> tuple[list[Batch], np.ndarray]:
+    """The batches, and the problem's node for each of theirs."""
+    batches, nodes = [], []
+    for items in item_batches(problem, settings.integer):
+        nodes.append(problem.nodes_of(items))
+        batches.append(Batch(problem.only(items), settings.formulation, limits.at(nodes[-1]), settings.integer))
     return batches, np.concatenate(nodes)
 
 
@@ -121,11 +127,11 @@ def _no_policy(problem: Problem, limits: Limits, outcome: Outcome) -> LotwiseErr
         place = expansion.rows.iloc[row["row"]].to_dict()
         conflicts.append({"name": expansion.limit.label, "measure": row["measure"], **place, "needed": needed})
         where = f" at {place['site'] or place['item']}" if place["site"] or place["item"] else ""
-        lines.append(
-            f"  {expansion.limit.label}{where}: {side} {place[side]:.6g} must {'rise' if side == 'max' else 'fall'} to {needed:.6g}."
-        )
+        move = "rise" if side == "max" else "fall"
+        lines.append(f"  {expansion.limit.label}{where}: {side} {place[side]:.6g} must {move} to {needed:.6g}.")
     return InfeasibleError(
-        "\n".join(["No policy was found that meets the constraints. For the nearest:", *lines]), conflicts
+        "\n".join(["No policy was found that meets the constraints. They must give this much, all together:", *lines]),
+        conflicts,
     )
 
 
@@ -139,10 +145,7 @@ def _result(problem: Problem, catalogue: Catalogue, outcome: Outcome) -> Result:
         prices[row.constraint, row.row] = prices.get((row.constraint, row.row), 0.0) - row.sign * price
     result.constraints = constraints_of(problem, result, prices if problem.most_service is None else None)
     result.iterations, result.solved_by_prices = outcome.rounds, True
-    if outcome.lower_bound is not None and outcome.lower_bound > 0:
-        result.lower_bound = min(outcome.lower_bound, result.total_cost)
-        result.gap = result.total_cost / result.lower_bound - 1
-        result.status = (Status.OPTIMAL if result.gap <= PROVEN_GAP else Status.FEASIBLE).value
+    set_lower_bound(result, outcome.lower_bound)
     result._unfinished = (_OUT_OF_TIME,) if outcome.out_of_time and result.status != Status.OPTIMAL else ()
     if problem.most_service is not None:
         result._notes += (

@@ -10,7 +10,7 @@ from lotwise.evaluation.simulation import Predicted
 from lotwise.evaluation.totals import overall_figures
 from lotwise.files.formats.text import Reader
 from lotwise.files.problem.policies import policy_rows, read_policy, with_terms_of
-from lotwise.formulations.contracts import Method, Status
+from lotwise.formulations.contracts import Method, Progress, Status
 from lotwise.formulations.errors import ConvergenceError, InputError, some
 from lotwise.formulations.inputs.problem import PARTS, Policy, Problem, labels
 from lotwise.formulations.models.least_points import free_waiting_notes
@@ -21,7 +21,7 @@ from lotwise.planning.by_prices import solve_by_prices, suits_prices
 from lotwise.planning.mending import mended
 from lotwise.planning.merging import as_listed, in_order_of_names, record_failures
 from lotwise.planning.one_model import Settings, Start, joint_result, solve_network
-from lotwise.planning.workers import Pool, Progress
+from lotwise.planning.workers import Pool
 from lotwise.reports.comparison import Comparison
 from lotwise.reports.rendering.cells import number
 from lotwise.reports.result import Result, by_customers
@@ -121,8 +121,13 @@ class CostPlanner:
         self, problem: Problem, settings: Settings, pool: Pool, progress: Progress | None, start: Start | None
     ) -> Result:
         """By the way that suits the problem's structure."""
-        if suits_prices(problem, settings) and (result := solve_by_prices(problem, settings, pool, progress, start)):
-            return result
+        if suits_prices(problem, settings):
+            shares_nothing = problem.most_service is None and all(limit.over == "each" for limit in problem.constraints)
+            if shares_nothing and start is None:
+                return solve_catalogue(problem, replace(settings, by_prices=True), pool, progress)
+            if result := solve_by_prices(problem, settings, pool, progress, start):
+                return result
+            settings = replace(settings, by_prices=False)
         if problem.most_service is not None:
             raise InputError("With this many totals or means, `budget=` needs `fill_rate=` too.")
         if start is not None:

@@ -19,7 +19,7 @@ from lotwise.reports.result import Result
 from lotwise.solvers.rules.stopping import lowest_safe_points
 
 _QUICK_RUNS, _QUICK_SHARE, _FULL_RUNS, _LAST_RAISES = 4, 0.1, 8, 8
-_WORTH_A_CHANGE = 0.01  # of the cost
+_WORTH_A_CHANGE, _WORTH_LEAVING_THE_OPTIMUM = 0.01, 0.08  # of the cost; the second, where the model's figures hold
 _MOST_SURPLUS, _AIM_PAST, _LONGER = 1.0, 0.02, 1.6  # in the log of what is unmet; and a factor on each further step
 _FEW_UNITS = 10
 _NEAR_ENOUGH = 0.003  # a fill rate this little over what is wanted is left
@@ -171,12 +171,13 @@ class _Mender:
         first = self.tuned(self.own, _QUICK_RUNS, _QUICK_SHARE) if contradicted else None
         best = first = first or self._judged(self.own, run)
         doubtful, first_hub = checks.doubtful_hubs(self.problem, self.trial.policy), len(self.problem.sites)
+        worth = _WORTH_A_CHANGE if self.whole or contradicted else _WORTH_LEAVING_THE_OPTIMUM
         for hub in (first_hub + hub for level in reversed(self.problem.tree.levels) for hub in level):
             for option in (
                 list(self.others(best.option, hub, contradicted)) if doubtful[hub] and time() < deadline else ()
             ):
                 tried = self.tuned(option, _QUICK_RUNS, _QUICK_SHARE)
-                if tried and tried.cost < min(best.cost, (1 - _WORTH_A_CHANGE) * first.cost):
+                if tried and tried.cost < min(best.cost, (1 - worth) * first.cost):
                     best = tried
         final = None if best is first else self.tuned(best.option, _FULL_RUNS, 1.0)
         if not (final and final.serves and final.cost < first.cost):
@@ -198,7 +199,7 @@ def mended(problem: Problem, result: Result, whole: bool, deadline: float) -> Re
         better = _Mender(trial, whole).mended(run, deadline)
         if better and checks.with_simulated(problem, result, runs | {item: better}).feasible:
             runs[item] = better
-        elif trial.contradicts(run):
+        else:
             result._notes += tuple(filter(None, [checks.warning_of(trial, run)]))
     if not runs:
         return result

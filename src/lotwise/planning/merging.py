@@ -10,6 +10,7 @@ from lotwise.formulations.errors import InputError, LotwiseError
 from lotwise.formulations.inputs.problem import Problem
 from lotwise.formulations.modelling.blocks import keys_of
 from lotwise.reports.result import Result
+from lotwise.solvers.decomposition.coordinator import PROVEN_GAP
 
 
 def in_input_order(tables: list[pd.DataFrame], given: pd.DataFrame) -> pd.DataFrame:
@@ -17,6 +18,14 @@ def in_input_order(tables: list[pd.DataFrame], given: pd.DataFrame) -> pd.DataFr
         return pd.DataFrame()
     table, position = pd.concat(tables, ignore_index=True), {key: k for k, key in enumerate(keys_of(given))}
     return table.iloc[np.argsort([position[key] for key in keys_of(table)])].reset_index(drop=True)
+
+
+def set_lower_bound(result: Result, bound: float | None) -> None:
+    """A proved bound decides whether the policy is called optimal."""
+    if bound is not None and bound > 0:
+        result.lower_bound = min(bound, result.total_cost)
+        result.gap = result.total_cost / result.lower_bound - 1
+        result.status = (Status.OPTIMAL if result.gap <= PROVEN_GAP else Status.FEASIBLE).value
 
 
 def merged(problem: Problem, parts: list[Result]) -> Result:
@@ -44,15 +53,18 @@ def merged(problem: Problem, parts: list[Result]) -> Result:
         constraints=constraints,
         iterations=max(part.iterations for part in parts),
         seconds=sum(part.seconds for part in parts),
+        solved_by_prices=any(part.solved_by_prices for part in parts),
         _inputs=problem.files,
         _unfinished=tuple(dict.fromkeys(cause for part in parts for cause in part._unfinished)),
-        _timings={stage: sum(part._timings[stage] for part in parts) for stage in first._timings},
+        _timings={stage: sum(part._timings.get(stage, 0.0) for part in parts) for stage in first._timings},
         _notes=tuple(note for part in parts for note in part._notes),
         _elsewhere={item: costs for part in parts for item, costs in part._elsewhere.items()},
     )
     if all(part.continuous_cost is not None for part in parts):
         result.continuous_cost = sum(part.continuous_cost or 0.0 for part in parts)
         result.gap = (result.total_cost - result.continuous_cost) / (abs(result.continuous_cost) or 1.0)
+    if all(part.lower_bound is not None for part in parts):
+        set_lower_bound(result, sum(part.lower_bound or 0.0 for part in parts))
     return result
 
 

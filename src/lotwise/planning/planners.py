@@ -9,12 +9,13 @@ from lotwise.files.formats.text import Reader
 from lotwise.files.problem.assembly import Source, read_problem
 from lotwise.files.problem.target_options import Targets
 from lotwise.files.problem.targets import with_targets
+from lotwise.formulations.contracts import Progress
 from lotwise.formulations.errors import InputError
 from lotwise.formulations.inputs.problem import Problem
 from lotwise.formulations.modelling.edits import is_lotwise_model, take_up_edits
 from lotwise.planning.cost_planner import CostPlanner
 from lotwise.planning.one_model import Settings
-from lotwise.planning.workers import Pool, Progress
+from lotwise.planning.workers import Pool
 from lotwise.reports.report import Report
 from lotwise.reports.result import Result
 from lotwise.solvers.models import MODELS, formulation_for

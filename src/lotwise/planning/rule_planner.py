@@ -10,12 +10,12 @@ import pandas as pd
 from lotwise.evaluation.simulation import Predicted, check_settings, run_simulation, summarise
 from lotwise.files.formats.text import Reader
 from lotwise.files.problem.policies import matched_rows, policy_rows, read_policy
-from lotwise.formulations.contracts import Status
+from lotwise.formulations.contracts import Progress, Status
 from lotwise.formulations.errors import InputError
 from lotwise.formulations.inputs.problem import Policy, Problem, columns
 from lotwise.formulations.models.shared_information import is_steady
 from lotwise.planning.one_model import Settings
-from lotwise.planning.workers import Pool, Progress
+from lotwise.planning.workers import Pool
 from lotwise.reports.result import Result
 from lotwise.reports.rule_comparison import RuleComparison
 from lotwise.reports.simulation import Simulation

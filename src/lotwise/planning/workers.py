@@ -13,7 +13,6 @@ from typing import Any
 
 from lotwise.formulations.errors import InputError
 
-Progress = Callable[[int, int], object]  # called with how many are done, of how many
 _CAN_FORK = sys.platform == "linux"
 
 

@@ -165,7 +165,8 @@ class Result(Report):
         sections = [Section("Policy", policy, _BRIEF), Section("Cost by kind", kinds), self._constraint_section()]
         sections.append(Section("Items not solved", self.failures))
         formulation = "" if self.formulation == "paper" else f", {self.formulation} formulation"
-        title = f"{self.model.capitalize()}: {_TITLES.get(self.method, self.method)}{' by prices' * self.solved_by_prices}{formulation}"
+        method = _TITLES.get(self.method, self.method) + " by prices" * self.solved_by_prices
+        title = f"{self.model.capitalize()}: {method}{formulation}"
         return View(
             title,
             facts,
