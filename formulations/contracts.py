@@ -41,6 +41,8 @@ class CostKind(StrEnum):
     BACKORDER = "backorder"
     LOST_SALE = "lost_sale"
     TRANSFER = "transfer"
+    SUPPLIER_ORDERS = "supplier_orders"
+    FORGONE_DISCOUNT = "forgone_discount"
     OTHER = "other"  # what a user's edit adds to a site's `cost`
 
 

@@ -209,10 +209,10 @@ def solve_jointly(
         cause = "The time limit passed before a solution was found"
     if not found:
         # Whoever limits Ipopt through its options wants to hear that it did not finish.
-        if (options and time() < deadline) or (best := _best_by_plain_means(descent, tried[:2])) is None:
+        if (options and time() < deadline) or (plain := _best_by_plain_means(descent, tried[:2])) is None:
             ending = descent.last.message if descent.last and time() < deadline else ""
             raise ConvergenceError(f"{cause}: {ending}" if ending else f"{cause}.")
-        return Solution(best, descent, descent.effort.iterations, len(tried), {}, cause)
+        return Solution(plain, descent, descent.effort.iterations, len(tried), {}, cause)
 
     descent.deadline = np.inf
     best, elsewhere = _best(descent, found, independent)

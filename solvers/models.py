@@ -17,6 +17,7 @@ from lotwise.formulations.models import (
     shared_information,
     supply_tree,
 )
+from lotwise.formulations.models.purchasing import has_purchasing_terms
 from lotwise.formulations.models.refined import model as refined
 from lotwise.formulations.pyomo_types import Block
 from lotwise.solvers.heuristics import marginal_savings, network, production, single_site
@@ -106,6 +107,8 @@ def formulation_for(problem: Problem, asked: str | None) -> str:
     offered = MODELS[problem.model].formulations
     needed = "refined" in offered and (problem.schema.is_tree or supply_tree.inputs_beyond_the_papers(problem))
     name = asked or problem.formulation or ("refined" if needed else "paper")
+    if name == "paper" and has_purchasing_terms(problem):
+        raise InputError("Suppliers' order costs and price breaks need the refined formulation.")
     if offered or name != "paper":
         MODELS[problem.model].formulation(name)
     return name

@@ -77,6 +77,8 @@ class Problem:
     time_unit: str | None = None  # such as "week", where the problem says
     nobody_waits_on_purpose: bool = False  # so that no reorder point is under −1
     most_service: "Limit | None" = None  # a mean fill rate to make as high as can be, in place of the least cost
+    suppliers: pd.DataFrame = field(default_factory=pd.DataFrame)  # their terms, by name
+    price_breaks: pd.DataFrame = field(default_factory=pd.DataFrame)  # item, min_quantity and unit_cost
 
     def __repr__(self) -> str:
         items = f", {len(self.items):,} items" if "item" in self.sites else ""
@@ -162,6 +164,14 @@ class Problem:
             for table in (self.sites, self.hubs)
         ]
         return np.nan_to_num(np.concatenate(cells), nan=absent)
+
+    def texts(self, name: str) -> np.ndarray:
+        """For each node, the text in such a column, or ""."""
+        cells = [
+            table[name].fillna("").to_numpy(object) if name in table else np.full(len(table), "", object)
+            for table in (self.sites, self.hubs)
+        ]
+        return np.concatenate(cells)
 
     def with_columns(self, **by_node: np.ndarray) -> "Problem":
         count = len(self.sites)

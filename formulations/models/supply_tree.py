@@ -82,6 +82,7 @@ def tables_of(problem: Problem) -> dict[str, pd.DataFrame]:
 def inputs_beyond_the_papers(problem: Problem) -> list[str]:
     """The columns in use that only the refined formulation can take into account."""
     found = ["order_rule"] if any(problem.orders_up_to(part).any() for part in PARTS) else []
+    found += ["price_breaks"] * (len(problem.price_breaks) > 0)
     for name in ("review_period", *UNCERTAINTY, *(["correlation"] if len(problem.hubs) else [])):
         if any(problem.given(part, name).any() for part in PARTS):
             found.append(name)

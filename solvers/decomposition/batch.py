@@ -171,7 +171,7 @@ class Batch:
         return found
 
     def _search_networks(self, x: np.ndarray, request: Request) -> np.ndarray:
-        networks, first = Networks(*self.parts, self.unit_of_node, x), request.start is None
+        networks, first = Networks(self.parts[0], self.parts[1], self.unit_of_node, x), request.start is None
         networks.move_sites(
             _FIRST_REACH / 2 if first else _LATER_REACH, self._look_further if request.thorough else None
         )

@@ -11,6 +11,7 @@ from time import time
 
 import numpy as np
 
+from lotwise.formulations.models.purchasing import standing_costs
 from lotwise.solvers.decomposition.part import BROKEN, Measures, Part
 from lotwise.solvers.decomposition.site_search import Policies
 
@@ -36,6 +37,7 @@ class _Bounds:
         lost = problem.given("sites", "demand_mean") * (1 - problem.given("sites", "backorder_fraction"))
         self.constant = lost * problem.given("sites", "lost_sale_cost")
         self.rates["fill_rate"] = -self.constant
+        self.constant = sum(standing_costs(problem).values(), self.constant)
         for name, rate in part.rates.items():
             self.rates[name] = self.rates.get(name, 0.0) + rate
         (self.mean,) = part.space.tabulate([("sites", "mu")], x)

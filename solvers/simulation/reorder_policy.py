@@ -7,6 +7,7 @@ from lotwise.formulations.errors import InputError, some
 from lotwise.formulations.inputs.problem import Policy, Problem, columns, labels
 from lotwise.formulations.inputs.stock import Stock
 from lotwise.formulations.models.correlation import loadings
+from lotwise.formulations.models.purchasing import standing_costs
 from lotwise.formulations.models.supply_tree import CUSTOMERS, as_sites, parts_of
 from lotwise.solvers.simulation.demand import correlated, sources_for
 from lotwise.solvers.simulation.opening import opening_of
@@ -54,6 +55,9 @@ def observed(
     waits = tallies["backlog_area"], tallies["demand"] - tallies["lost"]
     tallies = of_customers(problem, tallies)
     costs = charges(problem, tallies) if costs is None else costs
+    for kind, each in standing_costs(problem).items():
+        costs[kind] = np.zeros(tallies["batches"].shape)
+        costs[kind][:, : len(each)] = each
     ratios: dict[str, Ratio] = {
         "fill_rate": (tallies["filled"], tallies["demand"]),
         "average_stock": (tallies["stock_area"], 1.0),

@@ -6,7 +6,7 @@ from lotwise.formulations.inputs.problem import Policy, Problem
 from lotwise.formulations.inputs.stock import Stock
 from lotwise.formulations.inputs.tree import OUTSIDE, depths
 from lotwise.solvers.simulation.records import FREE, FULL, PARCEL
-from lotwise.solvers.simulation.replay_kernel import TALLIES, advance, list_parcels
+from lotwise.solvers.simulation.replay_kernel import TALLIES, add_transfers, advance, list_parcels
 from lotwise.solvers.simulation.system import nodes_for
 
 _PARCELS_FOR_A_NODE = 16  # to begin with
@@ -108,3 +108,19 @@ class Replay:
         nodes, slots = list_parcels(self._column("first"), self._parcels)
         time = self._parcels["time"][slots] - self._clocks[self._problem.item_of_node[nodes]]
         return nodes, time * self._period, self._parcels["quantity"][slots]
+
+    def set_quantities(self, quantities: np.ndarray) -> None:
+        self._nodes["quantity"] = quantities[self._order]
+
+    def place(self, orders: np.ndarray) -> None:
+        """Orders that were decided outside, for the start of the next period."""
+        self._nodes["listed"] = orders[self._order]
+
+    def transfer(self, givers: np.ndarray, takers: np.ndarray, times: np.ndarray, quantities: np.ndarray) -> None:
+        """From the givers' shelves now, to arrive after so many time units."""
+        if len(takers):
+            self._add_parcels(len(takers))
+            for name in ("net", "position"):
+                np.subtract.at(self._nodes[name], self._place[givers], quantities)
+            arrivals = self._clocks[self._problem.item_of_node[takers]] + times / self._period
+            add_transfers(self._nodes, self._parcels, self._lists, self._place[takers], arrivals, quantities)

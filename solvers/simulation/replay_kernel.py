@@ -7,7 +7,7 @@ import numpy as np
 from lotwise.formulations.compiling import cached
 from lotwise.solvers.simulation.goods import Record, enqueue, receive_next, restock
 from lotwise.solvers.simulation.kernel import review
-from lotwise.solvers.simulation.records import FULL, GROUPS, OWN_CUSTOMER
+from lotwise.solvers.simulation.records import FREE, FULL, GROUPS, OWN_CUSTOMER
 
 TALLIES = ("stock_area", "backlog_area", "batches", "demand", "filled", "lost", "own_area", "own_demand", "own_filled")
 _SOON = 1e-9  # of a period: events this close are one instant
@@ -128,3 +128,25 @@ def list_parcels(heads: np.ndarray, parcels: Record) -> tuple[np.ndarray, np.nda
         while slot >= 0:
             owners[count], slots[count], count, slot = owner, slot, count + 1, parcels[slot].next
     return owners[:count], slots[:count]
+
+
+@cached()
+def add_transfers(
+    nodes: Record, parcels: Record, lists: Record, takers: np.ndarray, times: np.ndarray, quantities: np.ndarray
+) -> None:
+    """A transfer may overtake what is on its way from the usual supplier."""
+    for k in range(len(takers)):
+        node, before = nodes[takers[k]], -1
+        following = node.first
+        while following >= 0 and parcels[following].time <= times[k]:
+            before, following = following, parcels[following].next
+        slot = lists[FREE]
+        lists[FREE] = parcels[slot].next
+        parcels[slot].time, parcels[slot].quantity, parcels[slot].next = times[k], quantities[k], following
+        if before < 0:
+            node.first = slot
+        else:
+            parcels[before].next = slot
+        if following < 0:
+            node.last = slot
+        node.position += quantities[k]

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from lotwise.operations.fit import fit
     from lotwise.operations.load import load
     from lotwise.operations.orders import orders
+    from lotwise.operations.plan import plan
     from lotwise.operations.reorder import reorder
     from lotwise.operations.reproduce import reproduce
     from lotwise.operations.simulate import simulate
@@ -45,6 +46,7 @@ __all__ = [
     "fit",
     "load",
     "orders",
+    "plan",
     "reorder",
     "reproduce",
     "simulate",

@@ -21,6 +21,7 @@ from lotwise.formulations.modelling.blocks import (
 from lotwise.formulations.modelling.components import Rule
 from lotwise.formulations.modelling.compose import compose
 from lotwise.formulations.models.least_points import least_points
+from lotwise.formulations.models.purchasing import purchasing_costs
 from lotwise.formulations.models.refined import data, position, site, supply
 from lotwise.formulations.models.reorder_policy import COSTS, POLICY_MEASURES, join, policy_block
 from lotwise.formulations.models.supply_tree import DEMAND_DETAIL, pooled_demand, tables_of
@@ -49,7 +50,7 @@ def _block(problem: Problem, tables: data.Tables, part: str, **measures: Rule) -
         block.add_component(f"exact_{kind}", Hook(partial(counted.exact, kind), compiled=True))
     add_formulas(block, **position.formula, **site.formula)
     add_measures(block, **{**POLICY_MEASURES, **site.measure, **measures})
-    add_costs(block, COSTS)
+    add_costs(block, {**COSTS, **purchasing_costs(block, table)})
     return block
 
 

@@ -10,8 +10,10 @@ import lotwise
 from lotwise.cli.job import assignments, job_of
 from lotwise.cli.options import (
     AsJson,
+    Defaults,
     ForecastColumn,
     Formulation,
+    History,
     Integer,
     Precision,
     ProblemFile,
@@ -22,6 +24,7 @@ from lotwise.cli.options import (
     Workers,
     flags_for,
 )
+from lotwise.files.catalogue.options import CatalogueOptions
 from lotwise.files.formats.text import Reader
 from lotwise.files.history.options import HistoryOptions
 from lotwise.files.problem.target_options import Targets
@@ -41,10 +44,26 @@ def _root(
 ) -> None:
     """How much to order, when, and where to hold stock, across a warehouse and its stores.
 
-    Start with: lotwise example two-echelon > p.toml && lotwise solve p.toml
+    A planner starts with: lotwise plan --history sales.csv --items items.csv --stock stock.csv
+
+    A modeller starts with: lotwise example two-echelon > p.toml && lotwise solve p.toml
 
     Exit status: 0 done, 2 bad input, 3 infeasible, 4 no convergence.
     """
+
+
+@app.command()
+@flags_for(CatalogueOptions, Targets, HistoryOptions, Reader)
+def plan(
+    context: typer.Context,
+    history: History,
+    problem: Defaults = None,
+    workers: Workers = None,
+) -> None:
+    """Say what to buy from whom and what to move today, from a stock system's exports."""
+    with job_of(context, loading=False) as job:
+        given = job.given(CatalogueOptions) | job.given(Targets) | job.given(HistoryOptions) | job.given(Reader)
+        job.report = lotwise.plan(problem, history, workers=workers, progress=job.progress, **given)
 
 
 @app.command()
@@ -228,11 +247,15 @@ def fit(
 
 
 @app.command()
-@flags_for(HistoryOptions, Reader, Targets)
+@flags_for(HistoryOptions, Reader, Targets, CatalogueOptions)
 def backtest(
     context: typer.Context,
-    problem: ProblemFile,
-    history: Annotated[Path, Option(metavar="FILE", help="A CSV or Excel table of sales, as for fit.")],
+    history: History,
+    problem: Defaults = None,
+    replan: Annotated[int | None, Option(metavar="N", help="Run plan every N periods, with stock carried on.")] = None,
+    against: Annotated[
+        Path | None, Option(metavar="FILE", help="With --replan: today's rules, as a policy or a table of min and max.")
+    ] = None,
     split: Annotated[str | None, Option(metavar="PERIOD", help="The last period to fit on. Default: half way.")] = None,
     policy: Annotated[Path | None, Option(metavar="FILE", help="Replay this policy, and solve nothing.")] = None,
     formulation: Formulation = None,
@@ -245,6 +268,9 @@ def backtest(
             problem,
             history,
             split=split,
+            replan=replan,
+            against=against,
+            **job.given(CatalogueOptions),
             policy=policy,
             formulation=formulation,
             integer=integer,

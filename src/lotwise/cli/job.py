@@ -13,6 +13,8 @@ from lotwise.files.formats.text import Reader
 from lotwise.files.options import options_of
 from lotwise.solvers.silence import libraries_silenced
 
+_INPUTS = "problem policy history positions stock forecast items open_orders suppliers price_breaks in_stock against"
+
 
 @dataclass
 class Job:
@@ -39,7 +41,7 @@ def job_of(context: typer.Context, loading: bool = True) -> Iterator[Job]:
     out = [Path(path) for path in given["out"] or ()]
     job = Job(given, out)
     with guard.guarded(given["as_json"]):
-        sources = [given.get(name) for name in ("problem", "policy", "history", "positions", "stock", "forecast")]
+        sources = [given.get(name) for name in _INPUTS.split()]
         console.check_outputs(out, sources)
         with libraries_silenced(), progress.shown() as job.progress:
             if loading and "problem" in given:

@@ -14,6 +14,10 @@ from lotwise.files.options import options_of
 ProblemFile = Annotated[
     Path, Argument(metavar="PROBLEM", help="A TOML or JSON problem, or a CSV or Excel table of sites.")
 ]
+Defaults = Annotated[
+    Path | None, Argument(metavar="[PROBLEM]", help="A TOML or JSON problem. It may hold no more than defaults.")
+]
+History = Annotated[Path, Option(metavar="FILE", help="A CSV or Excel table of sales.")]
 Formulation = Annotated[
     str | None,
     Option(

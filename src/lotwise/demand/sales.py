@@ -111,7 +111,7 @@ def _are_sales_records(history: History, lines: pd.DataFrame, totals: pd.DataFra
         return True
     cells = history.lines.groupby("series")["cell"].nunique()
     absent = len(cells) * history.lines["cell"].nunique() - cells.sum()
-    return zeros <= _ODD_ZEROS * len(written) + 1 and absent >= _ABSENT_FOR_EACH_ZERO * zeros
+    return bool(zeros <= _ODD_ZEROS * len(written) + 1 and absent >= _ABSENT_FOR_EACH_ZERO * zeros)
 
 
 def _as_observed(totals: pd.DataFrame, unobserved: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:

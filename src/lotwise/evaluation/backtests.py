@@ -108,6 +108,8 @@ def replayed(
     periods = own.periods.assign(
         baseline_unmet=plain.periods["unmet"], baseline_average_stock=plain.periods["average_stock"]
     )
+    if "stock_value" in periods:
+        periods["tuned_baseline_stock_value"] = tuned.periods["stock_value"]
     periods.insert(0, "period", [history.periods.label(first + k) for k in range(len(periods))])
     weights = (problem.by_node("demand_mean") * replayer.accounts.weights)[problem.selling]
     counted = np.concatenate([sites["periods"], warehouses.get("periods", [])]) > 0
@@ -123,6 +125,7 @@ def replayed(
         fill_rate=own.fill_rate,
         total_cost=own.total_cost,
         average_stock=own.summary()["average_stock"],
+        stock_value=own.summary().get("stock_value"),
         cost_by_kind=own.cost_by_kind,
         baseline=plain.summary() | {"safety_factor": float(np.mean(scores["sites"]))},
         tuned_baseline=tuned.summary() | {"safety_factor": float(np.mean(scores["sites"]) + shift)},

@@ -9,6 +9,7 @@ from lotwise.formulations.contracts import DECISIONS, Observed, Progress
 from lotwise.formulations.errors import InputError
 from lotwise.formulations.inputs.problem import Policy, Problem, policy_for
 from lotwise.formulations.inputs.stock import Stock
+from lotwise.formulations.models.purchasing import standing_costs
 from lotwise.reports.result import Result, by_customers, identity
 from lotwise.reports.simulation import Simulation
 from lotwise.solvers.models import MODELS
@@ -111,6 +112,11 @@ def run_simulation(
     simulation = summarise(problem, given.policy, runs, given.prediction, seed, longest)
     simulation.warnings, simulation._inputs = list(dict.fromkeys(notes)), problem.files
     simulation.exit_status = given.exit_status
+    if standing_costs(problem):
+        simulation.warnings.append(
+            "Each supplier's order cost is charged on every ordering day, and each item at the price of its usual "
+            "line. Minimum order values, closures and transfers are left out; `lotwise backtest --replan` has them."
+        )
     if from_stock:
         simulation.warnings.append(
             f"The figures are for the first {longest:.4g} time units from the given stock, and the prediction "

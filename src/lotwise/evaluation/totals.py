@@ -7,6 +7,7 @@ import pandas as pd
 
 from lotwise.formulations.inputs.expansion import expansions_of
 from lotwise.formulations.inputs.problem import Problem
+from lotwise.formulations.models.purchasing import standing_costs
 from lotwise.formulations.models.reorder_policy import CHARGED_ON
 from lotwise.reports.result import Result
 from lotwise.solvers.vectors.constraint_table import COLUMNS
@@ -24,7 +25,7 @@ def costs_by_kind(problem: Problem, measures: Mapping[str, np.ndarray]) -> dict[
     return {
         kind: problem.by_node(price) * measures[name] * (problem.selling if name in ("backorders", "lost_sales") else 1)
         for kind, (price, name) in CHARGED_ON.items()
-    }
+    } | standing_costs(problem)
 
 
 def constraints_of(

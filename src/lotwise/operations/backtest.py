@@ -9,6 +9,9 @@ from lotwise.demand.fitting import fitted
 from lotwise.demand.sales import sales_of
 from lotwise.evaluation.backtests import caveats, replayed, sales_left_out, split_periods
 from lotwise.evaluation.replay import Replayer
+from lotwise.files.catalogue.options import CatalogueOptions
+from lotwise.files.catalogue.reading import Catalogue, read_catalogue
+from lotwise.files.catalogue.todays_rules import read_todays_rules
 from lotwise.files.formats.text import Reader
 from lotwise.files.history.options import HistoryOptions
 from lotwise.files.history.sales import read_history
@@ -23,6 +26,8 @@ from lotwise.files.values.time_units import length_of
 from lotwise.formulations.contracts import Method, Progress
 from lotwise.formulations.errors import InputError
 from lotwise.formulations.inputs.problem import Problem
+from lotwise.planning.ahead.policy import targets_for
+from lotwise.planning.ahead.replanning import replanned
 from lotwise.planning.cost_planner import CostPlanner
 from lotwise.planning.one_model import Settings
 from lotwise.planning.workers import Pool
@@ -30,10 +35,48 @@ from lotwise.reports.backtest import Backtest
 from lotwise.solvers.models import MODELS, formulation_for
 
 
-@keywords_for(layout=HistoryOptions, reader=Reader, targets=Targets)
+def _replanned(
+    catalogue: Catalogue,
+    targets: Targets,
+    split: object,
+    replan: int,
+    against: object,
+    pool: Pool,
+    progress: Progress | None,
+    reader: Reader,
+) -> Backtest:
+    targets = targets_for(catalogue, targets)
+    rules = None if against is None else read_todays_rules(against, catalogue.problem, catalogue.named_columns, reader)
+    result = replanned(catalogue, targets, split, replan, rules, pool, progress)
+    result.warnings, result._inputs = list(dict.fromkeys([*result.warnings, *reader.notes])), tuple(reader.files)
+    return result
+
+
+def _check_replanning(
+    replan: int | None, tables: CatalogueOptions, against: object, policy: object, formulation: str | None
+) -> None:
+    if replan is None:
+        for_plans = [name for name, value in (vars(tables) | {"against": against}).items() if value is not None]
+        if for_plans:
+            raise InputError(
+                f"`{for_plans[0]}=` is for a backtest of `plan`. Give `replan=` too, as with 1 for every period."
+            )
+    elif not isinstance(replan, int) or replan < 1:
+        raise InputError(f"`replan=` must be a whole number of periods, 1 or more, not {replan}.")
+    elif policy is not None or formulation not in (None, "refined"):
+        raise InputError(
+            "`replan=` runs `plan`, with the refined formulation. To set a policy beside it, give `against=`."
+        )
+    elif tables.today is not None:
+        raise InputError(
+            "`today=` has no use in a backtest. `split=` says where it starts, and `until=` where it ends."
+        )
+
+
+@keywords_for(tables=CatalogueOptions, layout=HistoryOptions, reader=Reader, targets=Targets)
 def backtest(
-    problem: Source,
-    history: Any,
+    problem: Source | None = None,
+    history: Any = None,
     *,
     split: object = None,
     policy: Any = None,
@@ -44,11 +87,17 @@ def backtest(
     progress: Progress | None = None,
     reader: Reader,
     targets: Targets,
+    replan: int | None = None,
+    against: Any = None,
+    tables: CatalogueOptions,
 ) -> Backtest:
     """Fit on the periods up to `split` (default: the first half), solve, and replay the rest.
 
     The problem gives the costs and the network, and needs no sites or demand of its own. With a `policy`, that is
     replayed instead, by default on every period. The history's options are those of `fit`, and the others of `solve`.
+
+    With `replan`, `plan` is run every so many periods on the history up to then, and takes its own tables. `against`
+    replays today's rules beside it: a policy, or a table of min and max.
 
     >>> import io, lotwise, pandas as pd
     >>> sales = pd.read_csv(io.StringIO(lotwise.example("sales-history")), comment="#")
@@ -58,6 +107,12 @@ def backtest(
     >>> round(run.promised_fill_rate, 2), run.fill_rate > 0.92
     (0.95, True)
     """
+    _check_replanning(replan, tables, against, policy, formulation)
+    if history is None or (problem is None and replan is None):
+        raise InputError("backtest needs `history=`, and a problem or `replan=`.")
+    if replan is not None or problem is None:
+        catalogue = read_catalogue(problem, history, layout, tables, reader)
+        return _replanned(catalogue, targets, split, replan or 1, against, Pool(workers), progress, reader)
     draft = draft_of(problem, read_draft({}, reader)) if isinstance(problem, Problem) else read_draft(problem, reader)
     lines = read_history(history, layout, reader, listed_names(draft), problem_unit(draft))
     last_fitted, first, last = split_periods(lines, split, policy is not None)

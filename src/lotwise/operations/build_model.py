@@ -8,9 +8,11 @@ from lotwise.files.options import keywords_for
 from lotwise.files.problem.assembly import Source
 from lotwise.files.problem.target_options import Targets
 from lotwise.files.problem.targets import with_targets
+from lotwise.formulations.models.purchasing import has_purchasing_terms
 from lotwise.formulations.pyomo_types import Block
 from lotwise.operations.load import load
 from lotwise.planning.one_model import first_point
+from lotwise.planning.purchasing import at_levels, first_choices
 from lotwise.solvers.models import formulation_for
 
 
@@ -27,6 +29,8 @@ def build_model(problem: Source, *, formulation: str | None = None, targets: Tar
     50
     """
     problem = with_targets(load(problem), targets)
+    if has_purchasing_terms(problem):
+        problem = at_levels(*first_choices(problem))
     with PauseGC():
         space = workspace_for(problem, formulation_for(problem, formulation))
         x, _ = first_point(space, space.variables.values())

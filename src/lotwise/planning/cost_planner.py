@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from time import perf_counter
 
 from lotwise.evaluation.checks import checked, doubtful_items, has_margins, taken_as_known
@@ -12,15 +13,18 @@ from lotwise.files.formats.text import Reader
 from lotwise.files.problem.policies import policy_rows, read_policy, with_terms_of
 from lotwise.formulations.contracts import Method, Progress, Status
 from lotwise.formulations.errors import ConvergenceError, InputError, some
-from lotwise.formulations.inputs.problem import PARTS, Policy, Problem, labels
+from lotwise.formulations.inputs.problem import PARTS, Policy, Problem, decisions, labels
 from lotwise.formulations.models.least_points import free_waiting_notes
 from lotwise.formulations.models.policy_warnings import out_of_range, unreachable
+from lotwise.formulations.models.purchasing import has_purchasing_terms, with_purchasing_costs
+from lotwise.formulations.models.supply_tree import parts_of
 from lotwise.formulations.pyomo_types import Block
 from lotwise.planning.batches import solve_catalogue
 from lotwise.planning.by_prices import solve_by_prices, suits_prices
 from lotwise.planning.mending import mended
 from lotwise.planning.merging import as_listed, in_order_of_names, record_failures
 from lotwise.planning.one_model import Settings, Start, joint_result, solve_network
+from lotwise.planning.purchasing import best_purchasing
 from lotwise.planning.workers import Pool
 from lotwise.reports.comparison import Comparison
 from lotwise.reports.rendering.cells import number
@@ -109,6 +113,15 @@ def _outside_bounds(space: Workspace, policy: Policy) -> str | None:
     return None
 
 
+def _under(policy: object, problem: Problem, reader: Reader) -> Problem:
+    """The problem with the policy's terms, and with the prices that its batches reach."""
+    problem = with_terms_of(policy, problem, reader)
+    if not has_purchasing_terms(problem):
+        return problem
+    given = read_policy(policy, problem, [(part, "order_quantity") for part in parts_of(problem)], reader.afresh())
+    return with_purchasing_costs(problem, decisions(given, "order_quantity"))
+
+
 @dataclass
 class CostPlanner:
     """`model` is the user's Pyomo model, if that is what they gave."""
@@ -136,6 +149,17 @@ class CostPlanner:
             return solve_catalogue(problem, settings, pool, progress)
         return solve_network(problem, settings)
 
+    def _refined_result(
+        self, problem: Problem, settings: Settings, pool: Pool, progress: Progress | None, start: Start | None
+    ) -> Result:
+        ordered = in_order_of_names(problem)
+        result = self._first_result(ordered, settings, pool, progress, start)
+        solved = ordered.only(result.sites["item"].unique()) if len(result.failures) else ordered
+        if settings.simulate and len(solved.hubs):
+            joint = settings.method == Method.JOINT
+            result = mended(solved, result, settings.integer, settings.deadline) if joint else checked(solved, result)
+        return as_listed(result, problem)
+
     def solve(
         self, settings: Settings, pool: Pool, progress: Progress | None = None, start: Start | None = None
     ) -> Result:
@@ -148,22 +172,18 @@ class CostPlanner:
             result = checked(problem, solve_network(problem, settings, self.model), edited=True)
         elif settings.formulation != "refined":
             result = self._first_result(problem, settings, pool, progress, start)
+        elif has_purchasing_terms(problem):
+            solve = partial(self._refined_result, settings=settings, pool=pool, progress=progress, start=None)
+            result = best_purchasing(problem, solve, settings.deadline)
+            problem = result.problem or problem
         else:
-            ordered = in_order_of_names(problem)
-            result = self._first_result(ordered, settings, pool, progress, start)
-            solved = ordered.only(result.sites["item"].unique()) if len(result.failures) else ordered
-            if settings.simulate and len(solved.hubs):
-                joint = settings.method == Method.JOINT
-                result = (
-                    mended(solved, result, settings.integer, settings.deadline) if joint else checked(solved, result)
-                )
-            result = as_listed(result, problem)
+            result = self._refined_result(problem, settings, pool, progress, start)
         result.seconds = result.seconds if settings.method != Method.JOINT else perf_counter() - started
         return finished(result, problem, settings)
 
     def evaluate(self, policy: object, reader: Reader) -> Result:
         policy = policy_rows(policy, reader)
-        problem = self.problem if self.model else with_terms_of(policy, self.problem, reader)
+        problem = self.problem if self.model else _under(policy, self.problem, reader)
         space = Workspace(self.model) if self.model else workspace_for(problem, self.formulation)
         given = read_policy(policy, problem, space.decisions, reader)
         if cause := _outside_bounds(space, given):
@@ -191,7 +211,7 @@ class CostPlanner:
                 "The run and the prediction beside it take demand_mean and demand_sd for the truth, without the margin "
                 "for what is not known. `lotwise backtest` tests that margin."
             )
-        problem = with_terms_of(policy := policy_rows(policy, reader), problem, reader)
+        problem = _under(policy := policy_rows(policy, reader), problem, reader)
         space = workspace_for(problem, self.formulation)
         given = Predicted(problem, read_policy(policy, problem, space.decisions, reader), None, exit_status)
         reader.notes += _stopping(problem, given.policy)

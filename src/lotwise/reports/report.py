@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from lotwise.files.formats.documents import FORMAT
-from lotwise.files.formats.writing import as_csv, as_workbook, check_destination, write_atomically
+from lotwise.files.formats.sheets import as_workbook
+from lotwise.files.formats.writing import as_csv, check_destination, write_atomically
 from lotwise.reports.rendering.view import View
 
 
@@ -56,6 +57,12 @@ class Report(ABC):
         view, warnings = self._briefing()
         return page(view, warnings, document)
 
+    def _workbook(self) -> bytes:
+        view = self._view()
+        facts = [*view.facts.items(), *view.summary.items(), *(("Warning", warning) for warning in self.warnings)]
+        summary = pd.DataFrame(facts, columns=["fact", "value"], dtype=object)
+        return as_workbook([*((each.title, each.frame) for each in view.sections if each.stored), ("Summary", summary)])
+
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         return plain({"format": FORMAT, **self._content(), "warnings": self.warnings})
@@ -73,12 +80,7 @@ class Report(ABC):
         elif suffix == ".html":
             content = self._page(self.to_dict()).encode(errors="replace")
         elif suffix == ".xlsx":
-            view = self._view()
-            facts = [*view.facts.items(), *(("Warning", warning) for warning in self.warnings)]
-            summary = pd.DataFrame(facts, columns=["fact", "value"], dtype=object)
-            content = as_workbook(
-                {section.title: section.frame for section in view.sections if section.stored} | {"Summary": summary}
-            )
+            content = self._workbook()
         else:
             content = as_csv(self._view().sections[0].frame, "\t" if suffix == ".tsv" else ",")
         write_atomically(path, content)

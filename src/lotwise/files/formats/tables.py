@@ -15,6 +15,7 @@ import pandas as pd
 from pyomo.common.gc_manager import PauseGC
 
 from lotwise.files.formats import workbooks
+from lotwise.files.formats.stacked_headers import with_one_header
 from lotwise.files.formats.text import Reader
 from lotwise.files.values.names import INVISIBLE, as_name, column_name
 from lotwise.files.values.numbers import as_number, decimal_sign, readings
@@ -28,6 +29,10 @@ TOTALS = {"total", "totals", "sum", "grand total", "합계", "총계"}
 RUNNABLE = re.compile(r"'*[=+\-@\t\r]")
 
 
+class EmptyTableError(InputError):
+    """A table has no rows, which some readers can take."""
+
+
 @dataclass
 class Table:
     """`frame` is indexed by row number, with None for empty cells. `source` names the file and sheet."""
@@ -39,6 +44,7 @@ class Table:
     headers: dict[str, Any] = field(default_factory=dict)  # each column's header as it was written
 
     raw: bool = False  # whether cells are as the parser left them, to be read through `coded`
+    quotes_headers: bool = False  # whether messages give a column's header as it was written
 
     def coded(self, column: str) -> tuple[np.ndarray, list[Any]]:
         """The column's distinct cells, and each row's position among them."""
@@ -46,7 +52,8 @@ class Table:
         return codes, [_cleaned(cell, True) if self.raw else cell for cell in cells.tolist()]
 
     def where(self, row: int, column: str) -> str:
-        return f"{self.source}, row {row}, column '{column}'"
+        header = as_name(self.headers.get(column, column)) if self.quotes_headers else column
+        return f"{self.source}, row {row}, column '{header}'"
 
     def parse_numbers(self, columns: Iterable[str], reader: Reader) -> None:
         """Turn what reads as a number into one. Other text stays, for the caller to refuse or keep."""
@@ -135,7 +142,7 @@ def _chosen_sheet(data: bytes, path: Path, known: Collection[str], reader: Reade
 
 
 def _table(rows: Iterator[list[Any]], source: str, known: Collection[str], delimited: bool) -> Table:
-    top = list(islice(rows, _HEADER_WITHIN))
+    top = with_one_header(list(islice(rows, _HEADER_WITHIN)))
     score, position = _header(top, known)
     if not any(as_name(cell) for row in top for cell in row):
         raise InputError(f"{source}: the table is empty.")
@@ -158,7 +165,7 @@ def _table(rows: Iterator[list[Any]], source: str, known: Collection[str], delim
         if len(records) > MOST_ROWS or len(records) * width > MOST_CELLS:
             raise InputError(f"{source}: the table is over the limit of {MOST_ROWS:,} rows or {MOST_CELLS:,} cells.")
     if not records:
-        raise InputError(f"{source}: the table has a header but no rows.")
+        raise EmptyTableError(f"{source}: the table has a header but no rows.")
     frame = pd.DataFrame(list(records.values()), list(records), [names[k] for k in named], dtype=object)
     return Table(frame, source, headers={names[k]: _cleaned(top[position][k], delimited) for k in named})
 
@@ -185,6 +192,8 @@ def _in_bulk(text: str, path: Path, known: Collection[str], numeric: Collection[
     try:
         top = list(islice(rows, _HEADER_WITHIN))
     except InputError:
+        return None
+    if with_one_header(top) is not top:
         return None
     score, position = _header(top, known)
     names = [column_name(cell, known) for cell in top[position]]

@@ -7,7 +7,7 @@ import math
 import os
 import re
 import secrets
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,6 @@ from lotwise.files.formats.text import harmless
 from lotwise.formulations.errors import InputError
 
 SUFFIXES = (".json", ".csv", ".tsv", ".xlsx", ".html")
-_MOST_SHEET_ROWS = 1_048_575
 
 
 def _draft_of(target: Path) -> Path:
@@ -60,7 +59,7 @@ def write_atomically(path: Path, content: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
-def _cells(table: pd.DataFrame) -> Iterable[list[Any]]:
+def cells_of(table: pd.DataFrame) -> Iterable[list[Any]]:
     yield list(table.columns)
     for row in zip(*(table[name].tolist() for name in table), strict=True):
         yield [None if isinstance(cell, float) and not math.isfinite(cell) else cell for cell in row]
@@ -77,37 +76,6 @@ def as_csv(table: pd.DataFrame, delimiter: str = ",") -> bytes:
         return f"'{harmless(cell)}" if RUNNABLE.match(harmless(cell)) else harmless(cell)
 
     stream = io.StringIO()
-    csv.writer(stream, delimiter=delimiter).writerows([written(cell) for cell in row] for row in _cells(table))
+    csv.writer(stream, delimiter=delimiter).writerows([written(cell) for cell in row] for row in cells_of(table))
     text = stream.getvalue()
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
-
-
-def as_workbook(tables: Mapping[str, pd.DataFrame]) -> bytes:
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.styles import Font
-    from openpyxl.utils import get_column_letter
-
-    def text_cell(sheet: Any, text: str, bold: bool) -> Any:
-        cell = WriteOnlyCell(sheet, harmless(text, keep="\n"))
-        cell.data_type = "s"  # or "=1+1" would be stored as a formula
-        if RUNNABLE.match(text):
-            cell.quotePrefix = True
-        if bold:
-            cell.font = Font(bold=True)
-        return cell
-
-    book = Workbook(write_only=True)
-    for title, table in tables.items():
-        if len(table) > _MOST_SHEET_ROWS:
-            raise InputError(f"'{title}' has {len(table):,} rows, more than a sheet holds. Write it as .csv.")
-        sheet = book.create_sheet(title[:31])
-        sheet.freeze_panes = "A2"
-        for k, name in enumerate(table.columns, 1):
-            widest = max((len(cell) for cell in table[name].head(200) if isinstance(cell, str)), default=10)
-            sheet.column_dimensions[get_column_letter(k)].width = min(max(len(name), widest) + 2, 90)
-        for number, row in enumerate(_cells(table)):
-            sheet.append([text_cell(sheet, cell, number == 0) if isinstance(cell, str) else cell for cell in row])
-    stream = io.BytesIO()
-    book.save(stream)
-    return stream.getvalue()

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from lotwise.files.formats.tables import Table, read_table
+from lotwise.files.formats.tables import EmptyTableError, Table, read_table
 from lotwise.files.formats.text import Reader
 from lotwise.files.values.names import as_name, column_name
 from lotwise.files.values.numbers import as_number, decimal_sign
@@ -27,7 +27,8 @@ def table_of(
     frame = source.reset_index() if any(source.index.names) else source
     headers = {column_name(header, names): header for header in frame.columns}
     if len(headers) < frame.shape[1] or not len(frame):
-        raise InputError(f"The {kind} has no rows, or two columns of the same name.")
+        error = InputError if len(frame) else EmptyTableError
+        raise error(f"The {kind} has no rows, or two columns of the same name.")
     frame = frame.set_axis(list(headers), axis=1).set_axis(range(1, len(frame) + 1))
     stamps = {name: frame[name].dt.date for name in frame if frame[name].dtype.kind == "M"}
     return Table(frame.assign(**stamps), kind, headers=headers)

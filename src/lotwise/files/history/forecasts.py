@@ -22,7 +22,7 @@ from lotwise.formulations.inputs.problem import labels
 
 # statsforecast writes unique_id, ds, and a column named after the model.
 _HEADERS = {
-    "site": ("name", "site", "store", "unique_id"),
+    "site": ("name", "site", "store", "branch", "unique_id"),
     "item": ("item", "sku", "product"),
     "period": ("period", "week", "date", "ds", "month", "day"),
 }
@@ -169,7 +169,7 @@ def _by_period(lines: pd.DataFrame, count: int) -> Forecast:
     return Forecast(units, covered)
 
 
-def read_forecast(
+def forecast_lines(
     source: object,
     rows: pd.DataFrame,
     unit: str | None,
@@ -177,8 +177,8 @@ def read_forecast(
     column: str | None = None,
     like: HistoryOptions | None = None,
     today: dt.date | None = None,
-) -> Forecast:
-    """For the `rows` of name and item that have customers. Without `today`, its first period starts now."""
+) -> tuple[pd.DataFrame, History]:
+    """Each figure with its `node` among the `rows`, and its `start` and `end` from `today` or its first period."""
     known = [*(name for names in _HEADERS.values() for name in names), "forecast", column_name(column)]
     table = table_of(source, known, None, reader, "forecast")
     if CUTOFF in table.frame:
@@ -196,8 +196,15 @@ def read_forecast(
         reader.notes.append(f"{table.source}: left out {some(labels(series[node < 0]))}, which no site sells.")
     if len(twice := lines[lines.duplicated(["node", "period"])]):
         raise InputError(f"{table.source}, row {twice['row'].iat[0]}: this site and period are forecast twice.")
-    if not (lines["end"] > 0).any():
-        raise InputError(f"{table.source}: all of its periods end before today, {today}.")
+    return lines, history
+
+
+def read_forecast(
+    source: object, rows: pd.DataFrame, unit: str | None, reader: Reader, column: str | None = None
+) -> Forecast:
+    """For the `rows` of name and item that have customers. Its first period starts now."""
+    lines, history = forecast_lines(source, rows, unit, reader, column)
+    table = history.table
     forecast = _by_period(lines, len(rows))
     if len(lacking := rows[~forecast.covered.any(axis=0)]):
         reader.notes.append(f"{table.source} has no forecast for {some(labels(lacking))}, so their mean demand stands.")

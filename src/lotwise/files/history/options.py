@@ -35,7 +35,7 @@ class HistoryOptions:
     )
     count: bool = option("Take each row as one unit.", default=False)
     carry: Iterable[str] = option("Keep a column such as a unit cost.", "COL", default=(), repeated=True)
-    forecast: str | None = option("A forecast of each row's quantity. Plan for its errors.", "COL")
+    forecast: str | None = option("A forecast of each row's quantity. For plan, a table will do too.", "COL")
 
     def __post_init__(self) -> None:
         check_choices(self)

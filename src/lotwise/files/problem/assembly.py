@@ -19,6 +19,7 @@ from lotwise.files.problem.drafts import (
     stated_unit,
 )
 from lotwise.files.problem.networks import refuse_idle, supplying_rows, with_suppliers
+from lotwise.files.problem.purchasing import with_purchasing
 from lotwise.files.problem.sections import TEXT_COLUMNS
 from lotwise.files.problem.unit_costs import with_holding_costs, with_unit_costs
 from lotwise.files.problem.unused import unused_columns, warning_for
@@ -199,7 +200,7 @@ def assemble(draft: Draft) -> Problem:
         formulation=_formulation(document, name, origin),
         time_unit=unit,
     )
-    problem = checked(problem, origin, complaints)
+    problem = checked(with_purchasing(problem, draft), origin, complaints)
     sites, hubs = (_in_one_unit(table, problem.time_unit, reader.notes) for table in (problem.sites, problem.hubs))
     return replace(problem, sites=sites, hubs=hubs, files=tuple(reader.files), notes=tuple(dict.fromkeys(reader.notes)))
 

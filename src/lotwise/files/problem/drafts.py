@@ -14,6 +14,7 @@ from lotwise.files.formats.documents import looks_like_document, parse_document
 from lotwise.files.formats.text import Reader
 from lotwise.files.problem.networks import names_its_own_rows
 from lotwise.files.problem.sections import read_section, read_site_table
+from lotwise.files.values.durations import in_time_unit
 from lotwise.files.values.names import as_name, column_name, with_known_names
 from lotwise.files.values.time_units import UNITS, unit_named
 from lotwise.formulations.errors import InputError, some, suggest
@@ -45,6 +46,8 @@ _KEYS = (
     "costs",
     "constraints",
     "correlation",
+    "suppliers",
+    "price_breaks",
 )
 _SITE_ROLES = ("", "site", "store", "retailer", "branch")
 
@@ -124,7 +127,9 @@ class Draft:
         self.limits = _limits(self.document, self.origin)
         self.own = [name for limit in self.limits for name in limit.own_columns]
         rows, self.defaults, self.items = (self.section(key) for key in ("sites", "defaults", "items"))
-        if "name" not in rows and "item" in rows:
+        if "name" not in rows and "item" in rows and "name" in self.defaults:
+            rows = rows.assign(name=self.defaults["name"].iat[0])
+        elif "name" not in rows and "item" in rows:
             rows = rows.assign(name=rows["item"])
         self.rows = rows.drop(columns="item") if "item" in rows and not rows["item"].any() else rows
 
@@ -134,6 +139,8 @@ class Draft:
         table = read_section(
             self.document[key], key, self.origin, self.folder, [*KNOWN_COLUMNS, *self.own], self.reader
         )
+        if unit := stated_unit(self.document, self.origin):
+            table = in_time_unit(table, unit)
         refuse_misspelt(table, STRICT_COLUMNS, [*KNOWN_COLUMNS, *self.own])
         return table
 

@@ -138,7 +138,15 @@ _TERMS = ("order_rule", "pack_size")
 def with_terms_of(source: object, problem: Problem, reader: Reader) -> Problem:
     """The problem under the order rules and packs that the policy names, since its quantities mean nothing without."""
     rows, origin = policy_rows(source, reader)
-    terms = {name: rule for name, rule in problem.schema.site_fields.items() if name in _TERMS and name in rows}
+    if (free := problem.own_column("review_period_is_assumed") > 0).any():
+        if "review_period" not in rows:
+            raise InputError(
+                f"{origin}: column 'review_period' is missing, and the suppliers' order costs depend on it."
+            )
+        periods = np.where(free, np.nan, problem.by_node("review_period"))
+        problem = problem.with_columns(review_period=periods, review_period_is_assumed=np.zeros(len(free)))
+    wanted = (*_TERMS, *["review_period"] * bool(free.any()))
+    terms = {name: rule for name, rule in problem.schema.site_fields.items() if name in wanted and name in rows}
     parts = [part for part in PARTS if len(problem.table(part)) and "order_rule" in problem.schema.fields(part)]
     if not terms or not parts:
         return problem

@@ -14,7 +14,7 @@ from lotwise.files.values.names import as_name, column_name
 from lotwise.files.values.numbers import as_number
 from lotwise.formulations.errors import InputError
 
-TEXT_COLUMNS = ("item", "name", "role", "distribution", "order_rule", "supplied_by")
+TEXT_COLUMNS = ("item", "name", "role", "distribution", "order_rule", "supplied_by", "supplier")
 _ALIASES = {"site": "name", "site_name": "name", "store": "name"}
 
 

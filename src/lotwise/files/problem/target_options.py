@@ -29,10 +29,10 @@ class Targets:
 
 
 def _checked(name: str, given: object) -> float:
-    value = given
+    read = given
     if isinstance(given, str):  # 0,97 can only be a share, and 250,000 is taken for thousands
-        value = next((found for sign in ".," if (found := as_number(given.strip(), sign)) is not None), None)
-    if not isinstance(value, Real) or isinstance(value, bool) or not abs(value := float(value)) < float("inf"):
+        read = next((found for sign in ".," if (found := as_number(given.strip(), sign)) is not None), None)
+    if not isinstance(read, Real) or isinstance(read, bool) or not abs(value := float(read)) < float("inf"):
         raise InputError(f"`{name}=` must be a number, not '{given}'.")
     if name == "budget" and value <= 0:
         raise InputError(f"`budget=` must be greater than 0, not {value:g}.")

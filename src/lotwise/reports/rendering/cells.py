@@ -36,6 +36,10 @@ def number(value: float, digits: int = 4) -> str:
     return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
 
 
+def money(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:,.2f}"
+
+
 def cell(value: Any, digits: int = 4) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
@@ -56,6 +60,8 @@ def column_cells(column: pd.Series) -> list[str]:
             "" if math.isnan(value) else f"{value:.{2 if str(column.name).endswith(('width', 'saving_share')) else 1}%}"
             for value in values
         ]
+    if column.name == "value" and column.abs().median() >= 1 and column.max() > 100:  # money
+        return ["" if math.isnan(value) else f"{value:,.2f}" for value in values]
     sizes = sorted(abs(value) for value in values if math.isfinite(value))
     # What is a billionth of the largest is a bound that the solver approached.
     sizes = [size for size in sizes if size > 1e-7 * sizes[-1]]

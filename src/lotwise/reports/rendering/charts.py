@@ -62,6 +62,7 @@ def _lines(axes: Any, chart: Chart) -> None:
         shown = np.unique(np.linspace(0, len(x) - 1, 4).round().astype(int))
         axes.set_xticks(shown, [_short(label) for label in x.iloc[shown]])
     axes.set(xlabel=_short(heading(str(x.name))), ylabel=chart.axis)
+    axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
 
 
 def _points(axes: Any, chart: Chart) -> None:
@@ -95,7 +96,24 @@ def _gaps(axes: Any, chart: Chart) -> None:
         )
     low = min(np.nanmin([*rates, *targets]), 99.0)
     axes.set(xlim=(low - (100 - low) / 4, 100 + (100 - low) / 8), ylim=(len(rates) - 0.4, -0.6), xlabel=chart.axis)
+    axes.set_xticks([tick for tick in axes.get_xticks() if max(axes.get_xlim()[0], 0) <= tick <= 100])
     axes.set_yticks(places, [_short(label) for label in chart.frame.iloc[:, 0]])
+
+
+def _curve(axes: Any, chart: Chart) -> None:
+    """Service against the stock's value. A mark whose service is not known is a vertical line."""
+    axes.plot(chart.frame["stock_value"], 100 * chart.frame["fill_rate"], ".-", color=_COLOURS[-1], linewidth=1.2)
+    for (label, (value, rate)), colour in zip(chart.marks.items(), _COLOURS, strict=False):
+        if rate is None:
+            axes.axvline(value, color=colour, linestyle="--", label=label)
+        else:
+            axes.plot(value, 100 * rate, "o", color=colour, markersize=9, label=label)
+    axes.legend(frameon=False, loc="best")
+    axes.set(xlabel="Average stock value", ylabel="Demand met from stock, %")
+    axes.margins(0.08)
+    axes.set_ylim(top=min(axes.get_ylim()[1], 100.0))
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.xaxis.set_major_formatter(lambda value, _: f"{value:,.12g}")
 
 
 def _histogram(axes: Any, chart: Chart) -> None:
@@ -107,15 +125,16 @@ def _histogram(axes: Any, chart: Chart) -> None:
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
 
 
+_DRAWERS = {"bars": _bars, "lines": _lines, "points": _points, "histogram": _histogram, "gaps": _gaps, "curve": _curve}
+
+
 def svg(chart: Chart) -> str:
     # Matplotlib warns of glyphs that its own font lacks, which the browser will supply.
     with mpl.rc_context(_STYLE), warnings.catch_warnings(action="ignore", category=UserWarning):
         bars = len(chart.frame) * {"bars": len(chart.series), "gaps": 1}.get(chart.kind, 0)
         figure = Figure(figsize=(5.2, 1.2 + 0.22 * bars if bars else 2.8), layout="constrained")
         axes = figure.subplots()
-        {"bars": _bars, "lines": _lines, "points": _points, "histogram": _histogram, "gaps": _gaps}[chart.kind](
-            axes, chart
-        )
+        _DRAWERS[chart.kind](axes, chart)
         if len(chart.series) > 1:
             figure.legend(loc="outside upper center", ncols=len(chart.series), frameon=False)
         stream = io.StringIO()

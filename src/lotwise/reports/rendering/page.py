@@ -3,10 +3,11 @@
 import base64
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from typing import Any
 
+import numpy as np
 from jinja2 import Environment
 from markupsafe import Markup
 
@@ -30,6 +31,17 @@ def _asset(name: str) -> str:
 
 def _as_script(data: object) -> Markup:
     return Markup(json.dumps(data, separators=(",", ":")).replace("<", "\\u003c").replace("\x7f", "\\u007f"))
+
+
+def _rounded(stories: Mapping[str, object]) -> dict[str, object]:
+    """Arrays as lists with few digits, since there may be a million figures."""
+
+    def listed(values: np.ndarray) -> list[object]:
+        rounded = np.where(np.abs(values) < 10, values.round(1), values.round())
+        cells = np.where(rounded % 1 == 0, np.nan_to_num(rounded).astype(np.int64).astype(object), rounded)
+        return list(np.where(np.isnan(values), None, cells).tolist())  # type: ignore[call-overload]
+
+    return {name: listed(value) if isinstance(value, np.ndarray) else value for name, value in stories.items()}
 
 
 def _table(section: Section, whole: bool) -> dict[str, Any]:
@@ -57,7 +69,7 @@ def page(view: View, warnings: Sequence[str], document: dict[str, Any] | None) -
         _table(section, document is not None) for section in view.sections if section.stored and len(section.frame)
     ]
     tables.sort(key=lambda table: table["section"].folded)
-    script = _asset("tables.js")
+    script = _asset("tables.js") + (_asset("stories.js") if view.stories else "")
     return environment.from_string(_asset("page.html.j2")).render(
         view=view,
         facts={label: cell(value, 7) for label, value in view.facts.items()},
@@ -71,6 +83,7 @@ def page(view: View, warnings: Sequence[str], document: dict[str, Any] | None) -
         style=Markup(_asset("page.css")),
         document=document and _as_script(document),
         cells=document and _as_script([table["columns"] for table in tables]),
+        stories=document and view.stories and _as_script(_rounded(view.stories)),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )

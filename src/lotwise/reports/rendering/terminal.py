@@ -18,6 +18,7 @@ WHOLE_UP_TO, FIRST_ROWS = 60, 5  # of a longer table, only the first rows are sh
 
 def _print_section(console: Console, section: Section) -> None:
     frame = section.frame if len(section.frame) <= WHOLE_UP_TO else section.frame.head(FIRST_ROWS)
+    frame = frame if section.most is None else section.frame.head(section.most)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     columns, width = [], 0
     for name in shown_columns(frame, section.brief):
@@ -47,6 +48,10 @@ def show(console: Console, view: View) -> None:
     for section in view.sections:
         if section.listed and len(section.frame):
             _print_section(console, section)
+    for topic, lines in view.notes.items():
+        if lines:
+            console.print(Text(f"\n{topic}", style="bold"))
+            console.print(Text("\n".join(harmless(f"  {line}") for line in lines)), soft_wrap=True)
 
 
 def as_text(view: View, warnings: Sequence[str]) -> str:

@@ -20,6 +20,7 @@ class Section:
     stored: bool = True
     folded: bool = False  # on a page
     note: str = ""
+    most: int | None = None  # rows that a terminal shows
 
 
 @dataclass(frozen=True)
@@ -27,13 +28,14 @@ class Chart:
     """`series` are drawn against the first column of the frame. `errors` has half-widths for the first of them."""
 
     title: str
-    kind: Literal["bars", "lines", "points", "histogram", "gaps", "network"]
+    kind: Literal["bars", "lines", "points", "histogram", "gaps", "curve", "network"]
     frame: pd.DataFrame
     series: Sequence[str]
     axis: str = ""
     errors: str | None = None
     note: str = ""
     folded: bool = False
+    marks: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)  # on a curve
 
 
 @dataclass(frozen=True)
@@ -45,3 +47,5 @@ class View:
     sections: Sequence[Section]
     charts: Sequence[Chart] = field(default_factory=list)
     summary: Mapping[str, str] = field(default_factory=dict)  # the answer in words, by topic
+    notes: Mapping[str, Sequence[str]] = field(default_factory=dict)  # under the tables in a terminal, by topic
+    stories: Mapping[str, object] | None = None  # what a page draws when an item is clicked

@@ -1,0 +1,135 @@
+"""A forecast is a level times a season. Both, and the size of the errors, are learnt on rolling origins."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lotwise.demand.forecasting import errors
+from lotwise.demand.forecasting.errors import Tried
+from lotwise.demand.forecasting.levels import Kind, Known, Mix, known_at, mix_for
+from lotwise.demand.forecasting.lives import since_launch
+from lotwise.demand.forecasting.past import Past, ratio, running_total
+from lotwise.demand.forecasting.seasons import seasonal_factors
+from lotwise.demand.outlook import Outlook
+
+_MOST_TEACHING, _MOST_ORIGINS = 6000, 26  # series and origins; more would teach nothing new
+_SHORTEST_SPAN = 3  # periods; over fewer, the error of a level cannot be told from noise
+_COULD_BE_POISSON = 0.6  # whole units with this dispersion or more are planned as no steadier than Poisson
+_SEASONAL = 1.25  # the highest factor of the coming year over the lowest
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What the forecast is for. For each series: the periods that an order must cover, and what a unit counts for."""
+
+    windows: np.ndarray
+    weights: np.ndarray
+    service: float
+
+
+@dataclass(frozen=True)
+class Forecast:
+    outlook: Outlook
+    kind: np.ndarray
+    seasonal: np.ndarray
+
+
+def _teachers(past: Past) -> np.ndarray:
+    """Whole items, so that each site keeps its neighbours."""
+    if len(past.sold) <= _MOST_TEACHING:
+        return np.arange(len(past.sold))
+    lots = np.random.default_rng(0).random(past.item.max() + 1)[past.item]
+    return np.sort(np.argsort(lots, kind="stable")[:_MOST_TEACHING])
+
+
+def _origins(past: Past) -> np.ndarray:
+    """Over the last year, or the later half of a longer history, and never before there is something to go on."""
+    first = max(min(past.length - round(past.periods_in_a_year), past.length // 2), past.length // 3, 1)
+    return np.unique(np.linspace(min(first, past.length - 1), past.length - 1, _MOST_ORIGINS).round().clip(1)).astype(
+        int
+    )
+
+
+def _ahead(values: np.ndarray, origins: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    """As [series, origin]: the sum over the series' span of periods from each origin on."""
+    totals, ends = running_total(values), np.minimum(origins + spans[:, None], values.shape[1])
+    return np.take_along_axis(totals, ends, axis=1) - totals[:, origins]
+
+
+def _applied(mixes: dict[Kind, Mix], known: Known) -> tuple[np.ndarray, np.ndarray]:
+    levels, dispersions = np.zeros((2, *known.kind.shape))
+    for kind, mix in mixes.items():
+        chosen = known.kind == kind
+        levels[chosen], dispersions[chosen] = mix.levels(known, chosen), mix.dispersions(known, chosen)
+    return levels, dispersions
+
+
+class _Lessons:
+    """For each kind of series: how to mix its averages, and how its errors behave."""
+
+    def __init__(self, past: Past, factors: np.ndarray, needs: Needs, trusted: np.ndarray) -> None:
+        sold, exposure, origins = np.nan_to_num(past.sold), past.seen * factors[:, : past.length], _origins(past)
+        windows = np.ceil(needs.windows - 1e-9).clip(1, max(past.length // 3, 1)).astype(int)
+        spans, known = np.maximum(windows, _SHORTEST_SPAN), known_at(past, factors, origins)
+        later = [_ahead(each, origins, spans) for each in (sold, exposure, sold > 0)]
+        self.mixes = {kind: mix_for(kind, known, *later) for kind in Kind}
+        levels, dispersions = _applied(self.mixes, known)
+        levels = np.where(trusted[:, None], 1.0, levels)
+
+        def tried_over(periods: np.ndarray) -> Tried:
+            units, exposed, count = (_ahead(each, origins, periods) for each in (sold, exposure, past.seen))
+            return Tried(levels * exposed, units, np.maximum(count, 1), dispersions, known.usual)
+
+        long, own = tried_over(spans), tried_over(windows)
+        squared_forecasts = levels**2 * _ahead(exposure**2, origins, spans)
+        squared_errors = squared_forecasts + _ahead(sold**2, origins, spans)
+        squared_errors -= 2 * levels * _ahead(sold * exposure, origins, spans)
+        self.drift, self.growth, self.widening = np.zeros((3, len(Kind)))
+        variance, usable = np.zeros(levels.shape), own.forecast > 1e-9
+        for kind in Kind:
+            chosen = usable & (known.kind == kind)
+            self.drift[kind] = errors.drift_of(long.at(chosen), squared_errors[chosen], squared_forecasts[chosen])
+            if kind > Kind.PATCHY:  # sparse series sell more often or less, in lots of the same size
+                self.growth[kind] = errors.best_growth(own.at(chosen), self.drift[kind], 0.5)
+            variance[chosen] = own.at(chosen).noise(self.growth[kind]) + (self.drift[kind] * own.forecast[chosen]) ** 2
+        weights = np.broadcast_to(needs.weights[:, None], levels.shape)
+        overall = errors.widening(own.at(usable), variance[usable], weights[usable], needs.service)
+        for kind in Kind:
+            chosen = usable & (known.kind == kind)
+            self.widening[kind] = errors.widening(
+                own.at(chosen), variance[chosen], weights[chosen], needs.service, overall
+            )
+
+
+def _following(given: np.ndarray, past: Past, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where the user's forecast has a record, it takes the season's place and the level is 1."""
+    record = ~np.isnan(given[:, : past.length]) & past.seen
+    trusted = record.sum(axis=1) >= np.maximum(past.seen.sum(axis=1) / 4, _SHORTEST_SPAN)
+    mean = ratio(np.nansum(past.sold, axis=1), (past.seen * factors[:, : past.length]).sum(axis=1))
+    filled = np.where(np.isnan(given), mean[:, None] * factors, given)
+    return np.where(trusted[:, None], np.maximum(filled, 1e-3 * mean[:, None]), factors), trusted
+
+
+def forecast(past: Past, needs: Needs, given: np.ndarray | None = None) -> Forecast:
+    """`given` is the user's own forecast as [series, period], for the past and the future, with NaN for none."""
+    whole = ~(np.nan_to_num(past.sold) % 1).any(axis=1)
+    past = replace(past, sold=since_launch(past))
+    factors, trusted = seasonal_factors(past), np.zeros(len(past.sold), bool)
+    coming = factors[:, past.length : past.length + round(past.periods_in_a_year)]
+    if given is not None:
+        factors, trusted = _following(given, past, factors)
+    some = _teachers(past)
+    their_needs = replace(needs, windows=needs.windows[some], weights=needs.weights[some])
+    lessons = _Lessons(past.only(some), factors[some], their_needs, trusted[some])
+
+    known = known_at(past, factors, np.array([past.length]))
+    level, dispersion = (each[:, 0] for each in _applied(lessons.mixes, known))
+    kind = known.kind[:, 0]
+    rates = np.where(trusted, 1.0, level)[:, None] * factors[:, past.length :]
+    if given is not None:
+        rates = np.where(np.isnan(given[:, past.length :]), rates, given[:, past.length :])
+    dispersion = np.where(dispersion > 0, dispersion, 1.0 * (known.sales[:, 0] < 2)) * lessons.widening[kind] ** 2
+    dispersion = np.where(whole & (dispersion > _COULD_BE_POISSON), np.maximum(dispersion, 1.0), dispersion)
+    drift = lessons.drift[kind] * lessons.widening[kind]
+    outlook = Outlook(rates, dispersion, known.usual[:, 0], lessons.growth[kind], drift)
+    return Forecast(outlook, kind, coming.max(axis=1) > _SEASONAL * coming.min(axis=1))

@@ -1,0 +1,165 @@
+"""Each series' level: a mix of short and long averages, weighted as has worked for series of its kind."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from scipy.optimize import nnls
+
+from lotwise.demand.forecasting.lives import stopped
+from lotwise.demand.forecasting.past import Past, fading_weights, one_step_ahead, ratio
+
+_HALF_LIVES = (2.0, 6.0, 18.0, 54.0, np.inf)  # weeks; each is three times the last
+_YOUNG = 12.0  # weeks on sale
+_SHIFT = 3.0  # standard errors between the recent level and the year's
+_SALES_OF_DOUBT = 4.0  # a series' own spread counts fully once it has many more sales than this
+_OBSERVATIONS_OF_DOUBT = 30.0  # the same for the weights of a kind
+
+
+class Kind(IntEnum):
+    UNSOLD = 0
+    RARE = 1  # a sale or two
+    SLOW = 2
+    PATCHY = 3
+    REGULAR = 4
+    FAST = 5
+    YOUNG = 6
+    RISEN = 7
+    FALLEN = 8
+    STOPPED = 9
+
+
+# The weights before any evidence. After the five averages come the item's other sites, and series of the same kind.
+_FIRST_WEIGHTS = {
+    Kind.UNSOLD: (0, 0, 0, 0, 1, 0, 0),
+    Kind.RARE: (0, 0, 0, 0.3, 0.7, 0, 0),
+    Kind.SLOW: (0, 0, 0.1, 0.4, 0.5, 0, 0),
+    Kind.YOUNG: (0.2, 0.3, 0.2, 0, 0.2, 0.1, 0),
+    Kind.RISEN: (0.5, 0.5, 0, 0, 0, 0, 0),
+    Kind.FALLEN: (0.5, 0.5, 0, 0, 0, 0, 0),
+}
+_EVEN_WEIGHTS = (0.05, 0.15, 0.25, 0.25, 0.3, 0, 0)
+
+
+@dataclass(frozen=True)
+class Known:
+    """What was known of each series at the start of each origin, as [series, origin]."""
+
+    averages: np.ndarray  # [series, origin, average]
+    sale_size: np.ndarray  # the mean of the periods that sold anything
+    dispersion: np.ndarray  # the variance of a period's errors, over its sales
+    usual: np.ndarray  # the sales of a period at which that was measured
+    sales: np.ndarray  # how many periods sold anything, the older ones counting less
+    kind: np.ndarray
+
+
+def _kinds(past: Past, sales: np.ndarray, periods: np.ndarray, age: np.ndarray, shift: np.ndarray) -> np.ndarray:
+    share = ratio(sales, periods)
+    conditions = {
+        Kind.UNSOLD: sales == 0,
+        Kind.YOUNG: age <= max(past.periods_in(_YOUNG), 3),
+        Kind.RARE: sales < 2,
+        Kind.SLOW: sales < 5,
+        Kind.RISEN: shift > _SHIFT,
+        Kind.FALLEN: shift < -_SHIFT,
+        Kind.PATCHY: share < 0.4,
+        Kind.REGULAR: share < 0.85,
+    }
+    return np.select(list(conditions.values()), list(conditions), Kind.FAST)
+
+
+def _at_other_sites(past: Past, recent: np.ndarray, lasting: np.ndarray, young: np.ndarray) -> np.ndarray:
+    """The item's recent level, shared out as it usually is. A new site takes the mean of the others."""
+    settled = ~young & (lasting > 0)
+    total, usual, count = (past.by_item(each * settled)[past.item] for each in (recent, lasting, 1.0))
+    return np.where(settled, lasting * ratio(total, usual), ratio(total, count, recent))
+
+
+def known_at(past: Past, factors: np.ndarray, origins: np.ndarray) -> Known:
+    sold, seen = np.nan_to_num(past.sold), past.seen
+    exposure = seen * factors[:, : past.length]
+
+    def faded(values: np.ndarray, weeks: float) -> np.ndarray:
+        return values @ fading_weights(past.length, origins, past.periods_in(weeks))
+
+    lasting = ratio(faded(sold, np.inf), faded(exposure, np.inf))
+    averages = [lasting]
+    for weeks in _HALF_LIVES[-2::-1]:  # after weeks out of stock or out of season, each leans on the next longer
+        averages.insert(0, (faded(sold, weeks) + 0.1 * averages[0]) / (faded(exposure, weeks) + 0.1))
+    memory = 2 * _HALF_LIVES[-2]
+    expected = one_step_ahead(sold, exposure, max(past.periods_in(_HALF_LIVES[1]), 6))
+    tried = ~np.isnan(expected)
+    expected, sales = np.nan_to_num(expected), faded(1.0 * (sold > 0), memory)
+    dispersion = ratio(faded((sold - expected) ** 2 * tried, memory), faded(sold * tried, memory), np.nan)
+    sale_size, age = ratio(faded(sold, memory), sales), faded(1.0 * seen, np.inf)
+
+    both = seen[:, 1:] & seen[:, :-1]
+    changes = np.pad(np.diff(ratio(sold, exposure), axis=1) ** 2 * both * exposure[:, 1:] ** 2, ((0, 0), (1, 0)))
+    calm = ratio(faded(changes, memory) / 2, faded(sold, memory))  # a dispersion that a shift of level hardly raises
+    recent, year = (averages[0] + averages[1]) / 2, averages[3]
+    error = np.sqrt(ratio(calm * np.maximum(recent, year), faded(exposure, _HALF_LIVES[1])))
+    kind = _kinds(past, sales, faded(1.0 * seen, memory), age, ratio(recent - year, error))
+    averages.append(_at_other_sites(past, averages[2], lasting, kind == Kind.YOUNG))
+    usual = ratio(faded(expected**2, memory), faded(expected, memory), sale_size)
+    kind = np.where(stopped(past, exposure, origins), Kind.STOPPED, kind)
+    return Known(np.stack(averages, axis=-1), sale_size, dispersion, usual, sales, kind)
+
+
+@dataclass(frozen=True)
+class Mix:
+    """What one kind of series has taught."""
+
+    weights: np.ndarray
+    frequency: float  # of sales, in the periods after an origin
+    sale_size: float
+    lumpiness: float  # the dispersion over the size of a sale
+
+    def _sizes(self, known: Known, chosen: np.ndarray) -> np.ndarray:
+        return np.where(known.sales[chosen] > 0, known.sale_size[chosen], self.sale_size)
+
+    def candidates(self, known: Known, chosen: np.ndarray) -> np.ndarray:
+        return np.column_stack([known.averages[chosen], self.frequency * self._sizes(known, chosen)])
+
+    def levels(self, known: Known, chosen: np.ndarray) -> np.ndarray:
+        return self.candidates(known, chosen) @ self.weights
+
+    def dispersions(self, known: Known, chosen: np.ndarray) -> np.ndarray:
+        own, typical = known.dispersion[chosen], self.lumpiness * self._sizes(known, chosen)
+        trust = known.sales[chosen] ** 2 / (known.sales[chosen] ** 2 + _SALES_OF_DOUBT**2) * ~np.isnan(own)
+        return typical + trust * (np.nan_to_num(own) - typical)
+
+
+def _best_weights(candidates: np.ndarray, later: np.ndarray, counts: np.ndarray, first: np.ndarray) -> np.ndarray:
+    """Least squares, with weights of 0 or more that add up to 1, drawn towards the `first`."""
+    errors = (candidates - later[:, None]) * np.sqrt(counts)[:, None]
+    squares = errors.T @ errors
+    disagreement = np.mean(counts * candidates[:, :-1].var(axis=1)) or np.mean(np.diag(squares)) / len(later)
+    if not disagreement > 0:
+        return first
+    scaled = squares / disagreement
+    root = np.linalg.cholesky(scaled + 1e-9 * (np.trace(scaled) + 1) * np.eye(len(first))).T
+    doubt, firm = np.sqrt(_OBSERVATIONS_OF_DOUBT), 1e3 * (np.abs(root).max() + 10)
+    rows = np.vstack([root, doubt * np.eye(len(first)), np.full(len(first), firm)])
+    weights = nnls(rows, np.concatenate([0 * first, doubt * first, [firm]]), maxiter=1000)[0]
+    return weights / weights.sum()
+
+
+def mix_for(kind: Kind, known: Known, later: np.ndarray, exposure: np.ndarray, selling: np.ndarray) -> Mix:
+    """From the origins that were followed by some `exposure`, with the units sold `later` and the periods `selling`."""
+    first = np.array(_FIRST_WEIGHTS.get(kind, _EVEN_WEIGHTS), float)
+    chosen = (known.kind == kind) & (exposure > 0)
+    if kind == Kind.STOPPED or not chosen.any():
+        return Mix(first * (kind != Kind.STOPPED), 0.0, 0.0, 1.0)
+    later, exposure, sizes = later[chosen], exposure[chosen], known.sale_size[chosen]
+    if kind == Kind.UNSOLD:  # a first sale or two says little, so it takes many to stock all such series
+        first_sales = selling[chosen].sum()
+        size, trust = float(ratio(later.sum(), first_sales)), max(1 - _OBSERVATIONS_OF_DOUBT / max(first_sales, 1), 0)
+        return Mix(np.eye(len(first))[-1], trust * first_sales / exposure.sum(), size, 1.5)
+    after = ratio(later, sizes)
+    lumpiness = np.nan_to_num(known.dispersion[chosen] / sizes, nan=1.0).clip(0, 5).mean()
+    mix = Mix(first, float(after.clip(0, 5 * exposure).sum() / exposure.sum()), 0.0, float(lumpiness))
+    # Between counting every series alike and counting every unit alike, as the cost of an error does.
+    spread = np.sqrt(mix.dispersions(known, chosen) * known.averages[chosen].mean(axis=1) / exposure)
+    counts = ratio(1.0, spread + 1e-3 * sizes)
+    weights = _best_weights(mix.candidates(known, chosen), later / exposure, counts, first)
+    return Mix(weights, mix.frequency, 0.0, mix.lumpiness)

@@ -1,0 +1,129 @@
+"""Seasons of the year and days of the week: none, the catalogue's or the item's own, as the evidence says.
+
+A period's factor comes only from other years, or other weeks. So the factors of the past are as uncertain as those of
+the future, and a shape that does not repeat earns no trust.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import softmax, xlogy
+
+from lotwise.demand.forecasting.past import Past, one_step_ahead, ratio, running_total
+
+_LOWEST_FACTOR = 0.02
+_SHARP, _SMOOTH = 0.4, 2.0  # weeks: how far a factor borrows from its neighbours
+_JUDGED_AGAINST = 13.0  # weeks: the half-life of the level that a shape must improve on
+_FEWEST_REPEATED = 8.0  # weeks that the history must hold in two years
+_EVIDENCE_SHARE = (
+    0.35  # two years vouch for each other, and errors come in runs, so each period says less than it seems
+)
+_PRIOR_ITEMS = 1.0  # that are taken to have no season before any is seen
+_NEGLIGIBLE = 0.15  # a shape with less belief is dropped
+
+
+@dataclass(frozen=True)
+class _Items:
+    """As [item, period]: the units sold, and how much of the item was on sale."""
+
+    sold: np.ndarray
+    exposure: np.ndarray
+
+    @property
+    def sale_size(self) -> np.ndarray:
+        """The variance over the mean, from the changes between periods, which a season hardly touches."""
+        both = (self.exposure[:, 1:] > 0) & (self.exposure[:, :-1] > 0)
+        changes = (np.diff(self.sold, axis=1) ** 2 * both).sum(axis=1, keepdims=True)
+        total = self.sold.sum(axis=1, keepdims=True)
+        return np.maximum(ratio(changes / 2, total), 1e-3 * ratio(total, self.exposure.sum(axis=1, keepdims=True), 1.0))
+
+    def usual(self, cycle: int, shape: np.ndarray | float = 1.0) -> np.ndarray:
+        """What each period would have sold at the mean of the whole cycle around it."""
+        length = self.sold.shape[1]
+        start = np.clip(np.arange(length) - cycle // 2, 0, length - cycle)
+        units, time = running_total(self.sold), running_total(self.exposure * shape)
+        return self.exposure * ratio(*(each[:, start + cycle] - each[:, start] for each in (units, time)))
+
+    def misfit(self, shape: np.ndarray, half_life: float) -> np.ndarray:
+        """Poisson deviance in each period, with a level that follows the sales."""
+        expected = one_step_ahead(self.sold, self.exposure * shape[:, : self.sold.shape[1]], half_life)
+        expected = expected + 0.02 * self.sold.mean(axis=1, keepdims=True) + 1e-12
+        return np.nan_to_num(xlogy(self.sold, self.sold / expected) - self.sold + expected) * (self.exposure > 0)
+
+
+def _items(past: Past, shape: np.ndarray) -> _Items:
+    sold, exposure = np.nan_to_num(past.sold), past.seen * shape[:, : past.length]
+    rates = ratio(sold.sum(axis=1), exposure.sum(axis=1))
+    shares = ratio(rates, past.by_item(rates)[past.item])
+    return _Items(past.by_item(sold), past.by_item(exposure * shares[:, None]))
+
+
+def _kernel(past: Past, weeks: float) -> np.ndarray:
+    """As [past period, any period]: how much the first says of the second."""
+    apart = np.abs(past.time_of_year[: past.length, None] - past.time_of_year)
+    in_periods = np.abs(apart - np.round(apart)) * past.periods_in_a_year
+    return np.exp(-((in_periods / max(past.periods_in(weeks), 0.4)) ** 2) / 2) * (apart > 0.5)
+
+
+def _pooled(items: _Items, usual: np.ndarray, kernel: np.ndarray) -> np.ndarray:
+    """Large items count for more, but not in proportion, or one of them would set the season for all."""
+    size = items.sale_size
+    weights = ratio(1.0, np.sqrt(size * (size + usual.mean(axis=1, keepdims=True))))
+    units, expected = ((weights * each).sum(axis=0) @ kernel for each in (items.sold, usual))
+    return ((units + 1) / (expected + 1))[None, :]
+
+
+def _own(items: _Items, usual: np.ndarray, kernel: np.ndarray, around: np.ndarray) -> np.ndarray:
+    """The item's departures from the shape `around`. One sale's worth of doubt holds sparse items to that shape."""
+    size = items.sale_size + 1e-9
+    return around * (items.sold @ kernel + size) / ((usual * around[:, : usual.shape[1]]) @ kernel + size)
+
+
+def _believed(items: _Items, shapes: list[np.ndarray], judged: np.ndarray, half_life: float) -> np.ndarray:
+    """The mean of the shapes, by how well each has foretold each item. The first is flat."""
+    misfits = np.array([items.misfit(shape, half_life) @ judged for shape in shapes])
+    noise = ratio(2 * misfits.min(axis=0), (items.exposure > 0) @ judged)
+    noise = np.maximum(noise, items.sale_size[:, 0] / 2)
+    evidence = -_EVIDENCE_SHARE * ratio(misfits - misfits.min(axis=0), noise)
+    common, flat = np.full(len(shapes), 1 / len(shapes)), np.eye(len(shapes))[0]
+    for _ in range(50):  # expectation maximisation: how common each shape is among the items
+        belief = softmax(evidence + np.log(common + 1e-300)[:, None], axis=0)
+        common = (belief.sum(axis=1) + _PRIOR_ITEMS * flat + 0.02) / (belief.shape[1] + _PRIOR_ITEMS)
+    belief = np.where(belief < _NEGLIGIBLE, 0.0, belief)
+    belief /= belief.sum(axis=0)
+    return np.sum([share[:, None] * shape for share, shape in zip(belief, shapes, strict=True)], axis=0)
+
+
+def _yearly_shapes(past: Past, items: _Items) -> Iterator[np.ndarray]:
+    year, flat = round(past.periods_in_a_year), np.ones((1, len(past.time_of_year)))
+    usual, sharp, smooth = items.usual(year), _kernel(past, _SHARP), _kernel(past, _SMOOTH)
+    pooled = _pooled(items, usual, sharp)
+    yield from (flat, pooled, _own(items, usual, smooth, flat))
+    yield _own(items, items.usual(year, pooled[:, : past.length]), smooth, pooled)
+
+
+def _of_the_year(past: Past, shape: np.ndarray) -> np.ndarray | float:
+    repeated = past.length - past.periods_in_a_year
+    if repeated < max(past.periods_in(_FEWEST_REPEATED), 3):
+        return 1.0
+    items, period = _items(past, shape), np.arange(past.length)
+    judged = 1.0 * ((period < repeated) | (period >= past.periods_in_a_year))
+    return _believed(items, list(_yearly_shapes(past, items)), judged, past.periods_in(_JUDGED_AGAINST))[past.item]
+
+
+def _of_the_week(past: Past, weekday: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    items, period = _items(past, shape), np.arange(past.length)
+    kernel = 1.0 * (weekday[period, None] == weekday) * (period[:, None] != np.arange(len(weekday)))
+    usual = items.usual(7)
+    pooled = _pooled(items, usual, kernel)
+    shapes = [shape[:1], pooled, _own(items, usual, kernel, pooled)]
+    return _believed(items, shapes, np.ones(past.length), past.periods_in(2))[past.item]
+
+
+def seasonal_factors(past: Past) -> np.ndarray:
+    """As [series, period], for the past and the future."""
+    shape = np.ones((len(past.sold), len(past.time_of_year)))
+    if past.weekday is not None and past.length >= 21:
+        shape = _of_the_week(past, past.weekday, shape)
+    return np.maximum(shape * _of_the_year(past, shape), _LOWEST_FACTOR)

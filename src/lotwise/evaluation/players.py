@@ -1,0 +1,92 @@
+"""Run ordering rules through a history a period at a time, and charge each for all that it does."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lotwise.evaluation.replay import Accounts, Delivered, Demanded
+from lotwise.formulations.inputs.holdings import Holdings, dated
+from lotwise.formulations.inputs.problem import Problem, policy_of
+from lotwise.formulations.models.purchasing import Prices, supplier_of
+from lotwise.ordering.today import Decisions
+from lotwise.solvers.simulation.replay import Replay, warm_ups
+
+Rule = tuple[np.ndarray, np.ndarray]  # each node's Q and r
+Decider = Callable[[int, Holdings], Decisions]  # for the period with this number, counted from the first replayed
+_NEVER = -1e15  # a reorder point, for when orders are decided outside the loop
+
+
+@dataclass
+class Stage:
+    """Arrays are [period, node]. `sales` begins with the periods of warm-up, and NaN stands for `usual` demand."""
+
+    problem: Problem
+    sales: np.ndarray
+    usual: np.ndarray
+    period: float
+    weights: np.ndarray
+
+    def __post_init__(self) -> None:
+        own = warm_ups(self.problem, self.period)
+        self._warm_up, self._waits = int(own.max()), own.max() - own
+        self._demanded, self._prices = Demanded(self.problem, self.sales, self.usual), Prices(self.problem)
+        self.accounts = Accounts(self.problem, self._demanded.observed[self._warm_up :], self.period, self.weights)
+        self.length = len(self.sales) - self._warm_up
+
+    def _started(self, problem: Problem, rule: Rule) -> tuple[Replay, np.ndarray]:
+        """Each player begins with what its own first rule would have left it."""
+        replay = Replay(problem, policy_of(problem, *rule), self.period, self._demanded.counts)
+        sales = self._demanded.sales(replay.counted)
+        replay.start(rule[1], self._waits)
+        replay.advance(sales[: self._warm_up], np.tile(rule[1], (self._warm_up, 1)))
+        return replay, sales[self._warm_up :]
+
+    def _delivered(
+        self, tallies: list[dict[str, np.ndarray]], ordered: list[np.ndarray], moving: float | None = None
+    ) -> Delivered:
+        problem, more = self.problem, {}
+        joined = {name: np.concatenate([each[name] for each in tallies]) for name in tallies[0]}
+        if len(problem.suppliers) and problem.suppliers["order_cost"].any():
+            suppliers = supplier_of(problem)
+            orders = [np.unique(suppliers[(suppliers >= 0) & (batches > 0)]) for batches in joined["batches"]]
+            more["supplier_orders"] = float(problem.suppliers["order_cost"].to_numpy()[np.concatenate(orders)].sum())
+        if len(problem.price_breaks):
+            more["forgone_discount"] = float(sum(self._prices.over_best(each) @ each for each in ordered))
+        more |= {} if moving is None else {"transfer": moving}
+        return self.accounts.delivered(joined, {kind: cost / self.length for kind, cost in more.items()})
+
+    def by_rules(self, rules: dict[int, Rule], problem: Problem | None = None) -> Delivered:
+        """`rules` has one for period 0, and for any later period in which they change. `problem` has their terms."""
+        (replay, sales), tallies, ordered = self._started(problem or self.problem, rule := rules[0]), [], []
+        starts = list(range(self.length)) if len(self.problem.price_breaks) else sorted(rules)
+        for start, end in zip(starts, [*starts[1:], self.length], strict=True):
+            rule, before = rules.get(start, rule), replay.stock().position
+            replay.set_quantities(rule[0])
+            tallies.append(run := replay.advance(sales[start:end], np.tile(rule[1], (end - start, 1))))
+            ordered.append((replay.stock().position - before + (run["demand"] - run["lost"]).sum(axis=0)).round(6))
+        return self._delivered(tallies, ordered)
+
+    def by_decisions(self, first: Rule, decide: Decider) -> Delivered:
+        (replay, sales), tallies, ordered, moving = self._started(self.problem, first), [], [], 0.0
+        fees = self.problem.own_column("transfer_cost")
+        for now in range(self.length):
+            stock, (nodes, times, quantities) = replay.stock(), replay.on_the_way()
+            # What a hub still owes from the warm-up is on order, and comes when the hub can ship it.
+            owed = (stock.on_order - np.bincount(nodes, quantities, len(fees))).round(6)
+            waiting = np.flatnonzero(owed > 0)
+            due = dated(
+                *map(
+                    np.append,
+                    (nodes, times, quantities),
+                    (waiting, self.problem.by_node("lead_time")[waiting], owed[waiting]),
+                )
+            )
+            decided = decide(now, Holdings(stock.on_hand, stock.backorders, due))
+            moves = decided.transfers
+            replay.transfer(*(moves[name].to_numpy() for name in ("source", "node", "time", "quantity")))
+            replay.place(decided.quantity)
+            tallies.append(replay.advance(sales[now : now + 1], np.full((1, len(fees)), _NEVER)))
+            ordered.append(decided.bought.quantity)
+            moving += float(moves["quantity"].to_numpy() @ fees[moves["node"]])
+        return self._delivered(tallies, ordered, None if np.isnan(fees).all() else moving)

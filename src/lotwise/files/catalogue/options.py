@@ -1,0 +1,22 @@
+"""The tables that `plan` and `backtest --replan` read beside the history."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from lotwise.files.options import option
+
+
+@dataclass(frozen=True)
+class CatalogueOptions:
+    items: object = option("Each item's cost, lead time, pack, minimum and supplier.", "FILE")
+    stock: object = option("What each site holds now. Without it, plan gives the policy alone.", "FILE")
+    open_orders: object = option("What is on its way, with due dates.", "FILE")
+    suppliers: object = option("Each supplier's order cost, minimum value and closure.", "FILE")
+    price_breaks: object = option("Unit costs for larger quantities.", "FILE")
+    in_stock: object = option("Whether each period was in stock: a table like the history, or a column.", "FILE|COL")
+    hub: str | None = option("The site that supplies all the others.", "NAME")
+    today: object = option("Default: the start of the period after the history's last.", "DATE")
+    column: Mapping[str, str] | Iterable[str] | None = option(
+        'Say what a column is, as in "Qty Due=quantity".', "HEADER=MEANING", repeated=True
+    )
+    forecast_column: str | None = option("The model to follow, where the forecast has a column for each.", "COL")

@@ -1,0 +1,235 @@
+"""Read all the files of a plan. Every column that is missing or unclear is reported at once."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from lotwise.files.catalogue import histories
+from lotwise.files.catalogue.calendar import Today, today_of
+from lotwise.files.catalogue.holdings import holdings_of, min_and_max, open_orders
+from lotwise.files.catalogue.items import heirs_of, items_of, open_items
+from lotwise.files.catalogue.network import Assumptions, Terms, hub_of, network_of
+from lotwise.files.catalogue.options import CatalogueOptions
+from lotwise.files.catalogue.user_forecasts import UserForecast, user_forecast
+from lotwise.files.formats.text import Reader
+from lotwise.files.history.options import HistoryOptions
+from lotwise.files.history.sales import History
+from lotwise.files.problem.drafts import Draft, read_draft
+from lotwise.files.problem.fitted_demand import draft_of, problem_unit
+from lotwise.files.problem.purchasing import source_in
+from lotwise.files.stock_systems.matching import keys_of_rows, known_names, places_of, require_keys
+from lotwise.files.stock_systems.recognition import Export, Naming, given_roles
+from lotwise.files.stock_systems.stock_lists import empty_shelves, open_stock_list
+from lotwise.files.stock_systems.supplier_lists import open_price_breaks, open_suppliers, price_breaks_of, suppliers_of
+from lotwise.files.values.names import column_name, respelt
+from lotwise.files.values.time_units import length_of
+from lotwise.formulations.errors import InputError, some
+from lotwise.formulations.inputs.holdings import Holdings
+from lotwise.formulations.inputs.problem import Problem
+
+
+@dataclass
+class Catalogue:
+    """`problem` has every item at every site, with its terms and a stand-in for its demand."""
+
+    problem: Problem
+    history: History
+    unit_of_periods: str
+    node_of_series: np.ndarray  # whose demand each series of the history tells of; −1 for none
+    today: Today
+    holdings: Holdings | None = None
+    min_and_max: tuple[np.ndarray, np.ndarray] | None = None
+    forecast: UserForecast | None = None
+    columns: pd.DataFrame = field(default_factory=pd.DataFrame)  # which was taken for what
+    named_columns: dict[str, str] = field(default_factory=dict)  # what the user said of them
+    assumptions: list[str] = field(default_factory=list)
+
+    @property
+    def period(self) -> float:
+        """In the problem's time units."""
+        return length_of(self.unit_of_periods, self.problem.time_unit)
+
+
+def _draft(source: object, reader: Reader) -> Draft:
+    if isinstance(source, Problem):
+        return draft_of(source, read_draft({}, reader))
+    draft = read_draft({} if source is None else source, reader)
+    if draft.document.get("model") and draft.model_name() not in (
+        "single-site",
+        "two-echelon",
+        "network",
+        "production",
+    ):
+        raise InputError(
+            f"{draft.origin}: plan needs reorder points, which the {draft.model_name()} model does not choose."
+        )
+    return draft
+
+
+def _counted_in(draft: Draft, unit: str, constants: dict[str, object]) -> Draft:
+    """The draft with its times in this unit, and `constants` over its defaults."""
+    given = (
+        {column_name(name): value for name, value in dict(draft.defaults.iloc[0]).items()}
+        if len(draft.defaults)
+        else {}
+    )
+    defaults = given | {column_name(name): value for name, value in constants.items() if name != "time_unit"}
+    document = draft.document | {"time_unit": unit} | ({"defaults": defaults} if constants else {})
+    origin = draft.origin if draft.origin != "problem" or not constants else "`constants=`"
+    fresh = Draft(document, origin, draft.folder, draft.reader)
+    if "sites" not in document:
+        fresh.rows, fresh.limits, fresh.own = draft.rows, draft.limits, draft.own
+    return fresh
+
+
+def _open_tables(options: CatalogueOptions, draft: Draft, reader: Reader, naming: Naming) -> dict[str, Export]:
+    if options.open_orders is not None and options.stock is None:
+        raise InputError("`open_orders=` needs `stock=` too.")
+    suppliers, breaks = (getattr(options, key) for key in ("suppliers", "price_breaks"))
+    openers = {
+        "items": (options.items, lambda source, *rest: open_items(source, draft.own, *rest)),
+        "stock": (options.stock, open_stock_list),
+        "orders": (options.open_orders, open_orders),
+        "suppliers": (source_in(draft, "suppliers") if suppliers is None else suppliers, open_suppliers),
+        "breaks": (source_in(draft, "price_breaks") if breaks is None else breaks, open_price_breaks),
+    }
+    opened = {key: opener(source, reader, naming) for key, (source, opener) in openers.items() if source is not None}
+    return {key: export for key, export in opened.items() if export is not None}
+
+
+def _series_keys(history: History, tables: dict[str, Export], draft: Draft) -> pd.DataFrame:
+    """A history of one shop, or of one item, takes the name that the other tables give it."""
+    keys = history.series.copy()
+    for role, given, stand_in in (("item", history.layout.item, "item"), ("name", history.layout.site, "site")):
+        if given is None and keys[role].nunique() == 1:
+            named = {name for key in ("stock", "items") if key in tables for name in tables[key].names(role)} - {""}
+            named = named or (set(draft.rows.get(role, ())) - set(draft.rows.get("item", ()) if role == "name" else ()))
+            if len(named) > 1:
+                raise InputError(
+                    f"{history.table.source} has no column for the {stand_in}, and the other tables name several: "
+                    f"{some(sorted(named))}. Say which column it is with `{stand_in}=`."
+                )
+            keys[role] = next(iter(named), stand_in)
+    return keys
+
+
+def _items(
+    export: Export | None, series: pd.DataFrame, unit: str, notes: list[str]
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    if export is None:
+        return pd.DataFrame(), {}
+    known, keys = set(series["item"]), pd.DataFrame(index=pd.RangeIndex(len(export)))
+    replaced = set(respelt(export.names("replaces"), known, export.source, []))
+    keys["item"] = (
+        known_names(export, "item", known - replaced, notes, not replaced - {""}) if "item" in export else min(known)
+    )
+    if "name" in export:
+        keys["name"] = known_names(export, "name", set(series["name"]), notes, complete=False)
+    items = items_of(export, keys, unit)
+    if "replaces" in items:
+        items["replaces"] = respelt(items["replaces"], known, export.source, notes)
+        if strangers := set(items["replaces"]) - known - set(items["item"]) - {""}:
+            notes.append(
+                f"{export.source}: the history has no sales of {some(sorted(strangers))}, which others replace."
+            )
+    if lacking := sorted(known - set(items["item"]) - replaced):
+        notes.append(f"{export.source} has no row for {len(lacking):,} items that have sold ({some(lacking, 3)}).")
+    return items, heirs_of(items, export)
+
+
+def _rows_of(
+    tables: dict[str, Export], known: pd.DataFrame, hub: str | None, notes: list[str]
+) -> dict[str, pd.DataFrame]:
+    """The item and site of each row of the stock and of the open orders."""
+    found = {}
+    for key in (key for key in ("stock", "orders") if key in tables):
+        found[key] = keys_of_rows(tables[key], known, notes, complete=key == "stock")
+        if key == "orders" and hub and "name" not in tables[key]:
+            found[key]["name"] = hub
+        known = pd.concat([known, found[key]], ignore_index=True)
+    return found
+
+
+def _unit_of(history: History, stated: str | None, assumed: Assumptions) -> tuple[str, str]:
+    """Of the history's periods, and of the problem's times and costs."""
+    own = histories.unit_of_periods(history)
+    if own is None and stated is None:
+        assumed.add("The history's periods are weeks.", "--set time_unit=month")
+    elif stated is None:
+        assumed.add(f"Sales, times and costs are by the {own}.", "--every month, or time_unit in a problem file")
+    return own or stated or "week", stated or own or "week"
+
+
+def _ask_what_is_missing(tables: dict[str, Export], sales: Export, hub: str | None, naming: Naming) -> None:
+    known = pd.DataFrame({role: sales.names(role) for role in ("item", "name")}).drop_duplicates()
+    for key, export in tables.items():
+        if key == "stock" or (key == "orders" and not hub):
+            require_keys(export, known)
+        elif key != "suppliers" and known["item"].nunique() > 1:
+            export.require("item")
+    naming.raise_questions()
+
+
+def read_catalogue(
+    source: object, history: object, layout: HistoryOptions, options: CatalogueOptions, reader: Reader
+) -> Catalogue:
+    notes, assumed, constants = reader.notes, Assumptions(), dict[str, object](layout.constants or {})
+    draft, said = _draft(source, reader), given_roles(options.column)
+    draft.document |= {"time_unit": constants["time_unit"]} if "time_unit" in constants else {}
+    keys = {column_name(name): role for name, role in ((layout.item, "item"), (layout.site, "name")) if name}
+    naming, forecast = Naming(keys | said, layout.dates), layout.forecast
+    layout = replace(layout, forecast=None) if histories.is_a_table(forecast) else layout
+    sales, layout = histories.open_history(history, layout, reader, naming)
+    tables = _open_tables(options, draft, reader, naming)
+    _ask_what_is_missing(tables, sales, options.hub, naming)
+
+    lines = histories.history_of(sales, layout, problem_unit(draft), reader)
+    naming.dates = layout.dates or lines.periods.order
+    if (in_stock := sales.columns.get("in_stock") if options.in_stock is None else options.in_stock) is not None:
+        lines = histories.without_stock_outs(lines, histories.stock_outs(in_stock, sales, lines, reader, naming))
+    if unmet := [f"{header}={role}" for header, role in said.items() if header not in naming.met]:
+        raise InputError(f"`column=`: no file has that header with a use for it: {some(unmet)}.")
+    period, unit = _unit_of(lines, problem_unit(draft), assumed)
+    draft, series = _counted_in(draft, unit, constants), _series_keys(lines, tables, draft)
+    items, heirs = _items(tables.get("items"), series, unit, notes)
+    suppliers = suppliers_of(tables["suppliers"], unit) if "suppliers" in tables else pd.DataFrame()
+    for export in (tables[key] for key in ("items", "suppliers") if key in tables):
+        if export.has_bare_times("lead_time") and not problem_unit(_draft(source, reader.afresh())):
+            notes.append(
+                f"{export.source}: '{export.header('lead_time')}' names no unit, and is read in {unit}s. If it is in days, head it 'Lead Time Days'."
+            )
+
+    names = set(series["name"]) | ({*tables["stock"].names("name")} - {""} if "stock" in tables else set())
+    hub = hub_of(draft, options.hub, names, notes)
+    heir_series = series.assign(item=series["item"].map(heirs).fillna(series["item"]))
+    rows = _rows_of(tables, pd.concat([series, heir_series]).drop_duplicates(), hub, notes)
+    keys_of_all = pd.concat([heir_series.assign(sells=True), *(each.assign(sells=False) for each in rows.values())])
+    keys_of_all = keys_of_all[(keys_of_all["item"] != "") & (keys_of_all["name"] != "")].astype(
+        {"item": object, "name": object}
+    )
+    problem = network_of(
+        keys_of_all.drop_duplicates(["item", "name"], ignore_index=True),
+        draft,
+        Terms(items, suppliers),
+        hub,
+        period,
+        assumed,
+    )
+    problem = replace(problem, suppliers=suppliers)
+    if export := tables.get("breaks"):
+        named = known_names(export, "item", set(problem.items), notes, False) if "item" in export else problem.items[0]
+        problem = replace(problem, price_breaks=price_breaks_of(export, named))
+
+    sold = lines.lines[lines.lines["quantity"].notna()] if "forecast" in lines.lines else lines.lines
+    today = today_of(replace(lines, lines=sold), options.today)
+    catalogue = Catalogue(problem, lines, period, places_of(heir_series, problem.nodes), today)
+    nodes = {key: (tables[key], places_of(each, problem.nodes)) for key, each in rows.items()}
+    if "stock" in nodes:
+        notes += empty_shelves(*nodes["stock"], problem.nodes)
+        catalogue.holdings = holdings_of(problem, today, nodes["stock"], nodes.get("orders"), notes)
+        catalogue.min_and_max = min_and_max(*nodes["stock"], len(problem.above))
+    catalogue.forecast = user_forecast(forecast, options.forecast_column, lines, series, today, reader)
+    catalogue.columns, catalogue.assumptions = pd.DataFrame(naming.taken), assumed.listed
+    catalogue.named_columns = naming.given
+    return catalogue

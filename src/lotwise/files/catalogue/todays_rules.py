@@ -1,0 +1,62 @@
+"""Read the rules that a planner runs today: a policy, or a table of min and max."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from lotwise.files.catalogue.holdings import min_and_max
+from lotwise.files.formats.text import Reader
+from lotwise.files.problem.policies import policy_rows
+from lotwise.files.stock_systems.matching import keys_of_rows, places_of, require_keys
+from lotwise.files.stock_systems.recognition import Export, Naming, read_export
+from lotwise.formulations.errors import InputError, some
+from lotwise.formulations.inputs.fields import NUMBER, POSITIVE
+from lotwise.formulations.inputs.problem import Problem, labels
+
+_OF_A_POLICY = ("item", "name", "order_quantity", "reorder_point", "order_rule", "review_period")
+
+
+def from_min_and_max(least: np.ndarray, most: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Q and r. At or under its min, a site orders up to its max. With no max it holds nothing."""
+    least, most = np.floor(np.nan_to_num(least)), np.round(np.nan_to_num(most))
+    point = np.where(most > 0, np.minimum(least, most - 1), -1.0)
+    return np.maximum(most - point, 1.0), point
+
+
+def _opened(source: object, reader: Reader, naming: Naming) -> Export:
+    with suppress(InputError):
+        rows, origin = policy_rows(source, reader.afresh())
+        if {"order_quantity", "reorder_point"} <= set(rows):
+            return read_export(rows.reset_index(drop=True), origin, _OF_A_POLICY, reader, naming)
+    export = read_export(source, "against", ("item", "name", "min", "max"), reader, naming)
+    export.require("min", "max")
+    return export
+
+
+def read_todays_rules(
+    source: object, problem: Problem, given: dict[str, str], reader: Reader
+) -> tuple[Problem, tuple[np.ndarray, np.ndarray]]:
+    """The problem under those rules' terms, and each node's Q and r."""
+    known, count = problem.nodes[["item", "name"]], len(problem.above)
+    export = _opened(source, reader, naming := Naming(given))
+    require_keys(export, known)
+    naming.raise_questions()
+    nodes = places_of(keys_of_rows(export, known, reader.notes), known)
+    if len(lacking := known[~np.isin(np.arange(count), nodes)]):
+        reader.notes.append(
+            f"{export.source} has no rule for {len(lacking):,} sites ({some(labels(lacking), 3)}), so they hold nothing."
+        )
+    if ends := min_and_max(export, nodes, count):
+        return problem.with_columns(order_rule=np.full(count, "up-to", object)), from_min_and_max(*ends)
+
+    def by_node(values: np.ndarray, absent: np.ndarray) -> np.ndarray:
+        absent[nodes[nodes >= 0]] = values[nodes >= 0]
+        return absent
+
+    periods = by_node(export.numbers("review_period", NUMBER.optional()), np.full(count, np.nan))
+    problem = problem.with_columns(
+        order_rule=by_node(export.names("order_rule"), np.full(count, "", object)),
+        review_period=np.where(periods > 0, periods, problem.by_node("review_period")),
+    )
+    quantity = by_node(export.numbers("order_quantity", POSITIVE), np.ones(count))
+    return problem, (quantity, by_node(export.numbers("reorder_point", NUMBER), -np.ones(count)))

@@ -1,0 +1,73 @@
+"""Match an export's rows to the items and sites that are known, and refuse names that only just miss."""
+
+import re
+from difflib import get_close_matches
+
+import numpy as np
+import pandas as pd
+
+from lotwise.files.stock_systems.recognition import Export, word_for
+from lotwise.files.values.names import respelt
+from lotwise.formulations.errors import InputError, some, suggest
+
+
+def _skeleton(name: str) -> str:
+    """A spreadsheet drops leading zeros, and people drop dashes."""
+    return re.sub(r"[\W_]+", "", name.casefold().removesuffix(".0")).lstrip("0")
+
+
+def known_names(export: Export, role: str, known: set[str], notes: list[str], complete: bool = True) -> np.ndarray:
+    """Each row's item or site as it is known. A `complete` table should name about all that are known."""
+    names = np.array(respelt(export.names(role, needed=True), known, export.source, notes), dtype=object)
+    strangers, absent = [name for name in dict.fromkeys(names) if name not in known], known - set(names)
+    if not strangers or not absent:
+        return names
+    skeletons = {_skeleton(name): name for name in absent}
+    for name in strangers:
+        meant = skeletons.get(_skeleton(name))
+        if role == "name" and len(absent) * len(strangers) < 10_000:
+            alike = get_close_matches(_skeleton(name), skeletons, 1, 0.75)
+            # Store 12 is no slip for store 13.
+            alike = [each for each in alike if re.sub(r"\D", "", each) == re.sub(r"\D", "", _skeleton(name))]
+            meant = meant or (skeletons[alike[0]] if alike else None)
+        if meant:
+            place = export.where(int(np.argmax(names == name)), role)
+            raise InputError(
+                f"{place}: there is no {word_for(role)} '{name}'. Did you mean '{meant}'? Write them alike."
+            )
+    if complete and (role == "name" or len(absent) > len(known) / 2):
+        place = export.where(int(np.argmax(names == strangers[0])), role)
+        raise InputError(
+            f"{place}: the names do not match. There is no row for {some(sorted(absent))}, but there are rows for "
+            f"{some(strangers)}.{suggest(strangers[0], sorted(absent)[:2000])}"
+        )
+    return names
+
+
+def keys_of_rows(export: Export, known: pd.DataFrame, notes: list[str], complete: bool = True) -> pd.DataFrame:
+    """The item and the name of each row. Where the table has no such column, there must be only one that it can be."""
+    keys = pd.DataFrame(
+        {
+            role: known_names(export, role, set(known[role]), notes, complete)
+            for role in ("item", "name")
+            if role in export and role in known
+        },
+        pd.RangeIndex(len(export)),
+    )
+    if "item" in known and "item" not in keys:
+        keys["item"] = known["item"].iat[0]
+    if "name" not in keys:
+        only = known.drop_duplicates("item").set_index("item")["name"] if "item" in known else None
+        keys["name"] = known["name"].iat[0] if only is None else keys["item"].map(only).fillna(known["name"].iat[0])
+    return keys[[role for role in ("item", "name") if role in known]]
+
+
+def require_keys(export: Export, known: pd.DataFrame) -> None:
+    several_items = "item" in known and known["item"].nunique() > 1
+    several_sites = known.duplicated("item").any() if "item" in known else len(known) > 1
+    export.require(*["item"] * several_items, *["name"] * bool(several_sites))
+
+
+def places_of(keys: pd.DataFrame, known: pd.DataFrame) -> np.ndarray:
+    """Each row's position among the known ones, or −1."""
+    return pd.MultiIndex.from_frame(known[list(keys)]).get_indexer(pd.MultiIndex.from_frame(keys))

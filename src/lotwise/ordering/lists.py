@@ -1,0 +1,153 @@
+"""Today's decisions as the tables that a planner reads."""
+
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+
+from lotwise.files.catalogue.calendar import Today
+from lotwise.files.values.time_units import DAYS_IN
+from lotwise.formulations.inputs.holdings import Holdings
+from lotwise.formulations.inputs.tree import OUTSIDE
+from lotwise.ordering.guide import Guide
+from lotwise.ordering.reasons import reason_to_wait, reasons, units
+from lotwise.ordering.today import Decisions, in_time, unsold_by_expiry
+
+
+class Lists:
+    def __init__(self, guide: Guide, held: Holdings, decided: Decisions, today: Today) -> None:
+        self._guide, self._held, self._decided, self._today = guide, held, decided, today
+        problem = self._problem = guide.problem
+        self._buys, self._cost = problem.above == OUTSIDE, problem.own_column("unit_cost")
+        self._supplier = np.where(self._buys & (problem.texts("supplier") != ""), problem.texts("supplier"), None)
+        self._rows = problem.nodes[["item", "name"]].assign(description=problem.texts("description"))
+
+    def _dates(self, times: np.ndarray) -> list[str | None]:
+        days, today = (
+            np.ceil(times * DAYS_IN[self._problem.time_unit or "week"] - 1e-6).clip(-1e4, 1e5),
+            self._today.date,
+        )
+        return [(today + dt.timedelta(day)).isoformat() if today else None for day in days]
+
+    def orders(self) -> pd.DataFrame:
+        """Purchases by supplier, and then shipments, each with the most urgent first."""
+        guide, quantity, needs = self._guide, self._decided.quantity, self._decided.needs
+        price = np.where(self._buys, guide.prices.at(quantity), self._cost)
+        price = np.where(np.isfinite(price), price, np.nan)
+        table = self._rows.assign(
+            supplied_by=pd.Series(np.where(self._buys, None, self._problem.nodes["supplied_by"]), dtype=object),
+            supplier=pd.Series(self._supplier, dtype=object),
+            quantity=quantity,
+            unit_cost=price,
+            value=quantity * price,
+        )
+        nodes = np.flatnonzero(quantity > 0)
+        cover = needs.position / (guide.flow.until(guide.windows) + 1)
+        nodes = nodes[np.lexsort((cover[nodes], table["supplier"].fillna("").to_numpy(str)[nodes], ~self._buys[nodes]))]
+        return (
+            table.iloc[nodes]
+            .assign(
+                due_date=self._dates(self._problem.by_node("lead_time")[nodes]),
+                on_hand=(self._held.on_hand - self._held.backorders)[nodes],
+                position=needs.position[nodes],
+                reorder_point=needs.points[nodes],
+                reason=reasons(guide, self._decided, nodes),
+            )
+            .reset_index(drop=True)
+        )
+
+    def waiting(self) -> pd.DataFrame:
+        suppliers = self._problem.suppliers
+        rows = [
+            (suppliers.index[each.supplier], len(each.needed), each.value, each.units_at_risk,
+             reason_to_wait(each, suppliers["min_order_value"].iat[each.supplier]))
+            for each in self._decided.bought.waiting
+        ]  # fmt: skip
+        return pd.DataFrame(rows, columns=["supplier", "lines", "value", "units_at_risk", "reason"])
+
+    def transfers(self) -> pd.DataFrame:
+        moves = self._decided.transfers
+        to, source, net = (
+            moves["node"].to_numpy(),
+            moves["source"].to_numpy(),
+            self._held.on_hand - self._held.backorders,
+        )
+        names, quantity = self._rows["name"].to_numpy(), moves["quantity"].to_numpy()
+        table = self._rows.iloc[to][["item", "description"]].assign(**{"from": names[source], "to": names[to]})
+        why = [
+            f"{names[giver]} has {units(net[giver])} and {names[taker]} has {units(max(net[taker], 0))}; "
+            f"saves about {saving:,.2f} after the cost of moving"
+            for giver, taker, saving in zip(source, to, moves["saving"], strict=True)
+        ]
+        return table.assign(
+            quantity=quantity,
+            value=quantity * self._cost[to],
+            due_date=self._dates(moves["time"].to_numpy()),
+            reason=why,
+        ).reset_index(drop=True)
+
+    def to_hurry(self) -> pd.DataFrame:
+        """Open orders that are overdue, or that come after the shelf will have run empty."""
+        due = self._held.arrivals.sort_values("time", kind="stable")
+        nodes, time, quantity = (due[name].to_numpy() for name in ("node", "time", "quantity"))
+        earlier = due.groupby("node")["quantity"].cumsum().to_numpy() - quantity
+        net = (self._held.on_hand - self._held.backorders)[nodes] + earlier
+        short, overdue = np.floor(self._guide.flow.at(nodes).until(time) - net), time < 0
+        late = time >= in_time(self._guide)[nodes]
+        replaced = late & (self._decided.needs.quantity[nodes] > 0)
+        why = [
+            "Overdue." if is_overdue
+            else f"About {units(missing)} short before it comes." if missing > 0
+            else "It comes too late to count on."
+            for is_overdue, missing in zip(overdue, short, strict=True)
+        ]  # fmt: skip
+        table = self._rows.iloc[nodes].assign(
+            supplier=self._supplier[nodes],
+            reference=due["reference"].to_numpy() if "reference" in due else "",
+            quantity=quantity,
+            value=quantity * self._cost[nodes],
+            due_date=self._dates(time),
+            overdue=overdue,
+            reason=[
+                text + " Today's order does not wait for it." * bool(flag)
+                for text, flag in zip(why, replaced, strict=True)
+            ],
+        )
+        return table[overdue | (short > 0) | replaced].reset_index(drop=True)
+
+    def excess(self) -> pd.DataFrame:
+        """Stock above the most that the plan holds, once today's moves are made, with the most valuable first."""
+        guide, decided = self._guide, self._decided
+        shipping = np.bincount(self._problem.above[~self._buys], decided.shipped[~self._buys], len(self._buys))
+        spoiling = unsold_by_expiry(guide, self._held)
+        stock = (decided.held.on_hand - decided.held.backorders - shipping).clip(0)
+        a_year = guide.flow.until(guide.year)
+        dead, most = a_year < 0.5, np.maximum(np.maximum(decided.needs.points, guide.point) + guide.quantity, 0.0)
+        surplus = (stock - np.where(dead & (guide.planned == 0), 0.0, most)).clip(0) + spoiling
+        nodes = np.flatnonzero(surplus >= 1)
+        why = [
+            f"{units(spoiling[node])} will expire unsold." if spoiling[node] > 0
+            else "It does not sell." if dead[node]
+            else f"The plan holds at most {units(most[node])}; this lasts about {units(np.ceil(52 * stock[node] / a_year[node]))} weeks."
+            for node in nodes
+        ]  # fmt: skip
+        table = self._rows.iloc[nodes].assign(
+            on_hand=self._held.on_hand[nodes],
+            quantity=surplus[nodes],
+            value=(surplus * self._cost)[nodes],
+            sells=~dead[nodes],
+            reason=why,
+        )
+        return table.sort_values(["value", "quantity"], ascending=False, ignore_index=True)
+
+
+def purchase_orders(orders: pd.DataFrame, suppliers: pd.DataFrame) -> pd.DataFrame:
+    bought = orders[orders["supplied_by"].isna()]
+    groups = bought.groupby(bought["supplier"].fillna(""))
+    table = pd.DataFrame(
+        {"lines": groups.size(), "quantity": groups["quantity"].sum(), "value": groups["value"].sum(min_count=1)}
+    )
+    if len(suppliers):
+        table = table.join(suppliers[["order_cost", "min_order_value"]])
+    table.insert(0, "supplier", pd.Series([name or None for name in table.index], table.index, object))
+    return table.sort_values("value", ascending=False, ignore_index=True)

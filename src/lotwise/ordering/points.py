@@ -1,0 +1,109 @@
+"""Today's reorder points: the policy's, moved by the forecast and by the real state of the stock."""
+
+import numpy as np
+from scipy.special import gammaincc, gammainccinv
+
+from lotwise.demand.outlook import Outlook, chance_of_selling, gamma_of, shortage
+from lotwise.formulations.inputs.holdings import Holdings
+from lotwise.formulations.inputs.tree import OUTSIDE
+from lotwise.ordering.guide import Guide, with_those_below
+from lotwise.solvers.rules.forecast_shift import ForecastShift
+
+_STEPS = 4  # into which a lead time is cut
+_SAFETY_GROWTH = 0.65  # safety stock grows as this power of demand: between Poisson's 0.5 and a proportion's 1
+_BATCHES_COUNTED = 4  # of a site's coming orders; later ones are taken as a steady stream
+
+
+def _scaled_safety(guide: Guide, usual: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    change = np.clip(expected / np.maximum(usual, 1e-9), 0.0, 50.0) ** _SAFETY_GROWTH - 1
+    return guide.safety_stock.clip(0) * change * (usual > 0)
+
+
+def for_the_forecast(guide: Guide) -> np.ndarray:
+    """A hub buys for the demand of its own lead time, which may lie in another season than its sites' does."""
+    problem, outlook = guide.problem, guide.outlook
+    shift, usual = ForecastShift(problem, outlook.period), with_those_below(problem, guide.planned) * guide.windows
+    moves = shift.moves(outlook.rates.T - guide.planned * outlook.period)
+    points = shift.moved(guide.point, moves + _scaled_safety(guide, usual, usual + moves))
+    return np.where((usual > 0) & (guide.point + guide.quantity > 0), np.maximum(points, -1.0), guide.point)
+
+
+def _sold_of(supply: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the variance of min(X, supply)."""
+    shape, scale = gamma_of(mean, variance)
+    below = [1 - gammaincc(shape + more, supply / scale) for more in (0, 1, 2)]
+    first = shape * scale * below[1] + supply * (1 - below[0])
+    second = shape * (shape + 1) * scale**2 * below[2] + supply**2 * (1 - below[0])
+    return first, np.maximum(second - first**2, 0.0)
+
+
+def _taken(
+    outlook: Outlook, supplies: list[np.ndarray], lead_time: np.ndarray, window: np.ndarray, stay: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The gamma of what customers take over the window. Until today's order comes, some find nothing and leave."""
+    mean, variance, demand, spread = np.zeros((4, len(window)))
+    times = [lead_time * (step + 1) / _STEPS for step in range(_STEPS)]
+    for time, supply in zip([*times, window], [*supplies, None], strict=True):
+        mean, variance = mean + outlook.until(time) - demand, variance + (outlook.variance(time) - spread).clip(0)
+        demand, spread = outlook.until(time), outlook.variance(time)
+        if supply is not None:
+            sold, sold_variance = _sold_of(supply, mean, variance)
+            mean = sold + stay * (mean - sold)
+            variance = ((1 - stay) * np.sqrt(sold_variance) + stay * np.sqrt(variance)) ** 2
+    return gamma_of(mean, variance)
+
+
+def _usual_supplies(guide: Guide, nodes: np.ndarray, points: np.ndarray) -> list[np.ndarray]:
+    """What has come by each step of the lead time, at a site that orders today in the steady state."""
+    lead_time, review = (guide.problem.by_node(name)[nodes] for name in ("lead_time", "review_period"))
+    sales = guide.planned[nodes] * guide.fill_rate[nodes].clip(0.1)
+    batch = np.maximum(guide.quantity[nodes], sales * review)
+    undershoot = sales * review * (1 + sales * review / batch) / 2
+    position = np.maximum(points + 1 - np.maximum(undershoot, 1.0), 0.0)
+    to_come = [np.ceil(lead_time * (1 - (step + 0.5) / _STEPS) * sales / batch) - 1 for step in range(_STEPS)]
+    return [np.maximum(position - batch * count.clip(0), 0.0) for count in to_come]
+
+
+def for_lost_sales(guide: Guide, points: np.ndarray, held: Holdings) -> np.ndarray:
+    """Sales that will be lost before an order can come need no stock. The point moves so that its risk stays."""
+    problem = guide.problem
+    stay, lead_time = problem.by_node("backorder_fraction", 1.0), problem.by_node("lead_time")
+    is_site = np.arange(len(points)) < len(problem.sites)
+    if not len(nodes := np.flatnonzero(is_site & (stay < 1) & (points >= 0) & (guide.planned > 0))):
+        return points
+    net = held.on_hand - held.backorders
+    real = [(net + held.arriving_before(lead_time * (step + 0.5) / _STEPS))[nodes].clip(0) for step in range(_STEPS)]
+    terms = lead_time[nodes], guide.windows[nodes], stay[nodes]
+    usual, today = (
+        _taken(guide.outlook.at(nodes), each, *terms) for each in (_usual_supplies(guide, nodes, points[nodes]), real)
+    )
+    risk = gammaincc(usual[0], (points[nodes] + 1) / usual[1]).clip(1e-6, 1 - 1e-6)
+    before, after = (gammainccinv(shape, risk) * scale for shape, scale in (usual, today))
+    points = points.copy()
+    points[nodes] = np.maximum(points[nodes] + after - before, 0.0)
+    return points
+
+
+def for_the_stock_below(guide: Guide, points: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """A hub's point falls where its sites are well stocked, and rises where they are about to order.
+
+    `positions` are after today's orders.
+    """
+    problem, flow = guide.problem, guide.flow
+    supplied, count = problem.above != OUTSIDE, len(points)
+    start, window = guide.windows, np.append(guide.windows, 0.0)[problem.above]
+    mean = flow.until(start + window) - flow.until(start)
+    variance = mean * flow.variance(window) / np.maximum(flow.until(window), 1e-9)
+    headroom, batch = np.maximum(positions - points, 0.0), guide.quantity
+    ordered = sum(
+        batch * chance_of_selling(np.ceil(headroom) + k * batch, mean, variance) for k in range(_BATCHES_COUNTED)
+    )
+    ordered = ordered + shortage(headroom + (_BATCHES_COUNTED - 0.5) * batch - 0.5, mean, variance)
+    unspent = mean - shortage(np.maximum(headroom - batch, 0.0), mean, variance)  # met from stock over the policy's
+
+    def at_hubs(values: np.ndarray) -> np.ndarray:
+        return np.bincount(problem.above[supplied], values[supplied], count)
+
+    usual = at_hubs(mean) + guide.outlook.until(guide.windows)
+    moved = points + at_hubs(ordered - mean) + _scaled_safety(guide, usual, usual - at_hubs(unspent))
+    return np.where(at_hubs(np.ones(count)) > 0, np.maximum(moved, np.minimum(points, -1.0)), points)

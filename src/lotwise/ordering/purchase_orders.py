@@ -1,0 +1,149 @@
+"""From lines to purchase orders: price breaks, minimum values, and whether an order is worth placing today."""
+
+import heapq
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from lotwise.demand.outlook import shortage
+from lotwise.formulations.models.purchasing import supplier_of
+from lotwise.ordering.guide import Guide
+
+_PARTS_OF_A_LINE = 16  # in which a break's further units are timed
+
+
+@dataclass(frozen=True)
+class Waiting:
+    """A supplier that gets no order today, though some of its items have reached their reorder points."""
+
+    supplier: int
+    cause: str  # "closed", "minimum", "unreachable" or "early"
+    needed: np.ndarray  # nodes
+    value: float
+    units_at_risk: float
+
+
+@dataclass
+class Purchases:
+    """For each node: the quantity to buy, and what a break and a top-up added to it."""
+
+    quantity: np.ndarray
+    for_a_break: np.ndarray
+    top_up: np.ndarray
+    waiting: list[Waiting] = field(default_factory=list)
+
+
+def _time_to_sell(guide: Guide, node: int, units: np.ndarray | float) -> np.ndarray:
+    """From a delivery on, by the forecast."""
+    flow = guide.flow
+    times = flow.period * np.arange(flow.rates.shape[1] + 1)
+    sold, start = np.append(0.0, np.cumsum(flow.rates[node] + 1e-9)), guide.windows[node]
+    return np.interp(np.interp(start, times, sold) + np.maximum(units, 0.0), sold, times) - start
+
+
+def with_breaks(guide: Guide, quantity: np.ndarray, headroom: np.ndarray, room: np.ndarray) -> np.ndarray:
+    """Each line, raised to the break that saves most. `headroom` is the position over the reorder point."""
+    prices, problem, best = guide.prices, guide.problem, quantity.copy()
+    usual_price, holding = prices.at(guide.quantity), problem.by_node("holding_cost")
+    order_cost, sizes = (
+        problem.by_node("order_cost"),
+        np.column_stack([guide.in_packs(least) for least in prices.least.T]),
+    )
+    for node in np.flatnonzero((quantity > 0) & (sizes[:, -1] > quantity)):
+        now, savings = quantity[node], {quantity[node]: 0.0}
+        usual_wait = _time_to_sell(guide, node, max(guide.quantity[node], now)) / 2
+        for size in sizes[node][(sizes[node] > now) & (sizes[node] <= room[node])]:
+            old_price, price = prices.at(np.array([now, size]), np.array([node, node]))
+            further = now + (size - now) * (np.arange(_PARTS_OF_A_LINE) + 0.5) / _PARTS_OF_A_LINE
+            longer = _time_to_sell(guide, node, headroom[node] + further).mean() - usual_wait
+            for_each = min(usual_price[node], old_price) - price + order_cost[node] / max(guide.quantity[node], now)
+            savings[size] = now * (old_price - price) + (size - now) * (for_each - holding[node] * longer)
+        best[node] = max(savings, key=savings.__getitem__)
+    return best
+
+
+def _topped_up(
+    guide: Guide, nodes: np.ndarray, quantity: np.ndarray, headroom: np.ndarray, room: np.ndarray, least_value: float
+) -> np.ndarray | None:
+    """These nodes' quantities, raised to that value by what costs least to hold until it would have been bought."""
+    quantity, holding = quantity[nodes], guide.problem.by_node("holding_cost")[nodes]
+    packs, first = guide.packs[nodes], guide.smallest_order[nodes]
+    strides = guide.in_packs(guide.flow.until(guide.outlook.period / 2))[nodes]
+    prices = guide.prices.price[nodes, 0]
+    values = np.nan_to_num(quantity * guide.prices.at(quantity, nodes), posinf=0.0)
+    steps: list[tuple[float, int]] = []
+
+    def step_at(k: int) -> float:
+        enough = np.ceil((least_value - values.sum()) / prices[k] / packs[k]) * packs[k]
+        return max(min(strides[k], enough), packs[k] if quantity[k] else first[k])
+
+    def offer(k: int) -> None:
+        if prices[k] > 0 and quantity[k] + (step := step_at(k)) <= room[nodes[k]]:
+            early = _time_to_sell(guide, nodes[k], headroom[nodes[k]] + quantity[k] + step / 2)
+            # Of a step that overshoots the minimum, only a part helps.
+            helps = min(step * prices[k], max(least_value - values.sum(), 1e-9))
+            heapq.heappush(steps, (float(holding[k] * step * early / helps), k))
+
+    for k in range(len(nodes)):
+        offer(k)
+    while values.sum() < least_value and steps:
+        k = heapq.heappop(steps)[1]
+        quantity[k] += step_at(k)
+        values[k] = quantity[k] * guide.prices.at(quantity[[k]], nodes[[k]])[0]
+        offer(k)
+    return quantity if values.sum() >= least_value else None
+
+
+def _wait_if_cheaper(
+    guide: Guide, nodes: np.ndarray, position: np.ndarray, quantity: np.ndarray, order_cost: float
+) -> tuple[bool, float]:
+    """Whether waiting for the next chance costs less, and how many more units would then be short."""
+    problem, period = guide.problem, guide.outlook.period
+    review, holding = problem.by_node("review_period")[nodes], problem.by_node("holding_cost")[nodes]
+    # A period that the plan chose has the order cost in it already, and any planning day can be its next.
+    spaced = (problem.own_column("review_period_is_assumed")[nodes] > 0) & (review > period)
+    wait, flow = np.where(spaced, period, np.maximum(review, period)), guide.flow.at(nodes)
+    time = problem.by_node("lead_time")[nodes] + wait
+    without, with_it = (
+        shortage(level, flow.until(time), flow.variance(time))
+        for level in (position[nodes], position[nodes] + quantity)
+    )
+    saved = wait * ((guide.urgency[nodes] + holding) * (without - with_it) - holding * quantity)
+    return bool(saved.sum() < order_cost * (not spaced.any())), float((without - with_it).sum())
+
+
+def purchases(
+    guide: Guide, needed: np.ndarray, position: np.ndarray, points: np.ndarray, closed: np.ndarray
+) -> Purchases:
+    """`needed` is what the policy asks of each node that buys. `closed` has two rows: today, and at the next chance."""
+    problem, headroom, room = guide.problem, position - points, guide.room(position, guide.year)
+    quantity = with_breaks(guide, needed, headroom, room)
+    found, suppliers = Purchases(quantity, quantity - needed, np.zeros(len(needed))), supplier_of(problem)
+    for supplier in np.unique(suppliers[(suppliers >= 0) & (needed > 0)]):
+        nodes, terms = np.flatnonzero(suppliers == supplier), problem.suppliers.iloc[supplier]
+        value = float(np.nan_to_num(quantity[nodes] * guide.prices.at(quantity[nodes], nodes), posinf=0.0).sum())
+        too_small = value < terms["min_order_value"]
+        full = (
+            _topped_up(guide, nodes, quantity, headroom, room, terms["min_order_value"])
+            if too_small
+            else quantity[nodes]
+        )
+        cheaper, at_risk = _wait_if_cheaper(
+            guide, nodes, position, quantity[nodes] if full is None else full, terms["order_cost"]
+        )
+        may_wait = (too_small or terms["order_cost"] > 0 or terms["min_order_value"] > 0) and not closed[1, supplier]
+        if closed[0, supplier] or full is None or (cheaper and may_wait):
+            cause = (
+                "closed"
+                if closed[0, supplier]
+                else "unreachable"
+                if full is None
+                else "minimum"
+                if too_small
+                else "early"
+            )
+            found.waiting.append(Waiting(int(supplier), cause, nodes[needed[nodes] > 0], value, at_risk))
+            quantity[nodes] = found.for_a_break[nodes] = 0.0
+        else:
+            found.top_up[nodes], quantity[nodes] = full - quantity[nodes], full
+    return found

@@ -1,0 +1,91 @@
+"""Move stock between sites where the expected saving exceeds the cost: the redistribution paper's trade-off."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from lotwise.demand.outlook import chance_of_selling, shortage
+from lotwise.formulations.inputs.holdings import Holdings, dated
+from lotwise.formulations.inputs.tree import OUTSIDE
+from lotwise.ordering.guide import Guide
+from lotwise.ordering.market import cleared, cut_into_lots
+
+_FAR_OUT = 4.0  # deviations; no site wants more for the time until the next chance
+
+
+def no_transfers() -> pd.DataFrame:
+    return dated().assign(source=np.zeros(0, np.intp), saving=np.zeros(0))
+
+
+class _Worth:
+    """What one unit on a site's shelf saves. `near` is the time until other help could come."""
+
+    def __init__(
+        self, guide: Guide, held: Holdings, position: np.ndarray, top: np.ndarray, restocked: np.ndarray
+    ) -> None:
+        problem, own = guide.problem, guide.outlook
+        self.fee, self.time = problem.own_column("transfer_cost"), problem.own_column("transfer_time", 0.0)
+        lead_time, holding = problem.by_node("lead_time"), problem.by_node("holding_cost")
+        near = self.time + own.period
+        near = np.where(restocked, np.clip(lead_time, self.time, near), near)
+        self.useful = near > self.time
+        self.near, self.far = ((own.until(time), own.variance(time)) for time in (near, guide.windows))
+        self.shelf, self.position, self.top = held.on_hand - held.backorders + held.arriving_before(near), position, top
+        leave = 1 - problem.by_node("backorder_fraction", 1.0)
+        self.lost_meanwhile = leave * shortage(self.shelf.clip(0), own.until(self.time), own.variance(self.time))
+        self.miss = guide.cost_of_a_miss(np.maximum(near - self.time, own.period * ~self.useful)) + holding * own.period
+        self._holding, self._year, self._flow = holding, guide.year, guide.flow.until(guide.year) / guide.year
+
+    def of(self, nodes: np.ndarray, change: np.ndarray, arriving: bool) -> np.ndarray:
+        """Of the unit that takes the node's stock to so much more than it has."""
+        shelf = self.shelf[nodes] + change + arriving * self.lost_meanwhile[nodes]
+        soon = chance_of_selling(np.ceil(shelf - 0.5), self.near[0][nodes], self.near[1][nodes])
+        soon = soon * self.useful[nodes] if arriving else soon
+        # A unit that is needed only later can still be moved then, so it saves no more than that move's cost.
+        later = chance_of_selling(np.ceil(self.position[nodes] + change), self.far[0][nodes], self.far[1][nodes])
+        fee = np.fmin(self.fee[nodes], self.miss[nodes])
+        idle = (self.position[nodes] + change - self.top[nodes]).clip(0) / np.maximum(self._flow[nodes], 1e-9)
+        return self.miss[nodes] * soon + fee * later * (1 - soon) - self._holding[nodes] * np.minimum(idle, self._year)
+
+
+def _paired(taken: np.ndarray, given: np.ndarray, item: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Takers, givers and quantities. Within an item the largest meet first, which makes for few moves."""
+    takers, givers = (order[units[order] > 0] for units in (taken, given) for order in [np.lexsort((-units, item))])
+    ends = np.union1d(np.cumsum(taken[takers]), np.cumsum(given[givers]))
+    to, source = (
+        nodes[np.searchsorted(np.cumsum(units[nodes]), ends)] for nodes, units in ((takers, taken), (givers, given))
+    )
+    return to, source, np.diff(ends, prepend=0.0)
+
+
+def transfers(
+    guide: Guide, held: Holdings, position: np.ndarray, points: np.ndarray, restocked: np.ndarray
+) -> pd.DataFrame:
+    """Node, time, quantity, source and saving. `restocked` marks the sites whose usual supply can deliver."""
+    problem, count = guide.problem, len(position)
+    top = np.maximum(points + guide.quantity, 0.0)
+    worth, ones = _Worth(guide, held, position, top, restocked), np.ones(count)
+    for_customers = worth.near[0] + _FAR_OUT * np.sqrt(worth.near[1]) - worth.shelf
+    takes = np.where(np.isnan(worth.fee), 0.0, np.ceil(np.maximum(for_customers, top - position) - 1e-9))
+    gives = (held.on_hand - held.backorders) * (np.arange(count) < len(problem.sites))  # a hub ships
+    # What a branch gave and then had to order again would only go round in a circle.
+    gives = np.where(problem.above == OUTSIDE, gives, np.minimum(gives, position - points - 1))
+    wanted = cut_into_lots(
+        takes, ones, problem.item_of_node, lambda nodes, k: worth.of(nodes, k, True) - worth.fee[nodes] - 1e-9
+    )
+    offered = cut_into_lots(gives, ones, problem.item_of_node, lambda nodes, k: worth.of(nodes, 1 - k, False))
+    taken, given = cleared(wanted, offered, count)
+    both = np.minimum(taken, given)
+    to, source, quantity = _paired(taken - both, given - both, problem.item_of_node)
+    gain = worth.of(to, np.ceil(taken[to] / 2), True) - worth.of(source, 1 - np.ceil(given[source] / 2), False)
+    return dated(to, worth.time[to], quantity, source=source, saving=quantity * (gain - worth.fee[to]).clip(0))
+
+
+def after(held: Holdings, moves: pd.DataFrame) -> Holdings:
+    count, at_once = len(held.on_hand), moves["time"] == 0
+    change = np.bincount(moves["node"], moves["quantity"] * at_once, count) - np.bincount(
+        moves["source"], moves["quantity"], count
+    )
+    arrivals = pd.concat([held.arrivals, moves.loc[~at_once, ["node", "time", "quantity"]]], ignore_index=True)
+    return replace(held, on_hand=held.on_hand + change, arrivals=arrivals)

@@ -1,0 +1,101 @@
+"""From a catalogue's history up to some day, each node's past and its forecast."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from lotwise.demand.forecasting.forecast import Needs, forecast
+from lotwise.demand.forecasting.levels import Kind
+from lotwise.demand.forecasting.past import Past
+from lotwise.demand.outlook import Outlook
+from lotwise.demand.sales import Sales, sales_of
+from lotwise.demand.warnings import closed_periods
+from lotwise.files.catalogue.calendar import Today
+from lotwise.files.catalogue.reading import Catalogue
+from lotwise.files.values.time_units import DAYS_IN
+from lotwise.formulations.errors import some
+from lotwise.solvers.rules.forecast_shift import ForecastShift, windows
+
+_MOST_YEARS, _MOST_PERIODS = 10, 1200  # of history; older sales say nothing more
+_DELISTED_AFTER = 6.0  # weeks without a row, while other series have them
+_MOST_PERIODS_AHEAD = 3000
+
+
+@dataclass(frozen=True)
+class Coming:
+    """For each node. `sold` is [node, period] and ends before today, with NaN where nothing was observed."""
+
+    sold: np.ndarray
+    outlook: Outlook
+    kind: np.ndarray
+    seasonal: np.ndarray
+
+
+def _by_node(catalogue: Catalogue, values: np.ndarray) -> np.ndarray:
+    """An item that replaces another has the figures of both."""
+    series = np.flatnonzero(catalogue.node_of_series >= 0)
+    shape = len(catalogue.problem.above), len(values)
+    gather = sparse.csr_array((np.ones(len(series)), (catalogue.node_of_series[series], series)), shape)
+    return np.where(gather @ (1.0 * ~np.isnan(values)) > 0, gather @ np.nan_to_num(values), np.nan)
+
+
+def _figures(catalogue: Catalogue, sales: Sales, first: int, last: int) -> np.ndarray:
+    lines, partial = catalogue.history.lines, catalogue.history.periods.partial
+    end = int(lines["period"][lines["quantity"].notna()].max())
+    sales.last = np.full(len(sales.last), min(last, end - (end in partial)))
+    figures = sales.matrices(np.arange(len(sales.series)), first, last)[0]
+    return np.where(sales.present[:, None], figures, np.nan)
+
+
+def sales_between(catalogue: Catalogue, first: int, last: int) -> np.ndarray:
+    """As [node, period]."""
+    return _by_node(catalogue, _figures(catalogue, sales_of(catalogue.history, [], whole_lives=True), first, last))
+
+
+def _past_sales(catalogue: Catalogue, now: int, year: float, notes: list[str]) -> tuple[np.ndarray, int]:
+    history = catalogue.history.within(now - min(_MOST_YEARS * year, _MOST_PERIODS), now - 1)
+    history = history if len(history.lines) else catalogue.history.within(-np.inf, now - 1)
+    sales = sales_of(history, said := list[str](), whole_lives=True)
+    notes += [note for note in said if "share a site" not in note]
+    first = int(sales.first[0])
+    figures, unobserved = _figures(catalogue, sales, first, now - 1), sales.unobserved
+    if not sales.zeros_implied:
+        absent = np.isnan(figures)
+        marked = unobserved[unobserved["period"].between(first, now - 1)]
+        absent[marked["series"].to_numpy(int), marked["period"].to_numpy(int) - first] = False
+        anyone = ~absent.all(axis=0)
+        since = np.logical_and.accumulate(absent[:, ::-1], axis=1)[:, ::-1] & anyone & ~absent.all(axis=1)[:, None]
+        gaps = absent & np.logical_or.accumulate(~absent, axis=1) & ~since & anyone
+        figures[since & (since.sum(axis=1) >= max(_DELISTED_AFTER * year / 52, 2))[:, None]] = 0.0
+        if gaps.any() and not history.layout.missing:
+            notes.append(
+                f"{gaps.sum():,} periods have no figure, and are left out. If nothing was sold in them, give --missing zero."
+            )
+    closed = closed_periods(sales)
+    closed = closed[closed < sales.totals["period"][sales.totals["quantity"] > 0].max()]
+    if len(closed) and catalogue.unit_of_periods != "day":
+        figures[:, closed - first] = np.nan
+        notes.append(
+            f"Nothing at all was sold in {some(map(history.periods.label, closed.tolist()), 4)}, so you are taken to have been closed."
+        )
+    return _by_node(catalogue, figures), first
+
+
+def coming_demand(catalogue: Catalogue, today: Today, weights: np.ndarray, service: float, notes: list[str]) -> Coming:
+    """Nothing from today on is used. `weights` say what a unit counts for, and `service` is about what is wanted."""
+    problem, year = catalogue.problem, DAYS_IN["year"] / DAYS_IN[catalogue.unit_of_periods]
+    sold, first = _past_sales(catalogue, today.number, year, notes)
+    ahead = min(round(year) + ForecastShift(problem, catalogue.period).horizon + 1, _MOST_PERIODS_AHEAD)
+    numbers, known = first + np.arange(sold.shape[1] + ahead), np.flatnonzero(~np.isnan(sold).all(axis=1))
+    items = problem.item_of_node[known] if len(problem.items) > 1 else known  # else sites may differ as items do
+    weekday = numbers % 7 if catalogue.unit_of_periods == "day" else None
+    past, given = Past(sold[known], np.unique(items, return_inverse=True)[1], year, numbers / year, weekday), None
+    if catalogue.forecast:
+        given = catalogue.forecast.known_at(today.number, len(catalogue.node_of_series), first, len(numbers))
+        given = _by_node(catalogue, given)[known]
+    found = forecast(past, Needs(windows(problem)[known] / catalogue.period, weights[known], service), given)
+    places = np.full(len(sold), -1)
+    places[known] = np.arange(len(known))
+    outlook = replace(found.outlook, period=catalogue.period).at(places).later(today.gone)
+    return Coming(sold, outlook, np.append(found.kind, Kind.UNSOLD)[places], np.append(found.seasonal, False)[places])

@@ -1,0 +1,215 @@
+"""Run `plan` through history with stock carried on, beside the spreadsheet rule and today's rules."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from lotwise.demand.forecasting.levels import Kind
+from lotwise.demand.forecasting.lives import since_launch
+from lotwise.demand.forecasting.past import Past, ratio
+from lotwise.evaluation.backtests import split_periods
+from lotwise.evaluation.players import Rule, Stage
+from lotwise.evaluation.replay import Delivered, tuned_to
+from lotwise.files.catalogue.calendar import start_of
+from lotwise.files.catalogue.reading import Catalogue
+from lotwise.files.problem.target_options import Targets
+from lotwise.files.problem.targets import demand_weights, weighs_by_value
+from lotwise.files.values.time_units import DAYS_IN
+from lotwise.formulations.contracts import Progress
+from lotwise.formulations.errors import InputError
+from lotwise.formulations.inputs.holdings import Holdings
+from lotwise.formulations.inputs.problem import PARTS, Problem, decisions
+from lotwise.ordering.guide import with_those_below
+from lotwise.ordering.today import Decisions, closures, decide
+from lotwise.planning.ahead.demand import sales_between
+from lotwise.planning.ahead.policy import USUAL_TARGET, Planned, planned_for
+from lotwise.planning.purchasing import at_levels, likely_levels
+from lotwise.planning.workers import Pool
+from lotwise.reports.backtest import Backtest
+from lotwise.reports.result import by_customers
+from lotwise.solvers.heuristics.spreadsheet import spreadsheet_policy
+from lotwise.solvers.simulation.replay import warm_ups
+
+_FAR_SHORT = 0.02
+_CURVE = (-1.0, -0.5, 0.5, 1.0)  # further safety factors, around the tuned one
+
+
+class Spreadsheet:
+    """The spreadsheet rule as fitted on one day: each series' mean and deviation since its launch."""
+
+    def __init__(self, problem: Problem, sold: np.ndarray, period: float) -> None:
+        sold = since_launch(Past(sold, np.arange(len(sold)), sold.shape[1], np.zeros(0)))
+        count = (~np.isnan(sold)).sum(axis=1)
+        mean = ratio(np.nansum(sold, axis=1), count)
+        variance = ratio(np.nansum((sold - mean[:, None]) ** 2, axis=1), count - 1, mean)
+        self._sells = with_those_below(problem, mean) > 0
+        fitted = problem.with_columns(
+            demand_mean=np.maximum(mean / period, 1e-9 * problem.selling), demand_sd=np.sqrt(variance / period)
+        )
+        self._problem = at_levels(fitted, likely_levels(fitted)) if len(problem.price_breaks) else fitted
+
+    def rule(self, score: float) -> Rule:
+        policy = spreadsheet_policy(self._problem, dict.fromkeys(PARTS, score), whole=True)
+        quantity, point = (decisions(policy, name) for name in ("order_quantity", "reorder_point"))
+        return np.where(self._sells, quantity, 1.0), np.where(self._sells, point, -1.0)
+
+
+@dataclass
+class Replanner:
+    """It plans anew `every` so many periods, from period `first` on, and follows the last plan in between."""
+
+    catalogue: Catalogue
+    targets: Targets
+    first: int
+    every: int
+    pool: Pool
+    looks_below: bool = True
+
+    def __post_init__(self) -> None:
+        self.promises: list[tuple[float | None, float, np.ndarray]] = []
+        self.spreadsheets: dict[int, Spreadsheet] = {}
+        self.opening = self.latest = self._planned(0)
+
+    def _planned(self, now: int) -> Planned:
+        catalogue = self.catalogue
+        planned = planned_for(
+            catalogue, self.targets, start_of(catalogue.history.periods, self.first + now), self.pool, []
+        )
+        terms = (self.opening if now else planned).guide.problem
+        self.spreadsheets[now] = Spreadsheet(terms, planned.coming.sold, catalogue.period)
+        return planned
+
+    def decisions(self, now: int, held: Holdings) -> Decisions:
+        catalogue, problem = self.catalogue, self.catalogue.problem
+        if now and now % self.every == 0:
+            self.latest = self._planned(now)
+        guide, result = self.latest.guide, self.latest.result
+        self.promises.append(
+            (
+                self.latest.promised_fill_rate,
+                result.total_cost if result else 0.0,
+                np.where(guide.planned > 0, guide.fill_rate, np.nan),
+            )
+        )
+        today = start_of(catalogue.history.periods, self.first + now)
+        # A review period that the user gave sets ordering days, and on the other days nobody runs the plan.
+        reviews = np.maximum(problem.by_node("review_period") / catalogue.period, 1.0)
+        due = np.floor(now / reviews + 1e-9) > np.floor((now - 1) / reviews + 1e-9)
+        closed = closures(problem, today.ordinal, DAYS_IN[catalogue.unit_of_periods])
+        return decide(guide.later(now % self.every), held, closed, due, self.looks_below)
+
+
+def stage_for(catalogue: Catalogue, opening: Planned, first: int, last: int, weights: np.ndarray) -> Stage:
+    """Where demand has moved, the warm-up sells at today's rate, so that nobody starts with last season's stock."""
+    problem, coming = opening.guide.problem, opening.coming
+    warm_up = int(warm_ups(problem, catalogue.period).max())
+    sales = sales_between(catalogue, first - warm_up, last).T
+    moved = coming.seasonal | (coming.kind >= Kind.YOUNG)
+    sales[:warm_up, moved] = np.nan
+    return Stage(problem, sales, opening.guide.planned * catalogue.period, catalogue.period, weights)
+
+
+def _tables(
+    problem: Problem, planner: Replanner, runs: dict[str, Delivered], counted: np.ndarray
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    guide, promised = planner.latest.guide, pd.DataFrame([rates for _, _, rates in planner.promises]).mean()
+    columns = {"order_quantity": guide.quantity, "reorder_point": guide.point, "promised_fill_rate": promised}
+    for prefix, run in runs.items():
+        columns |= {
+            prefix + name: run.rows[name]
+            for name in ("fill_rate", "cost", "average_stock", "stock_value")
+            if name in run.rows
+        }
+    rows = problem.nodes.assign(
+        **columns, **{name: runs[""].rows[name] for name in ("demand", "unmet")}, periods=counted
+    )
+    return by_customers(
+        problem, rows.iloc[: len(problem.sites)], rows.iloc[len(problem.sites) :].reset_index(drop=True)
+    )
+
+
+def _caveats(result: Backtest, problem: Problem) -> Iterator[str]:
+    if result.promised_fill_rate is not None and result.fill_rate < result.promised_fill_rate - _FAR_SHORT:
+        yield "Service fell short of the promise: the later sales were harder to foresee than the earlier."
+    if result.saving is None:
+        yield "No safety factor gives the spreadsheet rule the same fill rate, so no saving on it is claimed."
+    if len(problem.suppliers) and (
+        problem.suppliers["min_order_value"].any() or problem.suppliers["closed_from"].notna().any()
+    ):
+        yield "Only the plan keeps to the suppliers' minimum values and closures. The other rules are let off."
+    if problem.by_node("lead_time_sd").any() or not np.isnan(problem.own_column("shelf_life")).all():
+        yield "The replay takes each lead time at its mean, and lets no stock expire."
+
+
+def replanned(
+    catalogue: Catalogue,
+    targets: Targets,
+    split: object,
+    every: int,
+    against: tuple[Problem, Rule] | None,
+    pool: Pool,
+    progress: Progress | None,
+) -> Backtest:
+    history, weights = catalogue.history, demand_weights(catalogue.problem, targets)
+    last_fitted, first, last = split_periods(
+        replace(history, lines=history.lines.dropna(subset="quantity")), split, False
+    )
+    planner = Replanner(catalogue, targets, first, every, pool)
+    stage, guide = stage_for(catalogue, planner.opening, first, last, weights), planner.opening.guide
+
+    def decided(now: int, held: Holdings) -> Decisions:
+        if progress:
+            progress(now, stage.length)
+        return planner.decisions(now, held)
+
+    def by_the_rule(score: float) -> Delivered:
+        return stage.by_rules({now: sheet.rule(score) for now, sheet in planner.spreadsheets.items()})
+
+    runs = {"": stage.by_decisions((guide.quantity, guide.point), decided)}
+    if np.isnan((own := runs[""]).fill_rate):
+        raise InputError(f"{history.table.source}: nothing was sold in the periods to replay.")
+    usual = float(ndtri(targets.fill_rate or USUAL_TARGET))
+    runs["baseline_"] = by_the_rule(usual)
+    shift, runs["tuned_baseline_"] = tuned_to(own.fill_rate, lambda shift: by_the_rule(usual + shift))
+    if against:
+        runs["against_"] = stage.by_rules({0: against[1]}, against[0])
+    periods = own.periods.assign(
+        **{
+            prefix + name: run.periods[name]
+            for prefix, run in runs.items()
+            if prefix
+            for name in run.periods
+            if name != "demand"
+        }
+    )
+    periods.insert(0, "period", [history.periods.label(first + k) for k in range(len(periods))])
+    promises = [promise for promise, _, _ in planner.promises if promise is not None]
+    sites, warehouses = _tables(stage.problem, planner, runs, stage.accounts.periods_counted)
+    result = Backtest(
+        model="network",
+        formulation="refined",
+        split=history.periods.label(last_fitted),
+        period=catalogue.unit_of_periods,
+        replan=every,
+        weighed_by="value" if weighs_by_value(catalogue.problem, targets) else "units",
+        promised_fill_rate=float(np.mean(promises)) if promises else None,
+        predicted_cost=float(np.mean([cost for _, cost, _ in planner.promises])) * catalogue.period,
+        cost_by_kind=own.cost_by_kind,
+        fill_rate=own.fill_rate,
+        total_cost=own.total_cost,
+        average_stock=own.summary()["average_stock"],
+        stock_value=own.summary().get("stock_value"),
+        baseline=runs["baseline_"].summary() | {"safety_factor": usual},
+        tuned_baseline=runs["tuned_baseline_"].summary() | {"safety_factor": usual + shift},
+        against=runs["against_"].summary() if against else None,
+        sites=sites,
+        warehouses=warehouses,
+        periods=periods,
+        assumptions=catalogue.assumptions,
+        _curve=lambda: pd.DataFrame([by_the_rule(usual + shift + more).summary() for more in sorted((0, *_CURVE))]),
+    )
+    result.warnings = list(_caveats(result, catalogue.problem))
+    return result

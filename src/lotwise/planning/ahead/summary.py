@@ -1,0 +1,95 @@
+"""A policy and today's decisions as the result of `plan`."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from lotwise.demand.forecasting.levels import Kind
+from lotwise.files.catalogue.reading import Catalogue
+from lotwise.files.problem.target_options import Targets
+from lotwise.files.problem.targets import weighs_by_value
+from lotwise.files.stock_systems.matching import places_of
+from lotwise.files.values.time_units import DAYS_IN
+from lotwise.formulations.errors import InputError, some
+from lotwise.formulations.inputs.holdings import Holdings
+from lotwise.ordering.lists import Lists, purchase_orders
+from lotwise.ordering.today import Decisions, closures, decide
+from lotwise.planning.ahead.pictures import pictures_of
+from lotwise.planning.ahead.policy import Planned
+from lotwise.reports.plan import Plan
+
+_TRENDS = {
+    Kind.YOUNG: "new",
+    Kind.RISEN: "rising",
+    Kind.FALLEN: "falling",
+    Kind.STOPPED: "stopped",
+    Kind.UNSOLD: "unsold",
+}
+
+
+def _policy(table: pd.DataFrame, planned: Planned) -> pd.DataFrame:
+    """With the demand and the terms that it is for."""
+    if not len(table):
+        return table
+    problem, coming = planned.guide.problem, planned.coming
+    nodes = places_of(table[["item", "name"]], problem.nodes)
+    terms = {name: problem.by_node(name)[nodes] for name in ("demand_mean", "demand_sd", "level_error", "lead_time")}
+    return table.assign(
+        **terms,
+        unit_cost=problem.own_column("unit_cost")[nodes],
+        trend=[_TRENDS.get(kind, "steady") for kind in coming.kind[nodes]],
+        seasonal=coming.seasonal[nodes],
+    )
+
+
+def _to_act_on(plan: Plan, planned: Planned, decided: Decisions) -> Iterator[str]:
+    if overdue := int(plan.hurry["overdue"].sum()):
+        yield f"{overdue:,} open orders are overdue, and are counted as if they came today. See the orders to hurry."
+    if late := len(plan.hurry) - overdue:
+        yield f"{late:,} open orders come too late to prevent a shortage. See the orders to hurry."
+    supplied = planned.guide.problem.above >= 0
+    if short := int((supplied & (decided.shipped < decided.needs.quantity)).sum()):
+        yield f"The hub cannot ship in full to {short:,} sites that need stock. Its own orders allow for that."
+    if len(plan.waiting):
+        yield f"{len(plan.waiting):,} suppliers get no order today, though some of their items are low: {some(plan.waiting['supplier'], 4)}."
+
+
+def plan_of(catalogue: Catalogue, planned: Planned, targets: Targets, notes: list[str]) -> Plan:
+    guide, result, today, problem = planned.guide, planned.result, catalogue.today, catalogue.problem
+    count = len(problem.above)
+    held, closed = catalogue.holdings, closures(problem, today.ordinal, DAYS_IN[catalogue.unit_of_periods])
+    # With no stock list there is nothing to decide, and the tables are empty.
+    decided = decide(guide, held or Holdings(np.zeros(count), np.zeros(count)), closed, due=held is not None)
+    lists = Lists(guide, held or decided.held, decided, today)
+    orders, stopped = lists.orders(), np.bincount(problem.item_of_node, guide.planned) == 0
+    plan = Plan(
+        today=today.label,
+        time_unit=problem.time_unit or "week",
+        weighed_by="value" if weighs_by_value(problem, targets) else "units",
+        promised_fill_rate=planned.promised_fill_rate,
+        total_cost=result.total_cost if result else 0.0,
+        cost_by_kind=result.cost_by_kind if result else {},
+        overall=result.overall if result else {},
+        stock_value_today=float(held.on_hand @ np.nan_to_num(problem.own_column("unit_cost"))) if held else None,
+        items_without_demand=int(stopped.sum()),
+        orders=orders,
+        purchase_orders=purchase_orders(orders, problem.suppliers),
+        waiting=lists.waiting(),
+        transfers=lists.transfers(),
+        hurry=lists.to_hurry(),
+        excess=lists.excess(),
+        sites=_policy(result.sites, planned) if result else pd.DataFrame(),
+        warehouses=_policy(result.warehouses, planned) if result else pd.DataFrame(),
+        failures=result.failures if result else pd.DataFrame(),
+        columns=catalogue.columns,
+        assumptions=catalogue.assumptions,
+        exit_status=result.exit_status if result else InputError.exit_status * bool(problem.rejected),
+        _pictures=partial(pictures_of, catalogue, planned, targets, decided),
+    )
+    of_the_solve = [text for text in result.warnings if "not solved" in text or "leaves out" in text] if result else []
+    plan.warnings = list(dict.fromkeys([*of_the_solve, *(_to_act_on(plan, planned, decided) if held else ()), *notes]))
+    if result is None:
+        plan.warnings.insert(0, "No item has any demand to plan for.")
+    return plan
