@@ -23,7 +23,7 @@ def shortage(stock: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> np.nd
     return shape * scale * gammaincc(shape + 1, level) - stock * gammaincc(shape, level)
 
 
-def quantile(share: float, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+def quantile(share: Times, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
     shape, scale = gamma_of(mean, variance)
     return gammaincinv(shape, share) * scale
 

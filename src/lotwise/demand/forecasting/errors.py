@@ -3,16 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
 from lotwise.demand.forecasting.past import ratio
-from lotwise.demand.outlook import dispersion_at, shortage
+from lotwise.demand.outlook import dispersion_at
 
 _GROWTHS = (0.0, 0.5, 1.0)  # a dispersion grows as this power of the forecast
-_WIDENINGS = np.log([0.6, 0.8, 1.0, 1.25, 1.6, 2.2, 3.0])
 _MOST_DRIFT = 1.5
-_ORIGINS_OF_DOUBT = 150.0  # with fewer, a series' own spread is trusted more than its record of misses
-_MOST_TRIED = 30_000  # origins, which is ample
+_FEWEST_TRIALS = 300  # to tell how errors grow
 
 
 @dataclass(frozen=True)
@@ -28,12 +25,15 @@ class Tried:
     def at(self, chosen: np.ndarray) -> "Tried":
         return Tried(*(values[chosen] for values in vars(self).values()))
 
-    def noise(self, growth: float) -> np.ndarray:
+    def variance(self, growth: np.ndarray, drift: np.ndarray) -> np.ndarray:
+        return self.noise(growth) + (drift * self.forecast) ** 2
+
+    def noise(self, growth: np.ndarray | float) -> np.ndarray:
         return self.forecast * dispersion_at(self.forecast / self.periods, self.dispersion, self.usual, growth)
 
 
 def best_growth(tried: Tried, drift: float, usual: float) -> float:
-    if len(tried.sold) < 2 * _ORIGINS_OF_DOUBT:
+    if len(tried.sold) < _FEWEST_TRIALS:
         return usual
 
     def misfit(growth: float) -> float:
@@ -49,21 +49,3 @@ def drift_of(tried: Tried, squared_errors: np.ndarray, squared_forecasts: np.nda
     weights = ratio(1.0, (tried.noise(0.0) + tried.forecast**2 / 10) ** 0.75)
     shared = weights @ ((tried.sold - tried.forecast) ** 2 - squared_errors)
     return float(np.sqrt(ratio(shared, weights @ (tried.forecast**2 - squared_forecasts)).clip(0, _MOST_DRIFT**2)))
-
-
-def widening(tried: Tried, variance: np.ndarray, weights: np.ndarray, service: float, otherwise: float = 1.0) -> float:
-    """The factor on the deviation at which stock for this `service` would have missed just what was foreseen."""
-    if not len(tried.sold):
-        return otherwise
-    some = np.random.default_rng(0).permutation(len(tried.sold))[:_MOST_TRIED]
-    mean, sold, weights, spread = tried.forecast[some], tried.sold[some], weights[some], np.sqrt(variance[some])
-    surprises = []
-    for factor in np.exp(_WIDENINGS):
-        stock = mean + max(ndtri(service), 0.5) * factor * spread
-        foreseen, missed = weights @ shortage(stock, mean, (factor * spread) ** 2), weights @ (sold - stock).clip(0)
-        surprises.append(np.log((missed + 1e-9 + foreseen / 100) / (1.01 * foreseen + 1e-9)))
-    if not np.ptp(surprises) > 1e-6:
-        return otherwise
-    found = np.interp(0.0, -np.minimum.accumulate(surprises), _WIDENINGS)
-    count = ratio((weights @ spread) ** 2, ((weights * spread) ** 2).sum())  # a few large series are few trials
-    return float(otherwise * np.exp((found - np.log(otherwise)) * count / (count + _ORIGINS_OF_DOUBT)))

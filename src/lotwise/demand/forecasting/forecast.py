@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lotwise.demand.forecasting import errors
+from lotwise.demand.forecasting.calibration import Trials, widenings
 from lotwise.demand.forecasting.errors import Tried
 from lotwise.demand.forecasting.levels import Kind, Known, Mix, known_at, mix_for
 from lotwise.demand.forecasting.lives import since_launch
@@ -13,6 +14,7 @@ from lotwise.demand.forecasting.seasons import seasonal_factors
 from lotwise.demand.outlook import Outlook
 
 _MOST_TEACHING, _MOST_ORIGINS = 6000, 26  # series and origins; more would teach nothing new
+_MOST_TRIED = 60_000  # of those, for the size of the errors
 _SHORTEST_SPAN = 3  # periods; over fewer, the error of a level cannot be told from noise
 _COULD_BE_POISSON = 0.6  # whole units with this dispersion or more are planned as no steadier than Poisson
 _SEASONAL = 1.25  # the highest factor of the coming year over the lowest
@@ -24,7 +26,13 @@ class Needs:
 
     windows: np.ndarray
     weights: np.ndarray
+    holding_costs: np.ndarray  # for one period
+    order_costs: np.ndarray
     service: float
+
+    def at(self, series: np.ndarray) -> "Needs":
+        arrays = (self.windows, self.weights, self.holding_costs, self.order_costs)
+        return Needs(*(values[series] for values in arrays), service=self.service)  # type: ignore[misc]
 
 
 @dataclass(frozen=True)
@@ -50,12 +58,6 @@ def _origins(past: Past) -> np.ndarray:
     )
 
 
-def _ahead(values: np.ndarray, origins: np.ndarray, spans: np.ndarray) -> np.ndarray:
-    """As [series, origin]: the sum over the series' span of periods from each origin on."""
-    totals, ends = running_total(values), np.minimum(origins + spans[:, None], values.shape[1])
-    return np.take_along_axis(totals, ends, axis=1) - totals[:, origins]
-
-
 def _applied(mixes: dict[Kind, Mix], known: Known) -> tuple[np.ndarray, np.ndarray]:
     levels, dispersions = np.zeros((2, *known.kind.shape))
     for kind, mix in mixes.items():
@@ -68,37 +70,56 @@ class _Lessons:
     """For each kind of series: how to mix its averages, and how its errors behave."""
 
     def __init__(self, past: Past, factors: np.ndarray, needs: Needs, trusted: np.ndarray) -> None:
-        sold, exposure, origins = np.nan_to_num(past.sold), past.seen * factors[:, : past.length], _origins(past)
-        windows = np.ceil(needs.windows - 1e-9).clip(1, max(past.length // 3, 1)).astype(int)
-        spans, known = np.maximum(windows, _SHORTEST_SPAN), known_at(past, factors, origins)
-        later = [_ahead(each, origins, spans) for each in (sold, exposure, sold > 0)]
-        self.mixes = {kind: mix_for(kind, known, *later) for kind in Kind}
-        levels, dispersions = _applied(self.mixes, known)
-        levels = np.where(trusted[:, None], 1.0, levels)
+        self._past, self._origins = past, _origins(past)
+        self._sold, self._exposure = np.nan_to_num(past.sold), past.seen * factors[:, : past.length]
+        windows = np.ceil(needs.windows - 1e-9).clip(1, max(past.length // 4, 1)).astype(int)
+        spans, known = np.maximum(windows, _SHORTEST_SPAN), known_at(past, factors, self._origins)
+        self._known, self._echoes = known, _SHORTEST_SPAN * len(past.item) / (past.item.max() + 1)
+        later, exposure, selling = (self._ahead(each, spans) for each in (self._sold, self._exposure, self._sold > 0))
+        self.mixes = {kind: mix_for(kind, known, later, exposure, selling, self._echoes) for kind in Kind}
+        levels, self._dispersions = _applied(self.mixes, known)
+        self._levels = np.where(trusted[:, None], 1.0, levels)
+        self.drift, self.growth = self._shapes_of_errors(spans, windows)
+        self.widening = self._widenings(windows, needs)
 
-        def tried_over(periods: np.ndarray) -> Tried:
-            units, exposed, count = (_ahead(each, origins, periods) for each in (sold, exposure, past.seen))
-            return Tried(levels * exposed, units, np.maximum(count, 1), dispersions, known.usual)
+    def _ahead(self, values: np.ndarray, spans: np.ndarray) -> np.ndarray:
+        """As [series, origin]: the sum over the series' span of periods from each origin on."""
+        totals, ends = running_total(values), np.minimum(self._origins + spans[:, None], values.shape[1])
+        return np.take_along_axis(totals, ends, axis=1) - totals[:, self._origins]
 
-        long, own = tried_over(spans), tried_over(windows)
-        squared_forecasts = levels**2 * _ahead(exposure**2, origins, spans)
-        squared_errors = squared_forecasts + _ahead(sold**2, origins, spans)
-        squared_errors -= 2 * levels * _ahead(sold * exposure, origins, spans)
-        self.drift, self.growth, self.widening = np.zeros((3, len(Kind)))
-        variance, usable = np.zeros(levels.shape), own.forecast > 1e-9
+    def _tried(self, spans: np.ndarray) -> Tried:
+        units, exposed, count = (self._ahead(each, spans) for each in (self._sold, self._exposure, self._past.seen))
+        return Tried(self._levels * exposed, units, np.maximum(count, 1), self._dispersions, self._known.usual)
+
+    def _shapes_of_errors(self, spans: np.ndarray, windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        sold, exposure, long, own = self._sold, self._exposure, self._tried(spans), self._tried(windows)
+        squared_forecasts = self._levels**2 * self._ahead(exposure**2, spans)
+        squared_errors = (
+            squared_forecasts + self._ahead(sold**2, spans) - 2 * self._levels * self._ahead(sold * exposure, spans)
+        )
+        drift, growth = np.zeros((2, len(Kind)))
         for kind in Kind:
-            chosen = usable & (known.kind == kind)
-            self.drift[kind] = errors.drift_of(long.at(chosen), squared_errors[chosen], squared_forecasts[chosen])
+            chosen = (own.forecast > 1e-9) & (self._known.kind == kind)
+            drift[kind] = errors.drift_of(long.at(chosen), squared_errors[chosen], squared_forecasts[chosen])
             if kind > Kind.PATCHY:  # sparse series sell more often or less, in lots of the same size
-                self.growth[kind] = errors.best_growth(own.at(chosen), self.drift[kind], 0.5)
-            variance[chosen] = own.at(chosen).noise(self.growth[kind]) + (self.drift[kind] * own.forecast[chosen]) ** 2
-        weights = np.broadcast_to(needs.weights[:, None], levels.shape)
-        overall = errors.widening(own.at(usable), variance[usable], weights[usable], needs.service)
-        for kind in Kind:
-            chosen = usable & (known.kind == kind)
-            self.widening[kind] = errors.widening(
-                own.at(chosen), variance[chosen], weights[chosen], needs.service, overall
-            )
+                growth[kind] = errors.best_growth(own.at(chosen), drift[kind], 0.5)
+        return drift, growth
+
+    def _widenings(self, windows: np.ndarray, needs: Needs) -> np.ndarray:
+        window, before, kinds = self._tried(windows), self._tried(windows - 1), self._known.kind
+        weights, holding_costs, order_costs = (
+            np.broadcast_to(each[:, None], kinds.shape)
+            for each in (needs.weights, needs.holding_costs, needs.order_costs)
+        )
+        rate, whole = window.forecast / window.periods, self._origins + windows[:, None] <= self._past.length
+        batch = np.maximum(np.sqrt(2 * order_costs * rate / holding_costs), np.maximum(rate / 10, 1e-3))
+        usable = whole & (rate > 1e-9) & (weights > 0)
+        drawn = np.random.default_rng(0).random(kinds.shape) < _MOST_TRIED / max(usable.sum(), 1)
+        unforeseen = float((weights * (window.sold - before.sold))[whole & drawn & ~usable].sum())
+        trials = Trials(window, before, self.growth[kinds], self.drift[kinds], weights, holding_costs, batch)
+        return widenings(
+            trials.at(usable & drawn), kinds[usable & drawn], len(Kind), needs.service, unforeseen, self._echoes
+        )
 
 
 def _following(given: np.ndarray, past: Past, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -119,8 +140,7 @@ def forecast(past: Past, needs: Needs, given: np.ndarray | None = None) -> Forec
     if given is not None:
         factors, trusted = _following(given, past, factors)
     some = _teachers(past)
-    their_needs = replace(needs, windows=needs.windows[some], weights=needs.weights[some])
-    lessons = _Lessons(past.only(some), factors[some], their_needs, trusted[some])
+    lessons = _Lessons(past.only(some), factors[some], needs.at(some), trusted[some])
 
     known = known_at(past, factors, np.array([past.length]))
     level, dispersion = (each[:, 0] for each in _applied(lessons.mixes, known))

@@ -1,6 +1,6 @@
 """Each series' level: a mix of short and long averages, weighted as has worked for series of its kind."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -12,8 +12,9 @@ from lotwise.demand.forecasting.past import Past, fading_weights, one_step_ahead
 _HALF_LIVES = (2.0, 6.0, 18.0, 54.0, np.inf)  # weeks; each is three times the last
 _YOUNG = 12.0  # weeks on sale
 _SHIFT = 3.0  # standard errors between the recent level and the year's
-_SALES_OF_DOUBT = 4.0  # a series' own spread counts fully once it has many more sales than this
-_OBSERVATIONS_OF_DOUBT = 30.0  # the same for the weights of a kind
+_FEWEST_ALIKE = 20  # series, for a kind's spread to tell of each
+_FIRST_SALES_OF_DOUBT = 30.0
+_WEIGHTS_MAY_MOVE = 0.2  # a deviation, before any evidence
 
 
 class Kind(IntEnum):
@@ -48,6 +49,7 @@ class Known:
     averages: np.ndarray  # [series, origin, average]
     sale_size: np.ndarray  # the mean of the periods that sold anything
     dispersion: np.ndarray  # the variance of a period's errors, over its sales
+    doubt: np.ndarray  # the variance of that figure's log; large where a few periods make most of it
     usual: np.ndarray  # the sales of a period at which that was measured
     sales: np.ndarray  # how many periods sold anything, the older ones counting less
     kind: np.ndarray
@@ -90,7 +92,9 @@ def known_at(past: Past, factors: np.ndarray, origins: np.ndarray) -> Known:
     expected = one_step_ahead(sold, exposure, max(past.periods_in(_HALF_LIVES[1]), 6))
     tried = ~np.isnan(expected)
     expected, sales = np.nan_to_num(expected), faded(1.0 * (sold > 0), memory)
-    dispersion = ratio(faded((sold - expected) ** 2 * tried, memory), faded(sold * tried, memory), np.nan)
+    squares = (sold - expected) ** 2 * tried
+    dispersion = ratio(faded(squares, memory), faded(sold * tried, memory), np.nan)
+    doubt = ratio(faded(squares**2, memory / 2), faded(squares, memory) ** 2)
     sale_size, age = ratio(faded(sold, memory), sales), faded(1.0 * seen, np.inf)
 
     both = seen[:, 1:] & seen[:, :-1]
@@ -102,7 +106,27 @@ def known_at(past: Past, factors: np.ndarray, origins: np.ndarray) -> Known:
     averages.append(_at_other_sites(past, averages[2], lasting, kind == Kind.YOUNG))
     usual = ratio(faded(expected**2, memory), faded(expected, memory), sale_size)
     kind = np.where(stopped(past, exposure, origins), Kind.STOPPED, kind)
-    return Known(np.stack(averages, axis=-1), sale_size, dispersion, usual, sales, kind)
+    return Known(np.stack(averages, axis=-1), sale_size, dispersion, doubt, usual, sales, kind)
+
+
+@dataclass(frozen=True)
+class _Spreads:
+    """In logs, a kind's dispersion is about `base` + `slope` × the size of a sale. Series differ by `variance`."""
+
+    base: float = 0.0
+    slope: float = 1.0
+    variance: float = np.inf
+    doubt: float = 0.0  # the usual one, since a series that has had no peak yet seems surer than it is
+
+
+def _spreads(known: Known, chosen: np.ndarray) -> _Spreads:
+    chosen = chosen & (known.dispersion > 0)
+    if chosen.any(axis=1).sum() < _FEWEST_ALIKE:
+        return _Spreads()
+    sizes, dispersions = np.log(known.sale_size[chosen]), np.log(known.dispersion[chosen])
+    slope = float(np.clip(ratio(np.cov(sizes, dispersions)[0, 1], sizes.var(), 1.0), 0, 1.2))
+    rest, doubt = dispersions - slope * sizes, float(known.doubt[chosen].mean())
+    return _Spreads(float(rest.mean()), slope, max(float(rest.var()) - doubt, 0.02), doubt)
 
 
 @dataclass(frozen=True)
@@ -112,7 +136,7 @@ class Mix:
     weights: np.ndarray
     frequency: float  # of sales, in the periods after an origin
     sale_size: float
-    lumpiness: float  # the dispersion over the size of a sale
+    spreads: _Spreads
 
     def _sizes(self, known: Known, chosen: np.ndarray) -> np.ndarray:
         return np.where(known.sales[chosen] > 0, known.sale_size[chosen], self.sale_size)
@@ -124,42 +148,54 @@ class Mix:
         return self.candidates(known, chosen) @ self.weights
 
     def dispersions(self, known: Known, chosen: np.ndarray) -> np.ndarray:
-        own, typical = known.dispersion[chosen], self.lumpiness * self._sizes(known, chosen)
-        trust = known.sales[chosen] ** 2 / (known.sales[chosen] ** 2 + _SALES_OF_DOUBT**2) * ~np.isnan(own)
-        return typical + trust * (np.nan_to_num(own) - typical)
+        """Each series' own, drawn towards its kind's as far as it is in doubt."""
+        own, spreads = known.dispersion[chosen], self.spreads
+        typical = np.exp(spreads.base) * self._sizes(known, chosen) ** spreads.slope
+        doubt = np.maximum(known.doubt[chosen], spreads.doubt)
+        pull = np.where(np.isnan(own), 1.0, doubt / (doubt + spreads.variance))
+        return typical**pull * np.nan_to_num(own) ** (1 - pull)
 
 
-def _best_weights(candidates: np.ndarray, later: np.ndarray, counts: np.ndarray, first: np.ndarray) -> np.ndarray:
+def _best_weights(
+    candidates: np.ndarray, later: np.ndarray, counts: np.ndarray, first: np.ndarray, echoes: float
+) -> np.ndarray:
     """Least squares, with weights of 0 or more that add up to 1, drawn towards the `first`."""
     errors = (candidates - later[:, None]) * np.sqrt(counts)[:, None]
-    squares = errors.T @ errors
-    disagreement = np.mean(counts * candidates[:, :-1].var(axis=1)) or np.mean(np.diag(squares)) / len(later)
-    if not disagreement > 0:
+    if not (noise := np.mean((errors @ first) ** 2)) > 0:
         return first
-    scaled = squares / disagreement
-    root = np.linalg.cholesky(scaled + 1e-9 * (np.trace(scaled) + 1) * np.eye(len(first))).T
-    doubt, firm = np.sqrt(_OBSERVATIONS_OF_DOUBT), 1e3 * (np.abs(root).max() + 10)
+    squares = errors.T @ errors / noise
+    root = np.linalg.cholesky(squares + 1e-9 * np.trace(squares) * np.eye(len(first))).T
+    doubt = np.sqrt(echoes) / _WEIGHTS_MAY_MOVE
+    firm = 1e3 * (np.abs(root).max() + doubt)  # on the row that makes them add up to 1
     rows = np.vstack([root, doubt * np.eye(len(first)), np.full(len(first), firm)])
     weights = nnls(rows, np.concatenate([0 * first, doubt * first, [firm]]), maxiter=1000)[0]
     return weights / weights.sum()
 
 
-def mix_for(kind: Kind, known: Known, later: np.ndarray, exposure: np.ndarray, selling: np.ndarray) -> Mix:
-    """From the origins that were followed by some `exposure`, with the units sold `later` and the periods `selling`."""
+def mix_for(
+    kind: Kind, known: Known, later: np.ndarray, exposure: np.ndarray, selling: np.ndarray, echoes: float
+) -> Mix:
+    """From the origins that were followed by some `exposure`, with the units sold `later` and the periods `selling`.
+
+    One error comes again about `echoes` times: at the item's other sites, and from the next origins.
+    """
     first = np.array(_FIRST_WEIGHTS.get(kind, _EVEN_WEIGHTS), float)
     chosen = (known.kind == kind) & (exposure > 0)
     if kind == Kind.STOPPED or not chosen.any():
-        return Mix(first * (kind != Kind.STOPPED), 0.0, 0.0, 1.0)
+        return Mix(first * (kind != Kind.STOPPED), 0.0, 0.0, _Spreads())
     later, exposure, sizes = later[chosen], exposure[chosen], known.sale_size[chosen]
     if kind == Kind.UNSOLD:  # a first sale or two says little, so it takes many to stock all such series
         first_sales = selling[chosen].sum()
-        size, trust = float(ratio(later.sum(), first_sales)), max(1 - _OBSERVATIONS_OF_DOUBT / max(first_sales, 1), 0)
-        return Mix(np.eye(len(first))[-1], trust * first_sales / exposure.sum(), size, 1.5)
-    after = ratio(later, sizes)
-    lumpiness = np.nan_to_num(known.dispersion[chosen] / sizes, nan=1.0).clip(0, 5).mean()
-    mix = Mix(first, float(after.clip(0, 5 * exposure).sum() / exposure.sum()), 0.0, float(lumpiness))
+        size, trust = float(ratio(later.sum(), first_sales)), max(1 - _FIRST_SALES_OF_DOUBT / max(first_sales, 1), 0)
+        return Mix(np.eye(len(first))[-1], trust * first_sales / exposure.sum(), size, _Spreads())
+    after = ratio(later, sizes)  # in sales of the series' own size
+    mix = Mix(first, float(after.clip(0, 5 * exposure).sum() / exposure.sum()), 0.0, _spreads(known, chosen))
     # Between counting every series alike and counting every unit alike, as the cost of an error does.
     spread = np.sqrt(mix.dispersions(known, chosen) * known.averages[chosen].mean(axis=1) / exposure)
     counts = ratio(1.0, spread + 1e-3 * sizes)
-    weights = _best_weights(mix.candidates(known, chosen), later / exposure, counts, first)
-    return Mix(weights, mix.frequency, 0.0, mix.lumpiness)
+    used = len(first) if kind <= Kind.PATCHY else len(first) - 1  # one that sells often needs no help from its kind
+    weights = np.zeros(len(first))
+    weights[:used] = _best_weights(
+        mix.candidates(known, chosen)[:, :used], later / exposure, counts, first[:used], echoes
+    )
+    return replace(mix, weights=weights)

@@ -4,8 +4,8 @@ A period's factor comes only from other years, or other weeks. So the factors of
 the future, and a shape that does not repeat earns no trust.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import softmax, xlogy
@@ -21,6 +21,16 @@ _EVIDENCE_SHARE = (
 )
 _PRIOR_ITEMS = 1.0  # that are taken to have no season before any is seen
 _NEGLIGIBLE = 0.15  # a shape with less belief is dropped
+_DECISIVE = 2.0  # the log odds that an item's own shape must gain, for all the figures that it spends
+_LEAST_AGREEMENT = 0.6  # the share of a pooled shape's variance that both halves of the catalogue must show
+_FEWEST_ITEMS, _MOST_ITEMS, _FEWEST_SALES = 4, 5000, 12
+
+
+class _Shapes(NamedTuple):
+    """Factors as [item, period]. Those that the items share have one row."""
+
+    pooled: list[np.ndarray]
+    own: list[np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -67,11 +77,19 @@ def _kernel(past: Past, weeks: float) -> np.ndarray:
 
 
 def _pooled(items: _Items, usual: np.ndarray, kernel: np.ndarray) -> np.ndarray:
-    """Large items count for more, but not in proportion, or one of them would set the season for all."""
+    """What two halves of the catalogue agree on. Large items count for more, but not in proportion."""
     size = items.sale_size
     weights = ratio(1.0, np.sqrt(size * (size + usual.mean(axis=1, keepdims=True))))
-    units, expected = ((weights * each).sum(axis=0) @ kernel for each in (items.sold, usual))
-    return ((units + 1) / (expected + 1))[None, :]
+
+    def shape_of(rows: slice) -> np.ndarray:
+        units, expected = ((weights * each)[rows].sum(axis=0) @ kernel for each in (items.sold, usual))
+        return (units + 1) / (expected + 1)
+
+    one, other = (np.log(shape_of(slice(first, None, 2))) for first in (0, 1))
+    agreed = float(ratio(np.var(one + other) - np.var(one - other), np.var(one + other))) * (
+        len(usual) >= _FEWEST_ITEMS
+    )
+    return shape_of(slice(None))[None, :] ** (agreed if agreed > _LEAST_AGREEMENT else 0.0)
 
 
 def _own(items: _Items, usual: np.ndarray, kernel: np.ndarray, around: np.ndarray) -> np.ndarray:
@@ -80,27 +98,31 @@ def _own(items: _Items, usual: np.ndarray, kernel: np.ndarray, around: np.ndarra
     return around * (items.sold @ kernel + size) / ((usual * around[:, : usual.shape[1]]) @ kernel + size)
 
 
-def _believed(items: _Items, shapes: list[np.ndarray], judged: np.ndarray, half_life: float) -> np.ndarray:
-    """The mean of the shapes, by how well each has foretold each item. The first is flat."""
-    misfits = np.array([items.misfit(shape, half_life) @ judged for shape in shapes])
-    noise = ratio(2 * misfits.min(axis=0), (items.exposure > 0) @ judged)
-    noise = np.maximum(noise, items.sale_size[:, 0] / 2)
-    evidence = -_EVIDENCE_SHARE * ratio(misfits - misfits.min(axis=0), noise)
-    common, flat = np.full(len(shapes), 1 / len(shapes)), np.eye(len(shapes))[0]
-    for _ in range(50):  # expectation maximisation: how common each shape is among the items
-        belief = softmax(evidence + np.log(common + 1e-300)[:, None], axis=0)
-        common = (belief.sum(axis=1) + _PRIOR_ITEMS * flat + 0.02) / (belief.shape[1] + _PRIOR_ITEMS)
+def _believed(items: _Items, shapes: _Shapes, judged: np.ndarray, half_life: float) -> np.ndarray:
+    """The mean of the shapes, by how well each has foretold each item."""
+    listed = [np.ones((1, shapes.pooled[0].shape[1])), *shapes.pooled, *shapes.own]
+    misfits = np.array([items.misfit(shape, half_life) @ judged for shape in listed])
+    noise = np.maximum(ratio(2 * misfits.min(axis=0), (items.exposure > 0) @ judged), items.sale_size[:, 0] / 2)
+    evidence, count = _EVIDENCE_SHARE * ratio(misfits[0] - misfits, noise), len(noise)
+    pooled, own = evidence[1 : -len(shapes.own)], evidence[-len(shapes.own) :]
+    pooled[~pooled.any(axis=1)] = -np.inf
+    own[:] = np.where((items.sold > 0).sum(axis=1) >= _FEWEST_SALES, own - _DECISIVE, -np.inf)
+    common, flat = np.full(len(listed), 1 / len(listed)), np.eye(len(listed))[0]
+    for _ in range(100):  # expectation maximisation: how common each shape is among the items
+        belief = softmax(evidence[:, :: -(-count // _MOST_ITEMS)] + np.log(common)[:, None], axis=0)
+        common = (belief.sum(axis=1) + _PRIOR_ITEMS * flat + 0.05) / (belief.shape[1] + _PRIOR_ITEMS)
+    belief = softmax(evidence + np.log(common)[:, None], axis=0)
     belief = np.where(belief < _NEGLIGIBLE, 0.0, belief)
     belief /= belief.sum(axis=0)
-    return np.sum([share[:, None] * shape for share, shape in zip(belief, shapes, strict=True)], axis=0)
+    return np.sum([share[:, None] * shape for share, shape in zip(belief, listed, strict=True)], axis=0)
 
 
-def _yearly_shapes(past: Past, items: _Items) -> Iterator[np.ndarray]:
+def _yearly_shapes(past: Past, items: _Items) -> _Shapes:
     year, flat = round(past.periods_in_a_year), np.ones((1, len(past.time_of_year)))
     usual, sharp, smooth = items.usual(year), _kernel(past, _SHARP), _kernel(past, _SMOOTH)
     pooled = _pooled(items, usual, sharp)
-    yield from (flat, pooled, _own(items, usual, smooth, flat))
-    yield _own(items, items.usual(year, pooled[:, : past.length]), smooth, pooled)
+    around_it = _own(items, items.usual(year, pooled[:, : past.length]), smooth, pooled)
+    return _Shapes([pooled, np.sqrt(pooled)], [_own(items, usual, smooth, flat), around_it])
 
 
 def _of_the_year(past: Past, shape: np.ndarray) -> np.ndarray | float:
@@ -109,7 +131,7 @@ def _of_the_year(past: Past, shape: np.ndarray) -> np.ndarray | float:
         return 1.0
     items, period = _items(past, shape), np.arange(past.length)
     judged = 1.0 * ((period < repeated) | (period >= past.periods_in_a_year))
-    return _believed(items, list(_yearly_shapes(past, items)), judged, past.periods_in(_JUDGED_AGAINST))[past.item]
+    return _believed(items, _yearly_shapes(past, items), judged, past.periods_in(_JUDGED_AGAINST))[past.item]
 
 
 def _of_the_week(past: Past, weekday: np.ndarray, shape: np.ndarray) -> np.ndarray:
@@ -117,7 +139,7 @@ def _of_the_week(past: Past, weekday: np.ndarray, shape: np.ndarray) -> np.ndarr
     kernel = 1.0 * (weekday[period, None] == weekday) * (period[:, None] != np.arange(len(weekday)))
     usual = items.usual(7)
     pooled = _pooled(items, usual, kernel)
-    shapes = [shape[:1], pooled, _own(items, usual, kernel, pooled)]
+    shapes = _Shapes([pooled], [_own(items, usual, kernel, pooled)])
     return _believed(items, shapes, np.ones(past.length), past.periods_in(2))[past.item]
 
 

@@ -94,7 +94,10 @@ def coming_demand(catalogue: Catalogue, today: Today, weights: np.ndarray, servi
     if catalogue.forecast:
         given = catalogue.forecast.known_at(today.number, len(catalogue.node_of_series), first, len(numbers))
         given = _by_node(catalogue, given)[known]
-    found = forecast(past, Needs(windows(problem)[known] / catalogue.period, weights[known], service), given)
+    order_costs = problem.by_node("order_cost") * (problem.own_column("order_cost_is_assumed") == 0)
+    holding_costs = problem.by_node("holding_cost") * catalogue.period
+    needs = Needs(windows(problem) / catalogue.period, weights, holding_costs, order_costs, service)
+    found = forecast(past, needs.at(known), given)
     places = np.full(len(sold), -1)
     places[known] = np.arange(len(known))
     outlook = replace(found.outlook, period=catalogue.period).at(places).later(today.gone)

@@ -1,0 +1,93 @@
+"""Widen the errors until a plan, tried on rolling origins, would have missed just what it foresaw.
+
+The trial holds about what the real plan would: much of what is cheap and little of what is dear. That matters, because
+a plan for one overall target leans hardest on the far tail of its cheap items.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaincc
+
+from lotwise.demand.forecasting.errors import Tried
+from lotwise.demand.forecasting.past import ratio
+from lotwise.demand.outlook import gamma_of, quantile
+
+_WIDENINGS = np.log([0.7, 1.0, 1.3, 1.8, 2.6])
+_TRIALS_OF_DOUBT = 60.0  # with fewer, a series' own spread is trusted more than its record of misses
+_ENOUGH_FOR_A_PRICE = 2000  # trials
+_MOST_UNFORESEEN = 0.5  # of what the target lets go unmet; other series make up for new ones only so far
+
+
+def _half_square_beyond(stock: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """E[(X − stock)⁺²]/2 for gamma demand."""
+    shape, scale = gamma_of(mean, variance)
+    tails = [gammaincc(shape + more, stock / scale) for more in (0, 1, 2)]
+    return (shape * (shape + 1) * scale**2 * tails[2] - 2 * stock * shape * scale * tails[1] + stock**2 * tails[0]) / 2
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Each is one series from one origin. What goes unmet in a window's last period is what that adds to the backlog."""
+
+    window: Tried
+    but_the_last: Tried
+    growth: np.ndarray
+    drift: np.ndarray
+    weight: np.ndarray  # of a unit short
+    holding_cost: np.ndarray
+    batch: np.ndarray
+
+    def at(self, chosen: np.ndarray) -> "Trials":
+        arrays = (values[chosen] for values in (self.growth, self.drift, self.weight, self.holding_cost, self.batch))
+        return Trials(self.window.at(chosen), self.but_the_last.at(chosen), *arrays)
+
+    def unmet(self, price: float, widening: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
+        """What was missed and what was foreseen, both weighted, if a unit short has this price."""
+        window, batch = self.window, self.batch
+        cycle = np.maximum(batch * window.periods / window.forecast, 1.0)
+        risk = np.clip(self.holding_cost * cycle / (price * self.weight), 1e-5, 0.999)
+        point = quantile(1 - risk, window.forecast, widening**2 * window.variance(self.growth, self.drift))
+        missed, foreseen = np.zeros((2, len(batch)))
+        for tried, sign in ((window, 1), (self.but_the_last, -1)):
+            variance = widening**2 * tried.variance(self.growth, self.drift)
+            for stock, end in ((point, sign), (point + batch, -sign)):  # the position is uniform between the two
+                missed += end * (tried.sold - stock).clip(0) ** 2 / 2
+                foreseen += end * _half_square_beyond(stock, tried.forecast, variance)
+        return self.weight * missed / batch, self.weight * foreseen.clip(0) / batch
+
+
+def _price_for(unmet: float, trials: Trials) -> float:
+    count = len(trials.batch)
+    some = trials.at(np.arange(0, count, -(-count // _ENOUGH_FOR_A_PRICE)))
+    prices = np.median(some.holding_cost / some.weight) * np.geomspace(0.3, 1e5, 10)
+    foreseen = np.array([some.unmet(price)[1].mean() * count for price in prices])
+    return float(np.exp(np.interp(-np.log(unmet + 1e-300), -np.log(foreseen + 1e-300), np.log(prices))))
+
+
+def _balance(missed: np.ndarray, foreseen: np.ndarray, trials: float, otherwise: float) -> float:
+    """The log of the widening at which the two are equal."""
+    surprises = np.log((missed + foreseen / 100 + 1e-300) / (1.01 * foreseen + 1e-300))
+    if not np.ptp(surprises) > 1e-6:
+        return otherwise
+    found = np.interp(0.0, -np.minimum.accumulate(surprises), _WIDENINGS)
+    return float(otherwise + (found - otherwise) * trials / (trials + _TRIALS_OF_DOUBT))
+
+
+def widenings(
+    trials: Trials, kinds: np.ndarray, count: int, service: float, unforeseen: float, echoes: float
+) -> np.ndarray:
+    """The factor on the deviation of each of `count` kinds. `unforeseen` is the demand that had no forecast at all."""
+    if not len(kinds):
+        return np.ones(count)
+    unmet = (1 - service) * float(trials.weight @ (trials.window.forecast / trials.window.periods))
+    price = _price_for(unmet, trials)
+    each = [trials.unmet(price, factor) for factor in np.exp(_WIDENINGS)]
+    missed, foreseen = (np.array([np.bincount(kinds, pair[side], count) for pair in each]) for side in (0, 1))
+    missed = missed.clip(0) / (1 - min(float(ratio(unforeseen, unmet)), _MOST_UNFORESEEN))
+    first, second = (
+        np.bincount(kinds, each[1][1] ** power, count) for power in (1, 2)
+    )  # a few large series are few trials
+    overall = _balance(missed.sum(axis=1), foreseen.sum(axis=1), float(ratio(first.sum() ** 2, second.sum())), 0.0)
+    effective = ratio(first**2, second) / echoes
+    return np.exp([_balance(missed[:, kind], foreseen[:, kind], effective[kind], overall) for kind in range(count)])
