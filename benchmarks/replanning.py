@@ -51,8 +51,8 @@ def cell(job):
     options = {"fill_rate": target, "weigh_by": weigh_by, "floor": floor, "split": split, "replan": every}
     run = lotwise.backtest(**arguments, **options, workers=1)
     row = {"set": name, "split": split, "every": every, "by": weigh_by, "floor": floor, "target": 100 * target}
-    row |= {"delivered": 100 * run.fill_rate, "rule delivers": 100 * run.tuned_baseline["fill_rate"]}
-    return row | {"cost": run.total_cost, "over the tuned rule": run.total_cost / run.tuned_baseline["total_cost"]}
+    row |= {"delivered": 100 * run.fill_rate, "left out": 100 * run.share_left_out}
+    return row | {"cost": run.total_cost, "over the tuned rule": None if run.saving is None else 1 - run.saving}
 
 
 def main():

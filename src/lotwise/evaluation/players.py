@@ -26,13 +26,19 @@ class Stage:
     usual: np.ndarray
     period: float
     weights: np.ndarray
+    counted_from: np.ndarray  # for each node, the first replayed period that counts
 
     def __post_init__(self) -> None:
         own = warm_ups(self.problem, self.period)
         self._warm_up, self._waits = int(own.max()), own.max() - own
         self._demanded, self._prices = Demanded(self.problem, self.sales, self.usual), Prices(self.problem)
-        self.accounts = Accounts(self.problem, self._demanded.observed[self._warm_up :], self.period, self.weights)
         self.length = len(self.sales) - self._warm_up
+        counts = np.arange(self.length)[:, None] >= self.counted_from
+        self.accounts = Accounts(
+            self.problem, self._demanded.observed[self._warm_up :] & counts, self.period, self.weights
+        )
+        sold = np.nan_to_num(self.sales[self._warm_up :]) * self.weights
+        self.share_left_out = float((sold * ~counts).sum() / max(sold.sum(), 1e-300))
 
     def _started(self, problem: Problem, rule: Rule) -> tuple[Replay, np.ndarray]:
         """Each player begins with what its own first rule would have left it."""

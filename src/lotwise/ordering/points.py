@@ -8,14 +8,15 @@ from lotwise.formulations.inputs.holdings import Holdings
 from lotwise.formulations.inputs.tree import OUTSIDE
 from lotwise.ordering.guide import Guide, with_those_below
 from lotwise.solvers.rules.forecast_shift import ForecastShift
+from dataclasses import replace
 
 _STEPS = 4  # into which a lead time is cut
-_SAFETY_GROWTH = 0.65  # safety stock grows as this power of demand: between Poisson's 0.5 and a proportion's 1
 _BATCHES_COUNTED = 4  # of a site's coming orders; later ones are taken as a steady stream
 
 
 def _scaled_safety(guide: Guide, usual: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    change = np.clip(expected / np.maximum(usual, 1e-9), 0.0, 50.0) ** _SAFETY_GROWTH - 1
+    """What safety stock gains, if it grows as the forecast's errors do."""
+    change = np.clip(expected / np.maximum(usual, 1e-9), 0.0, 50.0) ** ((1 + guide.flow.growth) / 2) - 1
     return guide.safety_stock.clip(0) * change * (usual > 0)
 
 
@@ -64,6 +65,19 @@ def _usual_supplies(guide: Guide, nodes: np.ndarray, points: np.ndarray) -> list
     return [np.maximum(position - batch * count.clip(0), 0.0) for count in to_come]
 
 
+def _risk_to_take(guide: Guide, nodes: np.ndarray, under_the_policy: np.ndarray) -> np.ndarray:
+    """The chance of running out before the order after this one comes.
+
+    A site that orders at every review can weigh one period's holding against a miss. That alone buys a little too
+    much, since it overlooks later periods, and a fixed level too little, since it cannot see what is on its way.
+    """
+    review = guide.problem.by_node("review_period")
+    held, miss = guide.problem.by_node("holding_cost") * review, guide.cost_of_a_miss(review)
+    every_time = (review > 0) & (guide.quantity <= np.maximum(guide.planned * review, 1.0))
+    by_the_costs = np.where(every_time, held / (miss + held / 2), 1.0)[nodes]
+    return np.minimum(under_the_policy, (under_the_policy + by_the_costs) / 2)
+
+
 def for_lost_sales(guide: Guide, points: np.ndarray, held: Holdings) -> np.ndarray:
     """Sales that will be lost before an order can come need no stock. The point moves so that its risk stays."""
     problem = guide.problem
@@ -74,13 +88,12 @@ def for_lost_sales(guide: Guide, points: np.ndarray, held: Holdings) -> np.ndarr
     net = held.on_hand - held.backorders
     real = [(net + held.arriving_before(lead_time * (step + 0.5) / _STEPS))[nodes].clip(0) for step in range(_STEPS)]
     terms = lead_time[nodes], guide.windows[nodes], stay[nodes]
-    usual, today = (
-        _taken(guide.outlook.at(nodes), each, *terms) for each in (_usual_supplies(guide, nodes, points[nodes]), real)
-    )
-    risk = gammaincc(usual[0], (points[nodes] + 1) / usual[1]).clip(1e-6, 1 - 1e-6)
-    before, after = (gammainccinv(shape, risk) * scale for shape, scale in (usual, today))
+    outlook, steady = guide.outlook.at(nodes), guide.planned[nodes, None] * guide.outlook.period
+    shape, scale = _taken(replace(outlook, rates=steady), _usual_supplies(guide, nodes, guide.point[nodes]), *terms)
+    risk = _risk_to_take(guide, nodes, gammaincc(shape, (guide.point[nodes] + 1) / scale))
+    shape, scale = _taken(outlook, real, *terms)
     points = points.copy()
-    points[nodes] = np.maximum(points[nodes] + after - before, 0.0)
+    points[nodes] = np.maximum(gammainccinv(shape, risk.clip(1e-9, 1 - 1e-6)) * scale - 1, 0.0)
     return points
 
 

@@ -66,6 +66,7 @@ class Backtest(Report):
     stock_value: float | None = None
     replan: int | None = None  # periods between plans
     weighed_by: str | None = None
+    share_left_out: float = 0.0  # of demand, from series that no plan had yet seen sell
     against: dict[str, float] | None = None  # today's rules
     assumptions: list[str] = field(default_factory=list)
     _curve: Callable[[], pd.DataFrame] | None = None  # of the spreadsheet rule, at other safety factors
@@ -85,7 +86,7 @@ class Backtest(Report):
             "model formulation split period fill_rate promised_fill_rate total_cost predicted_cost average_stock "
             "cost_by_kind baseline tuned_baseline saving sites warehouses periods"
         )
-        sometimes = ("stock_value", "replan", "weighed_by", "against", "assumptions")
+        sometimes = ("stock_value", "replan", "weighed_by", "share_left_out", "against", "assumptions")
         return {
             name: getattr(self, name) for name in (*names.split(), *(name for name in sometimes if getattr(self, name)))
         }

@@ -15,8 +15,9 @@ from lotwise.demand.outlook import gamma_of, quantile
 
 _WIDENINGS = np.log([0.7, 1.0, 1.3, 1.8, 2.6])
 _TRIALS_OF_DOUBT = 60.0  # with fewer, a series' own spread is trusted more than its record of misses
-_ENOUGH_FOR_A_PRICE = 2000  # trials
-_MOST_UNFORESEEN = 0.5  # of what the target lets go unmet; other series make up for new ones only so far
+_CAUTION = 1.0  # standard errors that are added to what was missed
+_ENOUGH_FOR_A_PRICE = 1000  # trials
+_MOST_UNFORESEEN = 0.5  # of what the target lets go unmet; other series make up for those that revive only so far
 
 
 def _half_square_beyond(stock: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
@@ -57,11 +58,11 @@ class Trials:
         return self.weight * missed / batch, self.weight * foreseen.clip(0) / batch
 
 
-def _price_for(unmet: float, trials: Trials) -> float:
+def _price_for(unmet: float, trials: Trials, widening: float) -> float:
     count = len(trials.batch)
     some = trials.at(np.arange(0, count, -(-count // _ENOUGH_FOR_A_PRICE)))
-    prices = np.median(some.holding_cost / some.weight) * np.geomspace(0.3, 1e5, 10)
-    foreseen = np.array([some.unmet(price)[1].mean() * count for price in prices])
+    prices = np.median(some.holding_cost / some.weight) * np.geomspace(0.3, 1e5, 7)
+    foreseen = np.array([some.unmet(price, widening)[1].mean() * count for price in prices])
     return float(np.exp(np.interp(-np.log(unmet + 1e-300), -np.log(foreseen + 1e-300), np.log(prices))))
 
 
@@ -77,17 +78,21 @@ def _balance(missed: np.ndarray, foreseen: np.ndarray, trials: float, otherwise:
 def widenings(
     trials: Trials, kinds: np.ndarray, count: int, service: float, unforeseen: float, echoes: float
 ) -> np.ndarray:
-    """The factor on the deviation of each of `count` kinds. `unforeseen` is the demand that had no forecast at all."""
+    """The factor on the deviation of each of `count` kinds. `unforeseen` is the demand of series that seemed to have stopped."""
     if not len(kinds):
         return np.ones(count)
     unmet = (1 - service) * float(trials.weight @ (trials.window.forecast / trials.window.periods))
-    price = _price_for(unmet, trials)
-    each = [trials.unmet(price, factor) for factor in np.exp(_WIDENINGS)]
+    each = [trials.unmet(_price_for(unmet, trials, factor), factor) for factor in np.exp(_WIDENINGS)]
     missed, foreseen = (np.array([np.bincount(kinds, pair[side], count) for pair in each]) for side in (0, 1))
-    missed = missed.clip(0) / (1 - min(float(ratio(unforeseen, unmet)), _MOST_UNFORESEEN))
-    first, second = (
-        np.bincount(kinds, each[1][1] ** power, count) for power in (1, 2)
-    )  # a few large series are few trials
-    overall = _balance(missed.sum(axis=1), foreseen.sum(axis=1), float(ratio(first.sum() ** 2, second.sum())), 0.0)
-    effective = ratio(first**2, second) / echoes
-    return np.exp([_balance(missed[:, kind], foreseen[:, kind], effective[kind], overall) for kind in range(count)])
+    plain_missed, plain_foreseen = each[list(_WIDENINGS).index(0.0)]
+    # Where a few large lumps make most of the misses, the next stretch may well hold more.
+    lumps = float(ratio(plain_missed.sum() ** 2, plain_missed @ plain_missed, 1.0))
+    missed = (
+        missed.clip(0)
+        * (1 + _CAUTION / np.sqrt(max(lumps, 1.0)))
+        / (1 - min(float(ratio(unforeseen, unmet)), _MOST_UNFORESEEN))
+    )
+    trials_in_all = float(ratio(plain_foreseen.sum() ** 2, plain_foreseen @ plain_foreseen))
+    overall = _balance(missed.sum(axis=1), foreseen.sum(axis=1), trials_in_all, 0.0)
+    of_each = lumps / echoes * ratio(np.bincount(kinds, plain_foreseen, count), plain_foreseen.sum())
+    return np.exp([_balance(missed[:, kind], foreseen[:, kind], of_each[kind], overall) for kind in range(count)])

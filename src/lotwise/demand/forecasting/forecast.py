@@ -13,7 +13,7 @@ from lotwise.demand.forecasting.past import Past, ratio, running_total
 from lotwise.demand.forecasting.seasons import seasonal_factors
 from lotwise.demand.outlook import Outlook
 
-_MOST_TEACHING, _MOST_ORIGINS = 6000, 26  # series and origins; more would teach nothing new
+_MOST_TEACHING, _MOST_ORIGINS = 6000, 30  # series and origins; more would teach nothing new
 _MOST_TRIED = 60_000  # of those, for the size of the errors
 _SHORTEST_SPAN = 3  # periods; over fewer, the error of a level cannot be told from noise
 _COULD_BE_POISSON = 0.6  # whole units with this dispersion or more are planned as no steadier than Poisson
@@ -51,7 +51,7 @@ def _teachers(past: Past) -> np.ndarray:
 
 
 def _origins(past: Past) -> np.ndarray:
-    """Over the last year, or the later half of a longer history, and never before there is something to go on."""
+    """Over the last year or the later half, whichever is longer. Earlier forecasts had too little to go on."""
     first = max(min(past.length - round(past.periods_in_a_year), past.length // 2), past.length // 3, 1)
     return np.unique(np.linspace(min(first, past.length - 1), past.length - 1, _MOST_ORIGINS).round().clip(1)).astype(
         int
@@ -75,8 +75,8 @@ class _Lessons:
         windows = np.ceil(needs.windows - 1e-9).clip(1, max(past.length // 4, 1)).astype(int)
         spans, known = np.maximum(windows, _SHORTEST_SPAN), known_at(past, factors, self._origins)
         self._known, self._echoes = known, _SHORTEST_SPAN * len(past.item) / (past.item.max() + 1)
-        later, exposure, selling = (self._ahead(each, spans) for each in (self._sold, self._exposure, self._sold > 0))
-        self.mixes = {kind: mix_for(kind, known, later, exposure, selling, self._echoes) for kind in Kind}
+        later, exposure = (self._ahead(each, spans) for each in (self._sold, self._exposure))
+        self.mixes = {kind: mix_for(kind, known, later, exposure, self._echoes) for kind in Kind}
         levels, self._dispersions = _applied(self.mixes, known)
         self._levels = np.where(trusted[:, None], 1.0, levels)
         self.drift, self.growth = self._shapes_of_errors(spans, windows)
@@ -115,7 +115,7 @@ class _Lessons:
         batch = np.maximum(np.sqrt(2 * order_costs * rate / holding_costs), np.maximum(rate / 10, 1e-3))
         usable = whole & (rate > 1e-9) & (weights > 0)
         drawn = np.random.default_rng(0).random(kinds.shape) < _MOST_TRIED / max(usable.sum(), 1)
-        unforeseen = float((weights * (window.sold - before.sold))[whole & drawn & ~usable].sum())
+        unforeseen = float((weights * (window.sold - before.sold))[whole & drawn & (kinds == Kind.STOPPED)].sum())
         trials = Trials(window, before, self.growth[kinds], self.drift[kinds], weights, holding_costs, batch)
         return widenings(
             trials.at(usable & drawn), kinds[usable & drawn], len(Kind), needs.service, unforeseen, self._echoes

@@ -13,7 +13,6 @@ _HALF_LIVES = (2.0, 6.0, 18.0, 54.0, np.inf)  # weeks; each is three times the l
 _YOUNG = 12.0  # weeks on sale
 _SHIFT = 3.0  # standard errors between the recent level and the year's
 _FEWEST_ALIKE = 20  # series, for a kind's spread to tell of each
-_FIRST_SALES_OF_DOUBT = 30.0
 _WEIGHTS_MAY_MOVE = 0.2  # a deviation, before any evidence
 
 
@@ -32,7 +31,6 @@ class Kind(IntEnum):
 
 # The weights before any evidence. After the five averages come the item's other sites, and series of the same kind.
 _FIRST_WEIGHTS = {
-    Kind.UNSOLD: (0, 0, 0, 0, 1, 0, 0),
     Kind.RARE: (0, 0, 0, 0.3, 0.7, 0, 0),
     Kind.SLOW: (0, 0, 0.1, 0.4, 0.5, 0, 0),
     Kind.YOUNG: (0.2, 0.3, 0.2, 0, 0.2, 0.1, 0),
@@ -135,14 +133,10 @@ class Mix:
 
     weights: np.ndarray
     frequency: float  # of sales, in the periods after an origin
-    sale_size: float
     spreads: _Spreads
 
-    def _sizes(self, known: Known, chosen: np.ndarray) -> np.ndarray:
-        return np.where(known.sales[chosen] > 0, known.sale_size[chosen], self.sale_size)
-
     def candidates(self, known: Known, chosen: np.ndarray) -> np.ndarray:
-        return np.column_stack([known.averages[chosen], self.frequency * self._sizes(known, chosen)])
+        return np.column_stack([known.averages[chosen], self.frequency * known.sale_size[chosen]])
 
     def levels(self, known: Known, chosen: np.ndarray) -> np.ndarray:
         return self.candidates(known, chosen) @ self.weights
@@ -150,7 +144,7 @@ class Mix:
     def dispersions(self, known: Known, chosen: np.ndarray) -> np.ndarray:
         """Each series' own, drawn towards its kind's as far as it is in doubt."""
         own, spreads = known.dispersion[chosen], self.spreads
-        typical = np.exp(spreads.base) * self._sizes(known, chosen) ** spreads.slope
+        typical = np.exp(spreads.base) * known.sale_size[chosen] ** spreads.slope
         doubt = np.maximum(known.doubt[chosen], spreads.doubt)
         pull = np.where(np.isnan(own), 1.0, doubt / (doubt + spreads.variance))
         return typical**pull * np.nan_to_num(own) ** (1 - pull)
@@ -172,24 +166,18 @@ def _best_weights(
     return weights / weights.sum()
 
 
-def mix_for(
-    kind: Kind, known: Known, later: np.ndarray, exposure: np.ndarray, selling: np.ndarray, echoes: float
-) -> Mix:
-    """From the origins that were followed by some `exposure`, with the units sold `later` and the periods `selling`.
+def mix_for(kind: Kind, known: Known, later: np.ndarray, exposure: np.ndarray, echoes: float) -> Mix:
+    """From the origins that were followed by some `exposure`, with the units sold `later`.
 
     One error comes again about `echoes` times: at the item's other sites, and from the next origins.
     """
     first = np.array(_FIRST_WEIGHTS.get(kind, _EVEN_WEIGHTS), float)
     chosen = (known.kind == kind) & (exposure > 0)
-    if kind == Kind.STOPPED or not chosen.any():
-        return Mix(first * (kind != Kind.STOPPED), 0.0, 0.0, _Spreads())
+    if kind in (Kind.UNSOLD, Kind.STOPPED) or not chosen.any():
+        return Mix(first * (kind != Kind.STOPPED), 0.0, _Spreads())
     later, exposure, sizes = later[chosen], exposure[chosen], known.sale_size[chosen]
-    if kind == Kind.UNSOLD:  # a first sale or two says little, so it takes many to stock all such series
-        first_sales = selling[chosen].sum()
-        size, trust = float(ratio(later.sum(), first_sales)), max(1 - _FIRST_SALES_OF_DOUBT / max(first_sales, 1), 0)
-        return Mix(np.eye(len(first))[-1], trust * first_sales / exposure.sum(), size, _Spreads())
     after = ratio(later, sizes)  # in sales of the series' own size
-    mix = Mix(first, float(after.clip(0, 5 * exposure).sum() / exposure.sum()), 0.0, _spreads(known, chosen))
+    mix = Mix(first, float(after.clip(0, 5 * exposure).sum() / exposure.sum()), _spreads(known, chosen))
     # Between counting every series alike and counting every unit alike, as the cost of an error does.
     spread = np.sqrt(mix.dispersions(known, chosen) * known.averages[chosen].mean(axis=1) / exposure)
     counts = ratio(1.0, spread + 1e-3 * sizes)

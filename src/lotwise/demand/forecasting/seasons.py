@@ -13,7 +13,7 @@ from scipy.special import softmax, xlogy
 from lotwise.demand.forecasting.past import Past, one_step_ahead, ratio, running_total
 
 _LOWEST_FACTOR = 0.02
-_SHARP, _SMOOTH = 0.4, 2.0  # weeks: how far a factor borrows from its neighbours
+_SHARP, _NEAR, _SMOOTH = 0.4, 1.0, 2.0  # weeks: how far a factor borrows from its neighbours
 _JUDGED_AGAINST = 13.0  # weeks: the half-life of the level that a shape must improve on
 _FEWEST_REPEATED = 8.0  # weeks that the history must hold in two years
 _EVIDENCE_SHARE = (
@@ -105,7 +105,9 @@ def _believed(items: _Items, shapes: _Shapes, judged: np.ndarray, half_life: flo
     noise = np.maximum(ratio(2 * misfits.min(axis=0), (items.exposure > 0) @ judged), items.sale_size[:, 0] / 2)
     evidence, count = _EVIDENCE_SHARE * ratio(misfits[0] - misfits, noise), len(noise)
     pooled, own = evidence[1 : -len(shapes.own)], evidence[-len(shapes.own) :]
-    pooled[~pooled.any(axis=1)] = -np.inf
+    helps = pooled.clip(-_DECISIVE, _DECISIVE)  # a shared shape must have helped the items, beyond chance
+    pooled[~(helps.sum(axis=1) > np.sqrt(count) * helps.std(axis=1))] = -np.inf
+    pooled[np.arange(len(pooled)) > np.isfinite(pooled[:, 0]).argmax()] = -np.inf  # the next is only for doubt
     own[:] = np.where((items.sold > 0).sum(axis=1) >= _FEWEST_SALES, own - _DECISIVE, -np.inf)
     common, flat = np.full(len(listed), 1 / len(listed)), np.eye(len(listed))[0]
     for _ in range(100):  # expectation maximisation: how common each shape is among the items
@@ -121,7 +123,7 @@ def _yearly_shapes(past: Past, items: _Items) -> _Shapes:
     year, flat = round(past.periods_in_a_year), np.ones((1, len(past.time_of_year)))
     usual, sharp, smooth = items.usual(year), _kernel(past, _SHARP), _kernel(past, _SMOOTH)
     pooled = _pooled(items, usual, sharp)
-    around_it = _own(items, items.usual(year, pooled[:, : past.length]), smooth, pooled)
+    around_it = _own(items, items.usual(year, pooled[:, : past.length]), _kernel(past, _NEAR), pooled)
     return _Shapes([pooled, np.sqrt(pooled)], [_own(items, usual, smooth, flat), around_it])
 
 

@@ -33,7 +33,7 @@ from lotwise.reports.result import by_customers
 from lotwise.solvers.heuristics.spreadsheet import spreadsheet_policy
 from lotwise.solvers.simulation.replay import warm_ups
 
-_FAR_SHORT = 0.02
+_FAR_SHORT, _WORTH_SAYING = 0.02, 0.0005
 _CURVE = (-1.0, -0.5, 0.5, 1.0)  # further safety factors, around the tuned one
 
 
@@ -102,14 +102,20 @@ class Replanner:
         return decide(guide.later(now % self.every), held, closed, due, self.looks_below)
 
 
-def stage_for(catalogue: Catalogue, opening: Planned, first: int, last: int, weights: np.ndarray) -> Stage:
+def stage_for(catalogue: Catalogue, opening: Planned, first: int, last: int, every: int, weights: np.ndarray) -> Stage:
     """Where demand has moved, the warm-up sells at today's rate, so that nobody starts with last season's stock."""
     problem, coming = opening.guide.problem, opening.coming
     warm_up = int(warm_ups(problem, catalogue.period).max())
     sales = sales_between(catalogue, first - warm_up, last).T
     moved = coming.seasonal | (coming.kind >= Kind.YOUNG)
     sales[:warm_up, moved] = np.nan
-    return Stage(problem, sales, opening.guide.planned * catalogue.period, catalogue.period, weights)
+    # A series counts from the first plan that has seen it sell. No rule can be blamed for the time before.
+    selling = np.vstack([sales[warm_up:] > 0, np.ones(len(moved), bool)])
+    known = (
+        (np.nansum(coming.sold, axis=1) > 0) | ~selling[:-1].any(axis=0) | ~(np.arange(len(moved)) < len(problem.sites))
+    )
+    counted_from = np.where(known, 0, (selling.argmax(axis=0) // every + 1) * every)
+    return Stage(problem, sales, opening.guide.planned * catalogue.period, catalogue.period, weights, counted_from)
 
 
 def _tables(
@@ -132,6 +138,11 @@ def _tables(
 
 
 def _caveats(result: Backtest, problem: Problem) -> Iterator[str]:
+    if result.share_left_out > _WORTH_SAYING:
+        yield (
+            f"The figures leave out {result.share_left_out:.1%} of demand: first sales, before any plan could know of "
+            f"them. With those as not met, the plan met {result.fill_rate * (1 - result.share_left_out):.1%}."
+        )
     if result.promised_fill_rate is not None and result.fill_rate < result.promised_fill_rate - _FAR_SHORT:
         yield "Service fell short of the promise: the later sales were harder to foresee than the earlier."
     if result.saving is None:
@@ -158,7 +169,7 @@ def replanned(
         replace(history, lines=history.lines.dropna(subset="quantity")), split, False
     )
     planner = Replanner(catalogue, targets, first, every, pool)
-    stage, guide = stage_for(catalogue, planner.opening, first, last, weights), planner.opening.guide
+    stage, guide = stage_for(catalogue, planner.opening, first, last, every, weights), planner.opening.guide
 
     def decided(now: int, held: Holdings) -> Decisions:
         if progress:
@@ -194,6 +205,7 @@ def replanned(
         split=history.periods.label(last_fitted),
         period=catalogue.unit_of_periods,
         replan=every,
+        share_left_out=stage.share_left_out,
         weighed_by="value" if weighs_by_value(catalogue.problem, targets) else "units",
         promised_fill_rate=float(np.mean(promises)) if promises else None,
         predicted_cost=float(np.mean([cost for _, cost, _ in planner.promises])) * catalogue.period,
