@@ -10,7 +10,7 @@ INSTALLED := .venv/installed-$(FILES)
 .PHONY: run test test-all test-lowest lint docs bench install
 
 run: install
-	$(BIN)/lotwise compare data/examples/two-echelon.toml
+	$(BIN)/lotwise demo build/demo
 
 test: install
 	$(BIN)/pytest -q -n auto --dist worksteal

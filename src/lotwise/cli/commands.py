@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 import lotwise
-from lotwise.cli.job import assignments, job_of
+from lotwise.cli.job import assignments, job_of, pairs
 from lotwise.cli.options import (
     AsJson,
     Defaults,
@@ -322,10 +322,31 @@ def export(
     to: Annotated[str, Option(metavar="odoo|erpnext", help="The system that will import the file.")],
     version: Annotated[int | None, Option(metavar="N", help="Its major version. Default: Odoo 18, ERPNext 15.")] = None,
     item: Annotated[str | None, Option(metavar="NAME", help="The product, where the policy names none.")] = None,
+    what: Annotated[
+        str, Option(metavar="rules|purchases|moves", help="A policy's rules, or a plan's purchase orders or moves.")
+    ] = "rules",
+    site: Annotated[
+        list[str] | None, Option(metavar="OURS=THEIRS", help="A site's name there. May be repeated.")
+    ] = None,
+    location: Annotated[list[str] | None, Option(metavar="SITE=LOCATION", help="For Odoo. May be repeated.")] = None,
+    constants: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="For ERPNext: company, currency, uom, naming_series."),
+    ] = None,
 ) -> None:
-    """Write a policy as reordering rules for a stock system."""
+    """Write a policy's rules, or a plan's orders, as a file that a stock system imports."""
     with job_of(context) as job:
-        job.report = lotwise.export(policy, to=to, version=version, item=item, **job.given(Reader))
+        job.report = lotwise.export(
+            policy,
+            to=to,
+            version=version,
+            item=item,
+            what=what,
+            sites=pairs(site, "--site"),
+            locations=pairs(location, "--location"),
+            constants=pairs(constants, "--set"),
+            **job.given(Reader),
+        )
 
 
 @app.command()
@@ -339,6 +360,16 @@ def reproduce(
     """Set the papers' printed tables beside computed ones."""
     with job_of(context) as job:
         job.report = lotwise.reproduce(paper, seed=seed, precision=precision, progress=job.progress)
+
+
+@app.command()
+def demo(
+    folder: Annotated[Path, Argument(metavar="[FOLDER]", help="Where its files go.")] = Path("lotwise-demo"),
+) -> None:
+    """Show both jobs on bundled data: a joint solve beside a paper's heuristic, and a wholesaler's plan."""
+    from lotwise.cli.demo import show_both_jobs
+
+    show_both_jobs(folder)
 
 
 @app.command()

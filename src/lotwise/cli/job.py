@@ -51,13 +51,21 @@ def job_of(context: typer.Context, loading: bool = True) -> Iterator[Job]:
         console.deliver(job.report, given["as_json"], out, job.page)
 
 
-def assignments(pairs: list[str] | None, option: str) -> dict[str, float | str]:
-    from lotwise.files.values.numbers import as_number
-
-    found: dict[str, float | str] = {}
-    for pair in pairs or ():
+def pairs(given: list[str] | None, option: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for pair in given or ():
         name, equals, text = (part.strip() for part in pair.rpartition("="))
         if not (name and equals and text) or name in found:
             raise lotwise.InputError(f"{option} takes NAME=VALUE, once for each name, not '{pair}'.")
-        found[name] = text if (number := as_number(text, ".")) is None else number
+        found[name] = text
     return found
+
+
+def assignments(given: list[str] | None, option: str) -> dict[str, float | str]:
+    """The same, with numbers as numbers."""
+    from lotwise.files.values.numbers import as_number
+
+    return {
+        name: text if (number := as_number(text, ".")) is None else number
+        for name, text in pairs(given, option).items()
+    }

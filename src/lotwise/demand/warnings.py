@@ -94,7 +94,7 @@ def suitability(sites: pd.DataFrame, sales: Sales, name: str) -> Iterator[str]:
     if (serial := sites["persistence"].mean()) > _PERSISTENT and not len(closed_periods(sales)):
         yield (
             f"Demand is correlated from one period to the next, by {serial:.2f}, as with a trend or a season. "
-            "A margin is no match for that: give --since for a recent window, or --forecast."
+            "A margin is no match for that: give --since for a recent window, or --forecast. `lotwise plan` follows both."
         )
     if (skewed := (sites["skewness"] > _SKEWED) | (sites["demand_sd"] > sites["demand_mean"])).any():
         yield f"Demand is too skewed for the paper's {name} model in {where(skewed)}. {remedy}"

@@ -1,132 +1,52 @@
-"""`export`: a policy as a stock system's import file."""
+"""`export`: a policy, or a plan's orders, as a stock system's import file."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from lotwise.files.formats.text import Reader
+from lotwise.files.formats.tables import RUNNABLE
+from lotwise.files.formats.text import Reader, harmless
 from lotwise.files.options import keywords_for
-from lotwise.files.problem.policies import items_not_solved, policy_rows
-from lotwise.files.stock_systems.reorder_rules import SYSTEMS, plain_numbers
-from lotwise.files.values.names import as_name
+from lotwise.files.problem.policies import document_of
+from lotwise.files.stock_systems.documents import ERPNEXT_SETTINGS, WRITERS
+from lotwise.files.stock_systems.planned_lines import read_lines
+from lotwise.files.stock_systems.reorder_rules import SYSTEMS, Sites, plain_numbers
 from lotwise.formulations.errors import InputError, some, suggest
-from lotwise.formulations.inputs.column_checks import Complaints, check_columns
-from lotwise.formulations.inputs.fields import NOT_NEGATIVE, NUMBER, POSITIVE, one_of
-from lotwise.formulations.inputs.problem import Problem, labels, policy_of, supplier_positions
-from lotwise.formulations.models.supply_tree import NETWORK
-from lotwise.reports.export import Export
-from lotwise.solvers.rules.stopping import stopping_warnings
-
-_COLUMNS = {
-    "order_quantity": POSITIVE,
-    "reorder_point": NUMBER,
-    "order_rule": one_of("batch", "up-to"),
-    **dict.fromkeys(("pack_size", "review_period", "production_rate"), NOT_NEGATIVE.optional(0.0)),
-}
-_STEP_BY_WEIGHT = 0.01  # both systems' usual precision
+from lotwise.ordering.system_rules import rules_for
+from lotwise.reports.export import TITLES, Export
 
 
-def _checked_rows(policy: object, item: str | None, reader: Reader) -> pd.DataFrame:
-    rows, origin = policy_rows(policy, reader, _COLUMNS)
-    if "name" not in rows and "item" not in rows:
-        raise InputError(f"{origin}: column 'name' is missing. Found: {some(rows.columns, 12)}.")
-    if "stock_level" in rows and "reorder_point" not in rows:
-        raise InputError(f"{origin}: this policy is one period's stock, and has no reorder points to export.")
-    if "item" in rows and item is not None:
-        if item not in set(rows["item"]):
-            raise InputError(f"{origin}: it has no item '{item}'.{suggest(item, rows['item'])}")
-        rows = rows[rows["item"] == item]
-    rows, complaints = rows if "name" in rows else rows.assign(name=rows["item"]), Complaints()
-    complaints.add(rows, (rows["name"] == "").to_numpy(), "name", "is missing")
-    complaints.add(
-        rows,
-        rows.duplicated([column for column in ("item", "name") if column in rows]).to_numpy(),
-        "name",
-        "is given twice",
+def _documents(
+    source: object, to: str, what: str, item: str | None, sites: Sites, settings: Mapping[str, str], reader: Reader
+) -> tuple[pd.DataFrame, list[str]]:
+    if (to, what) not in WRITERS:
+        raise InputError(
+            "Shipments and transfers can be exported to ERPNext only. In Odoo, the rules' routes move stock."
+        )
+    lines, today = read_lines(source, document_of(source, reader), reader)
+    lines = lines[((lines["source"] != "") == (what == "moves")) & ((lines["item"] == item) | (item is None))]
+    warnings = (
+        ["Load this file once. A second time doubles the orders."] if len(lines) else [f"The plan has no {what}."]
     )
-    rows = check_columns(rows, _COLUMNS, complaints)
-    complaints.raise_any()
-    return rows.iloc[np.argsort(pd.factorize(rows["item"])[0], kind="stable")] if "item" in rows else rows
+    if what == "purchases" and (lacking := lines["supplier"] == "").any():
+        warnings.append(f"{lacking.sum():,} lines have no supplier, and are left out: {some(lines['item'][lacking])}.")
+        lines = lines[~lacking]
+    needed = ["company", *["currency"] * (what == "purchases")] if to == "erpnext" else []
+    if unset := [name for name in needed if name not in settings]:
+        warnings.append(f"ERPNext needs the {' and the '.join(unset)}. Fill them in, or give --set {unset[0]}=NAME.")
+    lines = lines.assign(name=sites.theirs(lines["name"]), source=sites.theirs(lines["source"]))
+    return WRITERS[to, what](lines, today, settings), warnings
 
 
-def _sources(rows: pd.DataFrame) -> np.ndarray:
-    if "supplied_by" in rows:
-        inside = np.array([bool(as_name(cell)) for cell in rows["supplied_by"]])
-    else:
-        hubs = rows["role"] == "warehouse" if "role" in rows else rows["name"] == "warehouse"
-        inside = ~hubs.to_numpy() & hubs.any()
-    return np.select([inside, rows["production_rate"] > 0], ["Transfer", "Manufacture"], "Purchase")
-
-
-def _rules(rows: pd.DataFrame, item: str) -> pd.DataFrame:
-    """In whole units, unless a pack is a fraction of one."""
-    pack, up_to = rows["pack_size"], rows["order_rule"] == "up-to"
-    step = pd.Series(np.where(pack % 1 == 0, 1.0, _STEP_BY_WEIGHT), rows.index)
-    point, unit = np.floor(rows["reorder_point"] / step + 1e-6) * step, pack.where((pack > 0) & ~up_to, step)
-    wanted = rows["order_quantity"] + (rows["reorder_point"] - point) * up_to
-    quantity = np.maximum(np.round(wanted / unit), 1) * unit
-    columns = {
-        "point": point,
-        "quantity": quantity,
-        "pack": pack,
-        "step": step,
-        "up_to": up_to,
-        "source": _sources(rows),
-    }
-    return pd.DataFrame({"item": rows.get("item", item), "name": rows["name"]} | columns)
-
-
-def _stopping(rows: pd.DataFrame) -> list[str]:
-    """A policy says who supplies whom, and a result also shows where customers leave. Else they might anywhere."""
-    table = rows.assign(item=rows.get("item", ""))
-    if "supplied_by" in rows:
-        table["supplied_by"] = rows["supplied_by"].map(as_name)
-    else:
-        transfers = _sources(rows) == "Transfer"
-        table["supplied_by"] = table["item"].map(table[~transfers].groupby("item")["name"].first()).where(transfers, "")
-    is_hub = np.isin(np.arange(len(rows)), supplier_positions(table, table))
-    lost, waiting = (
-        pd.to_numeric(rows.get(name, pd.Series(np.nan, rows.index)), errors="coerce")
-        for name in ("lost_sales", "backorders")
-    )
-    all_leave = np.where(lost.isna(), ~is_hub, lost > 0) & ~(waiting > 0)
-    unknown = lost[~is_hub].isna().any()
-    sells = ~is_hub | all_leave | (rows.get("role", "") == "site")
-    table = table.assign(backorder_fraction=1.0 * ~all_leave, demand_mean=1.0 * sells)
-    problem = Problem("network", NETWORK, table[~is_hub], table[is_hub])
-    policy = policy_of(
-        problem, *(np.append(table[name][~is_hub], table[name][is_hub]) for name in ("order_quantity", "reorder_point"))
-    )
+def _changed_codes(table: pd.DataFrame) -> list[str]:
+    texts = dict.fromkeys(cell for name in table for cell in table[name] if isinstance(cell, str))
+    if not (changed := [text for text in texts if RUNNABLE.match(text) or harmless(text) != text]):
+        return []
     return [
-        ("If sales are lost when a shelf is empty: " if unknown else "") + text
-        for text in stopping_warnings(problem, policy)
+        f"In a CSV file {some(changed)} would be written behind an apostrophe or spelt out, so that no spreadsheet "
+        "runs it, and no system will match that. Write .xlsx, which keeps such codes as they are."
     ]
-
-
-def _inexact(rows: pd.DataFrame, rules: pd.DataFrame, own: dict[str, pd.Series], title: str) -> Iterator[str]:
-    causes = {
-        "The order quantity is not in whole units or packs, and was rounded; solve with --integer instead": (
-            rules["quantity"] - rows["order_quantity"]
-        ).abs()
-        > 1e-6,
-        **own,
-        (
-            f"{title} has no review period, and looks at the stock whenever its scheduler runs; act on its "
-            "proposals only on ordering days"
-        ): rows["review_period"] > 0,
-        "The reorder point is below 0, which acts only on demand that the system has recorded as waiting": rules[
-            "point"
-        ]
-        < -rules["step"],
-    }
-    for cause, touched in causes.items():
-        if touched.any():
-            yield (
-                f"{cause}. This touches {touched.sum():,} of {len(rows):,} rules "
-                f"({some(labels(rows[touched.to_numpy()]), 3)})."
-            )
 
 
 @keywords_for(reader=Reader)
@@ -137,33 +57,47 @@ def export(
     version: int | None = None,
     item: str | None = None,
     reader: Reader,
+    what: str = "rules",
+    sites: Mapping[str, str] | None = None,
+    locations: Mapping[str, str] | None = None,
+    constants: Mapping[str, str] | None = None,
 ) -> Export:
-    """The policy as reordering rules for "odoo" or "erpnext". `save` writes the import file.
+    """An import file for "odoo" or "erpnext", which `save` writes.
 
-    `version` is the system's major version, by default Odoo 18 or ERPNext 15. `item` names the product where the
-    policy names none, and otherwise picks one.
+    `what` is the policy's "rules", a plan's "purchases", or its "moves": shipments and transfers. `version` is the
+    system's major version, by default Odoo 18 or ERPNext 15. `item` names the product where the policy names none, and
+    otherwise picks one. `sites` maps names to the system's own, `locations` gives Odoo's location at a site, and
+    `constants` gives ERPNext's company, currency, uom and naming_series.
 
     >>> rule = [{"name": "North", "order_quantity": 24, "reorder_point": 30}]
     >>> export(rule, "odoo", item="Juice").rules.iloc[0].tolist()[3:] == [31, 54, 24]
     True
     """
-    if (name := str(to).lower()) not in SYSTEMS:
-        raise InputError(f"`to=` cannot be '{to}'.{suggest(to, SYSTEMS)}")
-    system = SYSTEMS[name]
+    for option, given, known in (("to", name := str(to).lower(), SYSTEMS), ("what", what, TITLES)):
+        if given not in known:
+            raise InputError(f"`{option}=` cannot be '{given}'.{suggest(given, known)}")
+    system, settings = SYSTEMS[name], dict(constants or {})
     if (version := version or system.usual_version) not in system.versions:
         raise InputError(
             f"`version=` must be from {system.versions[0]} to {system.versions[-1]} for {system.title}, not {version}."
         )
-    rows = _checked_rows(policy, item, reader).reset_index(drop=True)
-    if unsolved := items_not_solved(policy, reader.afresh()):
-        reader.notes.append(
-            f"There are no rules for {len(unsolved):,} items that were not solved: {some(unsolved, 10)}."
+    if unknown := [key for key in settings if key not in ERPNEXT_SETTINGS or name != "erpnext" or what == "rules"]:
+        raise InputError(
+            f"`constants=`: this file has no '{unknown[0]}'. ERPNext's orders take {some(ERPNEXT_SETTINGS)}."
         )
-    reader.notes += _stopping(rows)
-    if "item" not in rows and item is None:
-        reader.notes.append("The policy names no item, so the file says 'item'. Give the product's name with --item.")
-    table, own = system.write(rules := _rules(rows, item or "item"), version)
-    warnings = [*dict.fromkeys(reader.notes), *_inexact(rows, rules, own, system.title)]
+    if locations and (name, what) != ("odoo", "rules"):
+        raise InputError("Only Odoo's rules take a location.")
+    mapped = Sites(sites or {}, locations or {})
+    if what == "rules":
+        table, warnings = rules_for(policy, system, version, item, mapped, reader)
+    else:
+        table, warnings = _documents(policy, name, what, item, mapped, settings, reader)
+    warnings = [*dict.fromkeys(reader.notes), *warnings, *_changed_codes(table)]
     return Export(
-        system=name, version=version, rules=plain_numbers(table), warnings=warnings, _inputs=tuple(reader.files)
+        system=name,
+        version=version,
+        what=what,
+        rules=plain_numbers(table),
+        warnings=warnings,
+        _inputs=tuple(reader.files),
     )

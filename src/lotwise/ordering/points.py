@@ -1,5 +1,7 @@
 """Today's reorder points: the policy's, moved by the forecast and by the real state of the stock."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import gammaincc, gammainccinv
 
@@ -8,7 +10,6 @@ from lotwise.formulations.inputs.holdings import Holdings
 from lotwise.formulations.inputs.tree import OUTSIDE
 from lotwise.ordering.guide import Guide, with_those_below
 from lotwise.solvers.rules.forecast_shift import ForecastShift
-from dataclasses import replace
 
 _STEPS = 4  # into which a lead time is cut
 _BATCHES_COUNTED = 4  # of a site's coming orders; later ones are taken as a steady stream

@@ -35,7 +35,9 @@ def reasons(guide: Guide, decided: Decisions, nodes: np.ndarray) -> list[str]:
         parts = [_state(*(float(each[node]) for each in (held.on_hand, held.backorders, coming, needs.asked)))]
         needed, level = float(needs.quantity[node]), float(needs.points[node]) + 1
         if needed > 0 and level > 0:
-            parts.append(f"{units(level)} needed until the next delivery (forecast {units(expected[node])})")
+            parts.append(
+                f"{units(level)} needed until the next delivery, with {units(expected[node])} expected to sell"
+            )
         if needed > 0:
             parts += _size(needed, level - needs.position[node], float(guide.packs[node]), minimum[node])
         if bought.for_a_break[node] > 0:

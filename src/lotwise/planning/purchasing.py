@@ -19,8 +19,8 @@ from lotwise.reports.result import Result
 from lotwise.solvers.decomposition.batch import roots
 
 _USUAL_SAFETY = 1.3  # deviations in stock
-_STEPS = (1.3, 1.12, 1.05, 1.025)  # factors on a period, each tried up and down
-_MOST_NODES_FOR_TRIALS = 2000
+_STEPS = (1.3, 1.12, 1.05, 1.02, 1.008)  # factors on a period, each tried up and down while that helps
+_MOST_STRIDES, _MOST_NODES_FOR_TRIALS = 3, 2000
 
 
 def _cycle_costs(problem: Problem, period: np.ndarray, least: np.ndarray) -> np.ndarray:
@@ -80,13 +80,13 @@ def at_levels(problem: Problem, levels: np.ndarray) -> Problem:
     return with_purchasing_costs(problem, np.maximum(least, own))
 
 
-def _in_two_digits(periods: np.ndarray) -> np.ndarray:
-    return np.array([float(f"{period:.2g}") for period in periods])
+def _rounded(periods: np.ndarray) -> np.ndarray:
+    return np.array([float(f"{period:.3g}") for period in periods])
 
 
 def first_choices(problem: Problem) -> tuple[Problem, np.ndarray]:
     """The problem with its likely periods, and its likely levels."""
-    problem = problem.with_columns(review_period=likely_periods(problem, _in_two_digits(np.geomspace(1e-3, 1e3, 280))))
+    problem = problem.with_columns(review_period=likely_periods(problem, _rounded(np.geomspace(1e-3, 1e3, 280))))
     return problem, likely_levels(problem)
 
 
@@ -111,10 +111,14 @@ def best_purchasing(problem: Problem, solve: Callable[[Problem], Result], deadli
     if not problem.tied and len(tree) <= _MOST_NODES_FOR_TRIALS:
         best, suppliers = costs(periods, levels), supplier_of(problem) + 1
         for factor in (step**way for step in (_STEPS if free.any() else ()) for way in (1, -1)):
-            other = np.where(free, _in_two_digits(periods * factor), periods)
-            tried = costs(other, levels)
-            better = (np.bincount(suppliers, tried) < np.bincount(suppliers, best))[suppliers] & free
-            periods, best = np.where(better, other, periods), np.where(better, tried, best)
+            for _ in range(_MOST_STRIDES):
+                other = np.where(free, _rounded(periods * factor), periods)
+                tried = costs(other, levels)
+                if not (
+                    better := (np.bincount(suppliers, tried) < np.bincount(suppliers, best))[suppliers] & free
+                ).any():
+                    break
+                periods, best = np.where(better, other, periods), np.where(better, tried, best)
         for level in range(Prices(problem).least.shape[1] if len(problem.price_breaks) else 0):
             tried = costs(periods, np.full(len(tree), level))
             levels, best = np.where(tried < best, level, levels), np.minimum(tried, best)

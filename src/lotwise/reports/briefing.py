@@ -40,7 +40,9 @@ def _inputs(problem: Problem) -> pd.DataFrame:
         columns["demand"] = (problem.given(part, "demand_mean") + problem.given(part, "demand_share")) * columns[
             "sells"
         ]
-        columns["target"] = np.where((target := least_of(problem, part, "fill_rate")) > 0, target, np.nan)
+        columns["target"] = np.where(
+            (target := least_of(problem, part, "fill_rate", each_only=True)) > 0, target, np.nan
+        )
         if "unit_cost" in table:
             columns["unit_cost"] = pd.to_numeric(table["unit_cost"], errors="coerce").to_numpy(float)
         tables.append(pd.DataFrame(columns))
@@ -108,11 +110,18 @@ class Briefing:
         sites = self.rows[self.rows["sells"]]
         overall, worst = np.average(sites["fill_rate"], weights=sites["demand"]), sites.nsmallest(1, "fill_rate")
         sentence = f"Expect {overall:.1%} of demand to be met from stock."
+        if (
+            len(self.problem.items) > 1
+            and self.valued
+            and (value := (sites["demand"] * sites["unit_cost"]).fillna(0.0)).any()
+        ):
+            sentence += f" By value it is {np.average(sites['fill_rate'], weights=value):.1%}."
         if np.ptp(sites["fill_rate"].to_numpy()) > 1e-3:
             sentence += f" The lowest is {worst['fill_rate'].iat[0]:.1%}, at {labels(worst)[0]}."
         if short := int(sites["short"].sum()):
             return f"{sentence} {short:,} of {len(sites):,} sites are under target."
-        return sentence + (" Every target is met." if sites["target"].notna().any() else "")
+        has_targets = len(self.constraints) and (self.constraints["measure"] == "fill_rate").any()
+        return sentence + (" Every target is met." if has_targets and self.constraints["satisfied"].all() else "")
 
     def summary(self) -> dict[str, str]:
         total, (kind, most) = sum(self.cost_by_kind.values()), max(self.cost_by_kind.items(), key=lambda pair: pair[1])
@@ -142,14 +151,14 @@ class Briefing:
     def _largest(self, title: str, column: str, axis: str) -> Chart:
         by = "item" if len(self.problem.items) > self.rows["name"].nunique() else "name"
         totals = self.rows.groupby(by, sort=False)[column].sum().sort_values(ascending=False)
-        if len(totals) > _CHARTED:
-            totals = pd.concat(
-                [
-                    totals[: _CHARTED - 1],
-                    pd.Series({f"the other {len(totals) - _CHARTED + 1:,}": totals[_CHARTED - 1 :].sum()}),
-                ]
-            )
-        return Chart(title, "bars", pd.DataFrame({by: totals.index, column: totals.to_numpy()}), [column], axis)
+        share = totals[:_CHARTED].sum() / (totals.sum() or 1.0)
+        note = f"The largest {_CHARTED} of {len(totals):,}, which make {share:.0%} of the whole." * (
+            len(totals) > _CHARTED
+        )
+        totals = totals[:_CHARTED]
+        return Chart(
+            title, "bars", pd.DataFrame({by: totals.index, column: totals.to_numpy()}), [column], axis, note=note
+        )
 
     def charts(self) -> list[Chart]:
         kinds = pd.DataFrame({"kind": map(heading, self.cost_by_kind), "cost": self.cost_by_kind.values()})

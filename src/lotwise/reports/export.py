@@ -9,6 +9,8 @@ from lotwise.files.stock_systems.reorder_rules import SYSTEMS
 from lotwise.reports.rendering.view import Section, View
 from lotwise.reports.report import Report
 
+TITLES = {"rules": "Reordering rules", "purchases": "Purchase orders", "moves": "Material requests"}
+
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class Export(Report):
@@ -17,16 +19,18 @@ class Export(Report):
     system: str
     version: int
     rules: pd.DataFrame
+    what: str = "rules"
+    _marks_unicode = False  # older versions of Frappe cannot match a header behind a byte-order mark
 
     def _content(self) -> dict[str, Any]:
-        return {"system": self.system, "version": self.version, "rules": self.rules}
+        return {"system": self.system, "version": self.version, "what": self.what, "rules": self.rules}
 
     def _view(self) -> View:
         system = SYSTEMS[self.system]
         return View(
-            f"Reordering rules for {system.title} {self.version}",
+            f"{TITLES[self.what]} for {system.title} {self.version}",
             {},
-            [Section("Rules", self.rules)],
+            [Section(self.what.capitalize(), self.rules)],
             [],
             {"Names": system.names},
         )

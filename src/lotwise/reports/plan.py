@@ -104,7 +104,9 @@ class Plan(Report):
         rate = self.overall.get(f"fill_rate_by_{other}")
         return text + ("." if rate is None else f" ({rate:.1%} by {other}).")
 
-    def _summary(self) -> dict[str, str]:
+    @property
+    def summary(self) -> dict[str, str]:
+        """The answer in words, by topic."""
         summary = {"Service": self._service()}
         if self.stock_value is not None:
             today = "" if self.stock_value_today is None else f" Today's is worth {money(self.stock_value_today)}."
@@ -151,13 +153,13 @@ class Plan(Report):
         ]
         notes = {"Columns taken": self._columns_taken(), "Assumed": self.assumptions}
         sections = [policy] if self.stock_value_today is None else sections
-        return View(f"Plan for {self.today}", {}, sections, [], self._summary(), notes)
+        return View(f"Plan for {self.today}", {}, sections, [], self.summary, notes)
 
     def _workbook(self) -> bytes:
-        return plan_workbook(self, self._summary())
+        return plan_workbook(self, self.summary)
 
     def _briefing(self) -> tuple[View, list[str]]:
-        pictures, summary = self._pictures(), self._summary()
+        pictures, summary = self._pictures(), self.summary
         if pictures.fill_rate_today is not None:
             summary["Service"] += f" Today's min and max would meet about {pictures.fill_rate_today:.0%}."
         charts = []

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -40,6 +40,7 @@ class Report(ABC):
     warnings: list[str] = field(default_factory=list)
     _inputs: tuple[str, ...] = ()
     exit_status: int = 0  # not 0 when a part of the job failed
+    _marks_unicode: ClassVar[bool] = True  # in a CSV file
 
     @abstractmethod
     def _content(self) -> dict[str, Any]: ...
@@ -82,7 +83,7 @@ class Report(ABC):
         elif suffix == ".xlsx":
             content = self._workbook()
         else:
-            content = as_csv(self._view().sections[0].frame, "\t" if suffix == ".tsv" else ",")
+            content = as_csv(self._view().sections[0].frame, "\t" if suffix == ".tsv" else ",", self._marks_unicode)
         write_atomically(path, content)
 
     def __repr__(self) -> str:

@@ -161,8 +161,9 @@ class Result(Report):
         if self.gap is not None:
             facts["Gap to continuous" if self.lower_bound is None else "Gap to that"] = f"{self.gap:.3%}"
         policy = self._policy_table()
+        brief = [*_BRIEF[:3], "review_period", *_BRIEF[3:]] if "supplier_orders" in self.cost_by_kind else _BRIEF
         kinds = pd.DataFrame({"kind": map(heading, self.cost_by_kind), "cost": self.cost_by_kind.values()})
-        sections = [Section("Policy", policy, _BRIEF), Section("Cost by kind", kinds), self._constraint_section()]
+        sections = [Section("Policy", policy, brief), Section("Cost by kind", kinds), self._constraint_section()]
         sections.append(Section("Items not solved", self.failures))
         formulation = "" if self.formulation == "paper" else f", {self.formulation} formulation"
         method = _TITLES.get(self.method, self.method) + " by prices" * self.solved_by_prices

@@ -44,7 +44,7 @@ def read_todays_rules(
     nodes = places_of(keys_of_rows(export, known, reader.notes), known)
     if len(lacking := known[~np.isin(np.arange(count), nodes)]):
         reader.notes.append(
-            f"{export.source} has no rule for {len(lacking):,} sites ({some(labels(lacking), 3)}), so they hold nothing."
+            f"{export.source} has no rule for {some(labels(lacking), 3)}. With none, a site holds nothing."
         )
     if ends := min_and_max(export, nodes, count):
         return problem.with_columns(order_rule=np.full(count, "up-to", object)), from_min_and_max(*ends)

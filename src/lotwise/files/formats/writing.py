@@ -65,7 +65,7 @@ def cells_of(table: pd.DataFrame) -> Iterable[list[Any]]:
         yield [None if isinstance(cell, float) and not math.isfinite(cell) else cell for cell in row]
 
 
-def as_csv(table: pd.DataFrame, delimiter: str = ",") -> bytes:
+def as_csv(table: pd.DataFrame, delimiter: str = ",", marked: bool = True) -> bytes:
     """With a byte-order mark only if there is text beyond ASCII, which Excel otherwise misreads."""
 
     def written(cell: Any) -> Any:
@@ -78,4 +78,4 @@ def as_csv(table: pd.DataFrame, delimiter: str = ",") -> bytes:
     stream = io.StringIO()
     csv.writer(stream, delimiter=delimiter).writerows([written(cell) for cell in row] for row in cells_of(table))
     text = stream.getvalue()
-    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
+    return text.encode("utf-8" if text.isascii() or not marked else "utf-8-sig")

@@ -46,7 +46,7 @@ def _rows_of_document(document: Mapping[str, Any], origin: str, reader: Reader) 
     )
 
 
-def _document_of(source: object, reader: Reader) -> Mapping[str, Any] | None:
+def document_of(source: object, reader: Reader) -> Mapping[str, Any] | None:
     """None for a table."""
     if hasattr(source, "save") and hasattr(source, "to_dict"):
         return source.to_dict()
@@ -71,7 +71,7 @@ def policy_rows(source: object, reader: Reader, known: Collection[str] = (*DECIS
     if isinstance(source, PolicyTable):
         return source
     origin = str(source) if isinstance(source, str | PathLike) else "policy"
-    if (document := _document_of(source, reader)) is not None:
+    if (document := document_of(source, reader)) is not None:
         return PolicyTable(_rows_of_document(document, origin, reader), origin)
     return PolicyTable(read_section(source, "policy", "the", Path(), known, reader), origin)
 
@@ -170,5 +170,5 @@ def items_not_solved(source: object, reader: Reader) -> list[str]:
     """Those that a result lists beside its policy. A CSV file has no such list."""
     if isinstance(source, str | PathLike) and workbooks.is_workbook(data := reader.read_bytes(path := Path(source))):
         return [as_name(row[0]) for row in workbooks.sheets(data, path).get("Items not solved", ())][1:]
-    document = _document_of(source, reader) or {}
+    document = document_of(source, reader) or {}
     return [as_name(row.get("item")) for row in document.get("joint", document).get("failures", ())]

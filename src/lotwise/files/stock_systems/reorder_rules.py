@@ -1,16 +1,24 @@
 """A policy as the reordering rules of Odoo and of ERPNext. docs/orders.md says which versions were checked.
 
-Each function takes rules with the columns item, name, point, quantity, pack, step, up_to and source. `step` is the
-smallest change in a site's stock, so that "below r + step" is our "at or below r".
+Each function takes rules with the columns item, name, point, quantity, pack, step, up_to, source, hub, supplies,
+reviewed and location. `step` is the smallest change in a site's stock, so that "below r + step" is our "at or below r".
 """
 
-from collections.abc import Callable
+import hashlib
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from lotwise.formulations.errors import InputError, suggest
+
 Inexact = dict[str, pd.Series]  # for each way in which a system differs, a mask of the rules that it touches
+
+
+def external_id(kind: str, *key: str) -> str:
+    """The same from one export to the next, so that Odoo updates a record and adds no second one."""
+    return f"lotwise_{kind}_{hashlib.sha256(repr(key).encode(errors='replace')).hexdigest()[:16]}"
 
 
 def _odoo(rules: pd.DataFrame, version: int) -> tuple[pd.DataFrame, Inexact]:
@@ -26,38 +34,51 @@ def _odoo(rules: pd.DataFrame, version: int) -> tuple[pd.DataFrame, Inexact]:
         most = top.where(rules["up_to"] | (version > 18), least)
     table = pd.DataFrame(
         {
+            "id": [external_id("rule", *key) for key in zip(rules["item"], rules["name"], strict=True)],
             "product_id": rules["item"],
             "warehouse_id": rules["name"],
-            "location_id": rules["name"] + "/Stock",
             "product_min_qty": least,
             "product_max_qty": most,
             "qty_multiple": multiple,
         }
     )
+    optional = {
+        "location_id": rules["location"],
+        "route_id": (rules["name"] + ": Supply Product from " + rules["hub"]).where(rules["hub"] != "", ""),
+        "trigger": rules["reviewed"].map({True: "manual", False: "auto"}) if rules["reviewed"].any() else "",
+    }
+    table = table.assign(**{name: cells for name, cells in optional.items() if np.any(cells != "")})
+    inexact = {
+        "Odoo has no review period, so the trigger is manual. Act on its proposals on ordering days": rules["reviewed"]
+    }
     if version <= 18:
-        return table, {}
+        return table, inexact
     cause = "Odoo 19 takes a multiple only as a packaging, so it orders up to the maximum and not in batches or packs"
-    return table.drop(columns="qty_multiple"), {cause: multiple > rules["step"]}
+    return table.drop(columns="qty_multiple"), inexact | {cause: multiple > rules["step"]}
 
 
 def _erpnext(rules: pd.DataFrame, version: int) -> tuple[pd.DataFrame, Inexact]:
-    """ERPNext asks for its quantity, or for the shortfall if that is more. Before version 15 it acts only below its
-    level.
-    """
+    """ERPNext asks for its quantity, or for the shortfall if that is more. Before 15 it acts only below its level."""
+    never = rules["supplies"] & (rules["point"] < 0)
     table = pd.DataFrame(
         {
             # An item's further rows leave its code empty, or each would replace the ones before it.
             "item_code": rules["item"].where(~rules["item"].duplicated(), ""),
             "reorder_levels.warehouse": rules["name"],
-            "reorder_levels.warehouse_reorder_level": rules["point"] + rules["step"] * (version < 15),
+            "reorder_levels.warehouse_reorder_level": rules["point"].mask(never, 0.0) + rules["step"] * (version < 15),
             "reorder_levels.warehouse_reorder_qty": rules["quantity"],
             "reorder_levels.material_request_type": rules["source"],
         }
     )
     return table, {
+        "A hub's reorder point was raised to 0. Requests from its sites do not lower its stock in ERPNext, so with a "
+        "level under 0 it would never have ordered": never,
         "ERPNext has no up-to rule, so it asks for Q and not for what fills the stock to its maximum": rules["up_to"],
         "Once stock is a whole Q or more under r, ERPNext asks for the shortfall and not for several batches": ~rules[
             "up_to"
+        ],
+        "ERPNext has no review period. It submits its requests itself, so it will not wait for an ordering day": rules[
+            "reviewed"
         ],
     }
 
@@ -77,14 +98,14 @@ SYSTEMS = {
         _odoo,
         range(14, 20),
         18,
-        "Sites must be named as Odoo's warehouses, and location_id must hold each one's short name.",
+        "Sites must be named as Odoo's warehouses, each with resupply from its hub ticked, and its vendor lead times must match yours. --site maps a name.",
     ),
     "erpnext": StockSystem(
         "ERPNext",
         _erpnext,
         range(12, 17),
         15,
-        "Sites must be named as ERPNext's warehouses, with the company's suffix.",
+        "Sites must be named as ERPNext's warehouses, with the company's suffix. --site maps a name.",
     ),
 }
 
@@ -98,3 +119,18 @@ def plain_numbers(table: pd.DataFrame) -> pd.DataFrame:
             for name, column in figures.items()
         }
     )
+
+
+@dataclass(frozen=True)
+class Sites:
+    """The system's own `names` for sites, and for Odoo the `locations` of their shelves."""
+
+    names: Mapping[str, str]
+    locations: Mapping[str, str]
+
+    def check(self, known: set[str]) -> None:
+        if strangers := [name for name in (*self.names, *self.locations) if name not in known]:
+            raise InputError(f"There is no site '{strangers[0]}' to map.{suggest(strangers[0], sorted(known))}")
+
+    def theirs(self, names: pd.Series) -> pd.Series:
+        return names.map(lambda name: self.names.get(name, name)).astype(object)

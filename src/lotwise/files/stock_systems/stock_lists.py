@@ -70,9 +70,7 @@ def stock_at(lots: pd.DataFrame, nodes: np.ndarray, count: int, today: float) ->
 
 def empty_shelves(export: Export, nodes: np.ndarray, known: pd.DataFrame) -> list[str]:
     lacking = known[~np.isin(np.arange(len(known)), nodes)]
-    text = (
-        f"{export.source} has no row for {some(labels(lacking), 3)}. These {len(lacking):,} are taken to hold nothing."
-    )
+    text = f"{export.source} has no row for {some(labels(lacking), 3)}. With no row, a shelf is taken to be empty ({len(lacking):,} in all)."
     return [text] if len(lacking) else []
 
 

@@ -66,7 +66,6 @@ class Replanner:
     first: int
     every: int
     pool: Pool
-    looks_below: bool = True
 
     def __post_init__(self) -> None:
         self.promises: list[tuple[float | None, float, np.ndarray]] = []
@@ -99,7 +98,7 @@ class Replanner:
         reviews = np.maximum(problem.by_node("review_period") / catalogue.period, 1.0)
         due = np.floor(now / reviews + 1e-9) > np.floor((now - 1) / reviews + 1e-9)
         closed = closures(problem, today.ordinal, DAYS_IN[catalogue.unit_of_periods])
-        return decide(guide.later(now % self.every), held, closed, due, self.looks_below)
+        return decide(guide.later(now % self.every), held, closed, due)
 
 
 def stage_for(catalogue: Catalogue, opening: Planned, first: int, last: int, every: int, weights: np.ndarray) -> Stage:

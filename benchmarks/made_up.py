@@ -1,0 +1,96 @@
+"""Made-up catalogues. Run alone, it writes the small wholesaler in data/demo."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+FIRST_MONDAY, SITES = pd.Timestamp("2024-01-08"), {"Central": 0.5, "Harbour": 0.3, "Hillside": 0.2}
+_GOODS = ("Hose", "Trowel", "Twine", "Gloves", "Compost", "Seed tray", "Secateurs", "Grit", "Stakes", "Netting")
+SUPPLIERS = pd.DataFrame(
+    {
+        "Supplier": ["Greenfield Supplies", "Overseas Tools", "Valley Packaging"],
+        "Order Cost": [30, 200, 20],
+        "Min Order Value": [500, 6000, 0],
+        "Lead Time Days": [7, 42, 14],
+    }
+)
+
+
+def mondays(count):
+    return pd.date_range(FIRST_MONDAY, periods=count, freq="7D").strftime("%Y-%m-%d")
+
+
+def lumpy(random, rates, dispersion):
+    """Negative binomial sales with this variance over the mean."""
+    return random.poisson(random.gamma(rates / (dispersion - 1) + 1e-12, dispersion - 1))
+
+
+def seasons(random, count, weeks, strength=1.5):
+    """Each item peaks in a week of its own."""
+    shape = np.exp(strength * np.cos(2 * np.pi * (np.arange(weeks) / 52.18 - random.random((count, 1)))))
+    return shape / shape.mean(axis=1, keepdims=True)
+
+
+def single_sites(seed, count, weeks, seasonal=False):
+    """A wide table of sales, and the items."""
+    random = np.random.default_rng(seed)
+    rates = random.lognormal(2.5, 1, (count, 1)) * (seasons(random, count, weeks) if seasonal else np.ones(weeks))
+    sales = pd.DataFrame(lumpy(random, rates, random.uniform(1.2, 4, (count, 1))), columns=mondays(weeks))
+    names = [f"{k:06}" for k in range(count)]
+    items = pd.DataFrame({"item": names, "unit_cost": random.lognormal(2, 0.8, count).round(2), "lead_time": 2})
+    return pd.concat([items["item"], sales], axis=1), items
+
+
+def wholesaler(seed, count=30, weeks=104):
+    """The tables of `plan`. Of every ten items two have a season, one is new and one has stopped selling."""
+    random, week = np.random.default_rng(seed), np.arange(weeks)
+    codes, kind = np.array([f"{1001 + 7 * k:05}" for k in range(count)]), np.arange(count) % 10
+    rates = random.lognormal(2.6, 1, (count, 1)) * np.where(
+        np.isin(kind, (1, 4))[:, None], seasons(random, count, weeks), 1
+    )
+    rates = (
+        rates * np.where(kind[:, None] == 6, week > weeks - 20, 1) * np.where(kind[:, None] == 8, week < weeks - 35, 1)
+    )
+    supplier, packs = SUPPLIERS.iloc[random.integers(3, size=count)], random.choice([1, 6, 12, 24], count)
+    items = pd.DataFrame(
+        {
+            "SKU": codes,
+            "Description": [f"{_GOODS[k % 10]}, size {k // 10 + 1}" for k in range(count)],
+            "Supplier": supplier["Supplier"].to_numpy(),
+            "Unit Cost": random.lognormal(2, 0.7, count).round(2),
+            "Pack Size": packs,
+            "Lead Time Days": supplier["Lead Time Days"].to_numpy(),
+        }
+    )
+    keys = pd.DataFrame({"SKU": codes.repeat(len(SITES)), "Branch": np.tile(list(SITES), count)})
+    shares = np.tile(list(SITES.values()), count)
+    sold = lumpy(random, rates.repeat(len(SITES), axis=0) * shares[:, None], 2.5)
+    # Today's rules are so many weeks of the average of all time.
+    cover = np.where(
+        keys["Branch"] == "Central", (items["Lead Time Days"].to_numpy().repeat(len(SITES)) / 7 + 2) / shares, 2
+    )
+    least = np.ceil(sold.mean(axis=1) * cover).astype(int)
+    most = least + np.ceil(sold.mean(axis=1) * np.where(keys["Branch"] == "Central", 12, 3)).astype(int)
+    stock = keys.assign(**{"On Hand": random.integers(least // 2, most + 1), "Min": least, "Max": most})
+    due = items.iloc[::5].assign(Branch="Central", Qty=4 * packs[::5])
+    days = 7 * weeks + (due["Lead Time Days"] * random.uniform(-0.2, 1, len(due))).round()
+    due["Due Date"] = (FIRST_MONDAY + pd.to_timedelta(days, "D")).dt.strftime("%Y-%m-%d")
+    breaks = pd.DataFrame(
+        {"SKU": codes[::4], "Min Quantity": 240, "Unit Cost": (0.95 * items["Unit Cost"][::4]).round(2)}
+    )
+    return {
+        "history": pd.concat([keys, pd.DataFrame(sold, columns=mondays(weeks))], axis=1),
+        "items": items,
+        "stock": stock,
+        "open_orders": due[["SKU", "Branch", "Qty", "Due Date"]],
+        "suppliers": SUPPLIERS.drop(columns="Lead Time Days"),
+        "price_breaks": breaks,
+    }
+
+
+if __name__ == "__main__":
+    for name, table in wholesaler(seed=1).items():
+        table.to_csv(
+            Path(__file__).parent.parent / "data" / "demo" / f"{name.replace('history', 'sales')}.csv", index=False
+        )

@@ -1,0 +1,163 @@
+"""`plan` on made-up sales: steady ones, seasons, the hub's rule, suppliers, and time. See docs/plan-results.md."""
+
+import argparse
+import tomllib
+from functools import partial
+from pathlib import Path
+from time import perf_counter
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+
+import lotwise
+from lotwise.demand.forecasting import forecast as forecasting
+from lotwise.demand.forecasting.past import Past
+from lotwise.formulations.inputs.holdings import Holdings
+from lotwise.ordering import today
+from lotwise.planning.ahead import replanning
+
+import made_up
+
+COSTS = {"holding_rate": 0.25, "order_cost": 5, "review_period": 1, "backorder_fraction": 1, "lost_sale_cost": 0}
+
+
+def _with_shortage_costs(items):
+    """Twenty times the holding, so that about 95% is the cheapest service and costs alone can be compared."""
+    return items.assign(backorder_cost=20 * 0.25 * items["unit_cost"] / 52.18)
+
+
+def steady(seed):
+    sales, items = made_up.single_sites(seed, 300, 208)
+    problem, split = {"time_unit": "week", "defaults": COSTS, "items": _with_shortage_costs(items)}, sales.columns[104]
+    static = lotwise.backtest(problem, sales, item="item", split=split, integer=True)
+    planned = lotwise.backtest(problem, sales, split=split, replan=4)
+    return {
+        "plan over the static policy": planned.total_cost / static.total_cost,
+        "fill rates": (planned.fill_rate, static.fill_rate),
+    }
+
+
+def seasonal(seed):
+    sales, items = made_up.single_sites(seed, 300, 156, seasonal=True)
+    run = lotwise.backtest({"defaults": COSTS}, sales, items=items, split=sales.columns[104], replan=4, fill_rate=0.95)
+    return {"delivered": run.fill_rate, "plan over the tuned rule": 1 - run.saving}
+
+
+def _cost_at(fill_rate, runs):
+    return float(
+        np.interp(fill_rate, [run.fill_rate for run in runs], [run.total_cost for run in runs], np.nan, np.nan)
+    )
+
+
+def _by_its_own_position():
+    return patch.object(replanning, "decide", partial(today.decide, looks_below=False))
+
+
+def hub_rule(tables):
+    """Against a hub that looks only at its own position, brought to the same delivered service."""
+    run = partial(lotwise.backtest, replan=4, **tables)
+    own = run(fill_rate=0.97)
+    with _by_its_own_position():
+        plain = [run(fill_rate=target) for target in (0.96, 0.98)]
+    return {"delivered": own.fill_rate, "over its own position alone": own.total_cost / _cost_at(own.fill_rate, plain)}
+
+
+def hub_rule_on_the_papers_case(seed):
+    """The bundled shared-information problem, by periods of a tenth of its time unit, as 40 items over 400 periods."""
+    case, random, step = (
+        lotwise.load(tomllib.loads(lotwise.example("shared-information"))),
+        np.random.default_rng(seed),
+        0.1,
+    )
+    sites, hub = case.sites, case.hubs.assign(name="hub", backorder_cost=0)
+    rows = pd.concat([sites, hub])
+    terms = rows[["name"]].assign(
+        lead_time=rows["lead_time"] / step,
+        holding_cost=rows["holding_cost"] * step,
+        backorder_cost=rows["backorder_cost"] * step,
+    )
+    terms = terms.assign(pack_size=rows["order_quantity"], order_cost=0)
+    keys = pd.merge(pd.DataFrame({"item": np.arange(40).astype(str)}), sites[["name", "demand_mean"]], how="cross")
+    sold = random.poisson(step * keys.pop("demand_mean").to_numpy()[:, None], (len(keys), 800))
+    history = pd.concat([keys, pd.DataFrame(sold, columns=[f"period {k}" for k in range(800)])], axis=1)
+    run = partial(lotwise.backtest, {"time_unit": "day", "sites": terms}, history, hub="hub", replan=999)
+    own = run()
+    with _by_its_own_position():
+        return {"over its own position alone": own.total_cost / run().total_cost}
+
+
+def suppliers(tables):
+    """Against ordering from every supplier every week. Both pay the order costs, and neither has a minimum."""
+    terms = (
+        pd.read_csv(tables["suppliers"]) if not isinstance(tables["suppliers"], pd.DataFrame) else tables["suppliers"]
+    )
+    run = partial(lotwise.backtest, replan=4, **tables | {"suppliers": terms.drop(columns="Min Order Value")})
+    own = run(fill_rate=0.97)
+    with patch("lotwise.ordering.purchase_orders._wait_if_cheaper", return_value=(False, 0.0)):
+        weekly = [run(fill_rate=target, constants={"review_period": 1}) for target in (0.96, 0.98)]
+    return {"delivered": own.fill_rate, "over weekly orders": own.total_cost / _cost_at(own.fill_rate, weekly)}
+
+
+def _seconds(job):
+    started = perf_counter()
+    job()
+    return perf_counter() - started
+
+
+def times(seed):
+    found = {}
+    for count in (30, 300, 3000):
+        tables = made_up.wholesaler(seed, count)
+        found[f"plan, {count} items"] = _seconds(partial(lotwise.plan, **tables, hub="Central", fill_rate=0.97))
+    for count in (1000, 10_000, 100_000):
+        sold, ones = made_up.single_sites(seed, count, 104)[0].iloc[:, 1:].to_numpy(float), np.ones(count)
+        past = Past(sold, np.arange(count), 52.18, np.arange(160) / 52.18)
+        needs = forecasting.Needs(3 * ones, ones, ones / 20, 5 * ones, 0.95)
+        found[f"forecast, {count} series"] = _seconds(partial(forecasting.forecast, past, needs))
+    history = pd.DataFrame(np.random.default_rng(seed).poisson(5, (100, 30))).rename_axis("store").reset_index()
+    with patch("lotwise.planning.ahead.summary.decide", wraps=today.decide) as spy:
+        lotwise.plan(history=history, hub="hub", fill_rate=0.95)
+    guide, _, closed = spy.call_args.args
+    held = Holdings(np.append(np.full(100, 4.0), 200.0), np.zeros(101))
+    found["today's orders, 100 stores under a short hub"] = min(
+        _seconds(partial(today.decide, guide, held, closed)) for _ in range(5)
+    )
+    return found
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--wholesaler", type=Path, help="a folder of exports, in place of a made-up wholesaler")
+    parser.add_argument("--split", help="for the wholesaler")
+    parser.add_argument("--seed", type=int, default=2)
+    parser.add_argument("--only", nargs="+")
+    given = parser.parse_args()
+    tables = made_up.wholesaler(given.seed, 100, 130) | {"hub": "Central"}
+    if folder := given.wholesaler:
+        files = {
+            "history": "order_lines",
+            "items": "item_master",
+            "suppliers": "suppliers",
+            "price_breaks": "price_breaks",
+        }
+        tables = {name: folder / f"{file}.csv" for name, file in files.items()} | {"hub": "MAIN"}
+    tables = {name: table for name, table in tables.items() if name not in ("stock", "open_orders")} | {
+        "split": given.split
+    }
+    without_terms = {name: table for name, table in tables.items() if name not in ("suppliers", "price_breaks")}
+    parts = {
+        steady: given.seed,
+        seasonal: given.seed,
+        hub_rule_on_the_papers_case: given.seed,
+        hub_rule: without_terms,
+        suppliers: tables,
+        times: given.seed,
+    }
+    for part, argument in parts.items():
+        if part.__name__ in (given.only or [part.__name__]):
+            print(part.__name__, part(argument), flush=True)
+
+
+if __name__ == "__main__":
+    main()

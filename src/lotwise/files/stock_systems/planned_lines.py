@@ -1,0 +1,56 @@
+"""Read a plan's lines back: from the result, from a file that it wrote, or from its workbook as the planner left it."""
+
+import datetime as dt
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from lotwise.files.formats import workbooks
+from lotwise.files.formats.tables import EmptyTableError
+from lotwise.files.formats.text import Reader
+from lotwise.files.stock_systems.recognition import Naming, read_export
+from lotwise.files.values.dates import date_readings
+from lotwise.formulations.errors import InputError
+from lotwise.formulations.inputs.fields import NOT_NEGATIVE
+
+_ROLES = ("item", "description", "name", "supplier", "source", "quantity", "unit_cost", "due_date")
+_NAMED = {"to": "name", "from": "source", "supplied_by": "source"}
+
+
+def _lines(source: object, reader: Reader) -> list[pd.DataFrame]:
+    with suppress(EmptyTableError):
+        export = read_export(source, "the plan", _ROLES, reader, naming := Naming(dict(_NAMED)))
+        export.require("item", "name", "quantity")
+        naming.raise_questions()
+        texts = {role: export.names(role, needed=role in ("item", "name")) for role in _ROLES[:5]}
+        figures = {
+            "quantity": export.numbers("quantity", NOT_NEGATIVE),
+            "unit_cost": export.numbers("unit_cost", NOT_NEGATIVE.optional()),
+        }
+        dues = [dt.date.fromordinal(int(day)).isoformat() if day > 0 else "" for day in export.days("due_date")]
+        return [pd.DataFrame(texts | figures | {"due_date": dues})]
+    return []
+
+
+def read_lines(source: object, document: Mapping[str, Any] | None, reader: Reader) -> tuple[pd.DataFrame, str]:
+    """The purchases, shipments and transfers, and the plan's date. `document` is the result, unless it is a table."""
+    today = None
+    if document is not None:
+        if "orders" not in document:
+            raise InputError("This holds a policy and no orders. Export what `lotwise plan` or `lotwise orders` wrote.")
+        tables = [table for key in ("orders", "transfers") for table in _lines(document.get(key, []), reader)]
+        today = document.get("today")
+    elif isinstance(source, str | PathLike) and workbooks.is_workbook(data := reader.read_bytes(Path(source))):
+        sheets = workbooks.sheets(data, Path(source))
+        names = [name for name in ("Purchases", "Shipments", "Transfers") if name in sheets] or [reader.sheet]
+        tables = [table for name in names for table in _lines(source, replace(reader, sheet=name))]
+        today = next((row[1] for row in sheets.get("Summary", ()) if row[:1] == ["Plan for"]), None)
+    else:
+        tables = _lines(source, reader)
+    lines = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=list(_ROLES))
+    return lines[lines["quantity"] > 0], date_readings(today).get("ymd", dt.date.today()).isoformat()
