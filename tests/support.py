@@ -7,6 +7,7 @@ import tomllib
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from typer.testing import CliRunner
 
 import lotwise
@@ -14,6 +15,7 @@ from lotwise.cli.commands import app
 
 ROOT = Path(__file__).parent.parent
 CASES = Path(__file__).parent / "cases"
+FAULTS = CASES / "faults"
 EXPECTED = json.loads((CASES / "expected.json").read_text())
 
 
@@ -87,3 +89,18 @@ def assert_derivatives_match(nlp, x=None, tolerance=1e-6):
 def blocks(page, language):
     """The fenced code of a page of the docs."""
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def weekly(units, item="A", start="2025-01-06", **keys):
+    """One series as a long table by the week."""
+    dates = pd.date_range(start, periods=len(units), freq="7D").strftime("%Y-%m-%d")
+    return pd.DataFrame({"item": item, **keys, "date": dates, "quantity": units})
+
+
+def after(history, days):
+    """The date so many days after the plan's today."""
+    return (pd.Timestamp(history["date"].max()) + pd.Timedelta(days=7 + days)).strftime("%Y-%m-%d")
+
+
+def bought(plan):
+    return plan.purchases.groupby("item")["quantity"].sum().to_dict()

@@ -49,8 +49,7 @@ def test_an_order_list_worked_by_hand():
 
 
 def test_a_site_missing_from_the_stock_is_named_and_an_empty_cell_is_no_zero():
-    with pytest.raises(lotwise.InputError, match="no row for c"):
-        lotwise.orders(PROBLEM, STOCK.drop(2), policy=POLICY)
+    assert "no row for c" in lotwise.orders(PROBLEM, STOCK.drop(2), policy=POLICY).warnings[0]
     with pytest.raises(lotwise.InputError, match=r"row 2 .*'on_hand': is missing"):
         lotwise.orders(PROBLEM, STOCK.assign(on_hand=[1, None, 1, 1]), policy=POLICY)
 
@@ -192,10 +191,10 @@ def test_any_saved_result_exports_with_its_rules(tmp_path, suffix):
     policy = tmp_path / f"policy.{suffix}"
     lotwise.evaluate(PROBLEM, POLICY).save(policy)
     outcome = command("export", policy, "--to", "odoo", "--item", "Juice", "--out", tmp_path / "odoo.csv")
-    assert (tmp_path / "odoo.csv").read_text().splitlines()[:3] == [
-        "product_id,warehouse_id,location_id,product_min_qty,product_max_qty,qty_multiple",
-        "Juice,a,a/Stock,31,42,12",
-        "Juice,b,b/Stock,26,35,6",
+    assert [line.partition(",")[2] for line in (tmp_path / "odoo.csv").read_text().splitlines()[:3]] == [
+        "product_id,warehouse_id,product_min_qty,product_max_qty,qty_multiple,route_id,trigger",
+        "Juice,a,31,42,12,a: Supply Product from warehouse,manual",
+        "Juice,b,26,35,6,b: Supply Product from warehouse,manual",
     ]
     assert "no review period" in outcome.stderr
     rules = lotwise.export(policy, "erpnext", item="Juice").rules

@@ -10,6 +10,8 @@ import pytest
 
 import lotwise
 
+import catalogues
+import made_up
 from support import case, command, example, saved
 
 CHROMIUM = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
@@ -109,3 +111,31 @@ def test_fifty_thousand_rows_stay_usable(opened, tmp_path):
 def test_every_model_has_a_page(opened, tmp_path, name):
     lotwise.compare(example(name)).save(tmp_path / "page.html")
     assert "met from stock" in opened(tmp_path / "page.html").locator(".summary").inner_text()
+
+
+@pytest.mark.parametrize("width", [1280, 375])
+def test_a_plans_page_opens_with_money_and_tells_each_items_story(opened, tmp_path, width):
+    tables = made_up.wholesaler(1, 10)
+    tables["items"]["Description"] = "<img src=x onerror=alert(1)></script>"
+    plan = lotwise.plan(**tables, hub="Central")
+    plan.save(tmp_path / "plan.html")
+    page, line = opened(tmp_path / "plan.html", width), plan.orders.iloc[0]
+    assert page.locator("dt").all_inner_texts()[:3] == ["Service", "Stock", "Buy"]
+    assert page.locator("figcaption").first.inner_text() == "Stock value against service"
+    page.locator("button.item").first.click()
+    story = page.locator("dialog")
+    assert story.locator("svg").count() == 2 and "NaN" not in story.inner_html()
+    assert line["reason"] in story.inner_text() and line["description"] in story.inner_text()
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_a_catalogues_page_speaks_of_its_overall_target(opened, tmp_path):
+    problem = catalogues.slow_movers(40)
+    lotwise.solve(problem, integer=True).save(tmp_path / "catalogue.html")
+    text = opened(tmp_path / "catalogue.html").locator("body").inner_text()
+    assert (
+        "Every target is met" in text
+        and "are under target" not in text
+        and "the other" not in text
+        and "−20" not in text
+    )
