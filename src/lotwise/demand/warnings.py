@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from lotwise.demand.forecasting.lives import implausible
 from lotwise.demand.sales import Sales
 from lotwise.files.values.periods import Periods
 from lotwise.formulations.errors import some
@@ -12,6 +13,7 @@ from lotwise.formulations.inputs.problem import labels
 from lotwise.solvers.models import MODELS
 
 _SKEWED, _INTERMITTENT, _CORRELATED, _PERSISTENT, _FEW = 1.0, 0.25, 0.2, 0.3, 10
+_SHORTEST_END = 3  # periods
 _DOMINANT = 0.7  # of a series' variance
 # Empty periods look like closures if they are few, the others sell so many units, and quiet ones a fair part.
 _MOST_CLOSED, _BUSY, _QUIET = 0.25, 20, 4
@@ -36,7 +38,28 @@ def dominant_rows(sites: pd.DataFrame, sales: Sales, source: str) -> Iterator[st
         yield f"{source}: one period makes most of the deviation of {len(peaks):,} series. Check {rows}."
 
 
+def ended(sales: Sales) -> np.ndarray:
+    """A mask of the series whose rows stop, though they seldom lacked one before and their site goes on."""
+    count, totals = len(sales.series), sales.totals
+    if sales.zeros_implied or not len(totals):
+        return np.zeros(count, bool)
+    rows = pd.concat([totals[["series", "period"]], sales.unobserved[["series", "period"]]]).astype(int)
+    spans = (
+        rows[rows["period"] <= totals["period"].max()]
+        .groupby("series")["period"]
+        .agg(["min", "max", "size"])
+        .reindex(range(count))
+    )
+    sites = sales.series["name"] if sales.series["item"].nunique() > 1 else np.zeros(count)
+    run = (spans["max"].groupby(sites).transform("max") - spans["max"]).fillna(0).to_numpy()
+    return (run >= _SHORTEST_END) & implausible(
+        run, spans["size"].fillna(0).to_numpy(), (spans["max"] - spans["min"] + 1).fillna(0).to_numpy()
+    )
+
+
 def gaps(sites: pd.DataFrame, sales: Sales, said: bool) -> Iterator[str]:
+    if (gone := ended(sales)).any():
+        yield f"The rows of {sales.named(gone)} stop before the history ends. If they no longer sell, `lotwise plan` buys none."
     left_out = sales.unobserved_counts[sites.index].sum()
     if left_out:
         yield f"{left_out:,} periods were filtered out or not observed. They are left out, and not taken for no sales."

@@ -52,11 +52,15 @@ def _replanned(
     return result
 
 
+def _is_unset(value: object) -> bool:
+    return value is None or (isinstance(value, list | tuple) and not value)
+
+
 def _check_replanning(
     replan: int | None, tables: CatalogueOptions, against: object, policy: object, formulation: str | None
 ) -> None:
     if replan is None:
-        for_plans = [name for name, value in (vars(tables) | {"against": against}).items() if value is not None]
+        for_plans = [name for name, value in (vars(tables) | {"against": against}).items() if not _is_unset(value)]
         if for_plans:
             raise InputError(
                 f"`{for_plans[0]}=` is for a backtest of `plan`. Give `replan=` too, as with 1 for every period."

@@ -63,7 +63,7 @@ def _with_hubs(rows: pd.DataFrame) -> pd.DataFrame:
         return table.assign(supplied_by=rows["supplied_by"].map(as_name))
     transfers = _sources(rows) == "Transfer"
     hubs = table["item"].map(table[~transfers].groupby("item")["name"].first())
-    return table.assign(supplied_by=hubs.where(transfers, "").fillna(""))
+    return table.assign(supplied_by=hubs.astype(object).where(transfers & hubs.notna(), ""))
 
 
 def _rules(rows: pd.DataFrame, item: str) -> pd.DataFrame:
@@ -145,7 +145,7 @@ def rules_for(
     rules = _rules(rows, item or "item")
     sites.check(set(rules["name"]))
     rules = rules.assign(
-        location=rules["name"].map(sites.locations).fillna(""),
+        location=[sites.locations.get(name, "") for name in rules["name"]],
         name=sites.theirs(rules["name"]),
         hub=sites.theirs(rules["hub"]),
     )

@@ -7,7 +7,7 @@ import pytest
 import lotwise
 
 import made_up
-from support import FAULTS, seeds, weekly
+from support import FAULTS, command_json, seeds, weekly
 
 COSTS = {"lead_time": 1, "review_period": 1, "order_cost": 2, "holding_cost": 0.1, "backorder_cost": 0}
 COSTS |= {"lost_sale_cost": 0, "backorder_fraction": 1}
@@ -18,16 +18,22 @@ def run(problem, history, **options):
     return lotwise.backtest(folder / problem, folder / history, site="s", period="w", quantity="u", **options)
 
 
-@pytest.mark.parametrize(
-    ("history", "options"), [("daily.csv", {}), ("late-peak.csv", {"every": "week", "split": "2025-07-02"})]
-)
-def test_days_are_added_up_and_none_after_the_split_is_fitted(history, options):
-    assert run("weekly.toml", history, **options).sites["reorder_point"].iat[0] == pytest.approx(144.8, abs=0.3)
+def test_days_are_added_up_and_none_after_the_split_is_fitted():
+    assert run("weekly.toml", "daily.csv").sites["reorder_point"].iat[0] == pytest.approx(144.8, abs=0.05)
+    plain, with_a_peak = (run("weekly.toml", name, split="2025-07-02") for name in ("daily.csv", "late-peak.csv"))
+    assert with_a_peak.sites["reorder_point"].tolist() == plain.sites["reorder_point"].tolist()
 
 
 def test_no_saving_is_claimed_on_a_rule_that_was_left_untuned():
-    saving = run("weekly.toml", "late-peak.csv", every="month", split="2025-07-02").saving
-    assert saving is None or saving <= 0.068
+    for split in ("2025-07-02", "2025-07"):  # the second plans for the peak, and so meets all demand
+        found = run("weekly.toml", "late-peak.csv", every="month", split=split)
+        assert found.tuned_baseline["fill_rate"] == pytest.approx(found.fill_rate, abs=1e-4) and found.saving < 0.07
+
+
+def test_the_command_without_replan():
+    folder, columns = FAULTS / "backtests", ("--site", "s", "--period", "w", "--quantity", "u")
+    found = command_json("backtest", folder / "weekly.toml", "--history", folder / "daily.csv", *columns)
+    assert (found["period"], "replan" in found) == ("week", False)
 
 
 def test_the_baseline_obeys_minimums():

@@ -124,7 +124,7 @@ def test_sales_that_will_be_lost_before_a_delivery_are_not_bought_for():
 
 def test_no_batch_outlasts_its_shelf_life_or_its_season():
     dear_orders = {"order_cost": 500}
-    assert bought(plan_for(60, item=dear_orders))["A"] > 500
+    assert bought(plan_for(0, item=dear_orders))["A"] > 500
     assert plan_for(0, item=dear_orders | {"shelf_life": "4 weeks"}).sites["order_quantity"].iat[0] <= 4 * 22
     season = weekly(np.tile([100] * 16 + [0] * 36, 3)[:110])
     assert bought(plan_for(0, history=season, item=dear_orders))["A"] <= 1.15 * 1000

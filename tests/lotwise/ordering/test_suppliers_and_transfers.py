@@ -59,7 +59,7 @@ def test_a_price_break_against_exhaustive_search(least, price):
     stock = np.cumsum(poisson.cdf(np.arange(400) - 1, 4))
     each = 0.2 * stock + 3 * (stock - np.arange(400) + 4)
     costs = {
-        Q: min(each[r + 1 : r + Q + 1].mean() for r in range(-1, 10)) + 20 / Q + 4 * (10 - price) * (Q < least)
+        Q: min(each[r + 1 : r + Q + 1].mean() for r in range(-1, 10)) + 20 / Q + 4 * (10 - price) * (least > Q)
         for Q in range(1, 380)
     }
     problem = {"sites": [SITE], "price_breaks": [{"item": "x", "min_quantity": least, "unit_cost": price}]}
@@ -137,7 +137,9 @@ def with_transfers(stock, fee, rates=None, **terms):
 @pytest.mark.parametrize(("fee", "moved"), [(0.5, 12), (2.5, 0)])
 def test_in_the_papers_setting_surplus_meets_shortage_while_that_costs_less_than_holding_and_shortage(fee, moved):
     """The period's sales are over: one site owes 12 and another has 20 left."""
-    plan = with_transfers([-12, 20], fee, rates=[0.05, 0.05], lost_sale_cost=0, backorder_cost=2, backorder_fraction=1)
+    plan = with_transfers(
+        [-12, 20], fee, rates=[0.05, 0.05], lost_sale_cost=0, backorder_cost=2, backorder_fraction=1, holding_cost=0.005
+    )
     assert plan.transfers["quantity"].sum() == moved
 
 

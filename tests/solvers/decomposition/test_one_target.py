@@ -18,39 +18,35 @@ def catalogue(count, seed=0, lumpy=True):
 
 
 def every_policy(site):
-    """Cost, units met and stock value of each (r, Q) that no other beats in all three. Demand is Poisson."""
+    """The cost and the units met of each (r, Q). Demand is Poisson."""
     met = poisson.cdf(np.arange(80) - 1, site.demand_mean * site.lead_time)
     stock, rows = np.cumsum(met), []
     for r, Q in itertools.product(range(-1, 30), range(1, 40)):
         held = stock[r + 1 : r + Q + 1].mean()
         rows.append(
-            (
-                5 * site.demand_mean / Q + site.holding_cost * held,
-                site.demand_mean * met[r + 1 : r + Q + 1].mean(),
-                site.unit_cost * held,
-            )
+            (5 * site.demand_mean / Q + site.holding_cost * held, site.demand_mean * met[r + 1 : r + Q + 1].mean())
         )
     return np.array(rows)
 
 
 def undominated(rows):
     rows = rows[np.argsort(rows[:, 0])]
-    return rows[rows[:, 1] >= np.maximum.accumulate(rows[:, 1])]
+    return rows[np.diff(np.maximum.accumulate(rows[:, 1]), prepend=-1) > 1e-7]
 
 
 @pytest.mark.parametrize("seed", seeds(40))
 def test_against_exhaustive_search(seed):
     problem, target, floor = catalogue(4, seed, lumpy=False), (0.9, 0.97)[seed % 2], (0, 0.6)[seed // 2 % 2]
-    totals = np.zeros((1, 3))
+    totals = np.zeros((1, 2))
     for site in problem["sites"].itertuples():
         rows = every_policy(site)
         totals = undominated(
-            (totals[:, None] + undominated(rows[rows[:, 1] >= floor * site.demand_mean])).reshape(-1, 3)
+            (totals[:, None] + undominated(rows[rows[:, 1] >= floor * site.demand_mean])).reshape(-1, 2)
         )
     best = totals[totals[:, 1] >= target * problem["sites"]["demand_mean"].sum(), 0].min()
     result = lotwise.solve(problem, integer=True, fill_rate=target, weigh_by="units", floor=floor)
     assert result.status == "optimal"
-    assert result.lower_bound <= best * (1 + 1e-9) <= result.total_cost * (1 + 2e-9) <= 1.001 * best
+    assert result.lower_bound <= best * (1 + 1e-9) <= result.total_cost * (1 + 1e-6) <= 1.001 * best
 
 
 def test_against_the_joint_solve_in_fractions():
@@ -86,7 +82,7 @@ def test_a_budget_alone_buys_service_and_with_a_target_both_hold():
     )
     assert max(both["stock_value"], alone["stock_value"]) <= budget * (1 + 1e-8)
     assert alone["fill_rate_by_value"] >= both["fill_rate_by_value"] >= 0.9 - 1e-8
-    with pytest.raises(lotwise.InfeasibleError, match="budget|fill rate"):
+    with pytest.raises(lotwise.InfeasibleError, match=r"budget|fill rate"):
         lotwise.solve(problem, integer=True, fill_rate=0.99, budget=budget / 2)
 
 

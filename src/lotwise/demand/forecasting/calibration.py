@@ -17,7 +17,7 @@ _WIDENINGS = np.log([0.7, 1.0, 1.3, 1.8, 2.6])
 _TRIALS_OF_DOUBT = 60.0  # with fewer, a series' own spread is trusted more than its record of misses
 _CAUTION = 1.0  # standard errors that are added to what was missed
 _ENOUGH_FOR_A_PRICE = 1000  # trials
-_MOST_UNFORESEEN = 0.5  # of what the target lets go unmet; other series make up for those that revive only so far
+_MOST_UNFORESEEN = 0.5  # of what the target lets go unmet; other series make up for new ones only so far
 
 
 def _half_square_beyond(stock: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
@@ -78,7 +78,7 @@ def _balance(missed: np.ndarray, foreseen: np.ndarray, trials: float, otherwise:
 def widenings(
     trials: Trials, kinds: np.ndarray, count: int, service: float, unforeseen: float, echoes: float
 ) -> np.ndarray:
-    """The factor on the deviation of each of `count` kinds. `unforeseen` is the demand of series that seemed to have stopped."""
+    """The factor on the deviation of each of `count` kinds. `unforeseen` is the demand of series that were new, or seemed to have stopped."""
     if not len(kinds):
         return np.ones(count)
     unmet = (1 - service) * float(trials.weight @ (trials.window.forecast / trials.window.periods))

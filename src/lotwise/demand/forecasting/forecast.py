@@ -17,6 +17,7 @@ _MOST_TEACHING, _MOST_ORIGINS = 6000, 30  # series and origins; more would teach
 _MOST_TRIED = 60_000  # of those, for the size of the errors
 _SHORTEST_SPAN = 3  # periods; over fewer, the error of a level cannot be told from noise
 _COULD_BE_POISSON = 0.6  # whole units with this dispersion or more are planned as no steadier than Poisson
+_BEFORE_A_FIRST_DELIVERY = 1 / 3  # beside a new series' first sale: what more it sells before stock can come
 _SEASONAL = 1.25  # the highest factor of the coming year over the lowest
 
 
@@ -115,7 +116,8 @@ class _Lessons:
         batch = np.maximum(np.sqrt(2 * order_costs * rate / holding_costs), np.maximum(rate / 10, 1e-3))
         usable = whole & (rate > 1e-9) & (weights > 0)
         drawn = np.random.default_rng(0).random(kinds.shape) < _MOST_TRIED / max(usable.sum(), 1)
-        unforeseen = float((weights * (window.sold - before.sold))[whole & drawn & (kinds == Kind.STOPPED)].sum())
+        without_stock = (kinds == Kind.STOPPED) + _BEFORE_A_FIRST_DELIVERY * (kinds == Kind.UNSOLD)
+        unforeseen = float((weights * (window.sold - before.sold) * without_stock)[whole & drawn].sum())
         trials = Trials(window, before, self.growth[kinds], self.drift[kinds], weights, holding_costs, batch)
         return widenings(
             trials.at(usable & drawn), kinds[usable & drawn], len(Kind), needs.service, unforeseen, self._echoes

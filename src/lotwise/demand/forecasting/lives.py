@@ -11,7 +11,7 @@ _MOST_TRUSTED = 40.0  # periods with a sale; rates wander, so a longer record is
 _QUIET = 0.2  # of the usual sales: the same weeks a year later were as good as empty
 
 
-def _implausible(run: np.ndarray, selling: np.ndarray, span: np.ndarray) -> np.ndarray:
+def implausible(run: np.ndarray, selling: np.ndarray, span: np.ndarray) -> np.ndarray:
     """Whether so many empty periods are unlikely beside a `span` of periods of which so many were `selling`."""
     trust = np.minimum(_MOST_TRUSTED / np.maximum(selling, 1), 1.0)
     empty, full = trust * np.maximum(span - selling, 0) + 0.5, np.maximum(trust * selling - 0.5, 0.5)
@@ -23,7 +23,7 @@ def _launches(sold: np.ndarray, seen: np.ndarray, year: int) -> np.ndarray:
     rows, first = np.arange(len(sold)), (sold > 0).argmax(axis=1)
     periods, units = running_total(seen), running_total(sold)
     before, after = periods[rows, first], periods[:, -1] - periods[rows, first]
-    launched = _implausible(before, (sold > 0).sum(axis=1), after)
+    launched = implausible(before, (sold > 0).sum(axis=1), after)
     if sold.shape[1] > year:
         end = np.minimum(first + year, sold.shape[1])
         a_year_on = (units[rows, end] - units[:, year]) / np.maximum(end - year, 1)
@@ -45,7 +45,7 @@ def _stopped(sold: np.ndarray, exposure: np.ndarray, origins: np.ndarray, past: 
     start = np.maximum(after_last_sale - round(2 * past.periods_in_a_year), 0)
     run = time[:, origins] - time[rows, after_last_sale]
     earlier = (each[rows, after_last_sale] - each[rows, start] for each in (selling, time))
-    return (run >= past.periods_in(_SHORTEST_STOP)) & _implausible(run, *earlier)
+    return (run >= past.periods_in(_SHORTEST_STOP)) & implausible(run, *earlier)
 
 
 def stopped(past: Past, exposure: np.ndarray, origins: np.ndarray) -> np.ndarray:

@@ -138,7 +138,7 @@ def stock_outs(given: object, export: Export, history: History, reader: Reader, 
     theirs = with_known_names(flags.series, [history.series], flags.table.source, reader.notes)
     out = flags.lines[flags.lines["quantity"] == 0].drop_duplicates(["series", "cell"])
     days = pd.Series(flags.periods.dates or flags.periods.numbers).drop_duplicates().to_numpy()
-    shares = flags.shares(out)
+    shares = flags.shares_missed(out)
     if flags.periods.own_unit == "day" and not (flags.lines["quantity"] == 1).any():  # it lists only the days out
         shares = np.full(len(out), 1 / DAYS_IN[flags.periods.unit])
     out = theirs.iloc[out["series"]][keys].assign(period=out["period"].to_numpy(), day=days[out["cell"]], share=shares)

@@ -202,7 +202,7 @@ def read_catalogue(
 
     names = set(series["name"]) | ({*tables["stock"].names("name")} - {""} if "stock" in tables else set())
     hub = hub_of(draft, options.hub, names, notes)
-    heir_series = series.assign(item=series["item"].map(heirs).fillna(series["item"]))
+    heir_series = series.assign(item=[heirs.get(item, item) for item in series["item"]])
     rows = _rows_of(tables, pd.concat([series, heir_series]).drop_duplicates(), hub, notes)
     keys_of_all = pd.concat([heir_series.assign(sells=True), *(each.assign(sells=False) for each in rows.values())])
     keys_of_all = keys_of_all[(keys_of_all["item"] != "") & (keys_of_all["name"] != "")].astype(

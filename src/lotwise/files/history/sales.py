@@ -26,6 +26,7 @@ from lotwise.files.values.names import as_name, column_name, folded
 from lotwise.files.values.periods import Periods, added_up, can_add_up, periods_of
 from lotwise.formulations.errors import InputError, some
 
+_NEARLY_ALWAYS = 0.9
 _LONG_AGO = 10**6  # periods; a forecast with no cutoff is taken to have been known all along
 
 
@@ -51,10 +52,22 @@ class History:
         cells = pd.Series(self.periods.dates).groupby(numbers).nunique()
         return 1 / cells.reindex(lines["period"]).to_numpy()
 
+    def shares_missed(self, lines: pd.DataFrame) -> np.ndarray:
+        """The same for cells that were not observed. A weekday that never is, such as Sunday, is no part of a week."""
+        if self.periods.own_unit != "day" or not len(lines):
+            return self.shares(lines)
+        weekdays = np.array([date.weekday() for date in dict.fromkeys(self.periods.dates)])
+        series, weekday, usual = lines["series"].to_numpy(), weekdays[lines["cell"]], np.bincount(weekdays, minlength=7)
+        missed = np.bincount(7 * series + weekday, minlength=7 * len(self.series)).reshape(-1, 7)
+        never = (missed >= _NEARLY_ALWAYS * usual) & (usual > 2)
+        never[never.sum(axis=1) == (usual > 2).sum()] = False
+        open_share = 1 - (never @ usual)[series] / len(weekdays)
+        return self.shares(lines) * ~never[series, weekday] / open_share
+
     def leaving_out(self, lines: pd.DataFrame) -> "History":
         """The history with the cells of these lines marked as not observed."""
         lines = lines.drop_duplicates(["series", "cell"])
-        marked = lines[["series", "period"]].assign(share=self.shares(lines))
+        marked = lines[["series", "period"]].assign(share=self.shares_missed(lines))
         marked = pd.concat([self.unobserved, marked]) if len(self.unobserved) else marked
         return replace(self, unobserved=marked.groupby(["series", "period"], as_index=False).sum())
 

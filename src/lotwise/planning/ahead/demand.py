@@ -10,7 +10,7 @@ from lotwise.demand.forecasting.levels import Kind
 from lotwise.demand.forecasting.past import Past
 from lotwise.demand.outlook import Outlook
 from lotwise.demand.sales import Sales, sales_of
-from lotwise.demand.warnings import closed_periods
+from lotwise.demand.warnings import closed_periods, ended
 from lotwise.files.catalogue.calendar import Today
 from lotwise.files.catalogue.reading import Catalogue
 from lotwise.files.values.time_units import DAYS_IN
@@ -18,7 +18,6 @@ from lotwise.formulations.errors import some
 from lotwise.solvers.rules.forecast_shift import ForecastShift, windows
 
 _MOST_YEARS, _MOST_PERIODS = 10, 1200  # of history; older sales say nothing more
-_DELISTED_AFTER = 6.0  # weeks without a row, while other series have them
 _MOST_PERIODS_AHEAD = 3000
 
 
@@ -53,39 +52,38 @@ def sales_between(catalogue: Catalogue, first: int, last: int) -> np.ndarray:
     return _by_node(catalogue, _figures(catalogue, sales_of(catalogue.history, [], whole_lives=True), first, last))
 
 
-def _past_sales(catalogue: Catalogue, now: int, year: float, notes: list[str]) -> tuple[np.ndarray, int]:
+def _past_sales(catalogue: Catalogue, now: int, year: float, notes: list[str]) -> tuple[np.ndarray, int, np.ndarray]:
+    """Each node's sales, the period in which they begin, and a mask of the nodes that the history no longer lists."""
     history = catalogue.history.within(now - min(_MOST_YEARS * year, _MOST_PERIODS), now - 1)
     history = history if len(history.lines) else catalogue.history.within(-np.inf, now - 1)
     sales = sales_of(history, said := list[str](), whole_lives=True)
     notes += [note for note in said if "share a site" not in note]
-    first = int(sales.first[0])
-    figures, unobserved = _figures(catalogue, sales, first, now - 1), sales.unobserved
-    if not sales.zeros_implied:
-        absent = np.isnan(figures)
-        marked = unobserved[unobserved["period"].between(first, now - 1)]
-        absent[marked["series"].to_numpy(int), marked["period"].to_numpy(int) - first] = False
-        anyone = ~absent.all(axis=0)
-        since = np.logical_and.accumulate(absent[:, ::-1], axis=1)[:, ::-1] & anyone & ~absent.all(axis=1)[:, None]
-        gaps = absent & np.logical_or.accumulate(~absent, axis=1) & ~since & anyone
-        figures[since & (since.sum(axis=1) >= max(_DELISTED_AFTER * year / 52, 2))[:, None]] = 0.0
-        if gaps.any() and not history.layout.missing:
-            notes.append(
-                f"{gaps.sum():,} periods have no figure, and are left out. If nothing was sold in them, give --missing zero."
-            )
+    first, gone = int(sales.first[0]), ended(sales)
+    figures = _figures(catalogue, sales, first, now - 1)
+    going_on = _by_node(catalogue, np.where(sales.present, 1.0 * ~gone, np.nan)[:, None])[:, 0]
+    if (gone := gone & (going_on[catalogue.node_of_series] == 0)).any():
+        notes.append(
+            f"The rows of {sales.named(gone)} stop before the history ends, so they are taken to sell no more."
+        )
+    seen = ~np.isnan(figures)
+    within = np.logical_or.accumulate(seen, axis=1) & np.logical_or.accumulate(seen[:, ::-1], axis=1)[:, ::-1]
+    if (gaps := (within & ~seen).sum() - len(sales.unobserved)) > 0 and not history.layout.missing:
+        notes.append(
+            f"{gaps:,} periods have no figure, and are left out. If nothing was sold in them, give --missing zero."
+        )
     closed = closed_periods(sales)
     closed = closed[closed < sales.totals["period"][sales.totals["quantity"] > 0].max()]
     if len(closed) and catalogue.unit_of_periods != "day":
         figures[:, closed - first] = np.nan
-        notes.append(
-            f"Nothing at all was sold in {some(map(history.periods.label, closed.tolist()), 4)}, so you are taken to have been closed."
-        )
-    return _by_node(catalogue, figures), first
+        named = some(map(history.periods.label, closed.tolist()), 4)
+        notes.append(f"Nothing at all was sold in {named}, so you are taken to have been closed.")
+    return _by_node(catalogue, figures), first, going_on == 0
 
 
 def coming_demand(catalogue: Catalogue, today: Today, weights: np.ndarray, service: float, notes: list[str]) -> Coming:
     """Nothing from today on is used. `weights` say what a unit counts for, and `service` is about what is wanted."""
     problem, year = catalogue.problem, DAYS_IN["year"] / DAYS_IN[catalogue.unit_of_periods]
-    sold, first = _past_sales(catalogue, today.number, year, notes)
+    sold, first, gone = _past_sales(catalogue, today.number, year, notes)
     ahead = min(round(year) + ForecastShift(problem, catalogue.period).horizon + 1, _MOST_PERIODS_AHEAD)
     numbers, known = first + np.arange(sold.shape[1] + ahead), np.flatnonzero(~np.isnan(sold).all(axis=1))
     items = problem.item_of_node[known] if len(problem.items) > 1 else known  # else sites may differ as items do
@@ -100,5 +98,6 @@ def coming_demand(catalogue: Catalogue, today: Today, weights: np.ndarray, servi
     found = forecast(past, needs.at(known), given)
     places = np.full(len(sold), -1)
     places[known] = np.arange(len(known))
+    places[gone] = -1
     outlook = replace(found.outlook, period=catalogue.period).at(places).later(today.gone)
     return Coming(sold, outlook, np.append(found.kind, Kind.UNSOLD)[places], np.append(found.seasonal, False)[places])
