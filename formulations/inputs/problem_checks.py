@@ -21,8 +21,8 @@ def correlation_of(value: Any, origin: str) -> float | np.ndarray:
         raise InputError(f"{where}: the rows of the matrix differ in length.") from None
     if matrix.dtype.kind not in "fiu" or matrix.shape not in ((), matrix.shape[:1] * 2) or not matrix.size:
         raise InputError(f"{where}: must be a number or a square matrix of numbers, not {shown(value)}.")
-    for entry in matrix[~(np.abs(matrix) <= 1)]:
-        raise InputError(f"{where}: must be between −1 and 1, not {entry:g}.")
+    if len(outside := matrix[~(np.abs(matrix) <= 1)]):
+        raise InputError(f"{where}: must be between −1 and 1, not {outside[0]:g}.")
     if matrix.ndim == 0:
         return float(matrix)
     if not np.allclose(matrix, matrix.T) or not np.allclose(np.diag(matrix), 1):

@@ -117,8 +117,8 @@ class Nlp:
     def start(self) -> np.ndarray:
         """The model's current point. A variable with no value starts at the point of its range nearest 0."""
         x = self.variables.values()
-        for column in np.flatnonzero(np.isnan(x[: len(self._fixed)]) & self._fixed):
-            raise UnsupportedModelError(f"'{self.variables.members[column].name}' is fixed but has no value.")
+        if len(empty := np.flatnonzero(np.isnan(x[: len(self._fixed)]) & self._fixed)):
+            raise UnsupportedModelError(f"'{self.variables.members[empty[0]].name}' is fixed but has no value.")
         x = np.where(np.isnan(x), np.clip(0.0, self.x_lower, self.x_upper), x)
         return self.with_sums(x)
 

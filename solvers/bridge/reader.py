@@ -45,12 +45,12 @@ def _refuse_other_components(model: Any) -> None:
     if isinstance(model, BlockData) and not model.parent_component().is_constructed():
         raise UnsupportedModelError("This model is abstract. Solve what its create_instance() returns.")
     if isinstance(model, IBlock):  # of pyomo.kernel, where everything can be activated
-        for component in model.components(ctype=ISOS, active=True):
+        if (component := next(iter(model.components(ctype=ISOS, active=True)), None)) is not None:
             raise UnsupportedModelError(f"Ipopt cannot handle '{component.name}', a special ordered set.")
         return
     for ctype in model.collect_ctypes(active=True) - _HARMLESS:
         if hasattr(ctype, "activate"):
-            for component in model.component_data_objects(ctype, active=True):
+            if (component := next(iter(model.component_data_objects(ctype, active=True)), None)) is not None:
                 raise UnsupportedModelError(f"Ipopt cannot handle '{component.name}', a {ctype.__name__}.")
 
 

@@ -287,7 +287,7 @@ def average_stock(s: Row) -> Expression:
 
 @formula
 def further_wait(s: Row) -> Expression:
-    """(21) A small buyer at a hub that has not yet ordered must wait for a large batch to make it order."""
+    """(18) A small buyer at a hub that has not yet ordered must wait for a large batch to make it order."""
     return where(s.among_unequals, lambda: s.smallness * s.supplier.wait_for_a_batch)
 
 

@@ -186,7 +186,8 @@ def sales_of(history: History, notes: list[str], whole_lives: bool = False, zero
         ),
         (
             sales.last < end,
-            "after the last sale are too many to be chance in {}, and were left out. Drop what is delisted, or let `lotwise plan` fade it out",
+            "after the last sale are too many to be chance in {}, and were left out. Drop what is delisted, or let "
+            "`lotwise plan` fade it out",
         ),
     ):
         if rows.any():

@@ -59,7 +59,7 @@ def ended(sales: Sales) -> np.ndarray:
 
 def gaps(sites: pd.DataFrame, sales: Sales, said: bool) -> Iterator[str]:
     if (gone := ended(sales)).any():
-        yield f"The rows of {sales.named(gone)} stop before the history ends. If they no longer sell, `lotwise plan` buys none."
+        yield f"The rows of {sales.named(gone)} stop before the history ends. `lotwise plan` takes them to be delisted."
     left_out = sales.unobserved_counts[sites.index].sum()
     if left_out:
         yield f"{left_out:,} periods were filtered out or not observed. They are left out, and not taken for no sales."
@@ -117,7 +117,8 @@ def suitability(sites: pd.DataFrame, sales: Sales, name: str) -> Iterator[str]:
     if (serial := sites["persistence"].mean()) > _PERSISTENT and not len(closed_periods(sales)):
         yield (
             f"Demand is correlated from one period to the next, by {serial:.2f}, as with a trend or a season. "
-            "A margin is no match for that: give --since for a recent window, or --forecast. `lotwise plan` follows both."
+            "A margin is no match for that: give --since for a recent window, or --forecast. "
+            "`lotwise plan` follows both."
         )
     if (skewed := (sites["skewness"] > _SKEWED) | (sites["demand_sd"] > sites["demand_mean"])).any():
         yield f"Demand is too skewed for the paper's {name} model in {where(skewed)}. {remedy}"

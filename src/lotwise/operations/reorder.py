@@ -36,8 +36,8 @@ def _positions(problem: Problem, source: Any, reader: Reader) -> list[np.ndarray
         raise InputError(
             "The positions need the columns 'name' and 'position', with a row for each site and the warehouse."
         )
-    for place, name in rows["name"][~rows["name"].isin([*known, *["warehouse"] * len(problem.hubs)])].items():
-        raise InputError(f"{place}: unknown site '{name}'.{suggest(name, known)}")
+    if len(unknown := rows["name"][~rows["name"].isin([*known, *["warehouse"] * len(problem.hubs)])]):
+        raise InputError(f"{unknown.index[0]}: unknown site '{unknown.iat[0]}'.{suggest(unknown.iat[0], known)}")
     complaints, rule = Complaints(), NUMBER if is_steady(problem).all() else WHOLE
     tables = matched_rows(rows, problem, ("sites", "hubs")[: 1 + len(problem.hubs)], "the positions", reader.notes)
     positions = [check_numbers(table, "position", rule, complaints) for table in tables.values()]
@@ -61,8 +61,8 @@ def _at_warehouse(
 ) -> tuple[list[float], list[float]]:
     names, points = problem.sites["name"].tolist(), reorder_points(problem)
     Q, h, p = columns(problem.sites, "order_quantity", "holding_cost", "backorder_cost")
-    for name in sorted(set(backlog) - set(names)):
-        raise InputError(f"`backlog=` names an unknown site '{name}'.{suggest(name, names)}")
+    if unknown := sorted(set(backlog) - set(names)):
+        raise InputError(f"`backlog=` names an unknown site '{unknown[0]}'.{suggest(unknown[0], names)}")
     queue = [names.index(name) for name in backlog]
     if Q[queue].sum() < -hub:
         raise InputError(

@@ -19,7 +19,7 @@ class Lists:
         self._guide, self._held, self._decided, self._today = guide, held, decided, today
         problem = self._problem = guide.problem
         self._buys, self._cost = problem.above == OUTSIDE, problem.own_column("unit_cost")
-        self._supplier = np.where(self._buys & (problem.texts("supplier") != ""), problem.texts("supplier"), None)
+        self._supplier = np.array([name or None for name in problem.texts("supplier") * self._buys], object)
         self._rows = problem.nodes[["item", "name"]].assign(description=problem.texts("description"))
 
     def _dates(self, times: np.ndarray) -> list[str | None]:
@@ -124,11 +124,11 @@ class Lists:
         a_year = guide.flow.until(guide.year)
         dead, most = a_year < 0.5, np.maximum(np.maximum(decided.needs.points, guide.point) + guide.quantity, 0.0)
         surplus = (stock - np.where(dead & (guide.planned == 0), 0.0, most)).clip(0) + spoiling
-        nodes = np.flatnonzero(surplus >= 1)
+        nodes, weeks = np.flatnonzero(surplus >= 1), np.ceil(52 * stock / np.maximum(a_year, 1e-9))
         why = [
             f"{units(spoiling[node])} will expire unsold." if spoiling[node] > 0
             else "It does not sell." if dead[node]
-            else f"The plan holds at most {units(most[node])}; this lasts about {units(np.ceil(52 * stock[node] / a_year[node]))} weeks."
+            else f"The plan holds at most {units(most[node])}; this lasts about {units(weeks[node])} weeks."
             for node in nodes
         ]  # fmt: skip
         table = self._rows.iloc[nodes].assign(

@@ -49,7 +49,7 @@ def with_breaks(guide: Guide, quantity: np.ndarray, headroom: np.ndarray, room: 
         problem.by_node("order_cost"),
         np.column_stack([guide.in_packs(least) for least in prices.least.T]),
     )
-    for node in np.flatnonzero((quantity > 0) & (sizes[:, -1] > quantity)):
+    for node in np.flatnonzero((quantity > 0) & (sizes[:, -1] > quantity)).tolist():
         now, savings = quantity[node], {quantity[node]: 0.0}
         usual_wait = _time_to_sell(guide, node, max(guide.quantity[node], now)) / 2
         for size in sizes[node][(sizes[node] > now) & (sizes[node] <= room[node])]:

@@ -17,13 +17,17 @@ def _state(on_hand: float, owed: float, coming: float, asked: float) -> str:
     return ", ".join(parts)
 
 
-def _size(needed: float, shortfall: float, pack: float, minimum: float) -> list[str]:
+def _size(needed: float, shortfall: float, batch: float, pack: float, minimum: float) -> list[str]:
     packs = f"{needed / pack:,.0f} pack{'s' * (needed > pack)} of {units(pack)}" if pack > 1 else units(needed)
     if needed <= shortfall:
         return []
     if needed < shortfall + pack:
         return [f"rounded up to {packs}"]
-    return [f"the minimum is {packs}" if needed < minimum + pack else f"an economic batch of {packs}"]
+    if needed < minimum + pack:
+        return [f"the minimum is {packs}"]
+    if needed > batch and needed % batch == 0:
+        return [f"rounded up to {needed / batch:,.0f} batches of {units(batch)}"]
+    return [f"an economic batch of {packs}"]
 
 
 def reasons(guide: Guide, decided: Decisions, nodes: np.ndarray) -> list[str]:
@@ -39,7 +43,13 @@ def reasons(guide: Guide, decided: Decisions, nodes: np.ndarray) -> list[str]:
                 f"{units(level)} needed until the next delivery, with {units(expected[node])} expected to sell"
             )
         if needed > 0:
-            parts += _size(needed, level - needs.position[node], float(guide.packs[node]), minimum[node])
+            parts += _size(
+                needed,
+                level - needs.position[node],
+                float(guide.quantity[node]),
+                float(guide.packs[node]),
+                minimum[node],
+            )
         if bought.for_a_break[node] > 0:
             parts.append(f"{units(bought.for_a_break[node])} more for the price break")
         if prices[node] < guide.prices.price[node, 0]:

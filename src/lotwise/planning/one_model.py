@@ -70,8 +70,8 @@ def heuristic_result(problem: Problem, settings: Settings, model: Block = None) 
     started = perf_counter()
     attempt = MODELS[problem.model].heuristic(problem, CONVERGED)
     seconds = perf_counter() - started
-    for cause in attempt.breakdowns.values():
-        raise ConvergenceError(f"The heuristic breaks down: {cause}.")
+    if causes := list(attempt.breakdowns.values()):
+        raise ConvergenceError(f"The heuristic breaks down: {causes[0]}.")
     space = Workspace(model) if model else workspace_for(problem, settings.formulation)
     policy = attempt.policy
     if settings.method == Method.REPAIRED:

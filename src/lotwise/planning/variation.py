@@ -116,8 +116,8 @@ def varied(problem: Problem, name: str, value: float, relative: bool) -> Problem
         raise InputError(f"`vary=`: unknown input '{name}'.{suggest(name, known)}")
     try:
         changed = checked(changed, "`vary=`")
-        for item in changed.rejected.keys() - problem.rejected.keys():
-            raise InputError(changed.rejected[item])
+        if items := changed.rejected.keys() - problem.rejected.keys():
+            raise InputError(changed.rejected[min(items)])
     except InputError as error:
         raise InputError(f"`vary=` {name}={value:g}: {error}") from None
     return changed

@@ -78,6 +78,8 @@ class Backtest(Report):
 
     def _verdict(self, other: dict[str, float]) -> str:
         if (saving := saving_on(other, self.fill_rate, self.total_cost)) is None:
+            if self.fill_rate > other["fill_rate"] and self.total_cost < other["total_cost"]:
+                return "so this policy served better and cost less."
             return "which is not the same service, so the costs cannot be compared."
         return f"so this policy is {abs(saving):.1%} {'cheaper' if saving >= 0 else 'dearer'}."
 
@@ -100,7 +102,9 @@ class Backtest(Report):
         promise = "" if self.promised_fill_rate is None else f", against a promise of {self.promised_fill_rate:.1%}"
         predicted = "" if self.predicted_cost is None else f", against a prediction of {number(self.predicted_cost)}"
         summary = {
-            "Service": f"From {first} to {last}{unseen}, {self.fill_rate:.1%} of demand{by} was met from stock{promise}.",
+            "Service": (
+                f"From {first} to {last}{unseen}, {self.fill_rate:.1%} of demand{by} was met from stock{promise}."
+            ),
             "Cost": f"It cost {number(self.total_cost)} a {self.period}{predicted}, {_stock(self._own())}.",
         }
         if today := self.against:

@@ -84,7 +84,8 @@ class Plan(Report):
     def _content(self) -> dict[str, Any]:
         names = (
             "today time_unit weighed_by promised_fill_rate stock_value stock_value_today total_cost cost_by_kind "
-            "items_without_demand orders purchase_orders waiting transfers hurry excess sites warehouses columns assumptions"
+            "items_without_demand orders purchase_orders waiting transfers hurry excess sites warehouses "
+            "columns assumptions"
         )
         totals = {"purchase_value": self.purchases["value"].sum(), "shipment_value": self.shipments["value"].sum()}
         failures = {"failures": self.failures} if len(self.failures) else {}

@@ -95,7 +95,8 @@ def test_a_bad_cell_is_named(tmp_path, name, column, cell, words):
 
 
 @pytest.mark.parametrize(
-    ("column", "old", "new"), [("item", "007", "7"), ("site", "North", "Nrth"), ("site", "North", "Depot 1")]
+    ("column", "old", "new"),
+    [("item", "007", "7"), ("site", "North", "Nrth"), ("site", "North", "Ｎorth."), ("site", "North", "Depot 1")],
 )
 def test_names_that_look_mismatched_are_no_empty_shelf(column, old, new):
     with pytest.raises(lotwise.InputError, match=old):

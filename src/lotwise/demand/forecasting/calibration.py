@@ -29,7 +29,7 @@ def _half_square_beyond(stock: np.ndarray, mean: np.ndarray, variance: np.ndarra
 
 @dataclass(frozen=True)
 class Trials:
-    """Each is one series from one origin. What goes unmet in a window's last period is what that adds to the backlog."""
+    """Each is one series from one origin. What a window's last period adds to the backlog goes unmet in it."""
 
     window: Tried
     but_the_last: Tried
@@ -78,7 +78,7 @@ def _balance(missed: np.ndarray, foreseen: np.ndarray, trials: float, otherwise:
 def widenings(
     trials: Trials, kinds: np.ndarray, count: int, service: float, unforeseen: float, echoes: float
 ) -> np.ndarray:
-    """The factor on the deviation of each of `count` kinds. `unforeseen` is the demand of series that were new, or seemed to have stopped."""
+    """The factor on the deviation of each of `count` kinds. `unforeseen` demand fell on new or stopped series."""
     if not len(kinds):
         return np.ones(count)
     unmet = (1 - service) * float(trials.weight @ (trials.window.forecast / trials.window.periods))

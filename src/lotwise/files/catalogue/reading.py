@@ -1,5 +1,6 @@
 """Read all the files of a plan. Every column that is missing or unclear is reported at once."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from lotwise.files.catalogue.holdings import holdings_of, min_and_max, open_orde
 from lotwise.files.catalogue.items import heirs_of, items_of, open_items
 from lotwise.files.catalogue.network import Assumptions, Terms, hub_of, network_of
 from lotwise.files.catalogue.options import CatalogueOptions
+from lotwise.files.catalogue.stock_outs import stock_outs, without_stock_outs
 from lotwise.files.catalogue.user_forecasts import UserForecast, user_forecast
 from lotwise.files.formats.text import Reader
 from lotwise.files.history.options import HistoryOptions
@@ -18,7 +20,7 @@ from lotwise.files.history.sales import History
 from lotwise.files.problem.drafts import Draft, read_draft
 from lotwise.files.problem.fitted_demand import draft_of, problem_unit
 from lotwise.files.problem.purchasing import source_in
-from lotwise.files.stock_systems.matching import keys_of_rows, known_names, places_of, require_keys
+from lotwise.files.stock_systems.matching import keys_of_rows, known_names, look_alikes, places_of, require_keys
 from lotwise.files.stock_systems.recognition import Export, Naming, given_roles
 from lotwise.files.stock_systems.stock_lists import empty_shelves, open_stock_list
 from lotwise.files.stock_systems.supplier_lists import open_price_breaks, open_suppliers, price_breaks_of, suppliers_of
@@ -142,7 +144,7 @@ def _rows_of(
     tables: dict[str, Export], known: pd.DataFrame, hub: str | None, notes: list[str]
 ) -> dict[str, pd.DataFrame]:
     """The item and site of each row of the stock and of the open orders."""
-    found = {}
+    found: dict[str, pd.DataFrame] = {}
     for key in (key for key in ("stock", "orders") if key in tables):
         found[key] = keys_of_rows(tables[key], known, notes, complete=key == "stock")
         if key == "orders" and hub and "name" not in tables[key]:
@@ -171,65 +173,87 @@ def _ask_what_is_missing(tables: dict[str, Export], sales: Export, hub: str | No
     naming.raise_questions()
 
 
-def read_catalogue(
-    source: object, history: object, layout: HistoryOptions, options: CatalogueOptions, reader: Reader
-) -> Catalogue:
-    notes, assumed, constants = reader.notes, Assumptions(), dict[str, object](layout.constants or {})
-    draft, said = _draft(source, reader), given_roles(options.column)
-    draft.document |= {"time_unit": constants["time_unit"]} if "time_unit" in constants else {}
-    keys = {column_name(name): role for name, role in ((layout.item, "item"), (layout.site, "name")) if name}
-    naming, forecast = Naming(keys | said, layout.dates), layout.forecast
-    layout = replace(layout, forecast=None) if histories.is_a_table(forecast) else layout
-    sales, layout = histories.open_history(history, layout, reader, naming)
+def _doubts(tables: dict[str, Export], series: pd.DataFrame, problem: Problem, unit_is_stated: bool) -> Iterator[str]:
+    for export in (tables[key] for key in ("items", "suppliers") if key in tables):
+        if export.has_bare_times("lead_time") and not unit_is_stated:
+            yield (
+                f"{export.source}: '{export.header('lead_time')}' names no unit, and is read in {problem.time_unit}s. "
+                "If it is in days, head it 'Lead Time Days'."
+            )
+    if alike := look_alikes(series["name"]):
+        yield f"The history has the sites {some(alike, 3)}. They are planned apart. If they are one, write them alike."
+    if "suppliers" in tables and (unlisted := set(problem.texts("supplier")) - {"", *problem.suppliers.index}):
+        yield f"{tables['suppliers'].source} has no row for {some(sorted(unlisted))}, so no terms hold there."
+    if "suppliers" in tables and not problem.texts("supplier").any():
+        yield "No item names its supplier, so the suppliers table plays no part. Give --items a column 'supplier'."
+
+
+def _every_site(series: pd.DataFrame, rows: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """The item and name of all that has sold, is in stock or is on order."""
+    keys = pd.concat([series.assign(sells=True), *(each.assign(sells=False) for each in rows.values())])
+    keys = keys[(keys["item"] != "") & (keys["name"] != "")].astype({"item": object, "name": object})
+    return keys.drop_duplicates(["item", "name"], ignore_index=True)
+
+
+def _history(
+    source: object, layout: HistoryOptions, options: CatalogueOptions, draft: Draft, naming: Naming
+) -> tuple[History, dict[str, Export]]:
+    """With the other tables, opened, since what they lack is reported together with what it lacks."""
+    reader = draft.reader
+    layout = replace(layout, forecast=None) if histories.is_a_table(layout.forecast) else layout
+    sales, layout = histories.open_history(source, layout, reader, naming)
     tables = _open_tables(options, draft, reader, naming)
     _ask_what_is_missing(tables, sales, options.hub, naming)
-
-    lines = histories.history_of(sales, layout, problem_unit(draft), reader)
-    naming.dates = layout.dates or lines.periods.order
+    history = histories.history_of(sales, layout, problem_unit(draft), reader)
+    naming.dates = layout.dates or history.periods.order
     if (in_stock := sales.columns.get("in_stock") if options.in_stock is None else options.in_stock) is not None:
-        lines = histories.without_stock_outs(lines, histories.stock_outs(in_stock, sales, lines, reader, naming))
-    if unmet := [f"{header}={role}" for header, role in said.items() if header not in naming.met]:
+        history = without_stock_outs(history, stock_outs(in_stock, sales, history, reader, naming))
+    if unmet := [
+        f"{header}={role}" for header, role in given_roles(options.column).items() if header not in naming.met
+    ]:
         raise InputError(f"`column=`: no file has that header with a use for it: {some(unmet)}.")
-    period, unit = _unit_of(lines, problem_unit(draft), assumed)
-    draft, series = _counted_in(draft, unit, constants), _series_keys(lines, tables, draft)
+    return history, tables
+
+
+def read_catalogue(
+    source: object, sales: object, layout: HistoryOptions, options: CatalogueOptions, reader: Reader
+) -> Catalogue:
+    draft, notes, assumed, constants = (
+        _draft(source, reader),
+        reader.notes,
+        Assumptions(),
+        dict[str, object](layout.constants or {}),
+    )
+    draft.document |= {"time_unit": constants["time_unit"]} if "time_unit" in constants else {}
+    keys = {column_name(name): role for name, role in ((layout.item, "item"), (layout.site, "name")) if name}
+    naming, stated = Naming(keys | given_roles(options.column), layout.dates), problem_unit(draft)
+    history, tables = _history(sales, layout, options, draft, naming)
+    period, unit = _unit_of(history, stated, assumed)
+    draft, series = _counted_in(draft, unit, constants), _series_keys(history, tables, draft)
+
     items, heirs = _items(tables.get("items"), series, unit, notes)
     suppliers = suppliers_of(tables["suppliers"], unit) if "suppliers" in tables else pd.DataFrame()
-    for export in (tables[key] for key in ("items", "suppliers") if key in tables):
-        if export.has_bare_times("lead_time") and not problem_unit(_draft(source, reader.afresh())):
-            notes.append(
-                f"{export.source}: '{export.header('lead_time')}' names no unit, and is read in {unit}s. If it is in days, head it 'Lead Time Days'."
-            )
-
-    names = set(series["name"]) | ({*tables["stock"].names("name")} - {""} if "stock" in tables else set())
-    hub = hub_of(draft, options.hub, names, notes)
+    stocked = {*tables["stock"].names("name")} - {""} if "stock" in tables else set()
+    hub = hub_of(draft, options.hub, stocked | set(series["name"]), notes)
     heir_series = series.assign(item=[heirs.get(item, item) for item in series["item"]])
     rows = _rows_of(tables, pd.concat([series, heir_series]).drop_duplicates(), hub, notes)
-    keys_of_all = pd.concat([heir_series.assign(sells=True), *(each.assign(sells=False) for each in rows.values())])
-    keys_of_all = keys_of_all[(keys_of_all["item"] != "") & (keys_of_all["name"] != "")].astype(
-        {"item": object, "name": object}
-    )
-    problem = network_of(
-        keys_of_all.drop_duplicates(["item", "name"], ignore_index=True),
-        draft,
-        Terms(items, suppliers),
-        hub,
-        period,
-        assumed,
-    )
+    problem = network_of(_every_site(heir_series, rows), draft, Terms(items, suppliers), hub, period, assumed)
     problem = replace(problem, suppliers=suppliers)
     if export := tables.get("breaks"):
         named = known_names(export, "item", set(problem.items), notes, False) if "item" in export else problem.items[0]
         problem = replace(problem, price_breaks=price_breaks_of(export, named))
+    notes += _doubts(tables, series, problem, stated is not None)
 
-    sold = lines.lines[lines.lines["quantity"].notna()] if "forecast" in lines.lines else lines.lines
-    today = today_of(replace(lines, lines=sold), options.today)
-    catalogue = Catalogue(problem, lines, period, places_of(heir_series, problem.nodes), today)
+    sold = history.lines.dropna(subset="quantity") if "forecast" in history.lines else history.lines
+    today = today_of(replace(history, lines=sold), options.today)
+    catalogue = Catalogue(
+        problem, history, period, places_of(heir_series, problem.nodes), today, named_columns=naming.given
+    )
     nodes = {key: (tables[key], places_of(each, problem.nodes)) for key, each in rows.items()}
     if "stock" in nodes:
         notes += empty_shelves(*nodes["stock"], problem.nodes)
         catalogue.holdings = holdings_of(problem, today, nodes["stock"], nodes.get("orders"), notes)
         catalogue.min_and_max = min_and_max(*nodes["stock"], len(problem.above))
-    catalogue.forecast = user_forecast(forecast, options.forecast_column, lines, series, today, reader)
+    catalogue.forecast = user_forecast(layout.forecast, options.forecast_column, history, series, today, reader)
     catalogue.columns, catalogue.assumptions = pd.DataFrame(naming.taken), assumed.listed
-    catalogue.named_columns = naming.given
     return catalogue

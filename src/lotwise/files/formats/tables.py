@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import warnings
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, islice
@@ -150,8 +151,8 @@ def _table(rows: Iterator[list[Any]], source: str, known: Collection[str], delim
         position = max(range(len(top)), key=lambda k: sum(bool(as_name(cell)) for cell in top[k]))
     names = [column_name(cell, known) for cell in top[position]]
     named = [k for k, name in enumerate(names) if name]
-    for name in {name for name in names if name and names.count(name) > 1} if len(set(names)) < len(names) else ():
-        raise InputError(f"{source}, row {position + 1}: two columns are headed '{name}'.")
+    if twice := [name for name, count in Counter(names).items() if name and count > 1]:
+        raise InputError(f"{source}, row {position + 1}: two columns are headed '{twice[0]}'.")
     records, width = {}, len(names)
     for number, row in enumerate(chain(top[position + 1 :], rows), position + 2):
         cells = [_cleaned(cell, delimited) for cell in row] + [None] * (width - len(row))

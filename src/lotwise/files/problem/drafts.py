@@ -57,8 +57,8 @@ def filled_from(table: pd.DataFrame, defaults: pd.DataFrame) -> pd.DataFrame:
     if defaults.empty:
         return table
     if "item" in defaults and "item" in table and defaults["item"].all():
-        for row in np.flatnonzero(defaults["item"].duplicated()):
-            raise InputError(f"{defaults.index[row]}: item '{defaults['item'].iat[row]}' is given twice.")
+        if len(twice := defaults["item"][defaults["item"].duplicated().to_numpy()]):
+            raise InputError(f"{twice.index[0]}: item '{twice.iat[0]}' is given twice.")
         rows = defaults.set_index("item").reindex(table["item"])
     elif len(defaults) == 1:
         rows = defaults.iloc[np.zeros(len(table), int)].drop(columns="item", errors="ignore")

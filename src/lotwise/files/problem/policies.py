@@ -90,12 +90,12 @@ def matched_rows(
     elif "item" not in rows:
         rows = rows.assign(item=problem.items[0])
     rows = with_known_names(rows, (problem.sites, problem.hubs), origin, notes)
-    for k in np.flatnonzero(rows["name"] == ""):
-        raise InputError(f"{rows.index[k]}, column 'name': is missing.")
+    if len(nameless := rows.index[rows["name"] == ""]):
+        raise InputError(f"{nameless[0]}, column 'name': is missing.")
     keys = keys_of(rows)
-    for k in np.flatnonzero(pd.Series(keys).duplicated()):
+    if len(twice := rows[pd.Series(keys).duplicated().to_numpy()]):
         raise InputError(
-            f"{rows.index[k]}: '{labels(rows)[k]}' is given twice. Each site takes one row, by its 'name'."
+            f"{twice.index[0]}: '{labels(twice)[0]}' is given twice. Each site takes one row, by its 'name'."
         )
     position, matched = {key: k for k, key in enumerate(keys)}, {}
     for part in parts:

@@ -12,8 +12,8 @@ HEADERS = {
         "| product product_id product_variant article part material unique_id | brand code handle"
     ),
     "name": (
-        "site branch store shop warehouse depot outlet site_name store_name branch_name warehouse_name site_id store_id "
-        "store_no store_nbr branch_code branch_id warehouse_code warehouse_id target_warehouse "
+        "site branch store shop warehouse depot outlet site_name store_name branch_name warehouse_name site_id "
+        "store_id store_no store_nbr branch_code branch_id warehouse_code warehouse_id target_warehouse "
         "| location location_name location_id plant | name"
     ),
     "period": (
@@ -58,7 +58,9 @@ HEADERS = {
         "purchase_price buying_price | valuation_rate | last_purchase_rate | price unit_price rate"
     ),
     "lead_time": "lead_time supplier_lead_time vendor_lead_time delivery_lead_time delivery_time",
-    "pack_size": "pack_size pack case_pack case_size pack_qty units_per_pack units_per_case order_multiple qty_multiple",
+    "pack_size": (
+        "pack_size pack case_pack case_size pack_qty units_per_pack units_per_case order_multiple qty_multiple"
+    ),
     "min_order_quantity": (
         "min_order_quantity moq min_order_qty minimum_order_qty minimum_order_quantity min_order minimum_order"
     ),

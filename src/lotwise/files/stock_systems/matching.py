@@ -1,6 +1,8 @@
 """Match an export's rows to the items and sites that are known, and refuse names that only just miss."""
 
 import re
+import unicodedata
+from collections.abc import Iterable
 from difflib import get_close_matches
 
 import numpy as np
@@ -13,20 +15,19 @@ from lotwise.formulations.errors import InputError, some, suggest
 
 def _skeleton(name: str) -> str:
     """A spreadsheet drops leading zeros, and people drop dashes."""
-    return re.sub(r"[\W_]+", "", name.casefold().removesuffix(".0")).lstrip("0")
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold().removesuffix(".0")).lstrip("0")
 
 
 def known_names(export: Export, role: str, known: set[str], notes: list[str], complete: bool = True) -> np.ndarray:
     """Each row's item or site as it is known. A `complete` table should name about all that are known."""
     names = np.array(respelt(export.names(role, needed=True), known, export.source, notes), dtype=object)
     strangers, absent = [name for name in dict.fromkeys(names) if name not in known], known - set(names)
-    if not strangers or not absent:
-        return names
-    skeletons = {_skeleton(name): name for name in absent}
+    # Two items may differ only by a dash. Two sites do not.
+    skeletons = {_skeleton(name): name for name in (known if role == "name" else absent)} if strangers else {}
     for name in strangers:
         meant = skeletons.get(_skeleton(name))
-        if role == "name" and len(absent) * len(strangers) < 10_000:
-            alike = get_close_matches(_skeleton(name), skeletons, 1, 0.75)
+        if role == "name" and 0 < len(absent) * len(strangers) < 10_000:
+            alike = get_close_matches(_skeleton(name), list(map(_skeleton, absent)), 1, 0.75)
             # Store 12 is no slip for store 13.
             alike = [each for each in alike if re.sub(r"\D", "", each) == re.sub(r"\D", "", _skeleton(name))]
             meant = meant or (skeletons[alike[0]] if alike else None)
@@ -35,13 +36,20 @@ def known_names(export: Export, role: str, known: set[str], notes: list[str], co
             raise InputError(
                 f"{place}: there is no {word_for(role)} '{name}'. Did you mean '{meant}'? Write them alike."
             )
-    if complete and (role == "name" or len(absent) > len(known) / 2):
+    if complete and strangers and absent and (role == "name" or len(absent) > len(known) / 2):
         place = export.where(int(np.argmax(names == strangers[0])), role)
         raise InputError(
             f"{place}: the names do not match. There is no row for {some(sorted(absent))}, but there are rows for "
             f"{some(strangers)}.{suggest(strangers[0], sorted(absent)[:2000])}"
         )
     return names
+
+
+def look_alikes(names: Iterable[str]) -> list[str]:
+    """Pairs that differ only in punctuation or in the form of their letters."""
+    first: dict[str, str] = {}
+    pairs = [(first.setdefault(_skeleton(name), name), name) for name in dict.fromkeys(names)]
+    return [f"'{one}' and '{other}'" for one, other in pairs if one != other]
 
 
 def keys_of_rows(export: Export, known: pd.DataFrame, notes: list[str], complete: bool = True) -> pd.DataFrame:

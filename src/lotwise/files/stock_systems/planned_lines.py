@@ -47,8 +47,8 @@ def read_lines(source: object, document: Mapping[str, Any] | None, reader: Reade
         today = document.get("today")
     elif isinstance(source, str | PathLike) and workbooks.is_workbook(data := reader.read_bytes(Path(source))):
         sheets = workbooks.sheets(data, Path(source))
-        names = [name for name in ("Purchases", "Shipments", "Transfers") if name in sheets] or [reader.sheet]
-        tables = [table for name in names for table in _lines(source, replace(reader, sheet=name))]
+        names: list[str | None] = [name for name in ("Purchases", "Shipments", "Transfers") if name in sheets]
+        tables = [table for name in names or [reader.sheet] for table in _lines(source, replace(reader, sheet=name))]
         today = next((row[1] for row in sheets.get("Summary", ()) if row[:1] == ["Plan for"]), None)
     else:
         tables = _lines(source, reader)

@@ -12,7 +12,7 @@ from lotwise.files.formats.tables import Table
 from lotwise.files.formats.text import Reader
 from lotwise.files.history.columns import numbers_in, place_of, table_of
 from lotwise.files.stock_systems.headers import HEADERS, IN_DAYS, tiers_of
-from lotwise.files.values.dates import dates_of, numbers_as_dates
+from lotwise.files.values.dates import UnclearDateError, dates_of, numbers_as_dates
 from lotwise.files.values.durations import TIMES, number_and_unit, unit_in_header
 from lotwise.files.values.names import as_name, column_name
 from lotwise.files.values.time_units import DAYS_IN
@@ -101,8 +101,9 @@ class Export:
         spellings = {column: _spellings(self.table, column, role) for column in spare if column not in given}
         for tier in tiers_of(role):
             if found := [column for column in spellings if spellings[column] & set(map(_bare, tier))]:
-                # Shopify's "Name" is an order's number, and Odoo's a product's.
-                return [each for each in found if each != "name" or role != "name" or self.table.headers[each] == each]
+                # lotwise's own "name" is a site. Shopify's "Name" is an order's number, and Odoo's a product's.
+                is_a_site = self.table.headers.get("name") == "name"
+                return [each for each in found if each != "name" or is_a_site == (role == "name")]
         return []
 
     def recognise(self, roles: Sequence[str]) -> None:
@@ -128,16 +129,14 @@ class Export:
             )
 
     def where(self, position: int, role: str) -> str:
-        who = "".join(
-            f" ({word_for(key)} '{self.names(key)[position]}')" for key in ("name",) if key in self and key != role
-        )
+        who = f" (site '{site}')" if role != "name" and (site := self.names("name")[position]) else ""
         return f"{self.source}, row {self.table.frame.index[position]}{who}, column '{self.header(role)}'"
 
     def refuse(self, rows: np.ndarray, role: str, cause: str, quote: bool = True) -> None:
         if rows.any():
             cell = self.table.frame[self.columns[role]].iat[position := int(rows.argmax())]
             got = f", not {shown(cell)}" if quote else ""
-            others = f" So it is in {rows.sum() - 1:,} more rows." if rows.sum() > 1 else ""
+            others = f" In all, {rows.sum():,} rows have this fault." if rows.sum() > 1 else ""
             raise InputError(f"{self.where(position, role)}: {cause}{got}.{others}")
 
     def names(self, role: str, needed: bool = False) -> np.ndarray:
@@ -198,8 +197,8 @@ class Export:
             return dates
         try:
             return dates_of(cells, None, locate)[0]
-        except InputError as unclear:
-            if self._naming.dates is None or "could be" not in str(unclear):
+        except UnclearDateError:
+            if self._naming.dates in (None, "ymd"):
                 raise
         return dates_of(cells, self._naming.dates, locate)[0]
 

@@ -98,7 +98,8 @@ SYSTEMS = {
         _odoo,
         range(14, 20),
         18,
-        "Sites must be named as Odoo's warehouses, each with resupply from its hub ticked, and its vendor lead times must match yours. --site maps a name.",
+        "Sites must be named as Odoo's warehouses, each with resupply from its hub ticked, and its vendor "
+        "lead times must match yours. --site maps a name.",
     ),
     "erpnext": StockSystem(
         "ERPNext",

@@ -70,7 +70,8 @@ def stock_at(lots: pd.DataFrame, nodes: np.ndarray, count: int, today: float) ->
 
 def empty_shelves(export: Export, nodes: np.ndarray, known: pd.DataFrame) -> list[str]:
     lacking = known[~np.isin(np.arange(len(known)), nodes)]
-    text = f"{export.source} has no row for {some(labels(lacking), 3)}. With no row, a shelf is taken to be empty ({len(lacking):,} in all)."
+    text = f"{export.source} has no row for {some(labels(lacking), 3)}."
+    text += f" With no row, a shelf is taken to be empty ({len(lacking):,} in all)."
     return [text] if len(lacking) else []
 
 

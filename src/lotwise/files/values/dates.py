@@ -31,6 +31,10 @@ YEARS = range(1900, 2200)
 _SPREADSHEET_DAYS = range(25_000, 60_000)  # 1968 to 2064
 
 
+class UnclearDateError(InputError):
+    """No date shows whether the day or the month comes first."""
+
+
 def full_year(number: int) -> int:
     return number if number > 99 else number + (2000 if number < 70 else 1900)
 
@@ -132,5 +136,6 @@ def dates_of(cells: Sequence[Any], order: str | None, locate: Callable[[Any], st
     for cell, options in zip(cells, readings, strict=True):
         if len(meanings := {each: options[each] for each in possible}) > 1 and len(set(meanings.values())) > 1:
             choices = " or ".join(f"{date} (`dates='{each}'`)" for each, date in meanings.items())
-            raise InputError(f"{locate(cell)}: '{as_name(cell)}' could be {choices}, and no other date says which.")
+            cause = f"could be {choices}, and no other date says which"
+            raise UnclearDateError(f"{locate(cell)}: '{as_name(cell)}' {cause}.")
     return [options[possible[0]] for options in readings], possible[0]

@@ -53,7 +53,8 @@ def _to_act_on(plan: Plan, planned: Planned, decided: Decisions) -> Iterator[str
     if short := int((supplied & (decided.shipped < decided.needs.quantity)).sum()):
         yield f"The hub cannot ship in full to {short:,} sites that need stock. Its own orders allow for that."
     if len(plan.waiting):
-        yield f"{len(plan.waiting):,} suppliers get no order today, though some of their items are low: {some(plan.waiting['supplier'], 4)}."
+        named = some(plan.waiting["supplier"], 4)
+        yield f"{len(plan.waiting):,} suppliers get no order today, though some of their items are low: {named}."
 
 
 def plan_of(catalogue: Catalogue, planned: Planned, targets: Targets, notes: list[str]) -> Plan:

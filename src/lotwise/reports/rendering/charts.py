@@ -105,12 +105,15 @@ def _curve(axes: Any, chart: Chart) -> None:
     axes.plot(chart.frame["stock_value"], 100 * chart.frame["fill_rate"], ".-", color=_COLOURS[-1], linewidth=1.2)
     for (label, (value, rate)), colour in zip(chart.marks.items(), _COLOURS, strict=False):
         if rate is None:
-            axes.axvline(value, color=colour, linestyle="--", label=label)
+            axes.axvline(value, color=colour, linestyle="--")
         else:
-            axes.plot(value, 100 * rate, "o", color=colour, markersize=9, label=label)
-    axes.legend(frameon=False, loc="best")
+            axes.plot(value, 100 * rate, "o", color=colour, markersize=9)
+        height = 100 * (chart.frame["fill_rate"].min() if rate is None else rate)
+        axes.annotate(
+            label, (value, height), (-4, 8), textcoords="offset points", ha="right", color=colour, weight="bold"
+        )
     axes.set(xlabel="Average stock value", ylabel="Demand met from stock, %")
-    axes.margins(0.08)
+    axes.margins(0.17, 0.14)
     axes.set_ylim(top=min(axes.get_ylim()[1], 100.0))
     axes.xaxis.set_major_locator(MaxNLocator(5))
     axes.xaxis.set_major_formatter(lambda value, _: f"{value:,.12g}")
