@@ -7,13 +7,17 @@ BIN := .venv/bin
 FILES := $(shell find src/lotwise formulations solvers data -type f -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
 INSTALLED := .venv/installed-$(FILES)
 
-.PHONY: run test test-all test-lowest lint docs bench install
+.PHONY: run test test-sweeps test-all test-lowest lint docs bench install
 
 run: install
 	$(BIN)/lotwise demo build/demo
 
 test: install
 	$(BIN)/pytest -q -n auto --dist worksteal
+
+# The seeds that `test` leaves out.
+test-sweeps: install
+	LOTWISE_TEST_ALL=1 $(BIN)/pytest -q -n auto --dist worksteal -m further_seed
 
 test-all: install
 	LOTWISE_TEST_ALL=1 $(BIN)/pytest -q -n auto --dist worksteal

@@ -21,8 +21,10 @@ plugins:
 nav:
   - index.md
   - Tutorial: [install.md, tutorial.md]
-  - How to: [fit.md, backtest.md, constraints.md, orders.md, python.md]
+  - How to: [plan.md, fit.md, backtest.md, constraints.md, orders.md, python.md]
   - Explanation:
+      - forecasts.md
+      - todays-orders.md
       - models.md
       - network.md
       - refined.md
@@ -34,5 +36,5 @@ nav:
       - uncertainty.md
       - simulation.md
       - architecture.md
-  - Evidence: [real-sales.md, accuracy.md, speed.md, reproduction.md]
+  - Evidence: [real-sales.md, made-up-sales.md, accuracy.md, speed.md, reproduction.md]
   - Reference: [commands.md, problems.md, results.md, api.md, glossary.md]

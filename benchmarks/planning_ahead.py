@@ -1,4 +1,4 @@
-"""`plan` on made-up sales: steady ones, seasons, the hub's rule, suppliers, and time. See docs/plan-results.md."""
+"""`plan` on made-up sales: steady ones, seasons, the hub's rule, suppliers, and time. See docs/made-up-sales.md."""
 
 import argparse
 import tomllib

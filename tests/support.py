@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from typer.testing import CliRunner
 
 import lotwise
@@ -21,7 +22,8 @@ EXPECTED = json.loads((CASES / "expected.json").read_text())
 
 def seeds(count):
     """The seeds of a long sweep: all with LOTWISE_TEST_ALL set, or else the first tenth."""
-    return range(count if os.environ.get("LOTWISE_TEST_ALL") else count // 10)
+    further = range(count // 10, count) if os.environ.get("LOTWISE_TEST_ALL") else ()
+    return [*range(count // 10), *(pytest.param(seed, marks=pytest.mark.further_seed) for seed in further)]
 
 
 def case(name):

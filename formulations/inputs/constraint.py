@@ -11,14 +11,14 @@ from lotwise.formulations.inputs.column_checks import shown
 from lotwise.formulations.inputs.fields import LARGEST
 
 
-def _names(value: Any) -> Any:
+def _names(value: object) -> Any:
     listed = value if isinstance(value, list | tuple) else [value]
     if not listed or not all(isinstance(name, str | int) for name in listed):
         raise ValueError("must be a list of one or more names")
     return tuple(str(name).strip() for name in listed)
 
 
-def _bound(value: Any) -> Any:
+def _bound(value: object) -> Any:
     if isinstance(value, str):
         return value
     if isinstance(value, bool) or not isinstance(value, int | float | np.number) or not -LARGEST <= value <= LARGEST:

@@ -1,7 +1,6 @@
 """Check a whole problem. Independent items that are at fault are set aside, so that the rest can be solved."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from lotwise.formulations.inputs.expansion import expand
 from lotwise.formulations.inputs.problem import Problem
 
 
-def correlation_of(value: Any, origin: str) -> float | np.ndarray:
+def correlation_of(value: object, origin: str) -> float | np.ndarray:
     """One correlation for every pair of sites, or a matrix in the sites' order."""
     where = f"{origin}, 'correlation'"
     try:

@@ -45,7 +45,7 @@ def _exact(problem: Problem, points: np.ndarray) -> Result:
     )
 
 
-def _policy_and_prediction(problem: Problem, source: Any, reader: Reader) -> tuple[Policy, Result | None]:
+def _policy_and_prediction(problem: Problem, source: object, reader: Reader) -> tuple[Policy, Result | None]:
     """The warehouse follows the rule unless the policy gives it a reorder point. Without one, costs are exact."""
     policy = MODELS[problem.model].heuristic(problem, 0.0).policy
     if source is not None:

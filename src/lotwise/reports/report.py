@@ -17,7 +17,7 @@ from lotwise.files.formats.writing import as_csv, check_destination, write_atomi
 from lotwise.reports.rendering.view import View
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> Any:
     """Data as JSON can hold it: tables as lists of rows, and null for what is not a finite number."""
     if isinstance(value, pd.DataFrame):
         columns = [value[name].tolist() for name in value]

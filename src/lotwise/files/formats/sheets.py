@@ -48,7 +48,7 @@ def _write(sheet: Any, table: pd.DataFrame) -> None:
     formats, bold, left = [_number_format(name, table[name]) for name in table], Font(bold=True), Alignment("left")
     among_text = [table[name].dtype == object for name in table]
 
-    def written(value: Any, column: int, is_header: bool) -> Any:
+    def written(value: object, column: int, is_header: bool) -> Any:
         if value is None or isinstance(value, bool):
             return value
         if not isinstance(value, str):

@@ -10,7 +10,7 @@ _PART_OF_A_YEAR = re.compile(r"(?:w|wk|week|q)[ ._-]*\d{1,2}", re.IGNORECASE)
 _WITHIN = 12  # rows
 
 
-def _is_year(cell: Any) -> bool:
+def _is_year(cell: object) -> bool:
     return (text := as_name(cell)).isdecimal() and int(text) in YEARS
 
 

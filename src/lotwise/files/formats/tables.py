@@ -82,7 +82,7 @@ class Table:
         return self.frame.set_axis([f"{self.source}, row {row}" for row in self.frame.index])
 
 
-def _cleaned(cell: Any, delimited: bool) -> Any:
+def _cleaned(cell: object, delimited: bool) -> Any:
     if not isinstance(cell, str):
         return cell
     text = cell.strip(INVISIBLE)

@@ -68,7 +68,7 @@ def cells_of(table: pd.DataFrame) -> Iterable[list[Any]]:
 def as_csv(table: pd.DataFrame, delimiter: str = ",", marked: bool = True) -> bytes:
     """With a byte-order mark only if there is text beyond ASCII, which Excel otherwise misreads."""
 
-    def written(cell: Any) -> Any:
+    def written(cell: object) -> Any:
         if isinstance(cell, float) and re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", repr(cell)):
             return f"{cell!r}0"  # 1.234 could be read back as a thousand and more
         if not isinstance(cell, str):

@@ -79,7 +79,7 @@ def periods_in(table: Table, columns: list[str], layout: HistoryOptions) -> tupl
         if "" in (texts := [as_name(cell) for cell in cells]):
             raise InputError(f"{place_of(table, name, codes, texts.index(''))}: is missing.")
 
-    def locate(cell: Any) -> str:
+    def locate(cell: object) -> str:
         places = (
             place_of(table, name, codes, cells.index(cell))
             for name, (codes, cells) in zip(columns, coded, strict=True)

@@ -117,7 +117,7 @@ def matched_rows(
     return matched
 
 
-def read_policy(source: Any, problem: Problem, decisions: Sequence[tuple[str, str]], reader: Reader) -> Policy:
+def read_policy(source: object, problem: Problem, decisions: Sequence[tuple[str, str]], reader: Reader) -> Policy:
     """The value of each of these decisions at every site and hub of the problem."""
     rows, origin = policy_rows(source, reader)
     tables = matched_rows(rows, problem, list(dict.fromkeys(part for part, _ in decisions)), origin, reader.notes)

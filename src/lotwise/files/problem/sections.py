@@ -68,7 +68,7 @@ def _from_rows(rows: list[Any], places: list[str], known: Collection[str]) -> pd
 
 
 def read_section(
-    value: Any, key: str, origin: str, folder: Path, known: Collection[str], reader: Reader
+    value: object, key: str, origin: str, folder: Path, known: Collection[str], reader: Reader
 ) -> pd.DataFrame:
     """The section's rows, indexed by what a message should call each."""
     if isinstance(value, str | PathLike):

@@ -61,7 +61,7 @@ def _by_month_name(words: list[str], numbers: list[int]) -> dt.date | None:
     return _date(year, months[0], day)
 
 
-def date_readings(cell: Any) -> dict[str, dt.date]:
+def date_readings(cell: object) -> dict[str, dt.date]:
     """The date that the cell means under each order of day, month and year that makes it one."""
     if isinstance(cell, dt.date):
         return dict.fromkeys(ORDERS, dt.date(cell.year, cell.month, cell.day))
@@ -90,7 +90,7 @@ def date_readings(cell: Any) -> dict[str, dt.date]:
     return dict.fromkeys(ORDERS, found) if found else {}
 
 
-def month_named(cell: Any) -> int | None:
+def month_named(cell: object) -> int | None:
     """The month of a name with no year, such as Jan or 3월."""
     text = as_name(cell).lower().rstrip(".")
     if numbered := re.fullmatch(r"(1[0-2]|0?[1-9]) ?[월月]", text):
@@ -98,11 +98,11 @@ def month_named(cell: Any) -> int | None:
     return next((k for k, name in enumerate(MONTH_NAMES, 1) if len(text) >= 3 and name.startswith(text)), None)
 
 
-def without_clock(cell: Any) -> Any:
+def without_clock(cell: object) -> Any:
     return _CLOCK.sub("", cell.lower()) if isinstance(cell, str) and ":" in cell else cell
 
 
-def is_period(cell: Any) -> bool:
+def is_period(cell: object) -> bool:
     return bool(month_named(cell) or date_readings(cell) or COUNTED.fullmatch(as_name(cell).lower()))
 
 

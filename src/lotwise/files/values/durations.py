@@ -26,13 +26,13 @@ def unit_in_header(name: str) -> tuple[str, str | None]:
     return (rest.removesuffix("_in"), _UNITS[last]) if rest and last in _UNITS else (name, None)
 
 
-def number_and_unit(cell: Any) -> tuple[Any, str | None]:
+def number_and_unit(cell: object) -> tuple[Any, str | None]:
     if isinstance(cell, str) and (parts := _WITH_A_UNIT.fullmatch(cell.strip().lower())) and parts[2] in _UNITS:
         return parts[1], _UNITS[parts[2]]
     return cell, None
 
 
-def _converted(cell: Any, unit_of_column: str | None, unit: str) -> Any:
+def _converted(cell: object, unit_of_column: str | None, unit: str) -> Any:
     """What is not a time stays as it is, for the checks to name."""
     value, own = number_and_unit(cell)
     if own:

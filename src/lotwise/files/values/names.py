@@ -57,7 +57,7 @@ def column_name(header: Any, known: Collection[str] = ()) -> str:
     return next((other for other in known if other.replace("_", "") == bare), name)
 
 
-def as_name(cell: Any) -> str:
+def as_name(cell: object) -> str:
     """A cell as a site's or an item's name: 7.0 is "7", and "007" and "NA" stay as they are."""
     if isinstance(cell, str):
         return cell.strip(INVISIBLE)

@@ -116,7 +116,7 @@ class Periods:
         return self.first_day(number).isoformat()[: 7 if self.unit in _MONTHS_IN else 10]
 
 
-def _date_in(given: Any, numbers: list[int], order: str, last: bool) -> dt.date | None:
+def _date_in(given: object, numbers: list[int], order: str, last: bool) -> dt.date | None:
     if len(numbers) == 1 and numbers[0] in YEARS and as_name(given).isdigit():
         return dt.date(numbers[0], 12, 31) if last else dt.date(numbers[0], 1, 1)
     readings, as_number = date_readings(given), numbers_as_dates(numbers[:1] or [0])
@@ -129,7 +129,7 @@ def _date_in(given: Any, numbers: list[int], order: str, last: bool) -> dt.date 
     return date.replace(month=month, day=calendar.monthrange(date.year, month)[1])
 
 
-def _is_a_day(cell: Any) -> bool:
+def _is_a_day(cell: object) -> bool:
     text = as_name(without_clock(cell)).lower()
     numbers, words = re.findall(r"[0-9]+", text), re.findall(r"[a-z]{3,}", text)
     one_number = len(numbers) == 1 and len(numbers[0]) in (5, 8)
@@ -199,7 +199,7 @@ def periods_of(cells: Sequence[Any], order: str | None, every: str | None, locat
     return _of_dates(dates, every, numbers[0] not in YEAR_AND_PART, "ymd", notes)
 
 
-def _whole_number(cell: Any, locate: Callable[[Any], str]) -> int:
+def _whole_number(cell: object, locate: Callable[[Any], str]) -> int:
     if (number := month_named(cell)) or (
         found := re.fullmatch(r"[^\W\d_]*[ ._-]*(\d{1,4})(?:\.0+)?[^\W\d_]*", as_name(cell))
     ):
