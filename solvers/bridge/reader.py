@@ -49,9 +49,9 @@ def _refuse_other_components(model: Any) -> None:
             raise UnsupportedModelError(f"Ipopt cannot handle '{component.name}', a special ordered set.")
         return
     for ctype in model.collect_ctypes(active=True) - _HARMLESS:
-        if hasattr(ctype, "activate"):
-            if (component := next(iter(model.component_data_objects(ctype, active=True)), None)) is not None:
-                raise UnsupportedModelError(f"Ipopt cannot handle '{component.name}', a {ctype.__name__}.")
+        active = model.component_data_objects(ctype, active=True) if hasattr(ctype, "activate") else ()
+        if (component := next(iter(active), None)) is not None:
+            raise UnsupportedModelError(f"Ipopt cannot handle '{component.name}', a {ctype.__name__}.")
 
 
 class Reading:

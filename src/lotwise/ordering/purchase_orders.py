@@ -9,6 +9,7 @@ from lotwise.demand.outlook import shortage
 from lotwise.formulations.models.purchasing import supplier_of
 from lotwise.ordering.guide import Guide
 
+_FOR_AN_EXTRA_ORDER = 2.0  # times its cost, since the policy's safety stock has paid for the usual wait already
 _PARTS_OF_A_LINE = 16  # in which a break's further units are timed
 
 
@@ -95,21 +96,28 @@ def _topped_up(
 
 
 def _wait_if_cheaper(
-    guide: Guide, nodes: np.ndarray, position: np.ndarray, quantity: np.ndarray, order_cost: float
+    guide: Guide, nodes: np.ndarray, position: np.ndarray, needed: np.ndarray, quantity: np.ndarray, order_cost: float
 ) -> tuple[bool, float]:
-    """Whether waiting for the next chance costs less, and how many more units would then be short."""
-    problem, period = guide.problem, guide.outlook.period
+    """Whether to wait for the next chance, and how many more units would then be short. `quantity` has any top-up.
+
+    Where the plan chose to order every few periods, an order is due once that much demand has gathered. Before then,
+    the shortage that it prevents must pay for a whole further order.
+    """
+    problem, period, flow = guide.problem, guide.outlook.period, guide.flow.at(nodes)
     review, holding = problem.by_node("review_period")[nodes], problem.by_node("holding_cost")[nodes]
-    # A period that the plan chose has the order cost in it already, and any planning day can be its next.
     spaced = (problem.own_column("review_period_is_assumed")[nodes] > 0) & (review > period)
-    wait, flow = np.where(spaced, period, np.maximum(review, period)), guide.flow.at(nodes)
+    wait = np.where(spaced, period, np.maximum(review, period))
     time = problem.by_node("lead_time")[nodes] + wait
     without, with_it = (
         shortage(level, flow.until(time), flow.variance(time))
         for level in (position[nodes], position[nodes] + quantity)
     )
-    saved = wait * ((guide.urgency[nodes] + holding) * (without - with_it) - holding * quantity)
-    return bool(saved.sum() < order_cost * (not spaced.any())), float((without - with_it).sum())
+    at_risk, early = without - with_it, (quantity - needed) * np.maximum(review, period) / 2
+    saved = wait * ((guide.urgency[nodes] + holding) * at_risk - holding * quantity) - holding * early
+    if not spaced.any():
+        return bool(saved.sum() < order_cost), float(at_risk.sum())
+    is_due = holding @ needed >= holding @ flow.until(review - period / 2)
+    return bool(not is_due and saved.sum() < _FOR_AN_EXTRA_ORDER * order_cost), float(at_risk.sum())
 
 
 def purchases(
@@ -129,7 +137,7 @@ def purchases(
             else quantity[nodes]
         )
         cheaper, at_risk = _wait_if_cheaper(
-            guide, nodes, position, quantity[nodes] if full is None else full, terms["order_cost"]
+            guide, nodes, position, quantity[nodes], quantity[nodes] if full is None else full, terms["order_cost"]
         )
         may_wait = (too_small or terms["order_cost"] > 0 or terms["min_order_value"] > 0) and not closed[1, supplier]
         if closed[0, supplier] or full is None or (cheaper and may_wait):
