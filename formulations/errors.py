@@ -71,3 +71,8 @@ def some(names: Iterable[object], most: int = 5) -> str:
     listed = [str(name) for name in names]
     more = f" and {len(listed) - most:,} more" if len(listed) > most else ""
     return ", ".join(listed[:most]) + more
+
+
+def counted(number: int, one: str, several: str | None = None) -> str:
+    """As in "1 item has" and "2 items have"."""
+    return f"1 {one}" if number == 1 else f"{number:,} {several or one + 's'}"

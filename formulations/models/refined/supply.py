@@ -73,7 +73,7 @@ WAITS: Mapping[str, Rule] = {
         * blend(w.loses_sales, lambda: 1.0, lambda: w.surviving_share / w.total_weight)
     ),
     # (18) The wait for the next large batch falls on those small buyers that come while the position is under 0.
-    "owed_unordered": lambda w: (_magnitude(w.reorder_point, w.step / 100) - w.reorder_point) / 2,
+    "owed_unordered": lambda w: (_magnitude(w.reorder_point, w.step / 50) - w.reorder_point) / 2,
     "wait_for_a_batch": lambda w: (
         w.time_to_a_batch * w.owed_unordered / _magnitude(w.owed_unordered, w.lead_time * w.demand_mean + w.step / 10)
     ),

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from lotwise.formulations.errors import counted
 from lotwise.reports.plan_workbook import plan_workbook
 from lotwise.reports.rendering.cells import money
 from lotwise.reports.rendering.view import Chart, Section, View
@@ -32,10 +33,6 @@ class Pictures:
     curve: pd.DataFrame
     fill_rate_today: float | None  # under today's min and max
     stories: dict[str, object]
-
-
-def _count(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'' if number == 1 else 's'}"
 
 
 def _worth(table: pd.DataFrame) -> str:
@@ -115,16 +112,16 @@ class Plan(Report):
         if self.stock_value_today is None:
             return summary | {"Orders": "With no stock list, this is the policy alone. --stock adds today's orders."}
         purchases, suppliers = self.purchases, self.purchase_orders["supplier"].count()
-        whom = f" from {_count(suppliers, 'supplier')}" if suppliers else ""
+        whom = f" from {counted(suppliers, 'supplier')}" if suppliers else ""
         summary["Buy"] = (
-            f"Buy {_count(len(purchases), 'line')}{whom}{_worth(purchases)}."
+            f"Buy {counted(len(purchases), 'line')}{whom}{_worth(purchases)}."
             if len(purchases)
             else "Buy nothing today."
         )
-        moves = [f"Ship {_count(len(self.shipments), 'line')} to branches{_worth(self.shipments)}."] * bool(
+        moves = [f"Ship {counted(len(self.shipments), 'line')} to branches{_worth(self.shipments)}."] * bool(
             len(self.shipments)
         )
-        moves += [f"Transfer {_count(len(self.transfers), 'line')}{_worth(self.transfers)}."] * bool(
+        moves += [f"Transfer {counted(len(self.transfers), 'line')}{_worth(self.transfers)}."] * bool(
             len(self.transfers)
         )
         summary |= {"Move": " ".join(moves)} if moves else {}
@@ -132,7 +129,7 @@ class Plan(Report):
             unsold = self.excess["value"][~self.excess["sells"]].sum()
             of_which = f" Of that, {money(unsold)} does not sell." if unsold > 0 else ""
             summary["Excess"] = (
-                f"Stock is above the plan in {_count(len(self.excess), 'place')}{_worth(self.excess)}.{of_which}"
+                f"Stock is above the plan in {counted(len(self.excess), 'place')}{_worth(self.excess)}.{of_which}"
             )
         return summary
 

@@ -120,3 +120,15 @@ def test_a_site_with_no_row_holds_nothing_and_an_empty_list_of_orders_will_do():
 def test_a_bad_option_is_named(options, words):
     with pytest.raises(lotwise.InputError, match=words):
         lotwise.plan(**TABLES, **options)
+
+
+def test_a_cost_may_be_carried_from_the_history(plain):
+    history = SALES.merge(ITEMS[["item", "unit_cost"]])
+    plan = lotwise.plan(**TABLES | {"history": history, "items": ITEMS.drop(columns="unit_cost")}, carry=["unit_cost"])
+    assert plan.orders["value"].tolist() == plain.orders["value"].tolist()
+
+
+def test_costs_by_the_year_leave_the_plan_by_the_week():
+    lines = pd.DataFrame({"sku": "A", "date": pd.date_range("2025-01-06", periods=140), "qty": 2})
+    site = lotwise.plan({"time_unit": "year", "defaults": {"lead_time": 0.05}}, lines).sites.iloc[0]
+    assert (site["demand_mean"], site["review_period"]) == pytest.approx((2 * 365.25, 7 / 365.25))

@@ -68,7 +68,8 @@ def with_plain_names(table: Table, layout: HistoryOptions) -> Table:
 
 
 def history_of(export: Export, layout: HistoryOptions, unit: str | None, reader: Reader) -> History:
-    """Days are added up into weeks, unless the user counts in days."""
+    """Days are added up into weeks, unless the user counts in days or months. Nobody plans by the year."""
+    unit = unit if unit in ("day", "week", "month") else None
     table = with_plain_names(export.table, layout)
     if not layout.is_long and layout.period is None:  # what stands beside the periods is for the items table
         keys = [column_for(table, name, "site") for name in (layout.item, layout.site, *layout.filters) if name]

@@ -12,7 +12,7 @@ from lotwise.files.problem.drafts import Draft, filled_from, hub_rows
 from lotwise.files.stock_systems.matching import places_of
 from lotwise.files.values.names import as_name, respelt, with_known_names
 from lotwise.files.values.time_units import DAYS_IN, length_of
-from lotwise.formulations.errors import InputError, some, suggest
+from lotwise.formulations.errors import InputError, counted, some, suggest
 from lotwise.formulations.inputs.column_checks import Complaints, as_numbers, check_columns
 from lotwise.formulations.inputs.problem import Problem, supplier_positions
 from lotwise.formulations.inputs.tree import MOST_LEVELS
@@ -104,8 +104,8 @@ def _assume_costs(rows: pd.DataFrame, assumed: Assumptions, notes: list[str]) ->
         usual = float(np.median(pd.Series(cost[cost > 0]).groupby(rows["item"].to_numpy()[cost > 0]).first()))
         rows["unit_cost"] = np.where(cost > 0, cost, np.where(cost == 0, cost[cost > 0].min(), usual))
         notes.append(
-            f"{len(unpriced):,} items have no unit cost, or one of 0 ({some(unpriced, 3)}). They are planned at the "
-            "median cost, or for 0 at the lowest."
+            f"{counted(len(unpriced), 'item has', 'items have')} no unit cost, or one of 0 ({some(unpriced, 3)}). "
+            "They are planned at the median cost, or for 0 at the lowest."
         )
     unheld = _lacking(rows, "holding_cost")
     if _fill(rows, "holding_rate", HOLDING_RATE, unheld):
@@ -133,7 +133,10 @@ def _assume_times(rows: pd.DataFrame, period: float, words: str, assumed: Assump
         known = given[given >= 0]
         _fill(rows, "lead_time", float(np.median(known)) if len(known) else period, buys)
         taken = "the median of the others" if len(known) else f"one {words}"
-        notes.append(f"{len(untimed):,} items have no lead time ({some(untimed, 3)}). It is taken to be {taken}.")
+        notes.append(
+            f"{counted(len(untimed), 'item has', 'items have')} no lead time ({some(untimed, 3)}). "
+            f"It is taken to be {taken}."
+        )
         assumed.add(f"A lead time that is not given is {taken}.", '--set "lead_time=14 days", or a column in --items')
     if _fill(rows, "lead_time", period * min(1.0, 2 / DAYS_IN[words])):
         assumed.add(f"Goods take {min(2, DAYS_IN[words]):g} days from hub to branch.", '--set "lead_time=1 day"')

@@ -26,7 +26,7 @@ from lotwise.files.stock_systems.stock_lists import empty_shelves, open_stock_li
 from lotwise.files.stock_systems.supplier_lists import open_price_breaks, open_suppliers, price_breaks_of, suppliers_of
 from lotwise.files.values.names import column_name, respelt
 from lotwise.files.values.time_units import length_of
-from lotwise.formulations.errors import InputError, some
+from lotwise.formulations.errors import InputError, counted, some
 from lotwise.formulations.inputs.holdings import Holdings
 from lotwise.formulations.inputs.problem import Problem
 
@@ -136,8 +136,25 @@ def _items(
                 f"{export.source}: the history has no sales of {some(sorted(strangers))}, which others replace."
             )
     if lacking := sorted(known - set(items["item"]) - replaced):
-        notes.append(f"{export.source} has no row for {len(lacking):,} items that have sold ({some(lacking, 3)}).")
+        notes.append(f"{export.source} has no row for {counted(len(lacking), 'item')} with sales ({some(lacking, 3)}).")
     return items, heirs_of(items, export)
+
+
+def _with_carried(
+    items: pd.DataFrame, history: History, series: pd.DataFrame, unit: str, reader: Reader, naming: Naming
+) -> pd.DataFrame:
+    """Columns of the history, at each item's latest row, fill what the items table leaves out."""
+    lines = history.lines.assign(item=series["item"].to_numpy()[history.lines["series"]])
+    latest = lines.sort_values("period", kind="stable").drop_duplicates("item", keep="last")
+    table = replace(history.table, frame=history.table.frame.loc[latest["row"], list(history.carried.values())])
+    carried = items_of(export := open_items(table, (), reader, naming), latest[["item"]].reset_index(drop=True), unit)
+    if export.spare:
+        raise InputError(f"`carry=`: plan has no use for '{export.spare[0]}'. Say what it is with `column=`.")
+    return (
+        pd.concat([items, carried])
+        .groupby([key for key in ("item", "name") if key in items] or "item", as_index=False, dropna=False)
+        .first()
+    )
 
 
 def _rows_of(
@@ -232,6 +249,8 @@ def read_catalogue(
     draft, series = _counted_in(draft, unit, constants), _series_keys(history, tables, draft)
 
     items, heirs = _items(tables.get("items"), series, unit, notes)
+    if history.carried:
+        items = _with_carried(items, history, series, unit, reader, naming)
     suppliers = suppliers_of(tables["suppliers"], unit) if "suppliers" in tables else pd.DataFrame()
     stocked = {*tables["stock"].names("name")} - {""} if "stock" in tables else set()
     hub = hub_of(draft, options.hub, stocked | set(series["name"]), notes)

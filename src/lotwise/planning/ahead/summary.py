@@ -12,7 +12,7 @@ from lotwise.files.problem.target_options import Targets
 from lotwise.files.problem.targets import weighs_by_value
 from lotwise.files.stock_systems.matching import places_of
 from lotwise.files.values.time_units import DAYS_IN
-from lotwise.formulations.errors import InputError, some
+from lotwise.formulations.errors import InputError, counted, some
 from lotwise.formulations.inputs.holdings import Holdings
 from lotwise.ordering.lists import Lists, purchase_orders
 from lotwise.ordering.today import Decisions, closures, decide
@@ -46,15 +46,16 @@ def _policy(table: pd.DataFrame, planned: Planned) -> pd.DataFrame:
 
 def _to_act_on(plan: Plan, planned: Planned, decided: Decisions) -> Iterator[str]:
     if overdue := int(plan.hurry["overdue"].sum()):
-        yield f"{overdue:,} open orders are overdue, and are counted as if they came today. See the orders to hurry."
+        orders = counted(overdue, "open order is", "open orders are")
+        yield f"{orders} overdue, and counted as coming today. See the orders to hurry."
     if late := len(plan.hurry) - overdue:
-        yield f"{late:,} open orders come too late to prevent a shortage. See the orders to hurry."
+        yield f"{counted(late, 'open order comes', 'open orders come')} too late. See the orders to hurry."
     supplied = planned.guide.problem.above >= 0
     if short := int((supplied & (decided.shipped < decided.needs.quantity)).sum()):
-        yield f"The hub cannot ship in full to {short:,} sites that need stock. Its own orders allow for that."
+        yield f"The hub cannot ship in full to {counted(short, 'site')}. Its own orders allow for that."
     if len(plan.waiting):
         named = some(plan.waiting["supplier"], 4)
-        yield f"{len(plan.waiting):,} suppliers get no order today, though some of their items are low: {named}."
+        yield f"{counted(len(plan.waiting), 'supplier gets', 'suppliers get')} no order, though items are low: {named}."
 
 
 def plan_of(catalogue: Catalogue, planned: Planned, targets: Targets, notes: list[str]) -> Plan:
