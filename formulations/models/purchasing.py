@@ -32,11 +32,12 @@ def purchasing_costs(block: Block, table: pd.DataFrame) -> dict[str, Rule]:
 
 def standing_costs(problem: Problem) -> dict[str, np.ndarray]:
     """The same for each node. Once the ordering days and the breaks are chosen, r and Q do not move them."""
+    used = {kind: name for kind, name in _INPUTS.items() if name in problem.sites}
+    if not used:
+        return {}
     period = problem.by_node("review_period")
     rates = {"supplier_orders": 1 / np.where(period > 0, period, 1.0), "forgone_discount": flows(problem)}
-    return {
-        kind: problem.own_column(name, 0.0) * rates[kind] for kind, name in _INPUTS.items() if name in problem.sites
-    }
+    return {kind: problem.own_column(name, 0.0) * rates[kind] for kind, name in used.items()}
 
 
 def supplier_of(problem: Problem) -> np.ndarray:
