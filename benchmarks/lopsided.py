@@ -113,7 +113,7 @@ def summary(rows):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=2)
+    parser.add_argument("--seed", type=int, default=3)
     parser.add_argument("--networks", type=int, default=500)
     parser.add_argument("--workers", type=int)
     parser.add_argument("--out", help="a JSON file for every network's figures")

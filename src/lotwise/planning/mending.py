@@ -107,6 +107,10 @@ class _Mender:
             self.wanted > 0
         )
 
+    def _lacking(self, run: Measures) -> np.ndarray:
+        """The shortfall at sites that must make it up: those held at a target, and any other that fell under one."""
+        return self._shortfall(run).clip(0) * (self.at_target | (run["fill_rate"] < self.trial.targets))
+
     def _tried(self, option: _Option, share: float) -> _Tried | None:
         safe = lowest_safe_points(self.problem, self.policy(option), self.whole)
         option = _Option(option.quantity, np.maximum(option.point, safe))
@@ -115,7 +119,7 @@ class _Mender:
 
     def _judged(self, option: _Option, run: Measures) -> _Tried:
         """A site under its target is charged for the stock that it lacks, and ever more the further under it is."""
-        lacking = self._shortfall(run).clip(0) * self.at_target
+        lacking = self._lacking(run)
         charge = self.problem.by_node("holding_cost") * self.reach @ lacking
         return _Tried(option, run, float(run["cost"].sum() * (1 + (lacking**2).sum() / 10) + charge), not lacking.any())
 
@@ -155,7 +159,7 @@ class _Mender:
                 break
 
         for _ in range(_LAST_RAISES if share == 1 and tried and not any(each.serves for each in tried) else 0):
-            short = self._shortfall(tried[-1].run).clip(0) * self.at_target
+            short = self._lacking(tried[-1].run)
             step = (short > 0) * self.reach * (short + 0.1) * _LONGER
             raised = _Option(option.quantity, tried[-1].option.point + (np.ceil(step) if self.whole else step))
             tried += [this] if short.any() and (this := self._tried(raised, share)) else []

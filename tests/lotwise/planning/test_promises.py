@@ -38,6 +38,10 @@ def test_lopsided_networks(index):
     assert found["misses"].min() > -3
 
 
+def test_mending_does_not_let_a_site_that_was_over_its_target_fall_under_it():
+    assert lopsided.measure(seed=2, index=113)["under_target"] > -1.5
+
+
 def test_a_policy_that_can_stop_is_named_by_every_command():
     problem = POLICIES / "stops-ordering.toml"
     result = lotwise.solve(problem, integer=True)
