@@ -5,7 +5,7 @@ import pandas as pd
 
 import lotwise
 from lotwise.reproduction.instances import table_4_network
-from lotwise.solvers.bridge.kernel import compile_kernel
+from lotwise.solvers.bridge.arithmetic.kernel import compile_kernel
 from lotwise.solvers.bridge.templates import known_for
 
 FILL_RATE = 0.95

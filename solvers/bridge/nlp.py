@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lotwise.solvers.bridge.kernel import Evaluation
+from lotwise.solvers.bridge.arithmetic.kernel import Evaluation
 from lotwise.solvers.bridge.reader import Group, Reading
 from lotwise.solvers.bridge.variables import UnsupportedModelError, Variables
 

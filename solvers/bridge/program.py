@@ -10,11 +10,11 @@ import pyomo.environ as pyo
 
 from lotwise.formulations.losses.hooks import Hook
 from lotwise.formulations.modelling.components import Column, Total
+from lotwise.solvers.bridge.arithmetic.graph import Graph, Node
+from lotwise.solvers.bridge.arithmetic.kernel import Evaluation, Kernel, Leaves, compile_kernel
+from lotwise.solvers.bridge.arithmetic.tape import COMPILED_FUNCTIONS
 from lotwise.solvers.bridge.externals import HistoryOptions, UserFunction
-from lotwise.solvers.bridge.graph import Graph, Node
-from lotwise.solvers.bridge.kernel import Evaluation, Kernel, Leaves, compile_kernel
 from lotwise.solvers.bridge.shapes import Walker
-from lotwise.solvers.bridge.tape import COMPILED_FUNCTIONS
 from lotwise.solvers.bridge.templates import Step
 from lotwise.solvers.bridge.variables import Variables
 

@@ -15,7 +15,7 @@ from pyomo.core.expr.template_expr import GetItemExpression
 from lotwise.formulations.losses.hooks import Hook
 from lotwise.formulations.modelling.components import Formula, Member, Total
 from lotwise.formulations.pyomo_types import Expression
-from lotwise.solvers.bridge.derivatives import SLOPES
+from lotwise.solvers.bridge.arithmetic.derivatives import SLOPES
 from lotwise.solvers.bridge.externals import Argument
 from lotwise.solvers.bridge.templates import Shape, Step, Templates
 from lotwise.solvers.bridge.variables import UnsupportedModelError, Variables

@@ -12,7 +12,7 @@ import pytest
 import lotwise
 from lotwise.planning import batches
 from lotwise.reproduction.instances import table_4_network
-from lotwise.solvers.bridge.kernel import compile_kernel
+from lotwise.solvers.bridge.arithmetic.kernel import compile_kernel
 
 from support import command_json, saved
 

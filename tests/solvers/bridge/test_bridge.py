@@ -14,7 +14,7 @@ from pyomo.opt import TerminationCondition
 import lotwise  # noqa: F401
 from lotwise.formulations.errors import InputError
 from lotwise.formulations.losses.hooks import first_order_loss
-from lotwise.solvers.bridge.kernel import compile_kernel
+from lotwise.solvers.bridge.arithmetic.kernel import compile_kernel
 from lotwise.solvers.bridge.nlp import Nlp
 
 from support import assert_derivatives_match

@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 import lotwise
-from lotwise.solvers.bridge import compiled_machine, kernel, numpy_machine
+from lotwise.solvers.bridge.arithmetic import compiled_machine, kernel, numpy_machine
 from lotwise.solvers.bridge.nlp import Nlp
 from lotwise.solvers.bridge.program import Program
 from lotwise.solvers.bridge.templates import known_for

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lotwise.solvers.bridge import numpy_machine
-from lotwise.solvers.bridge.graph import Graph, Node
-from lotwise.solvers.bridge.tape import Call, Tapes
+from lotwise.solvers.bridge.arithmetic import numpy_machine
+from lotwise.solvers.bridge.arithmetic.graph import Graph, Node
+from lotwise.solvers.bridge.arithmetic.tape import Call, Tapes
 
 Evaluation = Generator[list[np.ndarray], Any, None]
 _TERMS_FOR_A_THREAD, _CORES = 1000, min(os.cpu_count() or 1, 4)
@@ -52,7 +52,7 @@ class _Lane:
         self._threads = 1
         if compiled:
             from lotwise.formulations.losses import gamma_compiled  # Numba is slow to import
-            from lotwise.solvers.bridge import compiled_machine
+            from lotwise.solvers.bridge.arithmetic import compiled_machine
 
             self._machine, self._fill_losses = compiled_machine, gamma_compiled.fill
             self._threads = min(count // _TERMS_FOR_A_THREAD, _CORES)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from lotwise.solvers.bridge.graph import Graph
+from lotwise.solvers.bridge.arithmetic.graph import Graph
 
 
 def _inverse_root(g: Graph, constant: float, sign: int, x: int) -> int:

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lotwise.formulations.losses.jet import KEYS
-from lotwise.solvers.bridge.derivatives import SLOPES, partials
-from lotwise.solvers.bridge.graph import Graph
+from lotwise.solvers.bridge.arithmetic.derivatives import SLOPES, partials
+from lotwise.solvers.bridge.arithmetic.graph import Graph
 
 # A step is (operation, the row it writes, a, b, c). Operations have NumPy's names, and take one row from NEG on.
 COMPILED_FUNCTIONS = ("sqrt", "exp", "log")

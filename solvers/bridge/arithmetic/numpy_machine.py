@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.solvers.bridge.tape import ADD_PRODUCT, NEG, NUMBER, OPERATIONS, Sweep, Tapes
+from lotwise.solvers.bridge.arithmetic.tape import ADD_PRODUCT, NEG, NUMBER, OPERATIONS, Sweep, Tapes
 
 TERMS_IN_A_TABLE = 5000
 _UFUNCS = [getattr(np, name, None) for name in OPERATIONS]

@@ -5,7 +5,20 @@ import math
 import numpy as np
 
 from lotwise.formulations.compiling import compiled
-from lotwise.solvers.bridge.tape import ADD, ADD_PRODUCT, DIV, EXP, LOG, MUL, NEG, POW, SQRT, SUB, Sweep, Tapes
+from lotwise.solvers.bridge.arithmetic.tape import (
+    ADD,
+    ADD_PRODUCT,
+    DIV,
+    EXP,
+    LOG,
+    MUL,
+    NEG,
+    POW,
+    SQRT,
+    SUB,
+    Sweep,
+    Tapes,
+)
 
 TERMS_IN_A_TABLE = 1000
 _BLOCK = 64  # terms whose derivatives stay in the processor's cache

@@ -1,0 +1,1 @@
+"""Values and exact derivatives on arrays: an expression graph, its tapes, and the machines that run them."""
