@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -40,6 +41,17 @@ def sources(folder):
     return [path for path in (ROOT / folder).rglob("*") if path.is_file() and "__pycache__" not in path.parts]
 
 
+def lend_compiled_code(site):
+    """Compiling it all again takes a minute. Numba uses a kept file only if the source's time and size are the same."""
+    installed = Path(lotwise.__file__).parent
+    for source in installed.rglob("*.py"):
+        if (twin := site / source.relative_to(installed)).exists() and twin.read_bytes() == source.read_bytes():
+            shutil.copystat(source, twin)
+    for kept in installed.rglob("*.nb[ic]"):
+        (twin := site / kept.relative_to(installed)).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(kept, twin)
+
+
 def test_the_wheel_holds_every_file_and_runs_the_tutorial_away_from_the_checkout(tmp_path):
     for folder in FOLDERS:
         shutil.copytree(ROOT / folder, tmp_path / "source" / folder, ignore=shutil.ignore_patterns("__pycache__"))
@@ -58,6 +70,7 @@ def test_the_wheel_holds_every_file_and_runs_the_tutorial_away_from_the_checkout
         }
         assert {name for name in wheel.namelist() if ".dist-info" not in name} == expected
         wheel.extractall(tmp_path / "site")
+    lend_compiled_code(tmp_path / "site" / "lotwise")
 
     # One process runs every command, since each would spend seconds on its imports.
     script = blocks(ROOT / "docs" / "tutorial.md", "sh")
