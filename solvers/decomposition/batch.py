@@ -26,6 +26,7 @@ _NEIGHBOURS = ((-0.4, -2), (-0.1, -1), (0.1, 1), (0.4, 2))  # moves of r in devi
 _SLACK = 3e-4  # of each site's cost, that a proof may leave open
 _BOXES_FOR_A_SITE, _SPARE_BOXES = 400, 300_000
 _MOST_NEAR = 400  # policies for one site, within the margin of its best
+_NEAR_IN_ALL = 20_000  # a few sites may share these, and have more each
 _SETTLED = 1e-9
 
 
@@ -206,13 +207,14 @@ class Batch:
         order = np.lexsort((near.score, near.rows))
         rank = np.arange(len(order)) - np.searchsorted(near.rows[order], near.rows[order])
         offers = self._offers_around(x)
-        for place in range(min(rank.max(initial=-1) + 1, _MOST_NEAR)):
+        most_near = max(_MOST_NEAR, _NEAR_IN_ALL // sites.count)
+        for place in range(min(rank.max(initial=-1) + 1, most_near)):
             chosen = order[rank == place]
             policies = Policies(near.rows[chosen], near.quantity[chosen], near.point[chosen], near.score[chosen])
             offers.append(self._offer(self._with_sites(x, policies)))
         bound = float(searched.bounds.sum())
         proved = self.can_be_proved and np.isfinite(bound)
-        complete = proved and searched.complete and rank.max(initial=0) < _MOST_NEAR
+        complete = proved and searched.complete and rank.max(initial=0) < most_near
         return Answer(one_after_another(offers), bound if proved else None, complete)
 
     def answer(self, request: Request) -> Answer:

@@ -157,7 +157,12 @@ def with_simulated(problem: Problem, result: Result, runs: dict[str, tuple[Polic
         "do not follow closely."
     )
     checked = replace(
-        result, **tables, cost_by_kind=costs, total_cost=sum(costs.values()), _notes=(*result._notes, note)
+        result,
+        **tables,
+        cost_by_kind=costs,
+        total_cost=sum(costs.values()),
+        _notes=(*result._notes, note),
+        _simulated=tuple(runs),
     )
     if len(result.constraints):
         rows, keys = (
@@ -193,7 +198,7 @@ def _breaks_more_than_service(result: Result) -> bool:
     return not result.feasible and not result.constraints.query("not satisfied")["measure"].eq("fill_rate").all()
 
 
-def checked(problem: Problem, result: Result, edited: bool = False) -> Result:
+def checked(problem: Problem, result: Result, edited: bool = False, simulated_before: tuple[str, ...] = ()) -> Result:
     """A given policy's result. With an `edited` Pyomo model, which the simulator does not know, there is a warning."""
     items = doubtful_items(problem, result)
     if len(items) > MOST_CHECKED:
@@ -209,7 +214,7 @@ def checked(problem: Problem, result: Result, edited: bool = False) -> Result:
             only_seems_short = (trial.predicted["fill_rate"] < trial.targets - 1e-6).any() and (
                 run["fill_rate"] >= trial.targets
             ).all()
-            if trial.contradicts(run) or only_seems_short:
+            if trial.contradicts(run) or only_seems_short or item in simulated_before:
                 runs[item] = trial.policy, run
                 warnings.append(warning_of(trial, run))
             else:

@@ -88,13 +88,15 @@ def _stopping(problem: Problem, policy: Policy) -> list[str]:
     return stopping_warnings(problem, policy) if MODELS[problem.model].has_reorder_policy else []
 
 
-def checked_as_listed(space: Workspace, policy: Policy, edited: bool = False) -> Result:
+def checked_as_listed(
+    space: Workspace, policy: Policy, edited: bool = False, simulated_before: tuple[str, ...] = ()
+) -> Result:
     """A given policy's result. The simulator sees the rows in the order that a solve gives it."""
     problem, result = space.model.problem, priced(space, policy, Method.GIVEN, Status.EVALUATED, edited)
     if edited or not doubtful_items(problem, result):
         return checked(problem, result, edited)
     ordered = in_order_of_names(problem)
-    return as_listed(checked(ordered, as_listed(result, ordered)), problem)
+    return as_listed(checked(ordered, as_listed(result, ordered), simulated_before=simulated_before), problem)
 
 
 def _outside_bounds(space: Workspace, policy: Policy) -> str | None:
@@ -182,13 +184,15 @@ class CostPlanner:
         return finished(result, problem, settings)
 
     def evaluate(self, policy: object, reader: Reader) -> Result:
+        # A policy that was mended by simulation is priced that way again.
+        simulated_before = policy._simulated if isinstance(policy, Result) else ()
         policy = policy_rows(policy, reader)
         problem = self.problem if self.model else _under(policy, self.problem, reader)
         space = Workspace(self.model) if self.model else workspace_for(problem, self.formulation)
         given = read_policy(policy, problem, space.decisions, reader)
         if cause := _outside_bounds(space, given):
             raise InputError(" ".join([cause, *_stopping(problem, given), "`lotwise simulate` can run it."]))
-        result = checked_as_listed(space, given, edited=self.model is not None)
+        result = checked_as_listed(space, given, self.model is not None, simulated_before)
         result = finished(result, problem, Settings(Method.GIVEN, self.formulation))
         result.warnings[:0] = dict.fromkeys(reader.notes)
         result._inputs += tuple(reader.files)

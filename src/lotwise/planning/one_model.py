@@ -108,9 +108,21 @@ def _default_starts(problem: Problem, formulation: Formulation, independent: boo
     return 2 if size <= SECOND_START_UP_TO or (attempt is not None and attempt.breakdowns) else 1
 
 
+def _only_the_problems_terms(space: Workspace) -> bool:
+    """The look into other basins knows nothing of a user's own objective, constraints or fixed decisions."""
+    objective, rows = space.nlp.reading.objective, sum(len(each.rows) for each in space.model.expansions.values())
+    fixed = any(space.fixed[space.columns["sites", name]].any() for name in ("order_quantity", "reorder_point"))
+    return (
+        objective is not None
+        and objective.expr is space.model.total_cost
+        and len(space.soft_rows) == rows
+        and not fixed
+    )
+
+
 def _other_basins(descent: Descent, run: Run) -> np.ndarray | None:
     space = descent.space
-    if not space.model.problem.given("sites", "review_period").any():
+    if not space.model.problem.given("sites", "review_period").any() or not _only_the_problems_terms(space):
         return None
     return in_other_basins(space, run.x, -run.duals.rows[space.soft_rows])
 
@@ -212,7 +224,7 @@ def _solved_above(
                     independent=independent,
                     deadline=settings.deadline,
                     own_start=formulation.own_start,
-                    look_elsewhere=_other_basins if formulation.own_start and model is None else None,
+                    look_elsewhere=_other_basins if formulation.own_start else None,
                 )
         except InfeasibleError as conflict:
             solution, (priced_by, x, result) = _despite(conflict, space, x, settings)

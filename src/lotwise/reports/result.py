@@ -97,6 +97,7 @@ class Result(Report):
     problem: Problem | None = None  # as far as it was solved
     _notes: tuple[str, ...] = ()  # warnings that come from how it was solved
     _timings: dict[str, float] = field(default_factory=dict)
+    _simulated: tuple[str, ...] = ()  # the items whose figures come from simulation
     _elsewhere: dict[str, tuple[float, float]] = field(default_factory=dict)
 
     @property

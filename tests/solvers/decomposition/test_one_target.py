@@ -19,9 +19,9 @@ def catalogue(count, seed=0, lumpy=True):
 
 def every_policy(site):
     """The cost and the units met of each (r, Q). Demand is Poisson."""
-    met = poisson.cdf(np.arange(80) - 1, site.demand_mean * site.lead_time)
+    met = poisson.cdf(np.arange(110) - 1, site.demand_mean * site.lead_time)
     stock, rows = np.cumsum(met), []
-    for r, Q in itertools.product(range(-1, 30), range(1, 40)):
+    for r, Q in itertools.product(range(-1, 60), range(1, 40)):
         held = stock[r + 1 : r + Q + 1].mean()
         rows.append(
             (5 * site.demand_mean / Q + site.holding_cost * held, site.demand_mean * met[r + 1 : r + Q + 1].mean())
