@@ -200,17 +200,25 @@ class Problem:
 
     def given(self, part: str, name: str, absent: float = 0.0) -> np.ndarray:
         """An optional input of each row, with `absent` where it is empty or the model has no such column."""
-        table = self.table(part)
-        if name not in self.schema.fields(part) or name not in table:
-            return np.full(len(table), absent)
-        values = table[name].to_numpy(float)
+        if (part, name) not in self._read:
+            table = self.table(part)
+            known = name in self.schema.fields(part) and name in table
+            self._read[part, name] = table[name].to_numpy(float) if known else np.full(len(table), np.nan)
+        values = self._read[part, name]
         return np.where(np.isnan(values), absent, values)
 
+    @cached_property
+    def _read(self) -> dict[tuple[str, str], np.ndarray]:
+        """Columns that have been asked for. pandas takes longer to find a short one than most formulas take on it."""
+        return {}
+
     def orders_up_to(self, part: str) -> np.ndarray:
-        table = self.table(part)
-        if "order_rule" not in self.schema.fields(part) or "order_rule" not in table:
-            return np.zeros(len(table), bool)
-        return (table["order_rule"] == "up-to").to_numpy()
+        if (part, "order_rule") not in self._read:
+            table = self.table(part)
+            known = "order_rule" in self.schema.fields(part) and "order_rule" in table
+            rules = table["order_rule"].to_numpy(object) if known else np.full(len(table), "")
+            self._read[part, "order_rule"] = rules == "up-to"
+        return self._read[part, "order_rule"].copy()
 
     def covered(self, limit: "Limit", part: str) -> np.ndarray:
         """A mask of the part's rows that a constraint covers: those that it names, or else those with customers."""

@@ -9,7 +9,7 @@ from lotwise.formulations.losses.jet import unit_quadrature
 
 UNMET, BACKLOG, MEAN_POSITION, CYCLE_DEMAND, BEYOND, OUTLASTING = range(6)
 _TIMES, _WEIGHTS = unit_quadrature(8)  # within a review period
-_LONGEST = 20_000.0
+_LONGEST, _DEEPEST = 20_000.0, 1500.0  # units of demand, and under the top of an up-to rule
 
 # NumPy's functions, and even `min` and `max`, would each add half a second to the first solve, for Numba to compile.
 
@@ -58,8 +58,9 @@ def _chances(mean: float, variance: float, count: int) -> np.ndarray:
             before, last, total = before * 1e-200, last * 1e-200, total * 1e-200
             for earlier in range(n + 1):
                 chance[earlier] *= 1e-200
+    over_total = 1 / total
     for n in range(count):
-        chance[n] /= total
+        chance[n] *= over_total
     return chance
 
 
@@ -122,8 +123,18 @@ def _at(table: np.ndarray, position: float, slope: float) -> float:
 
 
 @inner
+def _sums_from(table: np.ndarray) -> np.ndarray:
+    """Entry n has the sum of the table from n on. A last entry has 0."""
+    sums, total = np.empty(len(table) + 1), 0.0
+    sums[len(table)] = total
+    for n in range(len(table) - 1, -1, -1):
+        sums[n] = total = total + table[n]
+    return sums
+
+
+@inner
 def _over_a_cycle(
-    table: np.ndarray, visits: np.ndarray, top: float, quantity: float, slope: float
+    table: np.ndarray, sums: np.ndarray, visits: np.ndarray, top: float, quantity: float, slope: float
 ) -> tuple[float, float, float]:
     """The demand of a cycle, and the means over it of the position and of the table.
 
@@ -134,8 +145,7 @@ def _over_a_cycle(
         weight, position = weight + visits[depth], position + visits[depth] * (top - depth)
         total += visits[depth] * _at(table, top - depth, slope)
     low, end = top - quantity + 1, top - listed + 1
-    for n in range(int(_between(0.0, low, float(len(table)))), int(_between(0.0, end, float(len(table))))):
-        total += table[n]
+    total += sums[int(_between(0.0, low, float(len(table))))] - sums[int(_between(0.0, end, float(len(table))))]
     under = _between(0.0, -low, end - low)
     total += under * (table[0] - slope * (low + (under - 1) / 2))
     weight += end - low
@@ -156,6 +166,7 @@ def measure(kind: int, rows: np.ndarray) -> np.ndarray:
     """`rows` has the fields of `counted.Counted`. Neighbours that differ only in r and Q share their tables."""
     out, last = _filled(rows.shape[1], 1.0), rows.shape[1] * 0
     slope = 1.0 if kind in (BACKLOG, BEYOND) else 0.0
+    no_visits, no_losses = _filled(last, 1.0), _filled(last + 1, 0.0)
     while last < len(out):
         first, last = last, _system_ends(rows, last)
         mean, variance, period_mean = _at_least(0.0, rows[2, first]), rows[3, first], rows[4, first]
@@ -167,22 +178,23 @@ def measure(kind: int, rows: np.ndarray) -> np.ndarray:
             for i in range(first, last):
                 out[i] = np.nan if wanted else 1.0
             continue
-        depths = int(_between(1.0, largest + 1, 1500.0))
-        visits = _visits(period_mean, ratio, depths) if up_to else _filled(0 * depths, 1.0)
-        if kind == CYCLE_DEMAND:
+        visits = _visits(period_mean, ratio, int(_between(1.0, largest + 1, _DEEPEST))) if up_to else no_visits
+        skips_reviews = kind == CYCLE_DEMAND and period_mean > 0 and not up_to
+        if skips_reviews:
             table = _by_position(1.0, 0.0, period_mean, ratio * period_mean, 0.0, 1.0)
-        elif kind == MEAN_POSITION:
-            table = _filled(depths, 0.0)
+        elif kind in (MEAN_POSITION, CYCLE_DEMAND):
+            table = no_losses
         else:
             table = _by_position(slope, 0.0 if kind == BACKLOG else 1.0, mean, variance, period_mean, ratio)
+        sums = _sums_from(table)
         for i in range(first, last):
             quantity = _at_least(1.0, float(round(rows[1, i])))
             top = round(rows[0, i]) + quantity
             if kind in (BEYOND, OUTLASTING):
                 out[i] = _at(table, top, slope)
-            elif kind == CYCLE_DEMAND and period_mean > 0 and not up_to:
+            elif skips_reviews:
                 out[i] = quantity * period_mean / (period_mean - _at(table, quantity, 1.0))
             else:
-                demand, position, loss = _over_a_cycle(table, visits, top, quantity, slope)
+                demand, position, loss = _over_a_cycle(table, sums, visits, top, quantity, slope)
                 out[i] = demand if kind == CYCLE_DEMAND else position if kind == MEAN_POSITION else loss
     return out

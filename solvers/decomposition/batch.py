@@ -13,8 +13,8 @@ from lotwise.solvers.decomposition import site_search
 from lotwise.solvers.decomposition.boxes import MONOTONE, search_boxes
 from lotwise.solvers.decomposition.hub_search import Networks
 from lotwise.solvers.decomposition.limits import Limits
-from lotwise.solvers.decomposition.menu import Menu, one_after_another
-from lotwise.solvers.decomposition.part import Part
+from lotwise.solvers.decomposition.menu import Menu
+from lotwise.solvers.decomposition.part import Measures, Part
 from lotwise.solvers.decomposition.site_search import Policies
 from lotwise.solvers.models import built
 from lotwise.solvers.rules.stopping import can_stop
@@ -114,30 +114,48 @@ class Batch:
     def _period_demand(self) -> np.ndarray:
         return self.problem.given("sites", "demand_mean") * self.problem.given("sites", "review_period")
 
-    def _offer(self, x: np.ndarray) -> Menu:
-        x, units = self.space.followers.substituted_until_settled(x, _SETTLED), self.unit_of_node
-        each = [part.measures_at(x) for part in self.parts]
-        broken = [part.violation(np.arange(part.count), own) > 0 for part, own in zip(self.parts, each, strict=True)]
+    def _measured(self, plans: list[np.ndarray]) -> tuple[Measures, np.ndarray]:
+        """Every measure, and a mask of the broken bounds, as [plan, node]."""
+        if len(self.parts) == 1:  # with no states, a site's policies can stand together and share their work
+            sites, table = self.parts[0], np.array(plans)
+            rows = np.arange(sites.count).repeat(len(plans))
+            own = sites.measures(plans[0], rows, table[:, sites.quantities].T.ravel(), table[:, sites.points].T.ravel())
+            broken = sites.violation(rows, own).reshape(-1, len(plans)).T > 0
+            return {name: values.reshape(-1, len(plans)).T for name, values in own.items()}, broken
+        each, broken = zip(*map(self._measured_in_networks, plans), strict=True)
+        return {name: np.array([own[name] for own in each]) for name in each[0]}, np.array(broken)
 
-        def by_node(name: str) -> np.ndarray:
-            return np.nan_to_num(np.concatenate([own.get(name, 0 * own["cost"]) for own in each]))
+    def _measured_in_networks(self, x: np.ndarray) -> tuple[Measures, np.ndarray]:
+        each = {part: part.measures_at(x) for part in self.parts}
+        names = {name for own in each.values() for name in own}
+        measures = {name: np.concatenate([own.get(name, 0 * own["cost"]) for own in each.values()]) for name in names}
+        violations = np.concatenate([part.violation(np.arange(part.count), own) for part, own in each.items()])
+        return measures, (violations > 0) | can_stop(self.problem, self.space.policy(x))
 
-        cost = np.bincount(units, np.where(np.concatenate(broken), np.inf, by_node("cost")))
-        if len(self.parts) > 1:
-            cost[units[can_stop(self.problem, self.space.policy(x))]] = np.inf
-        rows = zip(self._limits.weights, self._limits.rows["measure"], strict=True)
-        usage = np.reshape([np.bincount(units, weights * by_node(name)) for weights, name in rows], (-1, len(cost)))
-        return Menu(cost[None], usage[None], by_node("order_quantity")[None], by_node("reorder_point")[None])
+    def _offers(self, plans: list[np.ndarray]) -> Menu:
+        """An offer for each x."""
+        measures, broken = self._measured([self.space.followers.substituted_until_settled(x, _SETTLED) for x in plans])
+        measures = {name: np.nan_to_num(values) for name, values in measures.items()}
+
+        def by_unit(values: np.ndarray) -> np.ndarray:
+            return np.array([np.bincount(self.unit_of_node, row) for row in values])
+
+        cost = by_unit(np.where(broken, np.inf, measures["cost"]))
+        usage = np.empty((len(plans), len(self._limits.bounds), cost.shape[1]))
+        for row, name in enumerate(self._limits.rows["measure"]):
+            usage[:, row] = by_unit(self._limits.weights[row] * measures.get(name, 0 * measures["cost"]))
+        return Menu(cost, usage, measures["order_quantity"], measures["reorder_point"])
 
     def _with_sites(self, x: np.ndarray, found: Policies) -> np.ndarray:
         x, sites = x.copy(), self.parts[0]
         x[sites.quantities[found.rows]], x[sites.points[found.rows]] = found.quantity, found.point
         return x
 
-    def _offers_around(self, x: np.ndarray) -> list[Menu]:
-        offers, sites = [self._offer(x)], self.parts[0]
+    def _around(self, x: np.ndarray) -> list[np.ndarray]:
+        """x, and policies near it that other prices may prefer."""
+        plans, sites = [x], self.parts[0]
         if not len(self._limits.bounds):
-            return offers
+            return plans
         sigmas = self.space.tabulate([(part.name, "sigma") for part in self.parts], x)
         for share, steps in _NEIGHBOURS:
             moved = x.copy()
@@ -146,8 +164,8 @@ class Batch:
                 change = np.sign(share) * np.maximum(abs(share) * np.nan_to_num(sigma), abs(steps) * part.point_step)
                 moved[part.quantities] = part.nearest_quantity(rows, x[part.quantities])
                 moved[part.points] = part.nearest_point(rows, points + change)
-            offers.append(self._offer(moved))
-        return [*offers, self._offer(self._with_sites(x, site_search.least_stock(sites, x, np.arange(sites.count))))]
+            plans.append(moved)
+        return [*plans, self._with_sites(x, site_search.least_stock(sites, x, np.arange(sites.count)))]
 
     def _look_further(self, x: np.ndarray, found: Policies) -> None:
         """A site that holds next to nothing sits on a plain, from which no small step finds the stocked policies."""
@@ -206,16 +224,16 @@ class Batch:
         x, near = self._with_sites(x, found), searched.near
         order = np.lexsort((near.score, near.rows))
         rank = np.arange(len(order)) - np.searchsorted(near.rows[order], near.rows[order])
-        offers = self._offers_around(x)
+        plans = self._around(x)
         most_near = max(_MOST_NEAR, _NEAR_IN_ALL // sites.count)
         for place in range(min(rank.max(initial=-1) + 1, most_near)):
             chosen = order[rank == place]
             policies = Policies(near.rows[chosen], near.quantity[chosen], near.point[chosen], near.score[chosen])
-            offers.append(self._offer(self._with_sites(x, policies)))
+            plans.append(self._with_sites(x, policies))
         bound = float(searched.bounds.sum())
         proved = self.can_be_proved and np.isfinite(bound)
         complete = proved and searched.complete and rank.max(initial=0) < most_near
-        return Answer(one_after_another(offers), bound if proved else None, complete)
+        return Answer(self._offers(plans), bound if proved else None, complete)
 
     def answer(self, request: Request) -> Answer:
         for part in self.parts:
@@ -223,7 +241,7 @@ class Batch:
         x = self._textbook() if request.start is None else self.placed(*request.start)
         if len(self.parts) > 1:
             x = x if request.prove else self._search_networks(x, request)
-            return Answer(one_after_another(self._offers_around(x)))
+            return Answer(self._offers(self._around(x)))
         sites, rows = self.parts[0], np.arange(self.parts[0].count)
         if not request.prove:
             found = self._search_sites(x, request)
@@ -232,4 +250,4 @@ class Batch:
             found = Policies(rows, quantity, point, sites.score_of(x, rows, quantity, point))
             if self.can_be_boxed:
                 return self._proof(x, found, request)
-        return Answer(one_after_another(self._offers_around(self._with_sites(x, found))))
+        return Answer(self._offers(self._around(self._with_sites(x, found))))

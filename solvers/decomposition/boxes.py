@@ -17,7 +17,7 @@ from lotwise.solvers.decomposition.site_search import Policies
 
 MONOTONE = {"fill_rate", "average_stock", "backorders", "order_rate", "order_quantity", "reorder_point", "max_stock"}
 _COSTS = {"order_rate": "order_cost", "average_stock": "holding_cost", "backorders": "backorder_cost"}
-_PIECES = 3  # that a box is cut into, along each side
+_PIECES = 2  # that a box is cut into, along each side
 
 
 @dataclass
@@ -87,7 +87,7 @@ class _Bounds:
 
 
 def _cut(boxes: np.ndarray, side: int, step: np.ndarray) -> np.ndarray:
-    """Each box in up to three along one side. Boxes are columns of: row, least and most Q, least and most r."""
+    """Each box cut along one side. Boxes are columns of: row, least and most Q, least and most r."""
     count = np.round((boxes[side + 1] - boxes[side]) / step) + 1
     edges = np.floor(count[:, None] * np.arange(_PIECES + 1) / _PIECES) * step[:, None] + boxes[side][:, None]
     pieces = boxes.repeat(_PIECES, axis=1)

@@ -12,7 +12,8 @@ Measures = Mapping[str, np.ndarray]
 BROKEN = 1e100  # a score above this breaks a bound, and the further the worse
 _FINEST_STEP = 2e-4  # of a decision's typical size, where it need not be whole
 _LARGEST = 1e12  # keeps every step of a search a whole number in floating point
-_POINTS_AT_ONCE = 100_000
+_POINTS_AT_ONCE = 50_000
+_FAR_OUT = 1e6  # the violation of a policy that has no finite measure
 _ALWAYS = ("cost", "fill_rate", "average_stock", "backorders", "order_rate", "order_quantity", "reorder_point")
 
 
@@ -30,6 +31,12 @@ class Part:
         self._names = [each for each in wanted if each in roles.measures]
         self._evaluate = space.at_other_policies(name, self._names)
         self.rates: dict[str, np.ndarray] = {}
+        self._bounds = [
+            (name, is_least, bounds)
+            for name, (low, high) in self.limits.at_each.items()
+            for is_least, bounds in ((True, low), (False, high))
+            if name in self._names and np.isfinite(bounds).any()
+        ]
 
         spread = problem.given(name, "demand_sd") * np.sqrt(columns(problem.table(name), "lead_time")[0])
         fine = coarser * _FINEST_STEP * np.minimum(self.economic, spread + self.economic / 10)
@@ -58,6 +65,8 @@ class Part:
 
     def measures(self, x: np.ndarray, rows: np.ndarray, quantity: np.ndarray, point: np.ndarray) -> Measures:
         """With the states as they are in x. Policies for one row should stand together, since they share work."""
+        if 0 < len(rows) <= _POINTS_AT_ONCE:
+            return dict(zip(self._names, self._evaluate(x, rows, (quantity, point)), strict=True))
         starts = range(0, len(rows), _POINTS_AT_ONCE)
         pieces = [
             self._evaluate(x, rows[span], (quantity[span], point[span]))
@@ -76,18 +85,18 @@ class Part:
 
     def violation(self, rows: np.ndarray, least: Measures, most: Measures | None = None) -> np.ndarray:
         """How far the bounds at each row are broken. With `most`, each measure may lie anywhere up to that."""
-        total = np.where(np.isfinite(least["cost"]), 0.0, 1e6)
-        unstocked = least["order_quantity"] + least["reorder_point"] == 0
-        for name, (low, high) in self.limits.at_each.items():
-            if name not in least:
+        total = np.where(np.isfinite(least["cost"]), 0.0, _FAR_OUT)
+        for name, is_least, bounds in self._bounds:
+            bound = bounds[rows]
+            beyond = bound - (most or least)[name] if is_least else least[name] - bound
+            if not len(places := np.flatnonzero(beyond > 0)):
                 continue
-            for bound, beyond in (
-                (low[rows], low[rows] - (most or least)[name]),
-                (high[rows], least[name] - high[rows]),
-            ):
-                size = np.where(np.isfinite(bound) & (bound != 0), np.abs(bound), 1.0)
-                broken = np.maximum(np.nan_to_num(beyond, posinf=1e6, neginf=0.0) / size - TOLERANCE / 10, 0.0)
-                total += broken * ~(unstocked & self.may_be_unstocked[rows]) if name == "order_quantity" else broken
+            size = np.where(bound[places] != 0, np.abs(bound[places]), 1.0)
+            broken = np.clip(beyond[places] / size - TOLERANCE / 10, 0.0, _FAR_OUT)
+            if name == "order_quantity":  # a site that holds nothing has no batch to bound
+                holds_nothing = least["order_quantity"][places] + least["reorder_point"][places] == 0
+                broken[holds_nothing & self.may_be_unstocked[rows[places]]] = 0.0
+            total[places] += broken
         return total
 
     def score(self, rows: np.ndarray, measures: Measures) -> np.ndarray:

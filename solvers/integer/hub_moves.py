@@ -54,7 +54,8 @@ def best_first(found: Candidates) -> None:
     quantities, effort, order = found.moves.columns[0], found.descent.effort, count()
     packs = found.units[quantities]
     large_packs = bool(np.any((packs > 1) & (packs > _LARGE_PACK * found.continuous.x[quantities])))
-    choices = _FRUITLESS_WHERE_SITES_INTERACT if found.moves.interact else _FRUITLESS_CHOICES
+    interact = found.moves.interact or len(found.space.users_columns)
+    choices = _FRUITLESS_WHERE_SITES_INTERACT if interact else _FRUITLESS_CHOICES
     patience = int(np.clip(choices // found.moves.count, 1, _MOST_PATIENCE))
     last_iteration = effort.iterations + _MOST_ITERATIONS if found.space.has_several_states else np.inf
 

@@ -20,7 +20,7 @@ _MOST_BINARIES = 30_000
 _NUMBERS_AT_ONCE = 100_000
 _WINDOW, _WINDOW_OF_EXACT_COSTS = (2, 3), (8, 8)  # steps in Q and in r that are all tried
 _RUNGS, _LEAST_WIDENING = 12, 1.7  # of the ladder of steps beyond the window
-# The knapsack's gap. Where effects on the states are known only to first order, a closer one would be no truer.
+# The knapsack's gap. Where effects on other variables are known only to first order, a closer one would be no truer.
 _CLOSE_GAP, _LOOSE_GAP, _CLOSE_UP_TO = 5e-5, 5e-4, 100
 _OFFERED_IN_ALL, _FEWEST_OFFERED, _MOST_OFFERED = 400, 4, 24  # moves, in a first and small knapsack
 _MAGNIFIED = 1e3  # rows are scaled up, clear of HiGHS's absolute tolerances
@@ -211,8 +211,9 @@ class SiteMoves:
     ) -> np.ndarray | None:
         """One move for each site. Only each site's best few by shadow price are offered, unless those fail."""
         factors = _MAGNIFIED / self.scale.rows[self._shared]
+        first_order = self.space.has_several_states or slack is not None
         slack = slack or _Slack(sparse.csr_array((len(factors), 0)), np.zeros(0), np.zeros(0))
-        gap = _CLOSE_GAP if self.count <= _CLOSE_UP_TO and not self.space.has_several_states else _LOOSE_GAP
+        gap = _CLOSE_GAP if self.count <= _CLOSE_UP_TO and not first_order else _LOOSE_GAP
         few = int(np.clip(_OFFERED_IN_ALL // self.count, _FEWEST_OFFERED, _MOST_OFFERED))
         # A last variable, fixed at 1, carries the current cost, so that the gap is a share of the whole.
         current = sparse.csr_array(([self.count * self.scale.rows[0]], ([0], [0])), (len(factors), 1))

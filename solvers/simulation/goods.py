@@ -14,8 +14,10 @@ Record: TypeAlias = Any  # one of those in `records`, or an array of them, as Nu
 _PIECES = 64  # a production run reaches stock in this many parts
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
-inlined = cached(forceinline=True)
-_ration, _is_whole = cached()(ration), inlined(is_whole)
+# Counting the references to its arrays would take most of a small function's time. Only one that makes arrays must.
+uncounted, inlined = cached(_nrt=False), cached(_nrt=False, forceinline=True)
+makes_arrays = cached(_nrt=True)
+_ration, _is_whole = makes_arrays(ration), inlined(is_whole)
 
 
 @inlined
@@ -55,7 +57,7 @@ def _release(parcels: Record, lists: Record, slot: int) -> int:
     return following
 
 
-@cached()
+@uncounted
 def send(node: Record, parcels: Record, lists: Record, now: float, quantity: float) -> None:
     """Put goods on their way to a node. Deliveries never overtake each other."""
     arrival = now + node.lead
@@ -108,7 +110,7 @@ def enqueue(hub: Record, parcels: Record, lists: Record, quantity: float, site: 
         hub.oldest = hub.newest
 
 
-@cached()
+@makes_arrays
 def _ship_in_part(nodes: Record, hub: Record, parcels: Record, lists: Record, spare: float, count: int) -> None:
     """Share too little stock among the oldest orders, in whole units if it and they are whole."""
     asked, steps, slot, whole = np.empty(count), np.empty(count), hub.oldest, _is_whole(spare)
@@ -133,7 +135,7 @@ def _hand_over(nodes: Record, hub: Record, parcels: Record, lists: Record, slot:
         send(nodes[order.site], parcels, lists, hub.clock, quantity)
 
 
-@cached()
+@uncounted
 def ship(nodes: Record, hub: Record, parcels: Record, lists: Record, spare: float) -> None:
     """Hand stock to the waiting orders, a group at a time."""
     while spare > 0 and hub.oldest >= 0 and not lists[FULL]:
@@ -151,7 +153,7 @@ def ship(nodes: Record, hub: Record, parcels: Record, lists: Record, spare: floa
         spare -= wanted
 
 
-@cached()
+@uncounted
 def restock(nodes: Record, hubs: np.ndarray, parcels: Record, lists: Record, now: float) -> float:
     """Take in the hubs' deliveries due by now, from the top down, and ship them on. Returns when the next is due."""
     due = np.inf
@@ -164,7 +166,7 @@ def restock(nodes: Record, hubs: np.ndarray, parcels: Record, lists: Record, now
     return due
 
 
-@cached()
+@uncounted
 def place_order(nodes: Record, parcels: Record, lists: Record, now: float, site: int, quantity: float) -> None:
     """A site orders, alone at this instant, and gets what its supplier has."""
     if nodes[site].supplier < 0:

@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-from lotwise.formulations.compiling import cached
 from lotwise.solvers.rules.order_size import order_size
 from lotwise.solvers.simulation.goods import (
     GOLDEN,
@@ -16,12 +15,14 @@ from lotwise.solvers.simulation.goods import (
     count_to,
     enqueue,
     inlined,
+    makes_arrays,
     mixed,
     place_order,
     receive_next,
     restock,
     send,
     ship,
+    uncounted,
     uniform,
 )
 from lotwise.solvers.simulation.indicator import Tables, backlogged_orders, future_orders
@@ -52,7 +53,7 @@ def _reorder(node: Record, position: float) -> float:
     return ordered
 
 
-@cached()
+@uncounted
 def _ask(nodes: Record, parcels: Record, lists: Record, now: float, site: int, everyone: bool) -> None:
     """If a site looks at its stock at this instant, queue its order with the others'."""
     node = nodes[site]
@@ -76,7 +77,7 @@ def _ask(nodes: Record, parcels: Record, lists: Record, now: float, site: int, e
         enqueue(hub, parcels, lists, ordered, site)
 
 
-@cached()
+@uncounted
 def review(nodes: Record, hubs: np.ndarray, parcels: Record, lists: Record, now: float, everyone: bool) -> None:
     """Deliveries, then reviews from the bottom up, then shipments. With `everyone`, watched sites look as well."""
     restock(nodes, hubs, parcels, lists, now * _SAME_INSTANT)
@@ -97,7 +98,7 @@ def review(nodes: Record, hubs: np.ndarray, parcels: Record, lists: Record, now:
         ship(nodes, hub, parcels, lists, hub.shelf)
 
 
-@cached()
+@uncounted
 def _next_review(nodes: Record) -> float:
     soonest = np.inf
     for node in nodes:
@@ -137,7 +138,7 @@ def _serve(node: Record, parcels: Record, lists: Record, now: float, wanted: flo
     return taken
 
 
-@cached()
+@makes_arrays
 def _indicator(nodes: Record, parcels: Record, tables: Tables, known_states: Record, known_values: Record) -> float:
     """RIF now. The part that depends on positions alone is remembered by their hash."""
     positions, warehouse = np.empty(len(nodes) - 1, np.int64), round(nodes[-1].position)
@@ -172,7 +173,7 @@ def _settle_top(times: Record, heap: Record, time: float, source: int) -> None:
     times[hole], heap[hole] = time, source
 
 
-@cached()
+@uncounted
 def advance(
     nodes: Record,
     sources: Record,

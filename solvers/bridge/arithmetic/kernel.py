@@ -1,6 +1,7 @@
 """Evaluate a graph and its derivatives, by running tapes. Those depend on its shape only, so they are cached."""
 
 import os
+import threading
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache, partial
@@ -15,6 +16,7 @@ from lotwise.solvers.bridge.arithmetic.tape import Call, Tapes
 
 Evaluation = Generator[list[np.ndarray], Any, None]
 _TERMS_FOR_A_THREAD, _CORES = 1000, min(os.cpu_count() or 1, 4)
+_NUMBERS_IN_A_TABLE = 500_000  # so one with few rows is wider, and takes fewer calls
 
 
 class Leaves(NamedTuple):
@@ -56,13 +58,15 @@ class _Lane:
 
             self._machine, self._fill_losses = compiled_machine, gamma_compiled.fill
             self._threads = min(count // _TERMS_FOR_A_THREAD, _CORES)
-        pieces = -(-count // self._machine.TERMS_IN_A_TABLE)
+        width = max(self._machine.TERMS_IN_A_TABLE, _NUMBERS_IN_A_TABLE // self._machine.height(tapes))
+        pieces = max(-(-count // width), self._threads)
         ends = [count * k // pieces for k in range(pieces + 1)]
         self._spans = list(pairwise(ends))
         self._tables: dict[int, _Table] = {}  # kept only where derivatives will be asked for
 
     def _for_each_span(self, work: Callable[[int, int], None]) -> None:
-        if self._threads < 2:
+        # In any other thread, the caller has already shared out the cores.
+        if self._threads < 2 or threading.current_thread() is not threading.main_thread():
             for span in self._spans:
                 work(*span)
             return

@@ -209,4 +209,6 @@ Source: TypeAlias = str | PathLike[str] | Mapping[str, Any] | pd.DataFrame | Pro
 
 
 def read_problem(source: Source, reader: Reader | None = None) -> Problem:
-    return source if isinstance(source, Problem) else assemble(read_draft(source, reader or Reader()))
+    if isinstance(source, Problem):
+        return replace(source)  # without what it remembers of its tables, which the user may have edited since
+    return assemble(read_draft(source, reader or Reader()))
