@@ -16,7 +16,7 @@ from lotwise.demand.outlook import gamma_of, quantile
 _WIDENINGS = np.log([0.7, 1.0, 1.3, 1.8, 2.6])
 _TRIALS_OF_DOUBT = 60.0  # with fewer, a series' own spread is trusted more than its record of misses
 _CAUTION = 1.0  # standard errors that are added to what was missed
-_ENOUGH_FOR_A_PRICE = 1000  # trials
+_ENOUGH_FOR_A_PRICE, _ENOUGH_FOR_MISSES = 600, 20_000  # trials
 _MOST_UNFORESEEN = 0.5  # of what the target lets go unmet; other series make up for new ones only so far
 
 
@@ -33,6 +33,7 @@ class Trials:
 
     window: Tried
     but_the_last: Tried
+    kind: np.ndarray
     growth: np.ndarray
     drift: np.ndarray
     weight: np.ndarray  # of a unit short
@@ -40,8 +41,19 @@ class Trials:
     batch: np.ndarray
 
     def at(self, chosen: np.ndarray) -> "Trials":
-        arrays = (values[chosen] for values in (self.growth, self.drift, self.weight, self.holding_cost, self.batch))
-        return Trials(self.window.at(chosen), self.but_the_last.at(chosen), *arrays)
+        arrays = (self.kind, self.growth, self.drift, self.weight, self.holding_cost, self.batch)
+        return Trials(self.window.at(chosen), self.but_the_last.at(chosen), *(values[chosen] for values in arrays))
+
+    def sample(self, size: int, by_misses: bool) -> tuple["Trials", np.ndarray]:
+        """About so many trials, and for how many each stands. One that can move the totals much is always taken."""
+        window = self.window
+        spread = np.sqrt(window.variance(self.growth, self.drift))
+        sizes = [self.weight * spread, np.ones(len(spread))]
+        sizes += [self.weight * (window.sold - window.forecast - spread).clip(0)] * by_misses
+        chance = np.minimum(size * np.mean([ratio(each, each.sum()) for each in sizes], axis=0), 1.0)
+        chance = np.maximum(chance, len(chance) <= size)
+        taken = np.diff(np.floor(np.cumsum(chance) + 0.5), prepend=0.0) > 0
+        return self.at(taken), 1 / chance[taken]
 
     def unmet(self, price: float, widening: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
         """What was missed and what was foreseen, both weighted, if a unit short has this price."""
@@ -58,11 +70,9 @@ class Trials:
         return self.weight * missed / batch, self.weight * foreseen.clip(0) / batch
 
 
-def _price_for(unmet: float, trials: Trials, widening: float) -> float:
-    count = len(trials.batch)
-    some = trials.at(np.arange(0, count, -(-count // _ENOUGH_FOR_A_PRICE)))
+def _price_for(unmet: float, some: Trials, copies: np.ndarray, widening: float) -> float:
     prices = np.median(some.holding_cost / some.weight) * np.geomspace(0.3, 1e5, 7)
-    foreseen = np.array([some.unmet(price, widening)[1].mean() * count for price in prices])
+    foreseen = np.array([some.unmet(price, widening)[1] @ copies for price in prices])
     return float(np.exp(np.interp(-np.log(unmet + 1e-300), -np.log(foreseen + 1e-300), np.log(prices))))
 
 
@@ -75,24 +85,27 @@ def _balance(missed: np.ndarray, foreseen: np.ndarray, trials: float, otherwise:
     return float(otherwise + (found - otherwise) * trials / (trials + _TRIALS_OF_DOUBT))
 
 
-def widenings(
-    trials: Trials, kinds: np.ndarray, count: int, service: float, unforeseen: float, echoes: float
-) -> np.ndarray:
+def widenings(trials: Trials, count: int, service: float, unforeseen: float, echoes: float) -> np.ndarray:
     """The factor on the deviation of each of `count` kinds. `unforeseen` demand fell on new or stopped series."""
-    if not len(kinds):
+    if not len(trials.kind):
         return np.ones(count)
     unmet = (1 - service) * float(trials.weight @ (trials.window.forecast / trials.window.periods))
-    each = [trials.unmet(_price_for(unmet, trials, factor), factor) for factor in np.exp(_WIDENINGS)]
-    missed, foreseen = (np.array([np.bincount(kinds, pair[side], count) for pair in each]) for side in (0, 1))
+    for_prices = trials.sample(_ENOUGH_FOR_A_PRICE, by_misses=False)
+    trials, copies = trials.sample(_ENOUGH_FOR_MISSES, by_misses=True)
+
+    def by_kind(values: np.ndarray) -> np.ndarray:
+        return np.bincount(trials.kind, copies * values, count)
+
+    def as_many_equal_ones(values: np.ndarray) -> float:
+        return float(ratio((copies @ values) ** 2, copies @ values**2))
+
+    each = [trials.unmet(_price_for(unmet, *for_prices, factor), factor) for factor in np.exp(_WIDENINGS)]
+    missed, foreseen = (np.array([by_kind(pair[side]) for pair in each]) for side in (0, 1))
     plain_missed, plain_foreseen = each[list(_WIDENINGS).index(0.0)]
     # Where a few large lumps make most of the misses, the next stretch may well hold more.
-    lumps = float(ratio(plain_missed.sum() ** 2, plain_missed @ plain_missed, 1.0))
-    missed = (
-        missed.clip(0)
-        * (1 + _CAUTION / np.sqrt(max(lumps, 1.0)))
-        / (1 - min(float(ratio(unforeseen, unmet)), _MOST_UNFORESEEN))
-    )
-    trials_in_all = float(ratio(plain_foreseen.sum() ** 2, plain_foreseen @ plain_foreseen))
-    overall = _balance(missed.sum(axis=1), foreseen.sum(axis=1), trials_in_all, 0.0)
-    of_each = lumps / echoes * ratio(np.bincount(kinds, plain_foreseen, count), plain_foreseen.sum())
+    lumps = max(as_many_equal_ones(plain_missed), 1.0)
+    left_for_these = 1 - min(float(ratio(unforeseen, unmet)), _MOST_UNFORESEEN)
+    missed = missed.clip(0) * (1 + _CAUTION / np.sqrt(lumps)) / left_for_these
+    overall = _balance(missed.sum(axis=1), foreseen.sum(axis=1), as_many_equal_ones(plain_foreseen), 0.0)
+    of_each = lumps / echoes * ratio(by_kind(plain_foreseen), copies @ plain_foreseen)
     return np.exp([_balance(missed[:, kind], foreseen[:, kind], of_each[kind], overall) for kind in range(count)])

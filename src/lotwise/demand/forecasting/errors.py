@@ -41,7 +41,10 @@ def best_growth(tried: Tried, drift: float, usual: float) -> float:
         spread = np.sqrt(tried.noise(growth) + (drift * tried.forecast) ** 2) + 1e-6 * tried.forecast
         return float(np.log(np.mean(np.abs(tried.sold - tried.forecast) / spread) + 1e-12) + np.log(spread).mean())
 
-    return min(_GROWTHS, key=misfit)
+    # The lowest point of a parabola, so that the answer does not jump from one plan to the next.
+    misfits = [misfit(growth) for growth in _GROWTHS]
+    curve, slope, _ = np.polyfit(_GROWTHS, misfits, 2)
+    return float(np.clip(-slope / (2 * curve), 0, 1)) if curve > 1e-12 else _GROWTHS[int(np.argmin(misfits))]
 
 
 def drift_of(tried: Tried, squared_errors: np.ndarray, squared_forecasts: np.ndarray) -> float:

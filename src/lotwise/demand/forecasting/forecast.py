@@ -13,8 +13,7 @@ from lotwise.demand.forecasting.past import Past, ratio, running_total
 from lotwise.demand.forecasting.seasons import seasonal_factors
 from lotwise.demand.outlook import Outlook
 
-_MOST_TEACHING, _MOST_ORIGINS = 6000, 30  # series and origins; more would teach nothing new
-_MOST_TRIED = 60_000  # of those, for the size of the errors
+_MOST_TEACHING, _MOST_ORIGINS = 6000, 110  # series and origins; more would teach nothing new
 _SHORTEST_SPAN = 3  # periods; over fewer, the error of a level cannot be told from noise
 _COULD_BE_POISSON = 0.6  # whole units with this dispersion or more are planned as no steadier than Poisson
 _BEFORE_A_FIRST_DELIVERY = 1 / 3  # beside a new series' first sale: what more it sells before stock can come
@@ -52,11 +51,15 @@ def _teachers(past: Past) -> np.ndarray:
 
 
 def _origins(past: Past) -> np.ndarray:
-    """Over the last year or the later half, whichever is longer. Earlier forecasts had too little to go on."""
+    """Over the last year or the later half, whichever is longer. Earlier forecasts had too little to go on.
+
+    Every period is one if it can be. Otherwise a peak would count in one plan and be passed over in the next.
+    """
     first = max(min(past.length - round(past.periods_in_a_year), past.length // 2), past.length // 3, 1)
-    return np.unique(np.linspace(min(first, past.length - 1), past.length - 1, _MOST_ORIGINS).round().clip(1)).astype(
-        int
-    )
+    every = np.arange(max(min(first, past.length - 1), 1), max(past.length, 2))
+    stride = -(-len(every) // _MOST_ORIGINS)
+    stride += stride % 7 == 0  # so that daily origins fall on every day of the week
+    return every[every % stride == 0]
 
 
 def _applied(mixes: dict[Kind, Mix], known: Known) -> tuple[np.ndarray, np.ndarray]:
@@ -115,13 +118,10 @@ class _Lessons:
         rate, whole = window.forecast / window.periods, self._origins + windows[:, None] <= self._past.length
         batch = np.maximum(np.sqrt(2 * order_costs * rate / holding_costs), np.maximum(rate / 10, 1e-3))
         usable = whole & (rate > 1e-9) & (weights > 0)
-        drawn = np.random.default_rng(0).random(kinds.shape) < _MOST_TRIED / max(usable.sum(), 1)
         without_stock = (kinds == Kind.STOPPED) + _BEFORE_A_FIRST_DELIVERY * (kinds == Kind.UNSOLD)
-        unforeseen = float((weights * (window.sold - before.sold) * without_stock)[whole & drawn].sum())
-        trials = Trials(window, before, self.growth[kinds], self.drift[kinds], weights, holding_costs, batch)
-        return widenings(
-            trials.at(usable & drawn), kinds[usable & drawn], len(Kind), needs.service, unforeseen, self._echoes
-        )
+        unforeseen = float((weights * (window.sold - before.sold) * without_stock)[whole].sum())
+        trials = Trials(window, before, kinds, self.growth[kinds], self.drift[kinds], weights, holding_costs, batch)
+        return widenings(trials.at(usable), len(Kind), needs.service, unforeseen, self._echoes)
 
 
 def _following(given: np.ndarray, past: Past, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
