@@ -51,6 +51,7 @@ $(INSTALLED): pyproject.toml $(if $(wildcard build/__editable__*),,build)
 	@test -x $(BIN)/pip || $(or $(PYTHON),false) -c '$(SUPPORTED)' || { echo "lotwise needs Python 3.11, 3.12 or 3.13: install one, and if it is not on the path, give make PYTHON=/its/path"; exit 1; }
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install -q -e ".[dev]" --config-settings editable_mode=strict
+	$(BIN)/python -m compileall -q build/__editable__*
 	rm -f .venv/installed-*
 	touch $@
 

@@ -42,6 +42,13 @@ def single_sites(seed, count, weeks, seasonal=False):
     return pd.concat([items["item"], sales], axis=1), items
 
 
+def with_promotions(seed, count, stores, weeks):
+    """As [item and store, week]. In one week of ten an item sells several times as much, at all its stores at once."""
+    random = np.random.default_rng(seed)
+    lift = np.where(random.random((count, 1, weeks)) < 0.1, random.lognormal(1.2, 0.7, (count, 1, weeks)), 1.0)
+    return lumpy(random, random.lognormal(2.5, 0.7, (count, stores, 1)) * lift, 2.5).reshape(-1, weeks)
+
+
 def wholesaler(seed, count=30, weeks=104):
     """The tables of `plan`. Of every ten items two have a season, one is new and one has stopped selling."""
     random, week = np.random.default_rng(seed), np.arange(weeks)

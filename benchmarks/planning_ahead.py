@@ -1,4 +1,4 @@
-"""`plan` on made-up sales: steady ones, seasons, the hub's rule, suppliers, and time. See docs/made-up-sales.md."""
+"""`plan` on made-up sales: steady ones, seasons, promotions, hubs, suppliers and time. See docs/made-up-sales.md."""
 
 import argparse
 import tomllib
@@ -42,6 +42,16 @@ def seasonal(seed):
     sales, items = made_up.single_sites(seed, 300, 156, seasonal=True)
     run = lotwise.backtest({"defaults": COSTS}, sales, items=items, split=sales.columns[104], replan=4, fill_rate=0.95)
     return {"delivered": run.fill_rate, "plan over the tuned rule": 1 - run.saving}
+
+
+def promotions(seed):
+    """Five catalogues, since a few peaks decide what any one delivers."""
+    keys = pd.merge(pd.DataFrame({"item": range(20)}), pd.DataFrame({"store": range(10)}), how="cross")
+    problem, runs = {"defaults": COSTS | {"unit_cost": 5, "lead_time": 1, "backorder_fraction": 0}}, []
+    for own_seed in range(5 * seed, 5 * seed + 5):
+        sales = keys.join(pd.DataFrame(made_up.with_promotions(own_seed, 20, 10, 156), columns=made_up.mondays(156)))
+        runs.append(lotwise.backtest(problem, sales, split=made_up.mondays(104)[-1], replan=4, fill_rate=0.95))
+    return {"delivered": [run.fill_rate for run in runs], "over the tuned rule": [1 - run.saving for run in runs]}
 
 
 def _cost_at(fill_rate, runs):
@@ -149,6 +159,7 @@ def main():
     parts = {
         steady: given.seed,
         seasonal: given.seed,
+        promotions: given.seed,
         hub_rule_on_the_papers_case: given.seed,
         hub_rule: without_terms,
         suppliers: tables,

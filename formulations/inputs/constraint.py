@@ -1,7 +1,7 @@
 """A constraint as the user writes it in a problem file."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
@@ -11,14 +11,14 @@ from lotwise.formulations.inputs.column_checks import shown
 from lotwise.formulations.inputs.fields import LARGEST
 
 
-def _names(value: object) -> Any:
+def _names(value: object) -> object:
     listed = value if isinstance(value, list | tuple) else [value]
     if not listed or not all(isinstance(name, str | int) for name in listed):
         raise ValueError("must be a list of one or more names")
     return tuple(str(name).strip() for name in listed)
 
 
-def _bound(value: object) -> Any:
+def _bound(value: object) -> object:
     if isinstance(value, str):
         return value
     if isinstance(value, bool) or not isinstance(value, int | float | np.number) or not -LARGEST <= value <= LARGEST:
@@ -61,7 +61,7 @@ class Limit(BaseModel):
         return self.name or " ".join(words + [f"per {self.per}"] * bool(self.per))
 
 
-def parse_limit(entry: Any, where: str) -> Limit:
+def parse_limit(entry: object, where: str) -> Limit:
     if isinstance(entry, Limit):
         return entry
     if not isinstance(entry, Mapping):

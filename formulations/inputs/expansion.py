@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ class Expansion:
     terms: pd.DataFrame  # part, position, weight, row
     rows: pd.DataFrame  # item, site, min, max
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Expansion":
+    def __deepcopy__(self, memo: dict[int, object]) -> "Expansion":
         return self
 
     def nodes(self, problem: Problem) -> np.ndarray:
@@ -58,7 +58,7 @@ def _covered(limit: "Limit", problem: Problem, part: str) -> pd.DataFrame:
     positions = np.flatnonzero(covered)
     table = problem.table(part).iloc[positions]
 
-    def numbers(setting: float | str | None, absent: float) -> Any:
+    def numbers(setting: float | str | None, absent: float) -> np.ndarray | float:
         return table[setting].to_numpy(float) if isinstance(setting, str) else absent if setting is None else setting
 
     if not len(table):

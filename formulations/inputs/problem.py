@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -84,7 +84,7 @@ class Problem:
         items = f", {len(self.items):,} items" if "item" in self.sites else ""
         return f"<Problem {self.model}: {len(self.sites):,} sites{items}, {len(self.constraints)} constraints>"
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Problem":
+    def __deepcopy__(self, memo: dict[int, object]) -> "Problem":
         return self  # a cloned Pyomo model shares its problem
 
     def table(self, part: str) -> pd.DataFrame:

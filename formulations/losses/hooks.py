@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,7 +23,9 @@ LOSSES: dict[str, dict[str, Batch]] = {
 }
 
 
-def _at_one_point(batch: Batch, arguments: Sequence[float], fgh: int, fixed: Any) -> tuple[float, Any, Any]:
+def _at_one_point(
+    batch: Batch, arguments: Sequence[float], fgh: int, fixed: Sequence[bool] | None
+) -> tuple[float, list[float] | None, list[float] | None]:
     """Pyomo's `fgh` callback: the value, the gradient, and the Hessian's upper triangle by columns."""
     jet = {key: float(values[0]) for key, values in batch(*arguments, order=fgh).items()}
     if np.isnan(jet[()]):

@@ -128,7 +128,7 @@ class Column(IndexedParam):
         super().__init__(names, mutable=True, within=pyo.Reals, default=0.0)
         self._stored, self.as_built = stored, stored.copy()
 
-    def _getitem_when_not_present(self, key: Key) -> Any:
+    def _getitem_when_not_present(self, key: Key) -> Component:
         return self._setitem_when_not_present(key, _stored_value(self.parent_block(), key, self._stored))
 
     def _pprint(self) -> Any:
@@ -156,7 +156,7 @@ class Member(ExpressionData):
     if not TYPE_CHECKING:  # mypy cannot see the slots that Pyomo's classes declare
         __slots__ = ("position",)
 
-    def __init__(self, formula: Any = None, key: Key = None, position: int = 0) -> None:
+    def __init__(self, formula: Component = None, key: Key = None, position: int = 0) -> None:
         self._component, self._index, self.position = formula, key, position
 
     def __getattr__(self, name: str) -> Any:
@@ -189,7 +189,7 @@ class Formula(IndexedExpression):
         self._formula = _Portable(rule)
         self.edited: set[Key] = set()  # members that the user replaced, which no template describes
 
-    def construct(self, data: Any = None) -> None:
+    def construct(self, data: object = None) -> None:
         self._constructed = True
 
     def expression(self, position: int | None) -> Expression:
@@ -219,7 +219,7 @@ class Formula(IndexedExpression):
     def _getitem_when_not_present(self, key: Key) -> Member:
         return self.members([self.parent_block().rows.position[key]])[0]
 
-    def _setitem_when_not_present(self, key: Key, value: Any = None) -> Member:
+    def _setitem_when_not_present(self, key: Key, value: Expression = None) -> Member:
         member = self._getitem_when_not_present(key)
         member.set_value(value)
         return member
@@ -250,11 +250,11 @@ class Total(Formula):
         return np.sum([counted @ part for (_, counted), part in zip(self.parts, values, strict=True)], axis=0)
 
 
-class _Either(Mapping[Key, Any]):
+class _Either(Mapping[Key, Component]):
     def __init__(self, components: Sequence[Component]) -> None:
         self.components = components
 
-    def __getitem__(self, key: Key) -> Any:
+    def __getitem__(self, key: Key) -> Component:
         for component in self.components:
             if key in component.index_set():
                 return component[key]
@@ -267,7 +267,7 @@ class _Either(Mapping[Key, Any]):
         return sum(len(component) for component in self.components)
 
 
-def gathered(components: Sequence[Component]) -> Any:
+def gathered(components: Sequence[Component]) -> Component:
     """A Pyomo `Reference` to the members of several components, without making them all."""
     names = components[0].index_set()
     for component in components[1:]:

@@ -1,11 +1,12 @@
 """A Pyomo model as vectors: values, a sparse Jacobian and a sparse Hessian with fixed patterns."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
+from lotwise.formulations.pyomo_types import Block
 from lotwise.solvers.bridge.arithmetic.kernel import Evaluation
 from lotwise.solvers.bridge.reader import Group, Reading
 from lotwise.solvers.bridge.variables import UnsupportedModelError, Variables
@@ -23,7 +24,7 @@ class _Sum:
         self._views = np.split(self.buffer, np.cumsum(lengths)[:-1]) if lengths else []
         self._slots, self._factors, self._base = slots, factors, base
 
-    def __call__(self, vectors: Sequence[Any]) -> np.ndarray:
+    def __call__(self, vectors: Sequence[ArrayLike]) -> np.ndarray:
         for view, vector in zip(self._views, vectors, strict=True):
             view[:] = vector
         self.buffer *= self._factors
@@ -47,7 +48,7 @@ class Nlp:
     Row 0 is the objective, turned into one to minimise. `lower` and `upper` bound the other rows.
     """
 
-    def __init__(self, model: Any, variables: Variables | None = None, order: int = 2) -> None:
+    def __init__(self, model: Block, variables: Variables | None = None, order: int = 2) -> None:
         """With `order` 1 the Hessian is left out."""
         reading = self.reading = Reading(model, variables)
         self.variables, self.constraints, self.sign = reading.variables, reading.constraints, reading.sign

@@ -1,6 +1,6 @@
 """Build one graph for many terms at once, from their shapes and from the templates of formulas."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from copy import copy
 from functools import reduce
 from typing import Any
@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 
 from lotwise.formulations.losses.hooks import Hook
 from lotwise.formulations.modelling.components import Column, Total
+from lotwise.formulations.pyomo_types import Component
 from lotwise.solvers.bridge.arithmetic.graph import Graph, Node
 from lotwise.solvers.bridge.arithmetic.kernel import Evaluation, Kernel, Leaves, compile_kernel
 from lotwise.solvers.bridge.arithmetic.tape import COMPILED_FUNCTIONS
@@ -33,7 +34,7 @@ class Program:
         self.functions: list[Callable[..., Any]] = []
         self._powers: list[int | None] = []
         self._kernels: dict[tuple[tuple[int, ...], int], tuple[Kernel, bool]] = {}
-        self._numbered: dict[Any, int] = {}
+        self._numbered: dict[Hashable, int] = {}
         self._families: dict[tuple[int, int], int] = {}
         self._selections: dict[bytes, int] = {}
         self._positions: list[np.ndarray] = []
@@ -73,7 +74,7 @@ class Program:
             nodes.append(node)
         return nodes[-1]
 
-    def family(self, component: Any, positions: np.ndarray | None = None) -> int:
+    def family(self, component: Component, positions: np.ndarray | None = None) -> int:
         """The node for the members of a block's variable, column or formula: all, or those at `positions`."""
         return self._family(component, self._select(np.arange(len(component)) if positions is None else positions))
 
@@ -155,7 +156,7 @@ class Program:
             self._positions.append(positions)
         return selection
 
-    def _family(self, component: Any, selection: int) -> int:
+    def _family(self, component: Component, selection: int) -> int:
         key, positions = (id(component), selection), self._positions[selection]
         if key not in self._families:
             if component.ctype is pyo.Var:

@@ -15,8 +15,10 @@ from pyomo.core.kernel.block import IBlock
 from pyomo.core.kernel.sos import ISOS
 
 from lotwise.formulations.modelling.components import Member
+from lotwise.formulations.pyomo_types import Block, Expression
 from lotwise.solvers.bridge.program import Program
 from lotwise.solvers.bridge.shapes import Walker, is_fixed, kind_of, number
+from lotwise.solvers.bridge.templates import Step
 from lotwise.solvers.bridge.variables import UnsupportedModelError, Variables
 
 _HARMLESS = {pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix}
@@ -41,7 +43,7 @@ def _deep_recursion() -> Iterator[None]:
         sys.setrecursionlimit(limit)
 
 
-def _refuse_other_components(model: Any) -> None:
+def _refuse_other_components(model: Block) -> None:
     if isinstance(model, BlockData) and not model.parent_component().is_constructed():
         raise UnsupportedModelError("This model is abstract. Solve what its create_instance() returns.")
     if isinstance(model, IBlock):  # of pyomo.kernel, where everything can be activated
@@ -57,15 +59,15 @@ def _refuse_other_components(model: Any) -> None:
 class Reading:
     """Row 0 is the objective, as written. Then come the constraints, then one equation for each long sum."""
 
-    def __init__(self, model: Any, variables: Variables | None = None) -> None:
+    def __init__(self, model: Block, variables: Variables | None = None) -> None:
         self.variables = variables or Variables()
         self._walker = Walker(self.variables, self._lift)
         self.program = Program(self.variables, self._walker)
-        self.lifted: list[tuple[int, Any]] = []  # (column, the sum that it stands for)
+        self.lifted: list[tuple[int, Expression]] = []  # (column, the sum that it stands for)
         self._lifted_columns: dict[int, int] = {}
         self._linear: list[float] = []
         self._constants: list[float] = []
-        self._shapes: dict[Any, list[float]] = defaultdict(list)
+        self._shapes: dict[tuple[Step, ...], list[float]] = defaultdict(list)
         self._members: dict[int, list[float]] = defaultdict(list)
         _refuse_other_components(model)
         with PauseGC(), _deep_recursion():
@@ -75,7 +77,7 @@ class Reading:
         rows, values = np.reshape(self._constants, (-1, 2)).T
         self.constants = np.bincount(rows.astype(np.intp), values, len(self.lower) + 1).astype(float)
 
-    def _read_rows(self, model: Any) -> None:
+    def _read_rows(self, model: Block) -> None:
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) > 1:
             names = ", ".join(f"'{objective.name}'" for objective in objectives)
@@ -101,7 +103,7 @@ class Reading:
             raise UnsupportedModelError(f"In '{getattr(owner, 'name', '')}': {error}") from None
         self.lower, self.upper = np.array(bounds, dtype=float).reshape(-1, 2).T
 
-    def _lift(self, total: Any) -> int:
+    def _lift(self, total: Expression) -> int:
         if id(total) not in self._lifted_columns:
             stand_in = pyo.Var(name=f"long sum {len(self.lifted) + 1}")
             stand_in.construct()
@@ -109,7 +111,7 @@ class Reading:
             self.lifted.append((self._lifted_columns[id(total)], total))
         return self._lifted_columns[id(total)]
 
-    def _split(self, node: Any, row: int, factor: float) -> None:
+    def _split(self, node: Expression, row: int, factor: float) -> None:
         if node.__class__ is Member and self._walker.has_template(formula := node.parent_component()):
             self._members[id(formula)] += (row, factor, node.position)
             return

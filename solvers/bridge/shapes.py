@@ -1,9 +1,8 @@
 """Reduce one Pyomo expression to its shape and its leaves, so that terms of one shape can be grouped."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from numbers import Integral
-from typing import Any
 
 import pyomo.core.expr as expr
 from pyomo.common.errors import PyomoException
@@ -14,7 +13,7 @@ from pyomo.core.expr.template_expr import GetItemExpression
 
 from lotwise.formulations.losses.hooks import Hook
 from lotwise.formulations.modelling.components import Formula, Member, Total
-from lotwise.formulations.pyomo_types import Expression
+from lotwise.formulations.pyomo_types import Component, Expression
 from lotwise.solvers.bridge.arithmetic.derivatives import SLOPES
 from lotwise.solvers.bridge.externals import Argument
 from lotwise.solvers.bridge.templates import Shape, Step, Templates
@@ -37,7 +36,7 @@ _OPERATIONS = (
 _kinds: dict[type, str] = {}
 
 
-def kind_of(node: Any) -> str:
+def kind_of(node: Expression) -> str:
     """What a node is: an operation, "var", "named", "data" for what cannot vary, or "other"."""
     kind = _kinds.get(node.__class__)
     if kind is None:
@@ -53,12 +52,12 @@ def kind_of(node: Any) -> str:
     return kind
 
 
-def is_fixed(node: Any) -> bool:
+def is_fixed(node: Expression) -> bool:
     kind = kind_of(node)
     return kind == "data" or (node.fixed if kind == "var" else False)
 
 
-def number(node: Any) -> float:
+def number(node: Expression) -> float:
     """The value of something fixed."""
     found = node if node.__class__ in native_types else value(node, exception=False)
     if found is None:
@@ -88,12 +87,12 @@ def _range_of(argument: Expression) -> tuple[float, float, float]:
 class Walker:
     """Finds the shape of each term. `lift` turns a long sum into a variable and returns its column."""
 
-    def __init__(self, variables: Variables, lift: Callable[[Any], int]) -> None:
+    def __init__(self, variables: Variables, lift: Callable[[Expression], int]) -> None:
         self._variables, self._lift = variables, lift
         self._templated: dict[int, bool] = {}
         self._templates, self.objects = variables.templates, variables.objects
 
-    def has_template(self, formula: Any) -> bool:
+    def has_template(self, formula: Component) -> bool:
         """Whether one template describes every member: not after the user has edited any formula."""
         if id(formula) not in self._templated:
             if not isinstance(formula, Formula):
@@ -117,7 +116,7 @@ class Walker:
             )
         return self._templates[id(formula)]
 
-    def shape(self, term: Any, template: bool = False) -> Shape:
+    def shape(self, term: Expression, template: bool = False) -> Shape:
         """The steps that compute the term, and the columns, positions and values at its leaves."""
         self._steps: list[Step] = []
         self._leaves: list[float] = []
@@ -128,23 +127,23 @@ class Walker:
         self._visit(term)
         return tuple(self._steps), self._leaves
 
-    def _emit(self, operation: str, detail: Any = None, inputs: tuple[int, ...] = ()) -> int:
+    def _emit(self, operation: str, detail: Hashable = None, inputs: tuple[int, ...] = ()) -> int:
         if operation in ("const", "data") or (inputs and self._constant.issuperset(inputs)):
             self._constant.add(len(self._steps))
         self._steps.append((operation, detail, inputs))
         return len(self._steps) - 1
 
-    def _leaf(self, operation: str, detail: Any, leaf: float) -> int:
+    def _leaf(self, operation: str, detail: Hashable, leaf: float) -> int:
         self._leaves.append(leaf)
         return self._emit(operation, detail)
 
-    def _data(self, node: Any) -> int:
+    def _data(self, node: Expression) -> int:
         if self._template and node.__class__ in native_types:
             return self._emit("const", node)
         self._data_at[len(self._steps)] = found = number(node)
         return self._leaf("data", None, found)
 
-    def _visit(self, node: Any) -> int:
+    def _visit(self, node: Expression) -> int:
         if is_fixed(node):
             return self._data(node)
         step = self._seen.get(id(node))
@@ -152,7 +151,7 @@ class Walker:
             step = self._seen[id(node)] = self._expand(node, kind_of(node))
         return step
 
-    def _expand(self, node: Any, kind: str) -> int:
+    def _expand(self, node: Expression, kind: str) -> int:
         if kind == "var":
             return self._leaf("var", None, self._variables.column(node))
         if kind == "named":

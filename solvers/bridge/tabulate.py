@@ -2,22 +2,23 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 import pyomo.environ as pyo
 
 from lotwise.formulations.modelling.components import Formula, Total
+from lotwise.formulations.pyomo_types import Component, Expression
 from lotwise.solvers.bridge.program import Program, RowFunction
 from lotwise.solvers.bridge.shapes import Walker
 from lotwise.solvers.bridge.variables import Variables
 
 
-def _no_lifting(expression: Any) -> NoReturn:
+def _no_lifting(expression: Expression) -> NoReturn:
     raise AssertionError("templates hold no long sums")
 
 
-def _by_pyomo(components: Sequence[Any], variables: Variables, x: np.ndarray) -> list[np.ndarray]:
+def _by_pyomo(components: Sequence[Component], variables: Variables, x: np.ndarray) -> list[np.ndarray]:
     """The user has edited a formula, so only Pyomo knows what each member now is."""
     variables.store(x, np.arange(len(x)))
     return [np.array([pyo.value(member) for member in c.values()], dtype=float) for c in components]
@@ -30,12 +31,12 @@ class Tabulators:
         self._walker = Walker(variables, _no_lifting)
         self._program = read.fork() if read else Program(variables, self._walker)
 
-    def for_rows(self, components: Sequence[Any], given: Sequence[Any]) -> RowFunction:
+    def for_rows(self, components: Sequence[Component], given: Sequence[Component]) -> RowFunction:
         """For trying values of the `given` variables at any rows, each as often as wanted. No formula may be edited."""
         outputs, variables = ([self._program.family(each) for each in group] for group in (components, given))
         return self._program.compile_for_rows(outputs, variables)
 
-    def of(self, components: Sequence[Any]) -> Callable[[np.ndarray], list[np.ndarray]]:
+    def of(self, components: Sequence[Component]) -> Callable[[np.ndarray], list[np.ndarray]]:
         """A function of x."""
         parts = [p for c in components for p in ([part for part, _ in c.parts] if isinstance(c, Total) else [c])]
         if not all(self._walker.has_template(part) for part in parts if isinstance(part, Formula)):

@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 from lotwise.formulations.modelling.components import Column, Formula, Link, branches
+from lotwise.formulations.pyomo_types import Block, Component
 
 # (operation, detail, earlier steps). The leaves "var", "data" and "member" each take the term's next number.
 Step = tuple[str, Any, tuple[int, ...]]
@@ -35,7 +36,7 @@ def _renamed(steps: tuple[Step, ...], new: dict[Any, Any]) -> tuple[Step, ...]:
 class Templates:
     """Those of one block's formulas. `objects` gains the components that their steps name by id."""
 
-    def __init__(self, block: Any, objects: dict[int, Any]) -> None:
+    def __init__(self, block: Block, objects: dict[int, Component]) -> None:
         links = [held for held in vars(block).values() if isinstance(held, Link)]
         named = {
             (number, name): held

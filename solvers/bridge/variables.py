@@ -32,20 +32,20 @@ class Variables:
     """Every variable met so far, fixed ones too."""
 
     def __init__(self) -> None:
-        self.members: list[Any] = []
+        self.members: list[Component] = []
         self._columns: dict[int, int] = {}
         self._families: dict[int, np.ndarray] = {}
         # Shared by all that read the model into this vector: formulas' shapes, and the components that they name by id.
         self.templates: dict[int, Any] = {}
         self.objects: dict[int, Component] = {}
 
-    def column(self, variable: Any) -> int:
+    def column(self, variable: Component) -> int:
         column = self._columns.setdefault(id(variable), len(self.members))
         if column == len(self.members):
             self.members.append(variable)
         return column
 
-    def columns(self, family: Any) -> np.ndarray:
+    def columns(self, family: Component) -> np.ndarray:
         """The column of each member of an indexed variable."""
         if id(family) not in self._families:
             members, start = list(family.values()), len(self.members)
@@ -69,7 +69,7 @@ class Variables:
     def bounds(self, columns: np.ndarray) -> np.ndarray:
         """Lower and upper bounds, as two rows. Refuses variables that are not continuous."""
         members, continuous = [self.members[column] for column in columns.tolist()], set()
-        found: list[Any] = []
+        found: list[Component] = []
         for member in members:
             # Asking Pyomo is slow, and most variables have plain numbers for bounds and all reals for a domain.
             if isinstance(member, VarData) and member._domain is Reals:

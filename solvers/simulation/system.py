@@ -4,7 +4,7 @@ import hashlib
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,6 +37,17 @@ _COLUMNS = {
     "backorder_fraction": "waiting_share", "demand_share": "share", "review_period": "period", "pack_size": "pack",
     "production_rate": "production_rate", "min_order_quantity": "minimum",
 }  # fmt: skip
+
+
+class State(NamedTuple):
+    """The arrays that the kernel works on."""
+
+    nodes: np.ndarray
+    sources: np.ndarray
+    parcels: np.ndarray
+    lists: np.ndarray
+    times: np.ndarray
+    heap: np.ndarray
 
 
 def nodes_for(problem: Problem, policy: Policy) -> np.ndarray:
@@ -166,8 +177,8 @@ class System:
         positions = phases + Q * (np.floor((r - phases) / Q + 1e-7) + 1)
         return np.where((self.nodes["is_hub"] > 0) & (positions < 0), phases, positions)  # a hub starts with no backlog
 
-    def begin(self, seed: tuple[int, ...]) -> tuple[Any, ...]:
-        """The arrays that the kernel works on, at time 0."""
+    def begin(self, seed: tuple[int, ...]) -> State:
+        """At time 0."""
         of_sources = self.keys[
             np.where(self.sources["first_site"] < self.sources["last_site"], -1, self.sources["first_site"])
         ]
@@ -184,15 +195,15 @@ class System:
         if self.opening:
             open_with(self.opening, nodes, self.hubs, parcels, lists, looking=self.rule != MARGINAL_SAVINGS)
         heap = np.argsort(first)
-        return nodes, sources, parcels, lists, np.append(first[heap], np.inf), heap
+        return State(nodes, sources, parcels, lists, np.append(first[heap], np.inf), heap)
 
-    def run_to(self, state: tuple[Any, ...], end: float) -> bool:
+    def run_to(self, state: State, end: float) -> bool:
         """False if the parcels ran out."""
-        start = state[0]["clock"][0]
+        start = state.nodes["clock"][0]
         per_call = _EVENTS_PER_CALL / (1 if self.rule != MARGINAL_SAVINGS else 10 * len(self.rates) ** 2)
         for stop in np.linspace(start, end, 2 + int((end - start) * self.event_rate / per_call))[1:]:
             advance(*state, stop, self.hubs, self.rule, self.tables, *self._memory)
-            if state[3][FULL]:
+            if state.lists[FULL]:
                 return False
         return True
 
@@ -203,10 +214,10 @@ class System:
             while True:
                 state = self.begin((*seed, replication))
                 if self.opening or self.run_to(state, warm_up):
-                    before = (self.nodes if self.opening else state[0]).copy()
+                    before = (self.nodes if self.opening else state.nodes).copy()
                     if self.run_to(state, warm_up + horizon):
                         break
-                self.room = 4 * len(state[2])
+                self.room = 4 * len(state.parcels)
             for name, values in tallies.items():
-                values[replication] = (state[0][name] - before[name]) / horizon
+                values[replication] = (state.nodes[name] - before[name]) / horizon
         return tallies

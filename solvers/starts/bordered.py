@@ -1,9 +1,9 @@
 """Symmetric linear systems with a 2 × 2 block for each site, and a thin border of shared unknowns."""
 
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -24,7 +24,7 @@ class Step(NamedTuple):
     passed: sparse.csr_array
 
 
-def _solver_for(matrix: Any) -> Callable[[np.ndarray], np.ndarray]:
+def _solver_for(matrix: sparse.sparray) -> Callable[[np.ndarray], np.ndarray]:
     if not sparse.issparse(matrix):
         return partial(np.linalg.solve, matrix)
     try:
@@ -70,7 +70,7 @@ class Bordered:
         self._n, self._shared, self._leading = n, size - 2 * n, leading
         self._unchecked = 0  # steps to come
         # At these sizes, BLAS's threads cost several times what they save.
-        self._threads: Callable[[], Any] = nullcontext
+        self._threads: Callable[[], AbstractContextManager[object]] = nullcontext
         if self._shared > _DENSE_UP_TO:
             self._threads = partial(ThreadpoolController().limit, limits=1, user_api="blas")
         site, second = columns % n, columns >= n
@@ -107,7 +107,7 @@ class Bordered:
             shared = self._solve_shared(corner, passed @ border.T, right[2 * n :] - passed @ right[: 2 * n])
         return Step(np.concatenate(times(inverse, right[:n], right[n : 2 * n])), shared, passed)
 
-    def _solve_shared(self, corner: np.ndarray, from_sites: Any, right: np.ndarray) -> np.ndarray:
+    def _solve_shared(self, corner: np.ndarray, from_sites: sparse.sparray, right: np.ndarray) -> np.ndarray:
         k = self._leading
         if self._shared <= _DENSE_UP_TO:
             schur = -from_sites.toarray()

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lotwise.formulations.losses.hooks import Batch
+from lotwise.formulations.losses.jet import Jet
 from lotwise.solvers.bridge.arithmetic import numpy_machine
 from lotwise.solvers.bridge.arithmetic.graph import Graph, Node
 from lotwise.solvers.bridge.arithmetic.tape import Call, Tapes
@@ -24,7 +26,7 @@ class Leaves(NamedTuple):
 
     columns: list[np.ndarray]
     data: list[np.ndarray]
-    functions: list[Callable[..., Any]]
+    functions: list[Batch]
 
 
 class _Table:
@@ -32,9 +34,9 @@ class _Table:
 
     def __init__(self, rows: np.ndarray) -> None:
         self.rows = rows
-        self.jets: list[tuple[Call, Any]] = []
+        self.jets: list[tuple[Call, Jet]] = []
 
-    def take(self, jets: Iterable[tuple[Call, Any]], order: int) -> None:
+    def take(self, jets: Iterable[tuple[Call, Jet]], order: int) -> None:
         for call, jet in jets:
             for key, row in call.parts.items():
                 if len(key) == order:
@@ -96,7 +98,7 @@ class _Lane:
         if self._order:
             self._tables[first] = table
 
-    def derivatives(self, order: int, weights: Sequence[Any] = ()) -> np.ndarray:
+    def derivatives(self, order: int, weights: Sequence[np.ndarray] = ()) -> np.ndarray:
         """At the point of the last values."""
         sweep = self._tapes.sweeps[order - 1]
         out = np.empty((len(sweep.written), self._count))

@@ -385,13 +385,10 @@ def _example_text(name: str | None, as_json: bool) -> str:
     import json
     import tomllib
 
-    found = lotwise.example(name)
     if name is None:
-        text = (
-            json.dumps(found, indent=1) if as_json else "\n".join(f"{key:<20}{about}" for key, about in found.items())
-        )
-    elif as_json:
-        text = json.dumps(tomllib.loads(found) if "\nmodel = " in found else {"table": found}, indent=1)
-    else:
-        text = found.removesuffix("\n")
-    return text
+        names = lotwise.example()
+        return json.dumps(names, indent=1) if as_json else "\n".join(f"{key:<20}{names[key]}" for key in names)
+    text = lotwise.example(name)
+    if as_json:
+        return json.dumps(tomllib.loads(text) if "\nmodel = " in text else {"table": text}, indent=1)
+    return text.removesuffix("\n")

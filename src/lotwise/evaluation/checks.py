@@ -12,6 +12,7 @@ import numpy as np
 
 from lotwise.evaluation.prediction import priced, workspace_for
 from lotwise.evaluation.totals import by_node, constraints_of, costs_by_kind
+from lotwise.files.problem.policies import BY_SIMULATION
 from lotwise.formulations.contracts import Method, Status
 from lotwise.formulations.errors import ConvergenceError, some
 from lotwise.formulations.inputs.expansion import least_of
@@ -145,9 +146,10 @@ def with_simulated(problem: Problem, result: Result, runs: dict[str, tuple[Polic
         found["stockout_probability"] = np.full(len(nodes), np.nan)  # the simulator does not count it
         for name in columns.keys() & found.keys():
             columns[name][nodes] = found[name]
-    count = len(problem.sites)
+    columns[BY_SIMULATION] = np.isin(np.arange(len(problem.above)), problem.nodes_of(list(runs)))
+    count, of_sites = len(problem.sites), (*problem.schema.site_measures, BY_SIMULATION)
     tables = {
-        "sites": result.sites.assign(**{name: columns[name][:count] for name in problem.schema.site_measures}),
+        "sites": result.sites.assign(**{name: columns[name][:count] for name in of_sites}),
         "warehouses": result.warehouses.assign(**{name: values[count:] for name, values in columns.items()}),
     }
     costs = {kind: float(cost.sum()) for kind, cost in costs_by_kind(problem, columns).items()}
@@ -162,7 +164,6 @@ def with_simulated(problem: Problem, result: Result, runs: dict[str, tuple[Polic
         cost_by_kind=costs,
         total_cost=sum(costs.values()),
         _notes=(*result._notes, note),
-        _simulated=tuple(runs),
     )
     if len(result.constraints):
         rows, keys = (

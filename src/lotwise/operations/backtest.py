@@ -1,7 +1,6 @@
 """`backtest`: plan on the start of a history, and replay the rest."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from lotwise.evaluation.replay import Replayer
 from lotwise.files.catalogue.options import CatalogueOptions
 from lotwise.files.catalogue.reading import Catalogue, read_catalogue
 from lotwise.files.catalogue.todays_rules import read_todays_rules
+from lotwise.files.formats.tables import TableSource
 from lotwise.files.formats.text import Reader
 from lotwise.files.history.options import HistoryOptions
 from lotwise.files.history.sales import read_history
@@ -30,6 +30,7 @@ from lotwise.planning.ahead.policy import targets_for
 from lotwise.planning.ahead.replanning import replanned
 from lotwise.planning.cost_planner import CostPlanner
 from lotwise.planning.one_model import Settings
+from lotwise.planning.planners import PolicySource
 from lotwise.planning.workers import Pool
 from lotwise.reports.backtest import Backtest
 from lotwise.solvers.models import MODELS, formulation_for
@@ -80,10 +81,10 @@ def _check_replanning(
 @keywords_for(tables=CatalogueOptions, layout=HistoryOptions, reader=Reader, targets=Targets)
 def backtest(
     problem: Source | None = None,
-    history: Any = None,
+    history: TableSource | None = None,
     *,
     split: object = None,
-    policy: Any = None,
+    policy: PolicySource | None = None,
     formulation: str | None = None,
     integer: bool = False,
     layout: HistoryOptions,
@@ -92,7 +93,7 @@ def backtest(
     reader: Reader,
     targets: Targets,
     replan: int | None = None,
-    against: Any = None,
+    against: PolicySource | None = None,
     tables: CatalogueOptions,
 ) -> Backtest:
     """Fit on the periods up to `split` (default: the first half), solve, and replay the rest.
@@ -132,7 +133,7 @@ def backtest(
     planner, reader.notes = CostPlanner(problem, formulation_for(problem, formulation)), list(problem.notes)
     if policy is None:
         policy = planner.solve(Settings(Method.JOINT, planner.formulation, integer), Pool(workers), progress)
-        planner.problem, reader.notes = replace(policy.problem, rejected={}), policy.warnings
+        planner.problem, reader.notes = replace(policy.problem or problem, rejected={}), policy.warnings
     given = planner.predicted(policy, reader, as_simulated=False)
     given.exit_status = given.exit_status or getattr(policy, "exit_status", 0)
     sales = sales_of(lines, [], whole_lives=True, zeros_implied=known.zeros_implied)

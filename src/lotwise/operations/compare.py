@@ -4,12 +4,12 @@ from typing import Any
 
 from lotwise.formulations.contracts import Method, Progress
 from lotwise.planning.one_model import Settings
-from lotwise.planning.planners import planner_for
+from lotwise.planning.planners import ProblemOrModel, planner_for
 from lotwise.planning.workers import Pool
 
 
 def compare(
-    problem: Any,
+    problem: ProblemOrModel,
     *,
     formulation: str | None = None,
     starts: int | None = None,

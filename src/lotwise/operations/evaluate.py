@@ -1,17 +1,15 @@
 """`evaluate`: the cost and service of a given policy."""
 
-from typing import Any
-
 from lotwise.files.formats.text import Reader
 from lotwise.files.options import keywords_for
-from lotwise.planning.planners import planner_for
+from lotwise.planning.planners import PolicySource, ProblemOrModel, planner_for
 from lotwise.reports.result import Result
 
 
 @keywords_for(reader=Reader)
 def evaluate(
-    problem: Any,
-    policy: Any,
+    problem: ProblemOrModel,
+    policy: PolicySource,
     *,
     formulation: str | None = None,
     reader: Reader,

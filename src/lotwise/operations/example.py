@@ -1,10 +1,14 @@
 """`example`: the bundled files. It imports nothing heavy, since it is the first command that anyone runs."""
 
 from importlib.resources import files
-from typing import Any
+from typing import overload
 
 
-def example(name: str | None = None) -> Any:
+@overload
+def example(name: None = None) -> dict[str, str]: ...
+@overload
+def example(name: str) -> str: ...
+def example(name: str | None = None) -> str | dict[str, str]:
     """The text of a bundled file, or with no name a dict of the names and what each is.
 
     >>> "network" in example(), "supplied_by" in example("network")

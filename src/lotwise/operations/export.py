@@ -1,7 +1,6 @@
 """`export`: a policy, or a plan's orders, as a stock system's import file."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import pandas as pd
 
@@ -14,6 +13,7 @@ from lotwise.files.stock_systems.planned_lines import read_lines
 from lotwise.files.stock_systems.reorder_rules import SYSTEMS, Sites, plain_numbers
 from lotwise.formulations.errors import InputError, some, suggest
 from lotwise.ordering.system_rules import rules_for
+from lotwise.planning.planners import PolicySource
 from lotwise.reports.export import TITLES, Export
 
 
@@ -51,7 +51,7 @@ def _changed_codes(table: pd.DataFrame) -> list[str]:
 
 @keywords_for(reader=Reader)
 def export(
-    policy: Any,
+    policy: PolicySource,
     to: str,
     *,
     version: int | None = None,

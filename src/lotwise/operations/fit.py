@@ -1,8 +1,7 @@
 """`fit`: a sites table from sales history, with warnings where the history does not suit the model."""
 
-from typing import Any
-
 from lotwise.demand.fitting import fitted
+from lotwise.files.formats.tables import TableSource
 from lotwise.files.formats.text import Reader
 from lotwise.files.history.options import HistoryOptions
 from lotwise.files.history.sales import read_history
@@ -14,7 +13,7 @@ from lotwise.solvers.models import MODELS
 
 @keywords_for(layout=HistoryOptions, reader=Reader)
 def fit(
-    history: Any,
+    history: TableSource,
     *,
     layout: HistoryOptions,
     model: str = "two-echelon",

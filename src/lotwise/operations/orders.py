@@ -1,10 +1,9 @@
 """`orders`: from today's stock, what each site orders now."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from lotwise.files.formats.tables import TableSource
 from lotwise.files.formats.text import Reader
 from lotwise.files.history.forecasts import read_forecast
 from lotwise.files.options import keywords_for
@@ -17,7 +16,7 @@ from lotwise.formulations.inputs.problem import Problem, decisions
 from lotwise.formulations.models.supply_tree import flows, parts_of
 from lotwise.ordering.order_list import order_list, shipped_now
 from lotwise.planning.one_model import Settings
-from lotwise.planning.planners import planner_for
+from lotwise.planning.planners import PolicySource, ProblemOrModel, planner_for
 from lotwise.planning.workers import Pool
 from lotwise.reports.orders import Orders
 from lotwise.solvers.models import MODELS
@@ -57,11 +56,11 @@ def _for_people(problem: Problem, rows: pd.DataFrame) -> pd.DataFrame:
 
 @keywords_for(reader=Reader)
 def orders(
-    problem: Any,
-    stock: Any,
+    problem: ProblemOrModel,
+    stock: TableSource,
     *,
-    policy: Any = None,
-    forecast: Any = None,
+    policy: PolicySource | None = None,
+    forecast: TableSource | None = None,
     formulation: str | None = None,
     reader: Reader,
     forecast_column: str | None = None,
@@ -92,7 +91,7 @@ def orders(
         policy = planner.solve(Settings(Method.JOINT, planner.formulation, integer=True), Pool())
         notes, exit_status = policy.warnings, policy.exit_status
         if len(policy.failures):
-            problem = policy.problem
+            problem = policy.problem or problem
             held = read_stock(stock, problem, reader.afresh())
     elif problem.rejected:
         notes, exit_status = (

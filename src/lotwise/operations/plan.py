@@ -1,12 +1,12 @@
 """`plan`: from a stock system's exports to today's orders."""
 
-from typing import Any
-
 from lotwise.files.catalogue.options import CatalogueOptions
 from lotwise.files.catalogue.reading import read_catalogue
+from lotwise.files.formats.tables import TableSource
 from lotwise.files.formats.text import Reader
 from lotwise.files.history.options import HistoryOptions
 from lotwise.files.options import keywords_for
+from lotwise.files.problem.assembly import Source
 from lotwise.files.problem.target_options import Targets
 from lotwise.formulations.contracts import Progress
 from lotwise.formulations.errors import InputError
@@ -18,8 +18,8 @@ from lotwise.reports.plan import Plan
 
 @keywords_for(tables=CatalogueOptions, layout=HistoryOptions, targets=Targets, reader=Reader)
 def plan(
-    problem: Any = None,
-    history: Any = None,
+    problem: Source | None = None,
+    history: TableSource | None = None,
     *,
     tables: CatalogueOptions,
     layout: HistoryOptions,

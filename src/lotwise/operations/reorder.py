@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from lotwise.files.formats.tables import TableSource
 from lotwise.files.formats.text import Reader
 from lotwise.files.options import keywords_for
+from lotwise.files.problem.assembly import Source
 from lotwise.files.problem.policies import matched_rows
 from lotwise.files.problem.sections import read_section
 from lotwise.formulations.errors import InputError, suggest
@@ -24,7 +25,7 @@ from lotwise.solvers.simulation.indicator import batch_worth, tabulate
 _FATES = ("wait at the warehouse", "go on a shelf", "meet a waiting customer")
 
 
-def _positions(problem: Problem, source: Any, reader: Reader) -> list[np.ndarray]:
+def _positions(problem: Problem, source: Mapping[str, float] | TableSource, reader: Reader) -> list[np.ndarray]:
     """The sites' positions, and the warehouse's if there is one."""
     if isinstance(source, Mapping):
         source = [{"name": name, "position": position} for name, position in source.items()]
@@ -94,8 +95,8 @@ def _at_warehouse(
 
 @keywords_for(reader=Reader)
 def reorder(
-    problem: Any,
-    positions: Any,
+    problem: Source,
+    positions: Mapping[str, float] | TableSource,
     *,
     backlog: Sequence[str] = (),
     reader: Reader,

@@ -1,11 +1,10 @@
 """`reproduce`: every printed figure whose inputs are known, computed afresh."""
 
-from collections.abc import Callable
 from importlib import import_module
-from typing import Any
 
 import pandas as pd
 
+from lotwise.formulations.contracts import Progress
 from lotwise.formulations.errors import InputError, suggest
 from lotwise.reports.reproduction import Reproduction
 
@@ -17,7 +16,7 @@ def reproduce(
     *,
     seed: int = 0,
     precision: float = 0.002,
-    progress: Callable[[int, int], Any] | None = None,
+    progress: Progress | None = None,
 ) -> Reproduction:
     """One paper, by its model's name, or all five. `seed` and `precision` are for random instances and simulation.
 

@@ -1,22 +1,21 @@
 """`simulate`: what a policy does when the system is run."""
 
-from typing import Any
-
 from lotwise.evaluation.simulation import check_settings, run_simulation
+from lotwise.files.formats.tables import TableSource
 from lotwise.files.formats.text import Reader
 from lotwise.files.options import keywords_for
 from lotwise.files.stock_systems.stock_lists import read_stock
 from lotwise.formulations.contracts import Progress
 from lotwise.formulations.errors import InputError
-from lotwise.planning.planners import planner_for
+from lotwise.planning.planners import PolicySource, ProblemOrModel, planner_for
 from lotwise.reports.simulation import Simulation
 from lotwise.solvers.models import MODELS
 
 
 @keywords_for(reader=Reader)
 def simulate(
-    problem: Any,
-    policy: Any = None,
+    problem: ProblemOrModel,
+    policy: PolicySource | None = None,
     *,
     seed: int = 0,
     precision: float = 0.005,
@@ -24,7 +23,7 @@ def simulate(
     formulation: str | None = None,
     reader: Reader,
     progress: Progress | None = None,
-    stock: Any = None,
+    stock: TableSource | None = None,
 ) -> Simulation:
     """Run a policy, or with none the best one, until its cost is known to within `precision` of itself.
 

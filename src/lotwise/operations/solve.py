@@ -1,7 +1,6 @@
 """`solve`: the best policy."""
 
 from time import time
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from lotwise.files.problem.target_options import Targets
 from lotwise.formulations.contracts import Method, Progress
 from lotwise.formulations.errors import InputError, suggest
 from lotwise.planning.one_model import Settings
-from lotwise.planning.planners import planner_for
+from lotwise.planning.planners import ProblemOrModel, planner_for
 from lotwise.planning.workers import Pool
 from lotwise.reports.result import Result
 from lotwise.solvers.bridge.ipopt import Options
@@ -24,7 +23,7 @@ def deadline_after(time_limit: float | None) -> float:
 
 @keywords_for(targets=Targets)
 def solve(
-    problem: Any,
+    problem: ProblemOrModel,
     *,
     method: str = "joint",
     formulation: str | None = None,

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lotwise.files.options import keywords_for
+from lotwise.files.problem.assembly import Source
 from lotwise.files.problem.target_options import Targets
 from lotwise.files.problem.targets import with_targets
 from lotwise.formulations.contracts import Progress
@@ -35,8 +36,8 @@ def _at(problem: Problem, targets: Targets, name: str, value: float, relative: b
 
 @keywords_for(targets=Targets)
 def sweep(
-    problem: Any,
-    vary: str | Mapping[str, Iterable[Any]],
+    problem: Source,
+    vary: str | Mapping[str, Iterable[float | str]],
     *,
     formulation: str | None = None,
     integer: bool = False,

@@ -10,7 +10,7 @@ from lotwise.evaluation.prediction import priced, workspace_for
 from lotwise.evaluation.simulation import Predicted
 from lotwise.evaluation.totals import overall_figures
 from lotwise.files.formats.text import Reader
-from lotwise.files.problem.policies import policy_rows, read_policy, with_terms_of
+from lotwise.files.problem.policies import policy_rows, read_policy, simulated_items, with_terms_of
 from lotwise.formulations.contracts import Method, Progress, Status
 from lotwise.formulations.errors import ConvergenceError, InputError, some
 from lotwise.formulations.inputs.problem import PARTS, Policy, Problem, decisions, labels
@@ -184,15 +184,13 @@ class CostPlanner:
         return finished(result, problem, settings)
 
     def evaluate(self, policy: object, reader: Reader) -> Result:
-        # A policy that was mended by simulation is priced that way again.
-        simulated_before = policy._simulated if isinstance(policy, Result) else ()
         policy = policy_rows(policy, reader)
         problem = self.problem if self.model else _under(policy, self.problem, reader)
         space = Workspace(self.model) if self.model else workspace_for(problem, self.formulation)
         given = read_policy(policy, problem, space.decisions, reader)
         if cause := _outside_bounds(space, given):
             raise InputError(" ".join([cause, *_stopping(problem, given), "`lotwise simulate` can run it."]))
-        result = checked_as_listed(space, given, self.model is not None, simulated_before)
+        result = checked_as_listed(space, given, self.model is not None, simulated_items(policy, problem))
         result = finished(result, problem, Settings(Method.GIVEN, self.formulation))
         result.warnings[:0] = dict.fromkeys(reader.notes)
         result._inputs += tuple(reader.files)
@@ -223,7 +221,7 @@ class CostPlanner:
             reader.notes.append(f"There is no prediction. {cause}")
             return given
         try:
-            given.prediction = checked_as_listed(space, given.policy)
+            given.prediction = checked_as_listed(space, given.policy, simulated_before=simulated_items(policy, problem))
             reader.notes += given.prediction._notes
         except ConvergenceError:
             reader.notes.append("There is no prediction: the model finds no steady state for this policy.")

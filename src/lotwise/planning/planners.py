@@ -1,10 +1,12 @@
 """One interface for every model, whether it is optimised or is a rule."""
 
-from typing import Protocol
+from collections.abc import Mapping
+from typing import Protocol, TypeAlias
 
 import pyomo.environ as pyo
 
 from lotwise.evaluation.simulation import Predicted
+from lotwise.files.formats.tables import TableSource
 from lotwise.files.formats.text import Reader
 from lotwise.files.problem.assembly import Source, read_problem
 from lotwise.files.problem.target_options import Targets
@@ -19,6 +21,9 @@ from lotwise.planning.workers import Pool
 from lotwise.reports.report import Report
 from lotwise.reports.result import Result
 from lotwise.solvers.models import MODELS, formulation_for
+
+ProblemOrModel: TypeAlias = Source | pyo.Block
+PolicySource: TypeAlias = Report | Mapping[str, object] | TableSource  # a result, what one wrote, or a table
 
 
 class Planner(Protocol):
@@ -35,7 +40,7 @@ class Planner(Protocol):
     ) -> Report: ...
 
 
-def planner_for(source: Source | pyo.Block, formulation: str | None, targets: Targets | None = None) -> Planner:
+def planner_for(source: ProblemOrModel, formulation: str | None, targets: Targets | None = None) -> Planner:
     """For anything that `load` takes, or for a model from `build_model` with the user's edits."""
     if isinstance(source, pyo.Block):
         if not is_lotwise_model(source):

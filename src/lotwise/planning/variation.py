@@ -16,7 +16,7 @@ from lotwise.formulations.inputs.problem_checks import checked, correlation_of
 MOST_POINTS = 10_000
 
 
-def parse_values(values: str | Iterable[Any]) -> tuple[list[float], bool]:
+def parse_values(values: str | Iterable[float | str]) -> tuple[list[float], bool]:
     """The values, and whether they are multiples of the present ones: "1,2,3", "0.9:0.99:10" or "0.5x,2x"."""
     words = [str(value).strip() for value in (values.split(",") if isinstance(values, str) else values)]
     relative = any(word.endswith("x") for word in words)

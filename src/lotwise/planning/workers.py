@@ -9,10 +9,12 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeVar
 
 from lotwise.formulations.errors import InputError
 
+Job = TypeVar("Job")
+Outcome = TypeVar("Outcome")
 _CAN_FORK = sys.platform == "linux"
 
 
@@ -34,7 +36,7 @@ def _prepare_worker() -> None:
     threading.Thread(target=leave_with_parent, daemon=True).start()
 
 
-def _in_processes(work: Callable[[Any], Any], jobs: dict[int, Any], workers: int) -> Iterator[tuple[int, Any]]:
+def _in_processes(work: Callable[[Job], Outcome], jobs: dict[int, Job], workers: int) -> Iterator[tuple[int, Outcome]]:
     """The jobs that finish before any worker dies."""
     context = multiprocessing.get_context("fork" if _CAN_FORK else "spawn")
     others = set(multiprocessing.active_children())
@@ -53,7 +55,9 @@ def _in_processes(work: Callable[[Any], Any], jobs: dict[int, Any], workers: int
         executor.shutdown(cancel_futures=True)
 
 
-def _on_cluster(work: Callable[[Any], Any], jobs: Sequence[Any], address: str) -> Iterator[tuple[int, Any]]:
+def _on_cluster(
+    work: Callable[[Job], Outcome], jobs: Sequence[Job], address: str
+) -> Iterator[tuple[int, Outcome | None]]:
     try:
         import distributed
     except ImportError:
@@ -88,7 +92,7 @@ class Pool:
     def cores(self) -> int:
         return self.workers or _usable_cores()
 
-    def run(self, work: Callable[[Any], Any], jobs: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+    def run(self, work: Callable[[Job], Outcome], jobs: Sequence[Job]) -> Iterator[tuple[int, Outcome | None]]:
         """(position, outcome) as each job ends; the outcome is None for a job that kills its worker."""
         workers = self.cores
         if self.scheduler:

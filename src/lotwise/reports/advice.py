@@ -1,7 +1,6 @@
 """Whether a warehouse should order now, and why."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
@@ -26,7 +25,7 @@ class Advice(Report):
             f"{saved + 0:,.4g} in backorders, so {verdict}."
         )
 
-    def _content(self) -> dict[str, Any]:
+    def _content(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in ("order_now", "indicator", "reason", "units")}
 
     def _view(self) -> View:

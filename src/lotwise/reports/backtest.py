@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import pandas as pd
 
@@ -83,7 +82,7 @@ class Backtest(Report):
             return "which is not the same service, so the costs cannot be compared."
         return f"so this policy is {abs(saving):.1%} {'cheaper' if saving >= 0 else 'dearer'}."
 
-    def _content(self) -> dict[str, Any]:
+    def _content(self) -> dict[str, object]:
         names = (
             "model formulation split period fill_rate promised_fill_rate total_cost predicted_cost average_stock "
             "cost_by_kind baseline tuned_baseline saving sites warehouses periods"

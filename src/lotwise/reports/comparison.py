@@ -1,7 +1,6 @@
 """The paper's heuristic beside the joint solve."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import pandas as pd
 
@@ -29,7 +28,7 @@ class Comparison(Report):
             return None
         return baseline.total_cost - self.joint.total_cost
 
-    def _content(self) -> dict[str, Any]:
+    def _content(self) -> dict[str, object]:
         heuristic = self.heuristic or {
             "method": "heuristic",
             "status": "breakdown",

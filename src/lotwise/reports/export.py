@@ -1,7 +1,6 @@
 """An import file for a stock system."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
@@ -22,7 +21,7 @@ class Export(Report):
     what: str = "rules"
     _marks_unicode = False  # older versions of Frappe cannot match a header behind a byte-order mark
 
-    def _content(self) -> dict[str, Any]:
+    def _content(self) -> dict[str, object]:
         return {"system": self.system, "version": self.version, "what": self.what, "rules": self.rules}
 
     def _view(self) -> View:

@@ -1,7 +1,6 @@
 """The demand that a history gives."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 
@@ -19,7 +18,7 @@ class Fit(Report):
     returns: str
     left_out: pd.DataFrame = field(default_factory=pd.DataFrame)
 
-    def _content(self) -> dict[str, Any]:
+    def _content(self) -> dict[str, object]:
         return {
             "period": self.period,
             "missing": self.missing,

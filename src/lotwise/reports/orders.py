@@ -1,7 +1,6 @@
 """What each site orders now."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
@@ -31,7 +30,7 @@ class Orders(Report):
     orders: pd.DataFrame
     sites: pd.DataFrame
 
-    def _content(self) -> dict[str, Any]:
+    def _content(self) -> dict[str, object]:
         return {"orders": self.orders, "sites": self.sites}
 
     def _view(self) -> View:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 
@@ -78,7 +77,7 @@ class Plan(Report):
     def shipments(self) -> pd.DataFrame:
         return self.orders[self.orders["supplied_by"].notna()]
 
-    def _content(self) -> dict[str, Any]:
+    def _content(self) -> dict[str, object]:
         names = (
             "today time_unit weighed_by promised_fill_rate stock_value stock_value_today total_cost cost_by_kind "
             "items_without_demand orders purchase_orders waiting transfers hurry excess sites warehouses "
@@ -161,7 +160,7 @@ class Plan(Report):
         if pictures.fill_rate_today is not None:
             summary["Service"] += f" Today's min and max would meet about {pictures.fill_rate_today:.0%}."
         charts = []
-        if len(pictures.curve):
+        if len(pictures.curve) and self.stock_value is not None:
             marks = {"The plan": (self.stock_value, self.promised_fill_rate)}
             marks |= {"Today": (self.stock_value_today, pictures.fill_rate_today)} if self.stock_value_today else {}
             note = f"Each point is the cheapest plan for that service, by {self.weighed_by}."

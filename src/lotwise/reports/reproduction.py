@@ -1,7 +1,6 @@
 """The papers' printed figures beside computed ones."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
@@ -16,7 +15,7 @@ class Reproduction(Report):
 
     figures: pd.DataFrame
 
-    def _content(self) -> dict[str, Any]:
+    def _content(self) -> dict[str, object]:
         return {"figures": self.figures}
 
     def _view(self) -> View:

@@ -97,7 +97,6 @@ class Result(Report):
     problem: Problem | None = None  # as far as it was solved
     _notes: tuple[str, ...] = ()  # warnings that come from how it was solved
     _timings: dict[str, float] = field(default_factory=dict)
-    _simulated: tuple[str, ...] = ()  # the items whose figures come from simulation
     _elsewhere: dict[str, tuple[float, float]] = field(default_factory=dict)
 
     @property
@@ -117,7 +116,7 @@ class Result(Report):
     def _hubs(self) -> pd.DataFrame:
         return self.pools if len(self.pools) else self.warehouses
 
-    def _content(self) -> dict[str, Any]:
+    def _content(self) -> dict[str, object]:
         always = (
             "model formulation method status feasible total_cost cost_by_kind iterations seconds "
             "sites warehouses constraints"
@@ -151,7 +150,7 @@ class Result(Report):
         return Section("Constraints", table)
 
     def _view(self) -> View:
-        facts: dict[str, Any] = {**overall_facts(self.overall), "Status": self.status, "Total cost": self.total_cost}
+        facts: dict[str, object] = {**overall_facts(self.overall), "Status": self.status, "Total cost": self.total_cost}
         extras = {
             "± (95%)": self.total_cost_half_width,
             "Objective": self.objective,

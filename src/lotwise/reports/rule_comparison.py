@@ -1,7 +1,6 @@
 """The marginal-savings rule beside the best fixed reorder points."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
@@ -17,7 +16,7 @@ class RuleComparison(Report):
     policies: pd.DataFrame
     rule: Result
 
-    def _content(self) -> dict[str, Any]:
+    def _content(self) -> dict[str, object]:
         return {
             "model": self.rule.model,
             "policies": self.policies,

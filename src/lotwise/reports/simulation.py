@@ -1,7 +1,6 @@
 """Simulated cost and service, with intervals, beside the model's prediction."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 
@@ -32,7 +31,7 @@ class Simulation(Report):
     horizon: float  # of each replication; the longest, if items differ
     events: int
 
-    def _content(self) -> dict[str, Any]:
+    def _content(self) -> dict[str, object]:
         names = (
             "model formulation total_cost total_cost_half_width predicted_cost costs seed "
             "replications horizon events sites warehouses"
@@ -47,7 +46,7 @@ class Simulation(Report):
         )
 
     def _view(self) -> View:
-        facts: dict[str, Any] = {
+        facts: dict[str, object] = {
             "Simulated cost": self.total_cost,
             "± (95%)": float(f"{self.total_cost_half_width:.3g}"),
         }

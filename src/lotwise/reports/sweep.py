@@ -43,7 +43,7 @@ class Sweep(Report):
         ]
         return pd.DataFrame([{"value": value} | row for value, row in zip(self.values, rows, strict=True)])
 
-    def _content(self) -> dict[str, Any]:
+    def _content(self) -> dict[str, object]:
         points = [
             {"value": value}
             | (

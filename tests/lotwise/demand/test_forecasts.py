@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import lotwise
+from lotwise.demand.forecasting import calibration
 from lotwise.demand.forecasting.forecast import Needs, forecast
 from lotwise.demand.forecasting.past import Past
 
@@ -51,6 +52,21 @@ def test_demand_follows_its_recent_level(before, now, others):
     assert forecast_of(np.random.default_rng(0).poisson(rates)).outlook.rates[0, 0] == pytest.approx(
         now, abs=0.17 * max(before, now) * (now > 0)
     )
+
+
+def test_promotions_of_the_past_count_alike_in_one_plan_and_the_next():
+    sold = made_up.with_promotions(0, 12, 5, 140)
+    sold[:, 132:] = np.median(sold, axis=1, keepdims=True)  # so that nothing new is learnt
+    spreads = [np.sqrt(forecast_of(sold[:, :weeks]).outlook.variance(2.0)).sum() for weeks in range(133, 141)]
+    assert np.abs(np.diff(np.log(spreads))).max() < 0.1
+
+
+def test_a_sample_of_trials_gives_the_margin_that_all_do(monkeypatch):
+    sold = made_up.with_promotions(1, 40, 10, 104)
+    monkeypatch.setattr(calibration, "_ENOUGH_FOR_MISSES", 3000)
+    sampled = forecast_of(sold).outlook.variance(2.0)
+    monkeypatch.setattr(calibration, "_ENOUGH_FOR_MISSES", 10**6)
+    assert np.sqrt(sampled) == pytest.approx(np.sqrt(forecast_of(sold).outlook.variance(2.0)), rel=0.04)
 
 
 def test_a_slow_movers_ordinary_gap_is_no_stop():

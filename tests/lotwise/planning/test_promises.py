@@ -1,6 +1,8 @@
 """A policy delivers what it promises, in networks of any shape."""
 
 import math
+from copy import deepcopy
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -15,6 +17,11 @@ from support import FAULTS, example, seeds
 POLICIES = FAULTS / "policies"
 
 
+@cache
+def solved(name, integer):
+    return lotwise.solve(POLICIES / name, integer=integer)
+
+
 @pytest.mark.parametrize(
     ("name", "integer"),
     [
@@ -25,7 +32,7 @@ POLICIES = FAULTS / "policies"
     ],
 )
 def test_no_site_falls_short_in_simulation(name, integer):
-    result = lotwise.solve(POLICIES / name, integer=integer)
+    result = solved(name, integer)
     run = lotwise.simulate(POLICIES / name, result)
     assert (run.sites["fill_rate"] > result.sites["fill_rate"] - 0.015).all()
     assert run.sites["fill_rate"].min() > 0.935
@@ -44,7 +51,7 @@ def test_mending_does_not_let_a_site_that_was_over_its_target_fall_under_it():
 
 def test_a_policy_that_can_stop_is_named_by_every_command():
     problem = POLICIES / "stops-ordering.toml"
-    result = lotwise.solve(problem, integer=True)
+    result = deepcopy(solved(problem.name, True))
     assert not any("stop ordering" in warning for warning in result.warnings)
     result.warehouses["reorder_point"] = -result.sites["reorder_point"].sum() - 3
     stock = pd.concat([result.sites, result.warehouses])[["name"]].assign(on_hand=5)
@@ -59,7 +66,16 @@ def test_a_policy_that_can_stop_is_named_by_every_command():
 def test_a_depot_that_passes_batches_on_is_found_and_priced():
     problem = POLICIES / "cross-dock.toml"
     assert lotwise.evaluate(problem, POLICIES / "cross-dock-witness.csv").total_cost == pytest.approx(7.38, abs=0.05)
-    assert lotwise.simulate(problem, lotwise.solve(problem, integer=True)).total_cost < 7.45
+    assert lotwise.simulate(problem, solved(problem.name, True)).total_cost < 7.45
+
+
+@pytest.mark.parametrize("suffix", ["json", "csv", "xlsx"])
+def test_a_mended_policy_is_priced_alike_from_its_file(tmp_path, suffix):
+    result = solved("stops-ordering.toml", True)
+    assert result.sites["by_simulation"].all()
+    result.save(tmp_path / f"policy.{suffix}")
+    again = lotwise.evaluate(POLICIES / "stops-ordering.toml", tmp_path / f"policy.{suffix}")
+    assert again.total_cost == pytest.approx(result.total_cost, rel=1e-12)
 
 
 def test_the_better_of_two_basins():

@@ -113,13 +113,19 @@ def test_every_model_has_a_page(opened, tmp_path, name):
     assert "met from stock" in opened(tmp_path / "page.html").locator(".summary").inner_text()
 
 
-@pytest.mark.parametrize("width", [1280, 375])
-def test_a_plans_page_opens_with_money_and_tells_each_items_story(opened, tmp_path, width):
-    tables = made_up.wholesaler(1, 10)
+@pytest.fixture(scope="module")
+def saved_plan(tmp_path_factory):
+    tables, path = made_up.wholesaler(1, 10), tmp_path_factory.mktemp("plan") / "plan.html"
     tables["items"]["Description"] = "<img src=x onerror=alert(1)></script>"
     plan = lotwise.plan(**tables, hub="Central")
-    plan.save(tmp_path / "plan.html")
-    page, line = opened(tmp_path / "plan.html", width), plan.orders.iloc[0]
+    plan.save(path)
+    return plan, path
+
+
+@pytest.mark.parametrize("width", [1280, 375])
+def test_a_plans_page_opens_with_money_and_tells_each_items_story(opened, saved_plan, width):
+    plan, path = saved_plan
+    page, line = opened(path, width), plan.orders.iloc[0]
     assert page.locator("dt").all_inner_texts()[:3] == ["Service", "Stock", "Buy"]
     assert page.locator("figcaption").first.inner_text() == "Stock value against service"
     page.locator("button.item").first.click()

@@ -5,11 +5,12 @@ import io
 import re
 import warnings
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
+from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -32,6 +33,9 @@ RUNNABLE = re.compile(r"'*[=+\-@\t\r]")
 
 class EmptyTableError(InputError):
     """A table has no rows, which some readers can take."""
+
+
+TableSource: TypeAlias = str | PathLike[str] | pd.DataFrame | Sequence[Mapping[str, object]]  # or a list of rows
 
 
 @dataclass

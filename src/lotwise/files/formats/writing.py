@@ -9,7 +9,6 @@ import re
 import secrets
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -59,7 +58,7 @@ def write_atomically(path: Path, content: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
-def cells_of(table: pd.DataFrame) -> Iterable[list[Any]]:
+def cells_of(table: pd.DataFrame) -> Iterable[list[object]]:
     yield list(table.columns)
     for row in zip(*(table[name].tolist() for name in table), strict=True):
         yield [None if isinstance(cell, float) and not math.isfinite(cell) else cell for cell in row]
@@ -68,7 +67,7 @@ def cells_of(table: pd.DataFrame) -> Iterable[list[Any]]:
 def as_csv(table: pd.DataFrame, delimiter: str = ",", marked: bool = True) -> bytes:
     """With a byte-order mark only if there is text beyond ASCII, which Excel otherwise misreads."""
 
-    def written(cell: object) -> Any:
+    def written(cell: object) -> object:
         if isinstance(cell, float) and re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", repr(cell)):
             return f"{cell!r}0"  # 1.234 could be read back as a thousand and more
         if not isinstance(cell, str):

@@ -22,6 +22,7 @@ from lotwise.formulations.inputs.fields import NUMBER, POSITIVE
 from lotwise.formulations.inputs.problem import PARTS, Policy, Problem, labels
 from lotwise.formulations.modelling.blocks import keys_of
 
+BY_SIMULATION = "by_simulation"  # a column of a result, which marks the rows that the simulator priced
 _EMBEDDED = re.compile(r'<script type="application/json" id="lotwise-result">(.*?)</script>', re.DOTALL)
 
 
@@ -74,6 +75,15 @@ def policy_rows(source: object, reader: Reader, known: Collection[str] = (*DECIS
     if (document := document_of(source, reader)) is not None:
         return PolicyTable(_rows_of_document(document, origin, reader), origin)
     return PolicyTable(read_section(source, "policy", "the", Path(), known, reader), origin)
+
+
+def simulated_items(policy: PolicyTable, problem: Problem) -> tuple[str, ...]:
+    if BY_SIMULATION not in policy.rows:
+        return ()
+    marked = policy.rows[policy.rows[BY_SIMULATION].astype(str).str.lower().isin(["true", "1", "1.0"]).to_numpy()]
+    if len(problem.items) > 1 and "item" in marked:
+        return tuple(marked["item"].unique())
+    return tuple(problem.items) if len(marked) else ()
 
 
 def matched_rows(

@@ -3,7 +3,6 @@
 import datetime as dt
 import re
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from lotwise.files.values.names import as_name
 from lotwise.files.values.time_units import ORDERS
@@ -98,7 +97,7 @@ def month_named(cell: object) -> int | None:
     return next((k for k, name in enumerate(MONTH_NAMES, 1) if len(text) >= 3 and name.startswith(text)), None)
 
 
-def without_clock(cell: object) -> Any:
+def without_clock(cell: object) -> object:
     return _CLOCK.sub("", cell.lower()) if isinstance(cell, str) and ":" in cell else cell
 
 
@@ -119,7 +118,7 @@ def numbers_as_dates(numbers: list[int], weekly: bool = False) -> list[dt.date] 
     return [date for date in dates if date] if all(dates) else None
 
 
-def dates_of(cells: Sequence[Any], order: str | None, locate: Callable[[Any], str]) -> tuple[list[dt.date], str]:
+def dates_of(cells: Sequence[object], order: str | None, locate: Callable[[object], str]) -> tuple[list[dt.date], str]:
     readings = [date_readings(cell) for cell in cells]
     possible = [order] if order else list(ORDERS)
     for cell, options in zip(cells, readings, strict=True):

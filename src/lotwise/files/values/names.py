@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from collections.abc import Collection, Iterable
-from typing import Any
 
 import pandas as pd
 
@@ -49,7 +48,7 @@ class Padded(int):
 INVISIBLE = " \t\r\n\u00a0\u200b\u2007\u202f\u3000\ufeff"
 
 
-def column_name(header: Any, known: Collection[str] = ()) -> str:
+def column_name(header: object, known: Collection[str] = ()) -> str:
     """A header in lower case with underscores. Case and spacing do not stop it matching a known name."""
     text = unicodedata.normalize("NFKC", as_name(header)).casefold()
     name = re.sub(r"[\W_]+", "_", text.replace("%", " percent ")).strip("_")

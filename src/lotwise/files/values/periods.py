@@ -6,7 +6,6 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from lotwise.files.values.dates import (
     COUNTED,
@@ -174,7 +173,9 @@ def _of_months(months: list[int]) -> Periods:
     return Periods([(month - first) % 12 for month in months], "month", first_month=first)
 
 
-def periods_of(cells: Sequence[Any], order: str | None, every: str | None, locate: Callable[[Any], str]) -> Periods:
+def periods_of(
+    cells: Sequence[object], order: str | None, every: str | None, locate: Callable[[object], str]
+) -> Periods:
     """`every` adds dates up into longer periods than the history's own."""
     if all(month_named(cell) for cell in cells) and every in (None, "month"):
         return _of_months([month_named(cell) or 0 for cell in cells])
@@ -199,7 +200,7 @@ def periods_of(cells: Sequence[Any], order: str | None, every: str | None, locat
     return _of_dates(dates, every, numbers[0] not in YEAR_AND_PART, "ymd", notes)
 
 
-def _whole_number(cell: object, locate: Callable[[Any], str]) -> int:
+def _whole_number(cell: object, locate: Callable[[object], str]) -> int:
     if (number := month_named(cell)) or (
         found := re.fullmatch(r"[^\W\d_]*[ ._-]*(\d{1,4})(?:\.0+)?[^\W\d_]*", as_name(cell))
     ):
@@ -208,11 +209,11 @@ def _whole_number(cell: object, locate: Callable[[Any], str]) -> int:
 
 
 def periods_of_parts(
-    parts: Sequence[tuple[Any, ...]],
+    parts: Sequence[tuple[object, ...]],
     headers: Sequence[str],
     order: str | None,
     every: str | None,
-    locate: Callable[[Any], str],
+    locate: Callable[[object], str],
 ) -> Periods:
     """From several columns: a year with its week, month or quarter; a year, month and day; or a date and a time."""
     dated = next(

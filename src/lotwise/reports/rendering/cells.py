@@ -2,7 +2,7 @@
 
 import math
 import re
-from typing import Any
+from collections.abc import Sequence
 
 import pandas as pd
 
@@ -80,7 +80,7 @@ def is_text(column: pd.Series) -> bool:
     return column.dtype.kind not in "fiu"
 
 
-def shown_columns(frame: pd.DataFrame, wanted: Any = None) -> list[str]:
+def shown_columns(frame: pd.DataFrame, wanted: Sequence[str] | None = None) -> list[str]:
     """The wanted columns that the frame has and that hold anything."""
     names = [name for name in wanted or frame.columns if name in frame]
     return [name for name in names if not (frame[name].isna() | (frame[name] == "")).all()]

@@ -7,6 +7,7 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
@@ -33,7 +34,7 @@ def _short(label: object) -> str:
     return text if len(text) <= 24 else text[:23] + "…"
 
 
-def _bars(axes: Any, chart: Chart) -> None:
+def _bars(axes: Axes, chart: Chart) -> None:
     frame, height = chart.frame, 0.8 / len(chart.series)
     for k, name in enumerate(chart.series):
         errors = frame[chart.errors] if chart.errors and k == 0 else None
@@ -46,7 +47,7 @@ def _bars(axes: Any, chart: Chart) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(4))
 
 
-def _lines(axes: Any, chart: Chart) -> None:
+def _lines(axes: Axes, chart: Chart) -> None:
     x = chart.frame.iloc[:, 0]
     numeric = x.dtype.kind in "fiu"
     for k, name in enumerate(chart.series):
@@ -65,7 +66,7 @@ def _lines(axes: Any, chart: Chart) -> None:
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
 
 
-def _points(axes: Any, chart: Chart) -> None:
+def _points(axes: Axes, chart: Chart) -> None:
     """One series against the first column, with the line on which they would agree."""
     x, y = chart.frame.iloc[:2000, 0], chart.frame[chart.series[0]][:2000]
     errors = chart.frame[chart.errors][:2000] if chart.errors and len(x) <= 200 else None
@@ -76,7 +77,7 @@ def _points(axes: Any, chart: Chart) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(6))
 
 
-def _gaps(axes: Any, chart: Chart) -> None:
+def _gaps(axes: Axes, chart: Chart) -> None:
     """Fill rates as dots beside their targets, on an axis that shows the differences."""
     rates, targets = (100 * chart.frame[name] for name in chart.series)
     places = np.arange(len(rates))
@@ -100,7 +101,7 @@ def _gaps(axes: Any, chart: Chart) -> None:
     axes.set_yticks(places, [_short(label) for label in chart.frame.iloc[:, 0]])
 
 
-def _curve(axes: Any, chart: Chart) -> None:
+def _curve(axes: Axes, chart: Chart) -> None:
     """Service against the stock's value. A mark whose service is not known is a vertical line."""
     axes.plot(chart.frame["stock_value"], 100 * chart.frame["fill_rate"], ".-", color=_COLOURS[-1], linewidth=1.2)
     for (label, (value, rate)), colour in zip(chart.marks.items(), _COLOURS, strict=False):
@@ -119,10 +120,11 @@ def _curve(axes: Any, chart: Chart) -> None:
     axes.xaxis.set_major_formatter(lambda value, _: f"{value:,.12g}")
 
 
-def _histogram(axes: Any, chart: Chart) -> None:
+def _histogram(axes: Axes, chart: Chart) -> None:
     values = chart.frame[chart.series[0]].dropna()
     padding = max(np.ptp(values), 1e-3 * np.abs(values).max(), 1e-9) / 50 if len(values) else 1.0
-    axes.hist(values, np.linspace(values.min() - padding, values.max() + padding, 25) if len(values) else 1, rwidth=0.9)
+    edges = np.linspace(values.min() - padding, values.max() + padding, 25).tolist() if len(values) else 1
+    axes.hist(values, edges, rwidth=0.9)
     axes.set(xlabel=heading(chart.series[0]), ylabel=chart.axis)
     axes.xaxis.set_major_locator(MaxNLocator(6))
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))

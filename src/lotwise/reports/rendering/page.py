@@ -62,7 +62,7 @@ def _table(section: Section, whole: bool) -> dict[str, Any]:
     }
 
 
-def page(view: View, warnings: Sequence[str], document: dict[str, Any] | None) -> str:
+def page(view: View, warnings: Sequence[str], document: dict[str, object] | None) -> str:
     """With a `document`, a whole page that carries it, so that the page also serves as a policy file."""
     environment = Environment(autoescape=True, finalize=_printable, trim_blocks=True, lstrip_blocks=True)
     tables = [

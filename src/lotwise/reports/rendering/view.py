@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
 import pandas as pd
 
@@ -35,7 +35,7 @@ class Chart:
     errors: str | None = None
     note: str = ""
     folded: bool = False
-    marks: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)  # on a curve
+    marks: Mapping[str, tuple[float, float | None]] = field(default_factory=dict)  # on a curve
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class View:
     """The first section is the main table, which is all that a CSV file holds."""
 
     title: str
-    facts: Mapping[str, Any]
+    facts: Mapping[str, object]
     sections: Sequence[Section]
     charts: Sequence[Chart] = field(default_factory=list)
     summary: Mapping[str, str] = field(default_factory=dict)  # the answer in words, by topic
