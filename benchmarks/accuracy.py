@@ -28,7 +28,8 @@ def _excess_over_search(problem, results, seed, events):
 
 def measure(arguments, fitted, index):
     family, document = accuracy_bed.network(arguments.seed, index, fitted)
-    problem, (constrained, target) = lotwise.load(document), accuracy_bed.with_target(document, arguments.seed, index)
+    problem = lotwise.load(document)
+    constrained, target = accuracy_bed.with_target(document, arguments.seed, index)
     rows, results = [], []
     for formulation in FORMULATIONS:
         free, bound = (lotwise.solve(each, formulation=formulation) for each in (problem, constrained))

@@ -87,7 +87,8 @@ def _weekly_network(random, count, **store):
 def periodic_network(seed, index):
     """Reviews that differ by site, either order rule, and a warehouse two times in three."""
     random = np.random.default_rng([seed, index, 2])
-    problem, rule = _weekly_network(random, int(random.integers(3, 25))), str(random.choice(["batch", "up-to"]))
+    problem = _weekly_network(random, int(random.integers(3, 25)))
+    rule = str(random.choice(["batch", "up-to"]))
     for row in [*problem["sites"], problem["warehouse"]]:
         row |= {"review_period": float(random.choice([0.5, 1, 1, 2])), "order_rule": rule}
     if index % 3 == 0:

@@ -63,11 +63,13 @@ def with_a_forecast(sales):
 
 def on_steady_histories(seed, series=300):
     """Independent gamma sales, each series an item of its own or 20 to an item, with a target alone."""
-    rows, problem = [], {"defaults": STORES | {"backorder_cost": 0, "lost_sale_cost": 0, "target_fill_rate": 0.95}}
+    rows = []
+    problem = {"defaults": STORES | {"backorder_cost": 0, "lost_sale_cost": 0, "target_fill_rate": 0.95}}
     for periods in (26, 52, 100, 200):
         row = {"periods fitted": periods}
         for variation, stores in ((0.3, 1), (1.0, 1), (0.3, 20), (1.0, 20)):
-            random, key = np.random.default_rng([seed, periods, stores]), np.arange(series).repeat(periods + 200)
+            random = np.random.default_rng([seed, periods, stores])
+            key = np.arange(series).repeat(periods + 200)
             units = random.gamma(variation**-2, 100 * variation**2, len(key))
             sales = pd.DataFrame(
                 {
@@ -89,7 +91,8 @@ def time_beside_its_solve(sales):
         problem = standard_case(network)
         started = perf_counter()
         lotwise.backtest(problem, sales, split=100, **COLUMNS)
-        whole, sites = perf_counter() - started, lotwise.fit(sales, until=100, **COLUMNS).sites
+        whole = perf_counter() - started
+        sites = lotwise.fit(sales, until=100, **COLUMNS).sites
         started = perf_counter()
         lotwise.solve(problem | {"sites": sites})
         rows.append({"network": network, "backtest, s": whole, "over its solve": whole / (perf_counter() - started)})

@@ -56,10 +56,14 @@ def by_enumeration(sites, most_point=60, most_quantity=60):
     positions = np.arange(most_point + most_quantity + 2)
     met = poisson.cdf(positions - 1, demand[:, 0] * sites["lead_time"].to_numpy()[:, None])
     met_sums, stock_sums = (np.pad(np.cumsum(each, axis=1), ((0, 0), (1, 0))) for each in (met, np.cumsum(met, axis=1)))
-    lowest, quantity = np.arange(most_point + 2)[:, None], np.arange(1, most_quantity + 1)
+    lowest = np.arange(most_point + 2)[:, None]
+    quantity = np.arange(1, most_quantity + 1)
     fill_rate, stock = ((sums[:, lowest + quantity] - sums[:, lowest]) / quantity for sums in (met_sums, stock_sums))
     cost = (_DEFAULTS["order_cost"] * demand / quantity + holding * stock).reshape(len(sites), -1)
-    served, items, low, high = (demand * fill_rate).reshape(len(sites), -1), np.arange(len(sites)), 1e-2, 1e5
+    served = (demand * fill_rate).reshape(len(sites), -1)
+    items = np.arange(len(sites))
+    low = 1e-2
+    high = 1e5
     for _ in range(20):
         price = np.sqrt(low * high)
         enough = served[items, (cost - price * served).argmin(axis=1)].sum() >= TARGET * demand.sum()

@@ -26,7 +26,9 @@ def _customers(random, low, high):
 
 def lopsided_network(seed, index):
     """Each shape comes with and without lost sales and ordering days."""
-    random, shape, rows = np.random.default_rng([21, seed, index]), SHAPES[index % len(SHAPES)], []
+    random = np.random.default_rng([21, seed, index])
+    shape = SHAPES[index % len(SHAPES)]
+    rows = []
     sizes = (0.05, 1.5) if shape == "slow movers" else [(0.7, 4), (8, 80)][random.integers(2)]
 
     def hub(name, supplier):

@@ -52,14 +52,16 @@ def with_promotions(seed, count, stores, weeks):
 def wholesaler(seed, count=30, weeks=104):
     """The tables of `plan`. Of every ten items two have a season, one is new and one has stopped selling."""
     random, week = np.random.default_rng(seed), np.arange(weeks)
-    codes, kind = np.array([f"{1001 + 7 * k:05}" for k in range(count)]), np.arange(count) % 10
+    codes = np.array([f"{1001 + 7 * k:05}" for k in range(count)])
+    kind = np.arange(count) % 10
     rates = random.lognormal(2.6, 1, (count, 1)) * np.where(
         np.isin(kind, (1, 4))[:, None], seasons(random, count, weeks), 1
     )
     rates = (
         rates * np.where(kind[:, None] == 6, week > weeks - 20, 1) * np.where(kind[:, None] == 8, week < weeks - 35, 1)
     )
-    supplier, packs = SUPPLIERS.iloc[random.integers(3, size=count)], random.choice([1, 6, 12, 24], count)
+    supplier = SUPPLIERS.iloc[random.integers(3, size=count)]
+    packs = random.choice([1, 6, 12, 24], count)
     items = pd.DataFrame(
         {
             "SKU": codes,

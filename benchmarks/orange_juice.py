@@ -30,7 +30,8 @@ def _scanner_data():
 
 def _forecast(rows):
     """Log sales on the store, log price, coupon and advert, fitted on the early weeks, in place of a user's own."""
-    brand, early = int(rows["brand"].iat[0]), (rows["week"] <= _LAST_WEEK_FITTED).to_numpy()
+    brand = int(rows["brand"].iat[0])
+    early = (rows["week"] <= _LAST_WEEK_FITTED).to_numpy()
     known = np.column_stack(
         [pd.get_dummies(rows["store"]), np.log(rows[f"price{brand}"]), rows["deal"], rows["feat"]]
     ).astype(float)

@@ -108,13 +108,12 @@ def casadi_two_echelon(problem, start=None, compiled=False):
     hub_at = ca.Function("hub", [w, weights], [hub_rows, ca.densify(ca.jacobian(hub_rows, w)), hub_curvature])
 
     # x is Q and r of each retailer in turn, then Q₀, r₀ and d. g is the delay equation, each fill rate, and the budget.
-    x, none, factor, duals = (
-        ca.MX.sym("x", 2 * n + 3),
-        ca.MX.sym("p", 0),
-        ca.MX.sym("factor"),
-        ca.MX.sym("duals", 1 + (n + 1) * bool(limits)),
-    )
-    each, table = ca.vertcat(ca.reshape(x[: 2 * n], 2, n), ca.repmat(x[-1], 1, n)), ca.DM(np.vstack([sites, size[:-1]]))
+    x = ca.MX.sym("x", 2 * n + 3)
+    none = ca.MX.sym("p", 0)
+    factor = ca.MX.sym("factor")
+    duals = ca.MX.sym("duals", 1 + (n + 1) * bool(limits))
+    each = ca.vertcat(ca.reshape(x[: 2 * n], 2, n), ca.repmat(x[-1], 1, n))
+    table = ca.DM(np.vstack([sites, size[:-1]]))
     at_hub = hub_at(x[-3:], ca.vertcat(factor, duals[0], 0))
     plain_hub = hub_at(x[-3:], 0)
 
@@ -143,7 +142,8 @@ def casadi_two_echelon(problem, start=None, compiled=False):
         )
         site_weights = ca.vertcat(ca.repmat(factor, 1, n), duals[1:-1].T, ca.repmat(duals[-1], 1, n))
     else:
-        jacobian, site_weights = ca.horzcat(ca.MX(1, 2 * n), plain_hub[1][1, :]), ca.vertcat(factor, 0, 0)
+        jacobian = ca.horzcat(ca.MX(1, 2 * n), plain_hub[1][1, :])
+        site_weights = ca.vertcat(factor, 0, 0)
     curves = curve(each, table, site_weights)
     hessian = arranged(
         ca.vertcat(ca.vec(curves[:5, :]), at_hub[2][:3], ca.sum2(curves[5, :])),
@@ -200,7 +200,8 @@ def casadi_catalogue(items):
 
 
 def casadi_redistribution(problem):
-    mean, sd = problem.sites["demand_mean"].to_numpy(), problem.sites["demand_sd"].to_numpy()
+    mean = problem.sites["demand_mean"].to_numpy()
+    sd = problem.sites["demand_sd"].to_numpy()
     costs, pooled = problem.hubs.iloc[0], np.sqrt(sd @ sd)
     h, beta, transfer = costs["holding_cost"], costs["backorder_fraction"], costs["transfer_cost"]
     c = beta * costs["backorder_cost"] + (1 - beta) * costs["lost_sale_cost"]

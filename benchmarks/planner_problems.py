@@ -12,11 +12,15 @@ def _log_uniform(random, low, high, size=None):
 def planner_problem(seed, most_stores=40):
     """A warehouse and stores that differ up to a hundredfold in size. Budgets are added by `with_budget`."""
     random = np.random.default_rng([16, seed])
-    count, smallest = round(_log_uniform(random, 1.6, most_stores + 0.4)), _log_uniform(random, 0.01, 200)
-    holding, ragged, reviewed = _log_uniform(random, 0.002, 0.2), random.random() < 0.4, random.random() < 0.4
+    count = round(_log_uniform(random, 1.6, most_stores + 0.4))
+    smallest = _log_uniform(random, 0.01, 200)
+    holding = _log_uniform(random, 0.002, 0.2)
+    ragged = random.random() < 0.4
+    reviewed = random.random() < 0.4
     sites = []
     for k in range(count):
-        mean, lead_time = smallest * _log_uniform(random, 1, 100), _log_uniform(random, 0.15, 2)
+        mean = smallest * _log_uniform(random, 1, 100)
+        lead_time = _log_uniform(random, 0.15, 2)
         sites.append(
             {
                 "name": f"S{k + 1}",

@@ -29,7 +29,8 @@ def _with_shortage_costs(items):
 
 def steady(seed):
     sales, items = made_up.single_sites(seed, 300, 208)
-    problem, split = {"time_unit": "week", "defaults": COSTS, "items": _with_shortage_costs(items)}, sales.columns[104]
+    problem = {"time_unit": "week", "defaults": COSTS, "items": _with_shortage_costs(items)}
+    split = sales.columns[104]
     static = lotwise.backtest(problem, sales, item="item", split=split, integer=True)
     planned = lotwise.backtest(problem, sales, split=split, replan=4)
     return {
@@ -47,7 +48,8 @@ def seasonal(seed):
 def promotions(seed):
     """Five catalogues, since a few peaks decide what any one delivers."""
     keys = pd.merge(pd.DataFrame({"item": range(20)}), pd.DataFrame({"store": range(10)}), how="cross")
-    problem, runs = {"defaults": COSTS | {"unit_cost": 5, "lead_time": 1, "backorder_fraction": 0}}, []
+    problem = {"defaults": COSTS | {"unit_cost": 5, "lead_time": 1, "backorder_fraction": 0}}
+    runs = []
     for own_seed in range(5 * seed, 5 * seed + 5):
         sales = keys.join(pd.DataFrame(made_up.with_promotions(own_seed, 20, 10, 156), columns=made_up.mondays(156)))
         runs.append(lotwise.backtest(problem, sales, split=made_up.mondays(104)[-1], replan=4, fill_rate=0.95))
@@ -75,11 +77,9 @@ def hub_rule(tables):
 
 def hub_rule_on_the_papers_case(seed):
     """The bundled shared-information problem, by periods of a tenth of its time unit, as 40 items over 400 periods."""
-    case, random, step = (
-        lotwise.load(tomllib.loads(lotwise.example("shared-information"))),
-        np.random.default_rng(seed),
-        0.1,
-    )
+    case = lotwise.load(tomllib.loads(lotwise.example("shared-information")))
+    random = np.random.default_rng(seed)
+    step = 0.1
     sites, hub = case.sites, case.hubs.assign(name="hub", backorder_cost=0)
     rows = pd.concat([sites, hub])
     terms = rows[["name"]].assign(
@@ -121,7 +121,8 @@ def times(seed):
         tables = made_up.wholesaler(seed, count)
         found[f"plan, {count} items"] = _seconds(partial(lotwise.plan, **tables, hub="Central", fill_rate=0.97))
     for count in (1000, 10_000, 100_000):
-        sold, ones = made_up.single_sites(seed, count, 104)[0].iloc[:, 1:].to_numpy(float), np.ones(count)
+        sold = made_up.single_sites(seed, count, 104)[0].iloc[:, 1:].to_numpy(float)
+        ones = np.ones(count)
         past = Past(sold, np.arange(count), 52.18, np.arange(160) / 52.18)
         needs = forecasting.Needs(3 * ones, ones, ones / 20, 5 * ones, 0.95)
         found[f"forecast, {count} series"] = _seconds(partial(forecasting.forecast, past, needs))

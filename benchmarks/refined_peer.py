@@ -64,7 +64,8 @@ def _one_row(program, groups, at_hub):
     """These groups' terms for one row, from its variables and its data."""
     graph, found, columns, data = program.graph, {}, [], []
     reached = graph.reachable(group.node for group in groups)
-    v, p = ca.SX.sym("v", sum(graph.nodes[node][0] == "var" for node in reached)), ca.SX.sym("p", len(reached))
+    v = ca.SX.sym("v", sum(graph.nodes[node][0] == "var" for node in reached))
+    p = ca.SX.sym("p", len(reached))
     for node in reached:
         operation, detail, children = graph.nodes[node]
         inputs = [found[child] for child in children]
@@ -106,12 +107,10 @@ def prepare(problem, compiler_flag=None):
     def solve():
         start = space.settled(first_point(space, nlp.start())[0])
         scale, width, height = space.scale(start), len(start), len(nlp.lower) + 1
-        y, none, factor, duals = (
-            ca.MX.sym("y", width),
-            ca.MX.sym("p", 0),
-            ca.MX.sym("factor"),
-            ca.MX.sym("duals", height - 1),
-        )
+        y = ca.MX.sym("y", width)
+        none = ca.MX.sym("p", 0)
+        factor = ca.MX.sym("factor")
+        duals = ca.MX.sym("duals", height - 1)
         x, multipliers = y * scale.x, ca.vertcat(factor, duals)
         linear = ca.DM.triplet(
             nlp.linear.row.tolist(),
@@ -120,16 +119,16 @@ def prepare(problem, compiler_flag=None):
             height,
             width,
         )
-        values, jacobian, hessian = linear @ y + reading.constants / scale.rows, ca.MX(linear), ca.MX(width, width)
+        values = linear @ y + reading.constants / scale.rows
+        jacobian = ca.MX(linear)
+        hessian = ca.MX(width, width)
         for count in {len(group.rows) for group in reading.groups}:
             groups = [group for group in reading.groups if len(group.rows) == count]
             v, p, terms, columns, data = _one_row(reading.program, groups, at_hub=count == 1)
             rows = np.array([group.rows for group in groups]).T
-            weights, size, w = (
-                np.array([group.coefficients for group in groups]).T / scale.rows[rows],
-                scale.x[columns.T],
-                ca.SX.sym("w", len(groups)),
-            )
+            weights = np.array([group.coefficients for group in groups]).T / scale.rows[rows]
+            size = scale.x[columns.T]
+            w = ca.SX.sym("w", len(groups))
             slopes, curves = ca.jacobian(terms, v), ca.triu(ca.hessian(ca.dot(w, terms), v)[0])
             settings = {"cse": True} | (compiling(compiler_flag) if compiler_flag and count > 1 else {})
             with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
@@ -146,11 +145,9 @@ def prepare(problem, compiler_flag=None):
                 slope(*each, 0), rows[:, i], columns.T[:, j], weights[:, i] * size[:, j], (height, width)
             )
             i, j = curves.sparsity().get_triplet()
-            first, second, weighted = (
-                columns.T[:, i],
-                columns.T[:, j],
-                ca.reshape(multipliers[rows.ravel().tolist()] * weights.ravel(), -1, count),
-            )
+            first = columns.T[:, i]
+            second = columns.T[:, j]
+            weighted = ca.reshape(multipliers[rows.ravel().tolist()] * weights.ravel(), -1, count)
             hessian += _adding(
                 curve(*each, weighted),
                 np.minimum(first, second),

@@ -88,7 +88,9 @@ def search(problem, Q, r, seed, events, widths=(0.3, 0.2)):
 
 def search_in_whole_units(problem, Q, r, seed, events):
     """Steps of a unit or two at one node at a time, all on the same customers, until none helps."""
-    best, lowest, improved = simulated_cost(problem, Q, r, seed, events), _lowest(problem), True
+    best = simulated_cost(problem, Q, r, seed, events)
+    lowest = _lowest(problem)
+    improved = True
     while improved:
         improved = False
         for node, more, higher in product(range(len(Q)), (-2, -1, 0, 1, 2), (-1, 0, 1)):

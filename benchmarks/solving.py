@@ -198,10 +198,8 @@ def _command(words):
 
 
 def startup(sizes):
-    command, example = (
-        str(Path(sys.executable).with_name("lotwise")),
-        Path(__file__).parent.parent / "data/examples/two-echelon.toml",
-    )
+    command = str(Path(sys.executable).with_name("lotwise"))
+    example = Path(__file__).parent.parent / "data/examples/two-echelon.toml"
     jobs = {
         "importing Pyomo, SciPy, pandas and cyipopt": [
             sys.executable,

@@ -39,7 +39,8 @@ def _take_turn(prepare):
 
 def in_turns(contenders):
     """A row for each contender's median turn. A contender prepares a job, untimed, and the job returns a dict."""
-    context, turns = multiprocessing.get_context("spawn"), {name: [] for name in contenders}
+    context = multiprocessing.get_context("spawn")
+    turns = {name: [] for name in contenders}
     with ExitStack() as stack:
         pools = {name: stack.enter_context(ProcessPoolExecutor(1, context)) for name in contenders}
         for turn in range(1, _MOST_TURNS + 1):

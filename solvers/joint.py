@@ -188,8 +188,12 @@ def solve_jointly(
     if duals is not None and (len(duals.rows), len(duals.lower)) != (len(nlp.lower), len(nlp.free)):
         duals = None
     descent = Descent(space, space.scale(x), options, deadline)
-    others, tried, found, first_iterations = other_starts(space, x, own_start), [x], [], 0
-    patience, descent.own_start = _PATIENCE if own_start else np.inf, own_start is not None
+    others = other_starts(space, x, own_start)
+    tried = [x]
+    found = []
+    first_iterations = 0
+    patience = _PATIENCE if own_start else np.inf
+    descent.own_start = own_start is not None
     try:
         descent.first_barrier = NEARLY_WARM if own_start and has_many_sites(space) and not space.soft_rows.any() else {}
         found += _first_run(descent, x, near, duals, patience)

@@ -34,7 +34,8 @@ def correlation_of(value: object, origin: str) -> float | np.ndarray:
 
 
 def _check_names(problem: Problem, complaints: Complaints) -> None:
-    sites, identity = problem.sites, [column for column in ("item", "name") if column in problem.sites]
+    sites = problem.sites
+    identity = [column for column in ("item", "name") if column in problem.sites]
     if "item" in sites:  # without its item, a row cannot be set aside with its network
         nameless = Complaints()
         nameless.add(sites, (sites["item"] == "").to_numpy(), "item", "is missing")

@@ -140,7 +140,10 @@ def _over_a_cycle(
 
     Under the depths that `visits` lists, positions are equally likely.
     """
-    listed, weight, position, total = _between(0.0, quantity, float(len(visits))), 0.0, 0.0, 0.0
+    listed = _between(0.0, quantity, float(len(visits)))
+    weight = 0.0
+    position = 0.0
+    total = 0.0
     for depth in range(int(listed)):
         weight, position = weight + visits[depth], position + visits[depth] * (top - depth)
         total += visits[depth] * _at(table, top - depth, slope)
@@ -169,11 +172,16 @@ def measure(kind: int, rows: np.ndarray) -> np.ndarray:
     no_visits, no_losses = _filled(last, 1.0), _filled(last + 1, 0.0)
     while last < len(out):
         first, last = last, _system_ends(rows, last)
-        mean, variance, period_mean = _at_least(0.0, rows[2, first]), rows[3, first], rows[4, first]
-        ratio, up_to, wanted = _at_least(1.0, rows[5, first]), rows[6, first], rows[7, first]
+        mean = _at_least(0.0, rows[2, first])
+        variance = rows[3, first]
+        period_mean = rows[4, first]
+        ratio = _at_least(1.0, rows[5, first])
+        up_to = rows[6, first]
+        wanted = rows[7, first]
         largest, all_added = 1.0, mean + variance + period_mean + ratio
         for i in range(first, last):
-            largest, all_added = _at_least(largest, rows[1, i]), all_added + rows[0, i] + rows[1, i]
+            largest = _at_least(largest, rows[1, i])
+            all_added = all_added + rows[0, i] + rows[1, i]
         if not wanted or not math.isfinite(all_added):
             for i in range(first, last):
                 out[i] = np.nan if wanted else 1.0

@@ -73,12 +73,17 @@ def _by_quadrature(power: int, over_x: bool, r: Array, mu: Array, sigma: Array, 
     by_shape2 = np.einsum("ij,ij,ij->i", layers[-1], score, score) + by_shape + c_curve * value
     density = np.exp(c - k * fall) / r
     if power == 0:
-        by_r, by_r_shape, by_rr = -density, -density * (c_slope - k * fall), density * (k / mu - (k - 1) / r)
+        by_r = -density
+        by_r_shape = -density * (c_slope - k * fall)
+        by_rr = density * (k / mu - (k - 1) / r)
     else:
-        by_r, by_r_shape = -power * layers[-2].sum(axis=1), -power * np.einsum("ij,ij->i", layers[-2], score)
+        by_r = -power * layers[-2].sum(axis=1)
+        by_r_shape = -power * np.einsum("ij,ij->i", layers[-2], score)
         by_rr = density if power == 1 else power * (power - 1) * layers[-3].sum(axis=1)
 
-    by_s, by_rs, by_ss = -2 * by_shape / sigma, -2 * by_r_shape / sigma, (4 * by_shape2 + 2 * by_shape) / sigma**2
+    by_s = -2 * by_shape / sigma
+    by_rs = -2 * by_r_shape / sigma
+    by_ss = (4 * by_shape2 + 2 * by_shape) / sigma**2
     degree = power - over_x
     by_m = (degree * value - r * by_r - sigma * by_s) / mu
     by_rm = ((degree - 1) * by_r - r * by_rr - sigma * by_rs) / mu

@@ -91,7 +91,8 @@ def _fraction(k: float, excess: float, derivatives: bool) -> Dual:
     while gap > _PRECISION * bottom[0] * earlier_top[0]:
         n += 1
         weight = n * unit * unit
-        a, b = (weight * (k - n), weight * k, weight * k), ((excess + 2 * n + 1) * unit, excess * unit, excess * unit)
+        a = (weight * (k - n), weight * k, weight * k)
+        b = ((excess + 2 * n + 1) * unit, excess * unit, excess * unit)
         if derivatives:
             top, earlier_top = _plus(_times(b, top), 1.0, _times(a, earlier_top)), top
             bottom, earlier_bottom = _plus(_times(b, bottom), 1.0, _times(a, earlier_bottom)), bottom
@@ -132,11 +133,14 @@ def _write_loss(table: np.ndarray, row: int, power: int, derivatives: bool, know
         for n in range(power):
             spread = _plus((n * loss[0], n * loss[1], n * loss[2]), r, lower)
             higher = _plus(_times((scale, -scale, scale), spread), mu - r, loss)
-            lowest, lower, loss = (n + 1) * lower[0], _plus((0.0, 0.0, 0.0), n + 1, loss), higher
+            lowest = (n + 1) * lower[0]
+            lower = _plus((0.0, 0.0, 0.0), n + 1, loss)
+            loss = higher
         table[row, i] = value = 0.0 if loss[0] < 0 else loss[0]
         if derivatives:
             by_r, by_rr, by_rs = -lower[0], lowest, 2 * lower[1] * over_sigma
-            by_s, by_ss = -2 * loss[1] * over_sigma, (4 * loss[2] + 2 * loss[1]) * over_sigma * over_sigma
+            by_s = -2 * loss[1] * over_sigma
+            by_ss = (4 * loss[2] + 2 * loss[1]) * over_sigma * over_sigma
             # Derivatives in μ follow from Euler's theorem, since the loss is homogeneous in (r, μ, σ).
             by_m = (power * value - r * by_r - sigma * by_s) * over_mu
             by_rm = ((power - 1) * by_r - r * by_rr - sigma * by_rs) * over_mu

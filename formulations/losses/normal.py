@@ -90,7 +90,9 @@ def _pole_errors(mu: Array, sigma: Array, low: Array, width: Array) -> Array:
         sums[:, rows] = _WEIGHTS @ inverse, _WEIGHTS @ square, _WEIGHTS @ (square * inverse)
     sums *= width
     near, far = 1 / low, 1 / (low + width)
-    miss1, miss2, miss3 = np.log(near / far) - sums[0], near - far - sums[1], (near * near - far * far) / 2 - sums[2]
+    miss1 = np.log(near / far) - sums[0]
+    miss2 = near - far - sums[1]
+    miss3 = (near * near - far * far) / 2 - sums[2]
     slope = mu / (sigma * sigma)
     curve = (slope * slope - 1 / (sigma * sigma)) / 2
     at_pole = _PEAK * np.exp(-0.5 * slope * mu) / sigma
@@ -109,7 +111,9 @@ def time_weighted_loss(point: ArrayLike, mean: ArrayLike, sd: ArrayLike, order: 
     unit = np.abs(mu) + sigma + np.abs(r)
     unit[unit == 0] = 1.0
     excess = (mu - r) / unit
-    r, mu, sigma = np.where(r < 0, np.nan, np.maximum(r / unit, 1e-40)), mu / unit, sigma / unit
+    r = np.where(r < 0, np.nan, np.maximum(r / unit, 1e-40))
+    mu = mu / unit
+    sigma = sigma / unit
 
     z_low = np.maximum(z, -_REACH)
     z_width = np.sqrt(np.maximum(z, 0.0) ** 2 + _REACH**2) - z_low

@@ -99,7 +99,8 @@ def add_decision(block: Block, name: str, start: ArrayLike, typical: Rule, lower
 
 def add_state(block: Block, name: str, typical: Rule, lower: ArrayLike = 0.0, start: ArrayLike = 0.0) -> None:
     """A variable that an equation ties to the formula `implied_<name>`. It keeps the Hessian sparse."""
-    variable, implied = _add_variable(block, name, typical, lower), block.component(f"implied_{name}")
+    variable = _add_variable(block, name, typical, lower)
+    implied = block.component(f"implied_{name}")
     set_values(variable, start)
     equations = {key: variable[key] - implied[key] == 0 for key in block.rows.keys}
     block.add_component(f"{name}_equation", pyo.Constraint(block.names, rule=equations))

@@ -275,5 +275,7 @@ def gathered(components: Sequence[Component]) -> Component:
     view = (IndexedVar if components[0].ctype is pyo.Var else IndexedExpression)(names)
     for anonymous in view._anonymous_sets or ():
         anonymous.construct()
-    view._constructed, view._data, view.referent = True, _Either(components), tuple(components)
+    view._constructed = True
+    view._data = _Either(components)
+    view.referent = tuple(components)
     return view

@@ -12,7 +12,8 @@ from lotwise.formulations.pyomo_types import Block
 def compose(problem: Problem, sites: Block, hubs: Block = None) -> Block:
     """One objective over the blocks, each measure by site name at the top level, and the constraints."""
     model = pyo.ConcreteModel(name=problem.model)
-    model.problem, model.parts = problem, {"sites": sites} | ({} if hubs is None else {"hubs": hubs})
+    model.problem = problem
+    model.parts = {"sites": sites} | ({} if hubs is None else {"hubs": hubs})
     for name, block in zip(("site", problem.schema.hub_name), model.parts.values(), strict=False):
         model.add_component(name, block)
         model.add_component(f"{name}s", pyo.SetOf(block.names))

@@ -64,7 +64,8 @@ def _copy_variables(block: Block, fresh: Block) -> None:
     for name, now in fresh.roles.pinned.items():
         for position in np.flatnonzero(block.roles.pinned[name] != now):
             key = block.rows.keys[position]
-            member, equation = block.variables[name][key], block.component(f"{name}_equation")[key]
+            member = block.variables[name][key]
+            equation = block.component(f"{name}_equation")[key]
             if now[position]:
                 member.fix(0.0)
                 equation.deactivate()

@@ -28,7 +28,8 @@ def likely_outcome(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) ->
     (Q, r), lead_variance = columns(sites, "order_quantity", "reorder_point"), spread**2
     hub_cost = np.zeros(len(problem.items))
     if len(hubs):
-        tree, (l0, spread0, h0) = problem.tree, columns(problem.hubs, "lead_time", "lead_time_sd", "holding_cost")
+        tree = problem.tree
+        l0, spread0, h0 = columns(problem.hubs, "lead_time", "lead_time_sd", "holding_cost")
         (D0, S0), (Q0,) = pooled_demand(problem), columns(hubs, "order_quantity")
         batching = sum(
             tree.direct[part] @ np.minimum(size * size / 6, size * rate * tree.from_supplier(part, l0))
@@ -42,11 +43,11 @@ def likely_outcome(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) ->
         wait_variance = (backlog / D0) ** 2 * (4 / (3 * np.maximum(waiting, 1e-9)) - 1)
         lead_variance = lead_variance + tree.from_supplier("sites", wait_variance)
         l = l + tree.from_supplier("sites", backlog / D0)
-    mean, variance, undershoot = D * l, S * S * l + D * D * lead_variance, S * S / (2 * D)
-    unmet, backlog = (
-        _over_positions(1, sites, mean + undershoot, variance + undershoot**2),
-        _over_positions(2, sites, mean, variance),
-    )
+    mean = D * l
+    variance = S * S * l + D * D * lead_variance
+    undershoot = S * S / (2 * D)
+    unmet = _over_positions(1, sites, mean + undershoot, variance + undershoot**2)
+    backlog = _over_positions(2, sites, mean, variance)
     kept = 1 / (1 + (1 - beta) * unmet)
     stock = r + Q / 2 - mean + beta * backlog + (1 - beta) * unmet * Q
     cost = kept * (A * D / Q + h * stock + beta * pi * backlog + D * P * (1 - beta) * unmet)

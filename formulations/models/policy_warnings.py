@@ -116,10 +116,8 @@ def refinable(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) -> Iter
     predicted = problem.per_item("sites", sites["cost"].to_numpy()) + (
         problem.per_item("hubs", hubs["cost"].to_numpy()) if len(hubs) else 0.0
     )
-    far, short = (
-        np.abs(cost - predicted) > _COST_MISS * predicted,
-        sites["fill_rate"].to_numpy() - fill_rate > _FILL_RATE_MISS,
-    )
+    far = np.abs(cost - predicted) > _COST_MISS * predicted
+    short = sites["fill_rate"].to_numpy() - fill_rate > _FILL_RATE_MISS
     signs = []
     if far.any():
         signs.append(

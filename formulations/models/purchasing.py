@@ -60,7 +60,8 @@ class Prices:
         level = breaks.groupby("item").cumcount().to_numpy() + 1 if len(breaks) else np.zeros(0, int)
         self.least = np.zeros((len(listed), level.max(initial=0) + 1))
         self.price = np.repeat(listed[:, None], self.least.shape[1], axis=1)
-        items, buys = np.array(problem.items, object)[problem.item_of_node], problem.above == OUTSIDE
+        items = np.array(problem.items, object)[problem.item_of_node]
+        buys = problem.above == OUTSIDE
         for k in range(1, self.least.shape[1]):
             rows = breaks[level == k].set_index("item").reindex(items)
             cheaper = buys & (rows["unit_cost"].to_numpy() < self.price[:, k - 1])

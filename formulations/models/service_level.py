@@ -119,7 +119,8 @@ def branches_with_demand(problem: Problem) -> pd.DataFrame:
 
 def _expected(kind: str, s: Expression, early: bool = False) -> Expression:
     """A loss averaged over orders that come on time, late and early: equations (15) to (17) and (29)."""
-    r, demand = s.reorder_point, (s.lead_time, s.demand_mean, s.sigma / sqrt(s.lead_time))
+    r = s.reorder_point
+    demand = (s.lead_time, s.demand_mean, s.sigma / sqrt(s.lead_time))
     on_time = getattr(s, f"{kind}_on_time")(r, s.mu, s.sigma)
     mean = on_time + s.late_probability * (getattr(s, f"{kind}_late")(r, s.mean_late_by, *demand) - on_time)
     if early:

@@ -17,7 +17,8 @@ def is_steady(problem: Problem) -> np.ndarray:
 
 
 def _faults(problem: Problem) -> Iterator[Fault]:
-    steady, (Q, r) = is_steady(problem), columns(problem.sites, "order_quantity", "reorder_point")
+    steady = is_steady(problem)
+    Q, r = columns(problem.sites, "order_quantity", "reorder_point")
     yield Fault("sites", np.full(len(Q), len(problem.items) > 1), "item", "this model takes one item at a time")
     yield Fault("sites", steady & bool(len(problem.hubs)), "distribution", "must be poisson under a warehouse")
     for name, values in (("order_quantity", Q), ("reorder_point", np.nan_to_num(r))):

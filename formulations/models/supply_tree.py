@@ -54,7 +54,8 @@ def own_customers(problem: Problem) -> dict[str, np.ndarray]:
 
 def pooled_demand(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     """D₀ = ΣD and S₀ = √ΣS² over each hub's own customers and all those below it."""
-    (D, S), own = columns(problem.sites, "demand_mean", "demand_sd"), own_customers(problem)
+    D, S = columns(problem.sites, "demand_mean", "demand_sd")
+    own = own_customers(problem)
     return problem.tree.totals(D, own["demand_mean"]), np.sqrt(problem.tree.totals(S * S, own["demand_sd"] ** 2))
 
 

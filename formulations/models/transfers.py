@@ -33,7 +33,8 @@ def transfer_model(sites: pd.DataFrame | Sequence[Mapping[str, object]], distrib
     if missing := [name for name in ("name", *_COLUMNS) if name not in table]:
         raise InputError(f"transfer_model: column '{missing[0]}' is missing.")
     table, model = table.set_index("name"), pyo.ConcreteModel(name="transfers")
-    model.sites, model.loss = pyo.Set(initialize=table.index.tolist()), first_order_loss(distribution)
+    model.sites = pyo.Set(initialize=table.index.tolist())
+    model.loss = first_order_loss(distribution)
     for name in _COLUMNS:
         model.add_component(name, pyo.Param(model.sites, initialize=table[name].astype(float).to_dict(), mutable=True))
     model.received = pyo.Var(model.sites, bounds=(0, None), initialize=0)

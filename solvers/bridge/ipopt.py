@@ -80,7 +80,10 @@ class Run:
 
 class _Callbacks:
     def __init__(self, nlp: Rows, start: np.ndarray, scale: Scale, inside: bool, stop: Stop | None) -> None:
-        self._nlp, self._x, self._row_size, self._inside = nlp, start.copy(), scale.rows, inside
+        self._nlp = nlp
+        self._x = start.copy()
+        self._row_size = scale.rows
+        self._inside = inside
         self.size = scale.x[nlp.free]
         self._split = int(np.searchsorted(nlp.jacobian_rows, 1))
         self._jacobian_factors = self.size[nlp.jacobian_columns] / scale.rows[nlp.jacobian_rows]
@@ -165,7 +168,8 @@ def _interrupts_noted(callbacks: _Callbacks) -> Iterator[None]:
         return
 
     def note(*_: Any) -> None:
-        pressed_twice, callbacks.failure = isinstance(callbacks.failure, KeyboardInterrupt), KeyboardInterrupt()
+        pressed_twice = isinstance(callbacks.failure, KeyboardInterrupt)
+        callbacks.failure = KeyboardInterrupt()
         if pressed_twice:  # a user's function may be stuck
             raise KeyboardInterrupt
 

@@ -85,7 +85,8 @@ def _run(model: Block, nlp: Nlp, settings: dict[str, str | int | float]) -> Run:
     # Once more, on the problem just as it was written.
     exact: dict[str, str | int | float] = {**settings, "bound_relax_factor": 0.0, "warm_start_init_point": "no"}
     if run.status == UNCONFIRMED:
-        start, exact["nlp_scaling_method"] = _inside_bounds(nlp, run.x, exact, scale), "none"
+        start = _inside_bounds(nlp, run.x, exact, scale)
+        exact["nlp_scaling_method"] = "none"
     again = checked_run(nlp, start, exact, scale, None)
     return replace(again, iterations=run.iterations + again.iterations, seconds=run.seconds + again.seconds)
 

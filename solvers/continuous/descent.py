@@ -72,7 +72,10 @@ class Descent:
     def __init__(
         self, space: Workspace, scale: Scale, options: Options | None = None, deadline: float = np.inf
     ) -> None:
-        self.space, self.scale, self.options, self.effort = space, scale, options or {}, Effort()
+        self.space = space
+        self.scale = scale
+        self.options = options or {}
+        self.effort = Effort()
         self.deadline = deadline  # on the clock of `time.time`, which other processes share
         self.last: Run | None = None
         self.stepped_to: list[np.ndarray] = []  # where each search other than Ipopt's own last stood

@@ -172,7 +172,8 @@ class Batch:
         sites = self.parts[0]
         bare = np.flatnonzero(sites.measures(x, found.rows, found.quantity, found.point)["fill_rate"] < 0.5)
         rows = found.rows[bare]
-        quantity, point = sites.nearest_quantity(rows, sites.economic[rows]), self._usual_points(sites, x)[rows]
+        quantity = sites.nearest_quantity(rows, sites.economic[rows])
+        point = self._usual_points(sites, x)[rows]
         if len(bare):
             found.take_better(bare, site_search.best_points(sites, x, rows, quantity, point, point / 10))
         site_search.try_other_basins(sites, x, found, self._period_demand)
@@ -190,7 +191,8 @@ class Batch:
         return found
 
     def _search_networks(self, x: np.ndarray, request: Request) -> np.ndarray:
-        networks, first = Networks(self.parts[0], self.parts[1], self.unit_of_node, x), request.start is None
+        networks = Networks(self.parts[0], self.parts[1], self.unit_of_node, x)
+        first = request.start is None
         networks.move_sites(
             _FIRST_REACH / 2 if first else _LATER_REACH, self._look_further if request.thorough else None
         )

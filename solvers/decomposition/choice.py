@@ -41,7 +41,8 @@ class Chooser:
 
     def __init__(self, menu: Menu, bounds: np.ndarray, prices: Prices) -> None:
         self._menu, self._bounds, self._prices = menu, bounds, prices
-        self._sizes, self._units = np.where(bounds != 0, np.abs(bounds), 1.0), np.arange(menu.cost.shape[1])
+        self._sizes = np.where(bounds != 0, np.abs(bounds), 1.0)
+        self._units = np.arange(menu.cost.shape[1])
         self._priced = menu.priced(prices.prices)
 
     def of(self, offers: np.ndarray, bound: float = -np.inf) -> Choice:
@@ -51,7 +52,8 @@ class Chooser:
     def _mixed(self) -> Choice:
         """The units on which the prices' plans differ are dealt out among those plans by their shares."""
         used = np.flatnonzero(self._prices.shares > 1e-9)
-        plans, shares = np.array([self._prices.plans[k] for k in used]), self._prices.shares[used]
+        plans = np.array([self._prices.plans[k] for k in used])
+        shares = self._prices.shares[used]
         differing, offers = np.flatnonzero((plans != plans[0]).any(axis=0)), plans[0].copy()
         places = (np.arange(len(differing)) + 0.5) / max(len(differing), 1)
         offers[differing] = plans[np.searchsorted(np.cumsum(shares / shares.sum()), places), differing]

@@ -19,7 +19,9 @@ class Networks:
 
     def __init__(self, sites: Part, hubs: Part, tree: np.ndarray, x: np.ndarray) -> None:
         self.sites, self.hubs, self.space, self._problem = sites, hubs, sites.space, sites.space.model.problem
-        self._count, self._of_site, self._of_hub = tree.max() + 1, tree[sites.nodes], tree[hubs.nodes]
+        self._count = tree.max() + 1
+        self._of_site = tree[sites.nodes]
+        self._of_hub = tree[hubs.nodes]
         self._tree, self._losing = tree, bool((self._problem.by_node("backorder_fraction", 1.0) < 1).any())
         self._tree_of_column = np.zeros(len(x), np.intp)
         for (part, _), columns in self.space.columns.items():
@@ -48,7 +50,8 @@ class Networks:
         """A mask of the networks that did better in x."""
         score = self._score(x)
         better = score < self.score - 1e-9 * np.abs(self.score)
-        self.x, self.score = np.where(better[self._tree_of_column], x, self.x), np.where(better, score, self.score)
+        self.x = np.where(better[self._tree_of_column], x, self.x)
+        self.score = np.where(better, score, self.score)
         return better
 
     def _with_hubs_in_bounds(self, x: np.ndarray, rows: np.ndarray) -> None:
@@ -99,9 +102,11 @@ class Networks:
         hubs = self.hubs
         (sigma,) = self.space.tabulate([("hubs", "sigma")], self.x)
         quantity = self.x[hubs.quantities]
-        steps, typical = np.array([hubs.point_step, hubs.quantity_step]), np.array([sigma + quantity / 4, quantity])
+        steps = np.array([hubs.point_step, hubs.quantity_step])
+        typical = np.array([sigma + quantity / 4, quantity])
         least = np.maximum(_LEAST_STRIDE * np.nan_to_num(typical), steps)
-        strides, failures = np.maximum(reach * np.nan_to_num(typical), least), np.zeros(typical.shape)
+        strides = np.maximum(reach * np.nan_to_num(typical), least)
+        failures = np.zeros(typical.shape)
         for _ in range(most_sweeps):
             for turn in range(self._turn.max() + 1):
                 for decision in (_POINT, _QUANTITY):

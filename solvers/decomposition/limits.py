@@ -44,14 +44,17 @@ class Limits:
 
 def limits_as_arrays(problem: Problem) -> Limits | None:
     """None where prices cannot do: too many shared rows, or a bound at each site with a weight that is not positive."""
-    count, expansions = len(problem.item_of_node), expansions_of(problem, with_goal=True)
+    count = len(problem.item_of_node)
+    expansions = expansions_of(problem, with_goal=True)
     shared = [each for each in expansions if each.limit.over != "each"]
     if sum(each.rows[["min", "max"]].count().sum() for each in shared) > _MOST_SHARED:
         return None
     at_each: dict[str, tuple[np.ndarray, np.ndarray]] = {}
     rows, weights, bounds = [], [], []
     for number, expansion in enumerate(expansions):
-        terms, nodes, measure = expansion.terms, expansion.nodes(problem), expansion.limit.measure
+        terms = expansion.terms
+        nodes = expansion.nodes(problem)
+        measure = expansion.limit.measure
         if expansion.limit.over == "each":
             if not (terms["weight"] > 0).all():
                 return None

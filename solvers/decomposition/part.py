@@ -52,7 +52,8 @@ class Part:
 
     def _range(self, name: str, least: np.ndarray, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         low, high = self.limits.at_each.get(name, (-np.inf, np.inf))
-        low, high = np.maximum(np.maximum(low, least) / step, -_LARGEST), np.minimum(high / step, _LARGEST)
+        low = np.maximum(np.maximum(low, least) / step, -_LARGEST)
+        high = np.minimum(high / step, _LARGEST)
         return np.ceil(low - 1e-9) * step, np.floor(high + 1e-9) * step
 
     def nearest_quantity(self, rows: np.ndarray, quantity: np.ndarray) -> np.ndarray:

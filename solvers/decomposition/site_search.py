@@ -52,7 +52,9 @@ def best_points(
     """The best r for each Q, by steps from `point` that grow while they help and then shrink."""
     step, scorer = part.point_step[rows], scorer or part.score_of
     found = Policies(rows, quantity.copy(), part.nearest_point(rows, point), np.full(len(rows), np.inf))
-    strides, active, offsets = np.maximum(np.round(stride / step), 1), np.arange(len(rows)), np.append(0.0, _OFFSETS)
+    strides = np.maximum(np.round(stride / step), 1)
+    active = np.arange(len(rows))
+    offsets = np.append(0.0, _OFFSETS)
     for _ in range(_MOST_STEPS):
         if not len(active):
             break
@@ -106,7 +108,9 @@ def try_holding_nothing(part: Part, x: np.ndarray, found: Policies) -> None:
 
 
 def least_stock(part: Part, x: np.ndarray, rows: np.ndarray) -> Policies:
-    quantity, point = part.quantity_range[0][rows], part.nearest_point(rows, np.full(len(rows), -1.0))
+    quantity = part.quantity_range[0][rows]
+    point = part.nearest_point(rows, np.full(len(rows), -1.0))
     unstocked = part.may_be_unstocked[rows]
-    quantity, point = np.where(unstocked, 1.0, quantity), np.where(unstocked, -1.0, point)
+    quantity = np.where(unstocked, 1.0, quantity)
+    point = np.where(unstocked, -1.0, point)
     return Policies(rows, quantity, point, part.score_of(x, rows, quantity, point))

@@ -87,7 +87,9 @@ def relax(
 
     Ipopt's tolerance is a share of `unit`, so a distance far under that may be only what it left undone.
     """
-    elastic, found, ends = _Elastic(descent, np.flatnonzero(soft), starts[0], unit), [], []
+    elastic = _Elastic(descent, np.flatnonzero(soft), starts[0], unit)
+    found = []
+    ends = []
 
     def search_from(start: np.ndarray) -> list[Relaxation]:
         # The slacks begin at what the start lacks, so that Ipopt begins at a feasible point.

@@ -29,7 +29,8 @@ class _Hubs:
     def solve_upwards(self, sites_cost_of_delay: np.ndarray, tolerance: float) -> np.ndarray:
         """Returns which hubs settled."""
         tree, settled = self.problem.tree, np.ones(len(self.R), bool)
-        from_sites, cost_of_delay = tree.direct["sites"] @ sites_cost_of_delay, np.zeros(len(self.R))
+        from_sites = tree.direct["sites"] @ sites_cost_of_delay
+        cost_of_delay = np.zeros(len(self.R))
         for depth, level in reversed(list(enumerate(tree.levels))):
             hubs = self.waiting(level)
             self.price[level] = (from_sites + tree.direct["hubs"] @ cost_of_delay)[level] / hubs.D
@@ -74,7 +75,8 @@ def run(problem: Problem, tolerance: float, most_rounds: int = _MOST_ROUNDS) -> 
             stopped.setdefault(int(item_of[hub]), (iteration, margins[hub]))
         at_hubs = problem.per_item("hubs", hubs.pass_delays_down())
         waiting = retailers.delayed(tree.from_supplier("sites", hubs.delay))
-        previous, cost = cost, problem.per_item("sites", Conditions(waiting, r).cost(R)) + at_hubs
+        previous = cost
+        cost = problem.per_item("sites", Conditions(waiting, r).cost(R)) + at_hubs
         trace.append({"iteration": iteration, "total_cost": float(cost.sum())})
         if len(delay) == 1:
             policy = {"order_quantity": hubs.R[0], "reorder_point": hubs.r[0]}

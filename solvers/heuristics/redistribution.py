@@ -24,7 +24,8 @@ def common_scores(sd: np.ndarray, correlation: float | np.ndarray, h: float, c: 
 
 def run(problem: Problem, tolerance: float) -> Attempt:
     mean, sd = columns(problem.sites, "demand_mean", "demand_sd")
-    (h, r), c = columns(problem.hubs, "holding_cost", "transfer_cost"), shortage_cost(problem)
+    h, r = columns(problem.hubs, "holding_cost", "transfer_cost")
+    c = shortage_cost(problem)
     stock, attempt = mean.copy(), Attempt({}, 0)
     for k, rows in enumerate(site_groups(problem)):
         scores = common_scores(sd[rows], problem.correlation, h[k], c[k], r[k])
@@ -51,7 +52,8 @@ def run(problem: Problem, tolerance: float) -> Attempt:
 def add_saving(problem: Problem, sites: pd.DataFrame, pools: pd.DataFrame) -> None:
     """The best cost with every site a newsvendor on its own, and what redistribution saves on that."""
     mean, sd = columns(problem.sites, "demand_mean", "demand_sd")
-    h, c = columns(problem.hubs, "holding_cost")[0][problem.item_of_site], shortage_cost(problem)[problem.item_of_site]
+    h = columns(problem.hubs, "holding_cost")[0][problem.item_of_site]
+    c = shortage_cost(problem)[problem.item_of_site]
     stock = np.maximum(mean + np.clip(ndtri(c / (h + c)), -_WIDEST, _WIDEST) * sd, 0.0) * (c > 0)
     short = power_loss(1, stock, mean, sd, order=0)[()]
     pools["cost_without_transfers"] = problem.per_item("sites", h * (stock - mean + short) + c * short)

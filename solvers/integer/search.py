@@ -69,7 +69,8 @@ def _no_policy(found: Candidates) -> InfeasibleError | ConvergenceError:
         only_targets = (rows["measure"] == "fill_rate").all() and rows["max"].isna().all()
         more_stock_would_do = only_targets and np.isinf(found.upper[found.whole]).all()
         if len(broken):
-            names, on_quantities = list(broken["name"].unique()), (broken["measure"] == "order_quantity").all()
+            names = list(broken["name"].unique())
+            on_quantities = (broken["measure"] == "order_quantity").all()
     message = (
         "The constraints can be met with fractions of a unit, but the search found no policy in whole units "
         f"and packs that meets them. The nearest breaks: {some(names)}."

@@ -111,7 +111,8 @@ class SiteMoves:
         batches = np.array_split(np.arange(1, len(moves)), -(-len(moves) * len(x) // _NUMBERS_AT_ONCE))
         for batch, colour in product(batches, range(self._colours.max() + 1)):
             batch = np.append(0, batch)
-            chosen, points = (allowed[batch] & (self._colours == colour)).T, np.repeat(x[:, None], len(batch), axis=1)
+            chosen = (allowed[batch] & (self._colours == colour)).T
+            points = np.repeat(x[:, None], len(batch), axis=1)
             points[self.columns] = np.where(chosen, targets[batch].transpose(1, 2, 0), points[self.columns])
             values = self._term_values(points)
             changes[batch] += (self._terms_of_cell @ np.where(chosen[self._sites], values - values[:, :1], 0.0)).T
@@ -191,10 +192,8 @@ class SiteMoves:
         nlp, columns = self.space.nlp, self.space.users_columns
         size = np.maximum(self.scale.x[columns], np.abs(x[columns]))
         reach = np.maximum(size, self.scale.x[self.columns].max())  # a slope holds only so far
-        down, up = (
-            np.maximum(nlp.x_lower[columns] - x[columns], -reach),
-            np.minimum(nlp.x_upper[columns] - x[columns], reach),
-        )
+        down = np.maximum(nlp.x_lower[columns] - x[columns], -reach)
+        up = np.minimum(nlp.x_upper[columns] - x[columns], reach)
         return _Slack(reaching @ nlp.sparse_jacobian(x)[:, self._users], down, up)
 
     def _best_of(self, worth: np.ndarray, allowed: np.ndarray) -> np.ndarray:

@@ -37,7 +37,9 @@ def _shared_rates(customers: np.ndarray, sd: np.ndarray, loading: np.ndarray) ->
 
     Two sites then have the covariance min(xᵢ, xⱼ)·wᵢwⱼ, where w is the root mean square of a customer's demand.
     """
-    weight, shared, most = sd / np.sqrt(np.maximum(customers, 1e-300)), sd * loading, 0.999 * customers
+    weight = sd / np.sqrt(np.maximum(customers, 1e-300))
+    shared = sd * loading
+    most = 0.999 * customers
     wanted = shared * (shared.sum() - shared)
 
     def covariances(rates: np.ndarray) -> np.ndarray:

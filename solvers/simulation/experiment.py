@@ -12,7 +12,8 @@ _PILOT, _MAIN = 0, 1
 
 def interval(numerators: np.ndarray, denominators: np.ndarray | float = 1.0) -> tuple[np.ndarray, np.ndarray]:
     """The ratio of means over the first axis, and the half-width of its 95% interval."""
-    count, denominators = len(numerators), np.broadcast_to(denominators, numerators.shape)
+    count = len(numerators)
+    denominators = np.broadcast_to(denominators, numerators.shape)
     base = np.where(denominators.mean(axis=0) != 0, denominators.mean(axis=0), np.nan)
     ratio = numerators.mean(axis=0) / base
     spread = (numerators - ratio * denominators).std(axis=0, ddof=1) / np.abs(base)

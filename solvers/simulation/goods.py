@@ -113,7 +113,10 @@ def enqueue(hub: Record, parcels: Record, lists: Record, quantity: float, site: 
 @makes_arrays
 def _ship_in_part(nodes: Record, hub: Record, parcels: Record, lists: Record, spare: float, count: int) -> None:
     """Share too little stock among the oldest orders, in whole units if it and they are whole."""
-    asked, steps, slot, whole = np.empty(count), np.empty(count), hub.oldest, _is_whole(spare)
+    asked = np.empty(count)
+    steps = np.empty(count)
+    slot = hub.oldest
+    whole = _is_whole(spare)
     for k in range(count):
         asked[k], slot = parcels[slot].quantity, parcels[slot].next
         whole = whole and _is_whole(asked[k])

@@ -48,14 +48,16 @@ def tabulate(
     on_shelf, if_awaited = worth or (h - h0, -(h + p))
     block = math.gcd(int(batch), position, *map(int, quantities))
     most = float((rates * (lead + leads)).max())
-    nodes, depth = 24 + int(3 * math.sqrt(rates.sum() * lead)), int(most + 9 * math.sqrt(most)) + 25
+    nodes = 24 + int(3 * math.sqrt(rates.sum() * lead))
+    depth = int(most + 9 * math.sqrt(most)) + 25
     if len(rates) * nodes * (depth + quantities.max()) + batch + abs(position) > _MOST_ENTRIES:
         raise InputError(
             "Demand or order quantities are too large for the rule, which counts single "
             "units. Count in cases or pallets."
         )
     times, weights = (lead * values for values in unit_quadrature(nodes))
-    counts, blocks = np.arange(depth), np.zeros((len(rates), nodes, int(quantities.max()) // block))
+    counts = np.arange(depth)
+    blocks = np.zeros((len(rates), nodes, int(quantities.max()) // block))
     for i, size in enumerate(quantities.astype(int)):
         # Unit u of an order placed at τ serves the (r + u)-th demand after τ.
         awaited = at_least(points[i] + 1 + np.arange(size), (rates[i] * (lead - times + leads[i]))[:, None])
@@ -77,7 +79,10 @@ def tabulate(
 
 def no_tables() -> Tables:
     """A stand-in of the same types, for simulations that do not use the rule."""
-    whole, flat, square, cube = np.zeros(0, np.int64), np.zeros(0), np.zeros((0, 0)), np.zeros((0, 0, 0))
+    whole = np.zeros(0, np.int64)
+    flat = np.zeros(0)
+    square = np.zeros((0, 0))
+    cube = np.zeros((0, 0, 0))
     return Tables(1, 1, 0.0, whole, whole, square, cube, cube, square, flat, flat)
 
 
@@ -91,7 +96,8 @@ def _add_shifted(target: np.ndarray, source: np.ndarray, factor: float, shift: i
 @cached(fastmath=True)
 def future_orders(tables: Tables, positions: np.ndarray, warehouse: int) -> float:
     """The worth of the batch's units that go to orders not yet placed."""
-    first, last = max(warehouse // tables.block, 0), (warehouse + tables.batch) // tables.block
+    first = max(warehouse // tables.block, 0)
+    last = (warehouse + tables.batch) // tables.block
     total, depth = 0.0, tables.reached.shape[2]
     if last <= 0:
         return total

@@ -193,11 +193,13 @@ def advance(
     informed, site_positions = rule in (ECHELON, MARGINAL_SAVINGS), 0.0
     for site in range(len(nodes) - 1):
         site_positions += nodes[site].position
-    hub_due, review_due = restock(nodes, hubs, parcels, lists, nodes[-1].clock), _next_review(nodes)
+    hub_due = restock(nodes, hubs, parcels, lists, nodes[-1].clock)
+    review_due = _next_review(nodes)
     while min(times[0], review_due) < end and not lists[FULL]:
         if review_due <= times[0]:
             review(nodes, hubs, parcels, lists, review_due, False)
-            hub_due, review_due = restock(nodes, hubs, parcels, lists, review_due), _next_review(nodes)
+            hub_due = restock(nodes, hubs, parcels, lists, review_due)
+            review_due = _next_review(nodes)
             continue
         now, source = times[0], sources[heap[0]]
         if now >= hub_due:

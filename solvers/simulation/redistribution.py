@@ -21,11 +21,14 @@ def _correlated(scores: np.ndarray, correlation: float | np.ndarray) -> np.ndarr
 
 def experiment(problem: Problem, policy: Policy, _: Stock | None = None) -> Experiment:
     mean, sd = columns(problem.sites, "demand_mean", "demand_sd")
-    stock, keys, cost = policy["sites"]["stock_level"], stream_keys(problem)[:-1].tolist(), problem.hubs.iloc[0]
+    stock = policy["sites"]["stock_level"]
+    keys = stream_keys(problem)[:-1].tolist()
+    cost = problem.hubs.iloc[0]
     beta = cost["backorder_fraction"]
 
     def observe(horizon: float, seed: tuple[int, ...]) -> Observed:
-        periods, streams = int(np.ceil(horizon)), [np.random.default_rng([*seed, key]) for key in keys]
+        periods = int(np.ceil(horizon))
+        streams = [np.random.default_rng([*seed, key]) for key in keys]
         sites, pool = np.zeros((3, REPLICATIONS, len(mean))), np.zeros((4, REPLICATIONS, 1))
         chunk = max(1, _NUMBERS_AT_ONCE // (len(mean) * REPLICATIONS))
         for done in range(0, periods, chunk):

@@ -29,7 +29,8 @@ def by_node(problem: Problem, name: str) -> np.ndarray:
 
 def of_customers(problem: Problem, tallies: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """At a hub with customers of its own, service and backlog are theirs. Each tally has a column for each node."""
-    sells, tallies = np.flatnonzero(problem.sells("hubs")) + len(problem.sites), dict(tallies)
+    sells = np.flatnonzero(problem.sells("hubs")) + len(problem.sites)
+    tallies = dict(tallies)
     for name, own in (("backlog_area", "own_area"), ("demand", "own_demand"), ("filled", "own_filled")):
         tallies[name] = tallies[name].copy()
         tallies[name][:, sells] = tallies[own][:, sells]

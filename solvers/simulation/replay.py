@@ -95,7 +95,10 @@ class Replay:
             if not lists[FULL]:
                 break
             self._add_parcels(3 * len(parcels))
-        self._nodes, self._parcels, self._lists, self._clocks = nodes, parcels, lists, self._clocks + len(sales)
+        self._nodes = nodes
+        self._parcels = parcels
+        self._lists = lists
+        self._clocks = self._clocks + len(sales)
         tallies = np.diff(tallies, axis=0, prepend=before[None])
         return {name: tallies[:, self._place, k] for k, name in enumerate(TALLIES)}
 

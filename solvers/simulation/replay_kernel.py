@@ -122,7 +122,9 @@ def advance(
 @cached()
 def list_parcels(heads: np.ndarray, parcels: Record) -> tuple[np.ndarray, np.ndarray]:
     """Every parcel in the lists that begin at `heads`: the list that it is in, and its slot."""
-    owners, slots, count = np.empty(len(parcels), np.int64), np.empty(len(parcels), np.int64), 0
+    owners = np.empty(len(parcels), np.int64)
+    slots = np.empty(len(parcels), np.int64)
+    count = 0
     for owner in range(len(heads)):
         slot = heads[owner]
         while slot >= 0:

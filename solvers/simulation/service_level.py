@@ -49,7 +49,8 @@ def system_for(problem: Problem, policy: Policy, stock: Stock | None = None) -> 
 
 def experiment(problem: Problem, policy: Policy, stock: Stock | None = None) -> Experiment:
     system = system_for(problem, policy, stock)
-    nodes, holding = system.nodes, np.append(problem.sites["holding_cost"], problem.hubs["holding_cost"])
+    nodes = system.nodes
+    holding = np.append(problem.sites["holding_cost"], problem.hubs["holding_cost"])
 
     def observe(horizon: float, seed: tuple[int, ...]) -> Observed:
         tallies = system.replicate(horizon, seed)

@@ -21,7 +21,8 @@ _GRID = 9  # points in each round of the search for a reorder point
 def system_for(problem: Problem, points: np.ndarray, rule: int, hub_point: float = 0.0) -> System:
     hub_policy = {"reorder_point": np.array([hub_point])} if len(problem.hubs) else {}
     nodes = nodes_for(problem, {"sites": {"reorder_point": points}, "hubs": hub_policy})
-    (D, Q), steady = columns(problem.sites, "demand_mean", "order_quantity"), is_steady(problem)
+    D, Q = columns(problem.sites, "demand_mean", "order_quantity")
+    steady = is_steady(problem)
     system = System(nodes, sources_for(D, D * ~steady, Q * steady), stream_keys(problem), D, rule)
     if rule == MARGINAL_SAVINGS:
         system.tables = tabulate(problem, points)

@@ -151,7 +151,8 @@ class System:
         """The step that each position keeps to, 0 if none: whole demands keep a site's whole, and the
         warehouse's stock is a sum of order quantities.
         """
-        nodes, own = self.nodes, self.sources[self.sources["first_site"] == self.sources["last_site"]]
+        nodes = self.nodes
+        own = self.sources[self.sources["first_site"] == self.sources["last_site"]]
         counted = np.zeros(len(nodes), bool)
         counted[own["first_site"]] = (own["kind"] == GEOMETRIC) | ((own["kind"] == FIXED) & (own["size"] == 1))
         split = len(own) < len(self.sources) and self.sources["kind"][-1] != EACH_ITS_OWN
@@ -191,7 +192,8 @@ class System:
         nodes["net"] = nodes["position"] = self._start_positions(draws[2])
         parcels = np.zeros(max(self.room, 16 * len(nodes) + 256), PARCEL)
         parcels["next"] = np.append(np.arange(1, len(parcels)), -1)
-        first, lists = sources["fixed_gap"] * draws[3] - sources["random_gap"] * np.log(draws[3]), np.zeros(3, np.int64)
+        first = sources["fixed_gap"] * draws[3] - sources["random_gap"] * np.log(draws[3])
+        lists = np.zeros(3, np.int64)
         if self.opening:
             open_with(self.opening, nodes, self.hubs, parcels, lists, looking=self.rule != MARGINAL_SAVINGS)
         heap = np.argsort(first)
@@ -209,7 +211,8 @@ class System:
 
     def replicate(self, horizon: float, seed: tuple[int, ...], count: int = REPLICATIONS) -> dict[str, np.ndarray]:
         """Each tally per unit of time after the warm-up, as an array of [replication, node]."""
-        tallies, warm_up = {name: np.empty((count, len(self.nodes))) for name in TALLIES}, self.warm_up
+        tallies = {name: np.empty((count, len(self.nodes))) for name in TALLIES}
+        warm_up = self.warm_up
         for replication in range(count):
             while True:
                 state = self.begin((*seed, replication))

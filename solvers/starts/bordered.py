@@ -51,7 +51,9 @@ def _downhill(curvature: np.ndarray, right: np.ndarray) -> np.ndarray:
 def _trusted_inverse(blocks: np.ndarray, first: np.ndarray, second: np.ndarray, reach: np.ndarray) -> np.ndarray:
     """The entries of each block's inverse, for a step no longer than `reach` along its steep and its flat axis."""
     a, b, c = blocks
-    angle, middle, spread = np.arctan2(2 * b, a - c) / 2, (a + c) / 2, np.hypot((a - c) / 2, b)
+    angle = np.arctan2(2 * b, a - c) / 2
+    middle = (a + c) / 2
+    spread = np.hypot((a - c) / 2, b)
     cos, sin = np.cos(angle), np.sin(angle)
     least = _FLATTEST + 1e-15 * np.abs(middle)
     steep = 1 / np.maximum(np.abs(middle + spread), np.abs(cos * first + sin * second) / reach[0] + least)

@@ -68,11 +68,16 @@ class _Iterate:
 
     def __init__(self, space: Workspace, x: np.ndarray, scale: Scale, multipliers: np.ndarray) -> None:
         nlp = self._nlp = space.nlp
-        self.x, self._n, self._system = x.copy(), len(space.model.problem.sites), NewtonSystem(space)
+        self.x = x.copy()
+        self._n = len(space.model.problem.sites)
+        self._system = NewtonSystem(space)
         self._regions = _Regions(space, x, scale, self._system)
-        self._size, self._unit, self._equal = scale.x[nlp.free], scale.rows[0], nlp.lower == nlp.upper
+        self._size = scale.x[nlp.free]
+        self._unit = scale.rows[0]
+        self._equal = nlp.lower == nlp.upper
         self._factor = np.where(np.isfinite(nlp.lower), 1.0, -1.0) / scale.rows[1:]
-        self._bound, self._bounded = np.where(self._factor > 0, nlp.lower, nlp.upper), nlp.x_lower[nlp.free] > -np.inf
+        self._bound = np.where(self._factor > 0, nlp.lower, nlp.upper)
+        self._bounded = nlp.x_lower[nlp.free] > -np.inf
         self._floor, self.barrier = nlp.x_lower[nlp.free][self._bounded], _FIRST_BARRIER
         self._slope_factor = self._size[nlp.jacobian_columns] * self._by_entry(self._factor, 1 / self._unit)
         self._curve_factor = self._size[nlp.hessian_rows] * self._size[nlp.hessian_columns]
@@ -113,11 +118,17 @@ class _Iterate:
 
     def _direction(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The step in x, the part of it that only follows the shared unknowns, and the step in z."""
-        local, equal, bounded, width = self._system.local, self._equal, self._bounded, len(self._size)
+        local = self._system.local
+        equal = self._equal
+        bounded = self._bounded
+        width = len(self._size)
         curves = self._nlp.hessian(self.x, np.append(1 / self._unit, -self.z * self._factor)) * self._curve_factor
         span = self.s + _GIVE * self.z * local
-        stiffness, pull = self.z / span, np.where(equal, 0.0, (self.barrier - self.s * self.z) / span)
-        softness, at_bounds, slope = np.where(equal, 0.0, 1 / stiffness), np.zeros(width), self._slope.copy()
+        stiffness = self.z / span
+        pull = np.where(equal, 0.0, (self.barrier - self.s * self.z) / span)
+        softness = np.where(equal, 0.0, 1 / stiffness)
+        at_bounds = np.zeros(width)
+        slope = self._slope.copy()
         at_bounds[bounded] = self.zx / self.sx
         slope[bounded] -= self.barrier / self.sx - self.zx
         pulled = self._by_column(self._by_entry((pull - stiffness * self._miss) * local))
@@ -153,7 +164,8 @@ class _Iterate:
         self._regions.learn(step[: 2 * n].reshape(2, n))
 
         self.x[self._nlp.free] += step * self._size
-        self.sx, self.zx = self.sx + step[bounded], np.maximum(self.zx + dzx, kept * self.zx)
+        self.sx = self.sx + step[bounded]
+        self.zx = np.maximum(self.zx + dzx, kept * self.zx)
         self.s = np.where(self._equal, 1.0, np.maximum(self.s + self._by_row(step) + rest, kept * self.s))
         # A step that was cut short would otherwise blow up the multiplier of the row that it has yet to meet.
         most = np.where(local, 3 * self.z + _FIRST_BARRIER, np.inf)

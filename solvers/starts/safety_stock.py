@@ -16,7 +16,8 @@ def _points(space: Workspace, part: str, x: np.ndarray, fill_rate: np.ndarray) -
     names = ("mu", "sigma", "undershoot", "cycle_demand", "rate", "wait")
     mu, sigma, undershoot, cycle, rate, wait = space.tabulate([(part, name) for name in names], x)
     columns, moved = space.columns[part, "reorder_point"], x.copy()
-    spread, lowest = sigma + undershoot + rate * wait + cycle / 50, space.parts[part].roles.bounds["reorder_point"]
+    spread = sigma + undershoot + rate * wait + cycle / 50
+    lowest = space.parts[part].roles.bounds["reorder_point"]
 
     def room(score: np.ndarray) -> np.ndarray:
         moved[columns] = mu + spread * np.sinh(score)
@@ -45,10 +46,8 @@ def safety_stock_start(space: Workspace, x: np.ndarray, hub_fill_rate: float) ->
         x[columns] = np.where(space.fixed[columns], x[columns], inside)
 
     for part, block in space.parts.items():
-        quantity, (rate, period) = (
-            block.roles.textbook["order_quantity"],
-            space.tabulate([(part, "demand_mean"), (part, "period")], x),
-        )
+        quantity = block.roles.textbook["order_quantity"]
+        rate, period = space.tabulate([(part, "demand_mean"), (part, "period")], x)
         # Where a period's demand exceeds the economic quantity every review orders, and a batch only adds stock.
         quantity = np.maximum(
             quantity * np.clip(1.2 - rate * period / quantity, 0.1, 1.0), 1.05 * space.least(part, "order_quantity")

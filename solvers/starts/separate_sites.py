@@ -16,9 +16,11 @@ def has_many_sites(space: Workspace) -> bool:
 def sites_nearly_best(space: Workspace, x: np.ndarray, steps: int) -> np.ndarray:
     """A site moves only where that lowers its cost and keeps its targets."""
     x, names = x.copy(), ("order_quantity", "reorder_point")
-    columns, bounds = np.array([space.columns["sites", name] for name in names]), space.parts["sites"].roles.bounds
+    columns = np.array([space.columns["sites", name] for name in names])
+    bounds = space.parts["sites"].roles.bounds
     lowest = np.array([np.maximum(bounds[names[0]], space.least("sites", names[0])), bounds[names[1]]])
-    target, movable = space.least("sites", "fill_rate"), ~space.fixed[columns].any(axis=0)
+    target = space.least("sites", "fill_rate")
+    movable = ~space.fixed[columns].any(axis=0)
 
     def at(policy: np.ndarray) -> list[np.ndarray]:
         moved = x.copy()

@@ -101,7 +101,8 @@ def smallness(problem: Problem, tables: Tables, part: str) -> np.ndarray:
     """From 0 to 1: how small a row's batches are beside the others at its hub, where those are few and large."""
     if not len(problem.hubs):
         return np.zeros(len(tables[part]))
-    (own, usual), (D, l) = _batches(problem, tables), columns(tables["hubs"], "demand_mean", "lead_time")
+    own, usual = _batches(problem, tables)
+    D, l = columns(tables["hubs"], "demand_mean", "lead_time")
     few = _ramp(usual / np.maximum(D * l, usual / _FEW_BATCHES_AT), _FEW_BATCHES_FROM, _FEW_BATCHES_AT)
     smaller = 1 - own[part] / problem.tree.from_supplier(part, np.maximum(usual, 1e-300), np.inf)
     return problem.tree.from_supplier(part, few) * smaller * _ramp(smaller, _SMALLER_FROM, _SMALLER_AT)
@@ -112,7 +113,8 @@ def _of_a_hub(problem: Problem, tables: Tables) -> dict[str, np.ndarray]:
     spread = {part: planning_sd(problem, part) for part in PARTS}
     means = {part: _own(problem, part, "demand_mean") for part in PARTS}
     errors = {part: means[part] * problem.given(part, "level_error") for part in PARTS}
-    total, (pulse, sparse_orders) = tree.totals(*means.values()), pulses(problem, tables)
+    total = tree.totals(*means.values())
+    pulse, sparse_orders = pulses(problem, tables)
     level_variance = tree.totals(*(errors[part] ** 2 for part in PARTS)) + covariance_below(problem, errors, loading)
     shared_tail = (means[part] * problem.given(part, "tail_weight") * loading[part] for part in PARTS)
     (beta,) = columns(tables["hubs"], "backorder_fraction")
@@ -143,14 +145,13 @@ def derived_columns(problem: Problem, tables: Tables, part: str) -> dict[str, np
             "drift": problem.given(part, "level_error"),
             "tail": problem.given(part, "tail_weight"),
         }
-        pulse, stepwise = (
-            np.zeros(len(table)),
-            _ramp(D * D * review / np.maximum(spread**2, 1e-300), _STEPWISE_FROM, _STEPWISE_AT),
-        )
+        pulse = np.zeros(len(table))
+        stepwise = _ramp(D * D * review / np.maximum(spread**2, 1e-300), _STEPWISE_FROM, _STEPWISE_AT)
     period = np.maximum(review, pulse)
     sweep = np.sqrt(np.maximum(period**2 - pulse**2 * (1 + 1e-12), 0.0))
     # An up-to order is rounded up to whole packs, unless it is always a whole number of them anyway.
-    pack, (D, S) = problem.given(part, "pack_size", 1.0), columns(table, "demand_mean", "demand_sd")
+    pack = problem.given(part, "pack_size", 1.0)
+    D, S = columns(table, "demand_mean", "demand_sd")
     ragged = np.maximum(S * S / (2 * D) + D * period / 2 - 0.5, 0.0)
     overshoot = problem.orders_up_to(part) * np.maximum(pack - 1, 0.0) / 2 * ragged / (ragged + pack / 4)
     in_lead_time = S * np.sqrt(columns(table, "lead_time")[0]) if part == "sites" else np.inf

@@ -38,7 +38,8 @@ def on_time_or_late(s: Row, time: Expression, measure: Callable[[Demand], Expres
     """The mean of a measure over orders that the supplier holds up and orders that it does not."""
 
     def mixed() -> Expression:
-        chance, late = s.supplier.wait_probability, over(s, time + s.time_held_up, s.supplier.wait_sd + s.further_wait)
+        chance = s.supplier.wait_probability
+        late = over(s, time + s.time_held_up, s.supplier.wait_sd + s.further_wait)
         when_on_time = measure(over(s, time)._replace(head_start=-chance * s.less_urgent))
         when_late = measure(late._replace(head_start=(1 - chance) * s.less_urgent))
         return when_on_time + chance * (when_late - when_on_time)

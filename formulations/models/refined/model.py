@@ -79,7 +79,8 @@ def _site_block(problem: Problem, tables: data.Tables) -> Block:
 
 def _add_orders_received(problem: Problem, sites: Block, hubs: Block) -> None:
     """The states that sum up the stream of orders at each hub."""
-    direct, itself = problem.tree.direct, sparse.eye_array(len(problem.hubs), format="csr")
+    direct = problem.tree.direct
+    itself = sparse.eye_array(len(problem.hubs), format="csr")
 
     def add_sum(name: str, from_site: Rule, from_hub: Rule, own: Rule | None = None) -> None:
         parts = [(sites, direct["sites"], from_site)]

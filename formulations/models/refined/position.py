@@ -24,7 +24,8 @@ def period_demand(s: Row) -> Expression:
 
 def _loss_in_periods(s: Row, count: int, hook: Expression) -> Expression:
     """A loss of the demand of so many review periods, at Q."""
-    mean, sd = count * s.rate * s.some_period, sqrt(count * s.period_variance + s.speck**2)
+    mean = count * s.rate * s.some_period
+    sd = sqrt(count * s.period_variance + s.speck**2)
     return hook(s.span, mean, sd + s.blur, 1.0)
 
 

@@ -41,7 +41,8 @@ def _magnitude(value: Expression, floor: Expression) -> Expression:
 
 def _queue_ahead(w: Row, power: int, unit_by_unit: Expression) -> Expression:
     """A moment of the backlog that an ordered unit finds. Sites that order at every review see the backlog itself."""
-    undershoot, earlier = unit_by_unit * w.flow_undershoot, unit_by_unit * w.rate * w.pulse / 2
+    undershoot = unit_by_unit * w.flow_undershoot
+    earlier = unit_by_unit * w.rate * w.pulse / 2
     return at_any_moment(w, lambda X: over_time(w, power, X.with_undershoot(undershoot), earlier))
 
 

@@ -22,7 +22,9 @@ class Graph:
 
     def copy(self) -> "Graph":
         other = Graph()
-        other.nodes, other.varies, other._known = self.nodes.copy(), self.varies.copy(), self._known.copy()
+        other.nodes = self.nodes.copy()
+        other.varies = self.varies.copy()
+        other._known = self._known.copy()
         other.zero, other.one = self.zero, self.one
         return other
 

@@ -47,7 +47,8 @@ class _Lane:
     """Tapes, bound to the arrays and functions at their leaves."""
 
     def __init__(self, tapes: Tapes, order: int, compiled: bool, leaves: Leaves) -> None:
-        columns, data = [leaves.columns[k] for k in tapes.variables], [leaves.data[k] for k in tapes.data]
+        columns = [leaves.columns[k] for k in tapes.variables]
+        data = [leaves.data[k] for k in tapes.data]
         count = self._count = max(map(len, columns + data), default=1)
         self._tapes, self._order, self._functions = tapes, order, leaves.functions
         self._columns = np.array(columns, np.intp).reshape(-1, count)

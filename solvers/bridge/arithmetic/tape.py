@@ -83,7 +83,8 @@ class Tapes:
         self._needed = self._with_slopes(self._with_slopes(self._nodes, order > 0), order > 1)
 
         self.waves = self._write_values()
-        self.outputs, self.height = np.array([self._rows[node] for node in outputs]), self._next_row
+        self.outputs = np.array([self._rows[node] for node in outputs])
+        self.height = self._next_row
         self.gradient_entries: list[tuple[int, int]] = []  # (output, variable leaf)
         self.hessian_entries: list[tuple[int, int]] = []  # (variable leaf, earlier leaf)
         self.sweeps: list[Sweep] = []
@@ -165,7 +166,8 @@ class Tapes:
         tape = _as_tape(self._steps)
         used = np.zeros(max(self._next_row, len(self._numbers)), bool)
         used[tape[:, 2:]] = used[written] = True
-        repeated, read = len(self.sweeps[-1].steps) if self.sweeps else 0, np.flatnonzero(used[: self.height])
+        repeated = len(self.sweeps[-1].steps) if self.sweeps else 0
+        read = np.flatnonzero(used[: self.height])
         self.sweeps.append(Sweep(tape, repeated, read, self._next_row, np.array(written, np.intp)))
 
     def _row_of(self, node: int) -> int:

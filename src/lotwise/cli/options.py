@@ -54,7 +54,8 @@ Command = Callable[..., None]
 
 def _flag(option: Field[Any]) -> tuple[Any, object]:
     """The annotation and the default that Typer makes a flag of."""
-    about, flag = option.metadata["about"], option.metadata.get("flag", "--" + option.name.replace("_", "-"))
+    about = option.metadata["about"]
+    flag = option.metadata.get("flag", "--" + option.name.replace("_", "-"))
     metavar = option.metadata["metavar"] or "|".join(option.metadata.get("choices", ()))
     if option.type is bool:
         return Annotated[bool, Option(flag, help=about)], False

@@ -17,8 +17,11 @@ def mean_correlations(values: np.ndarray) -> np.ndarray:
         return own @ other[:, ::step].transpose(0, 2, 1)
 
     count = over_shared(seen, seen)
-    share, own_sum, other_sum = 1 / np.maximum(count, 1), over_shared(centred, seen), over_shared(seen, centred)
-    own_square, other_square = over_shared(centred**2, seen), over_shared(seen, centred**2)
+    share = 1 / np.maximum(count, 1)
+    own_sum = over_shared(centred, seen)
+    other_sum = over_shared(seen, centred)
+    own_square = over_shared(centred**2, seen)
+    other_square = over_shared(seen, centred**2)
     own, other = own_square - own_sum**2 * share, other_square - other_sum**2 * share
     usable = (count >= _FEWEST_SHARED) & (own > 1e-12 * own_square) & (other > 1e-12 * other_square)
     usable &= np.arange(values.shape[1])[:, None] != np.arange(values.shape[1])[::step]

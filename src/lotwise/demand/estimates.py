@@ -15,7 +15,9 @@ _STANDARD_ERRORS_OF_POISSON = 2.0
 
 def _moments(sales: Sales) -> pd.DataFrame:
     """Implied zeros are counted without being written out, as they may be very many."""
-    series, quantity, size = sales.totals["series"].to_numpy(), sales.totals["quantity"].to_numpy(), len(sales.series)
+    series = sales.totals["series"].to_numpy()
+    quantity = sales.totals["quantity"].to_numpy()
+    size = len(sales.series)
     seen, span = np.bincount(series, minlength=size), sales.last - sales.first + 1
     count = np.where(seen > 0, span - sales.unobserved_counts, 0) if sales.zeros_implied else seen
     with np.errstate(all="ignore"):
@@ -77,7 +79,8 @@ def _with_margins(table: pd.DataFrame, sales: Sales, rows: np.ndarray) -> pd.Dat
     ):
         found["planning_sd"][members] *= factor
         found["level_error"][members] *= factor
-    mean, planned = table["demand_mean"].to_numpy(), found["planning_sd"] * table["demand_mean"].to_numpy()
+    mean = table["demand_mean"].to_numpy()
+    planned = found["planning_sd"] * table["demand_mean"].to_numpy()
     # Whole units that could be Poisson are planned as such, so that slow movers are counted exactly.
     whole = np.bincount(sales.totals["series"], sales.totals["quantity"].to_numpy() % 1, len(table)) == 0
     with np.errstate(all="ignore"):

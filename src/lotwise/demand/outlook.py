@@ -64,7 +64,8 @@ class Outlook:
     def until(self, time: Times) -> np.ndarray:
         """The demand from now to then. Beyond the last period it goes on as in that one."""
         periods = np.broadcast_to(np.maximum(time, 0.0) / self.period, len(self.rates))
-        places, whole = np.arange(len(self.rates)), np.minimum(periods, self.rates.shape[1] - 1).astype(int)
+        places = np.arange(len(self.rates))
+        whole = np.minimum(periods, self.rates.shape[1] - 1).astype(int)
         return np.maximum(self._totals[places, whole] + (periods - whole - 1) * self.rates[places, whole], 0.0)
 
     def noise(self, time: Times) -> np.ndarray:

@@ -36,10 +36,8 @@ def as_sales(history: History, notes: list[str]) -> pd.DataFrame:
             "sales exactly."
         )
         return lines.assign(quantity=np.maximum(quantity, 0.0))
-    many, large = (
-        against.sum() > _MOST_RETURNED * (against | along).sum(),
-        -quantity[against].sum() > quantity[along].sum() / 2,
-    )
+    many = against.sum() > _MOST_RETURNED * (against | along).sum()
+    large = -quantity[against].sum() > quantity[along].sum() / 2
     if not flipped and many and large and against.sum() > 2:
         raise InputError(
             f"{history.table.source}: this looks like stock movements, since {against.sum():,} of "
@@ -97,7 +95,8 @@ def never_negative(sales: pd.DataFrame, lines: pd.DataFrame, source: str, notes:
     deep = below & (-quantity > _SHOCK * sales["quantity"].abs().groupby(series).transform("median").to_numpy())
     for k in np.flatnonzero(deep):
         first, last = np.searchsorted(series, [series[k], series[k] + 1])
-        usual, peak = np.median(quantity[first:last].clip(0)), first + int(np.argmax(quantity[first : k + 1]))
+        usual = np.median(quantity[first:last].clip(0))
+        peak = first + int(np.argmax(quantity[first : k + 1]))
         if quantity[peak] >= -quantity[k] and quantity[peak] > _SHOCK * usual:
             taken = min(quantity[peak] - usual, usual - quantity[k])
             quantity[[peak, k]] += (-taken, taken)

@@ -129,7 +129,9 @@ def _as_observed(totals: pd.DataFrame, unobserved: pd.DataFrame) -> tuple[pd.Dat
 def _lives(sales: Sales, trim_implied: bool) -> tuple[np.ndarray, np.ndarray]:
     """Each series' first and last period, without a run of zeros at an end that is too long to be chance."""
     totals, count = sales.totals, len(sales.series)
-    series, period, sold = totals["series"].to_numpy(), totals["period"].to_numpy(), totals["quantity"].to_numpy() > 0
+    series = totals["series"].to_numpy()
+    period = totals["period"].to_numpy()
+    sold = totals["quantity"].to_numpy() > 0
     selling = np.bincount(series[sold], minlength=count)
     first_sale, last_sale = sales.first.copy(), sales.last.copy()
     ends = np.cumsum(selling)[selling > 0]
@@ -192,6 +194,7 @@ def sales_of(history: History, notes: list[str], whole_lives: bool = False, zero
     ):
         if rows.any():
             notes.insert(0, f"The zeros {words.format(sales.named(rows))}. --since and --until set a window.")
-            period, series = sales.totals["period"].to_numpy(), sales.totals["series"].to_numpy()
+            period = sales.totals["period"].to_numpy()
+            series = sales.totals["series"].to_numpy()
             sales.totals = sales.totals[(period >= sales.first[series]) & (period <= sales.last[series])]
     return sales

@@ -32,7 +32,8 @@ def _sums_among(prints: list[complex], credible: list[bool], named: list[bool]) 
 
 def total_series(lines: pd.DataFrame, series: pd.DataFrame) -> np.ndarray:
     """A mask over the series. Two sums, one with scattered weights by period, stand for each whole series."""
-    codes, quantity = lines["series"].to_numpy(), np.nan_to_num(lines["quantity"].to_numpy())
+    codes = lines["series"].to_numpy()
+    quantity = np.nan_to_num(lines["quantity"].to_numpy())
     weights = np.random.default_rng(0).random(1021)[lines["period"].to_numpy() % 1021]
     plain, weighted, seen = (
         np.bincount(codes, values, len(series)) for values in (quantity, quantity * weights, quantity != 0)

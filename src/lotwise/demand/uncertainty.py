@@ -145,13 +145,15 @@ def _trial_levels() -> RegularGridInterpolator:
 def _missed_and_wanted(values: np.ndarray, correlation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """By item and period, added up over the origins: what the trial policy misses at each factor, and the demand."""
     items, _, periods = values.shape
-    missed, wanted = np.zeros((len(_TRIAL_FACTORS), items, periods)), np.zeros((items, periods))
+    missed = np.zeros((len(_TRIAL_FACTORS), items, periods))
+    wanted = np.zeros((items, periods))
     for origin in (origin for share in _ORIGINS if _FEWEST_BEFORE <= (origin := round(share * periods)) < periods - 1):
         known = estimate(values[..., :origin], correlation)
         enough = (~np.isnan(values[..., :origin])).sum(axis=2, keepdims=True) >= _FEWEST_BEFORE
         later = np.where(enough & (known.variation > 0), values[..., origin - 1 :], np.nan)
         seen = ~np.isnan(later[..., :-1] + later[..., 1:])
-        before, both = np.where(seen, later[..., :-1], 0.0), np.where(seen, later[..., :-1] + later[..., 1:], 0.0)
+        before = np.where(seen, later[..., :-1], 0.0)
+        both = np.where(seen, later[..., :-1] + later[..., 1:], 0.0)
         wanted[:, origin:] += (both - before).sum(axis=1)
         for k, factor in enumerate(np.exp(_TRIAL_FACTORS)):
             variation = np.maximum(factor * np.sqrt(known.variation**2 + 2 * known.level_error**2), 0.01)

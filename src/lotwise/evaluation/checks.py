@@ -112,7 +112,8 @@ class Trial:
         return self.problem.selling & (off > np.maximum(allowed, run["noise"]))
 
     def contradicts(self, run: Measures) -> bool:
-        cost, allowed = self.predicted["cost"].sum(), _COST_OFF if self.whole else _COST_OFF_IN_FRACTIONS
+        cost = self.predicted["cost"].sum()
+        allowed = _COST_OFF if self.whole else _COST_OFF_IN_FRACTIONS
         return bool(
             self.sites_off(run, _FAR_SHORT_IN_FRACTIONS).any() or abs(run["cost"].sum() - cost) > allowed * cost
         )
@@ -123,7 +124,9 @@ def trials_for(problem: Problem, result: Result, items: list[str]) -> list[Trial
     predicted = {name: by_node(result, name) for name in (*_SIMULATED, "stockout_probability", "cost")}
     targets = np.concatenate([least_of(problem, part, "fill_rate", each_only=True) for part in parts_of(problem)])
     for item in items:
-        own, own_policy, nodes = problem.only([item]), policy_for(policy, problem, [item]), problem.nodes_of([item])
+        own = problem.only([item])
+        own_policy = policy_for(policy, problem, [item])
+        nodes = problem.nodes_of([item])
         own, margin = replace(own, constraints=()), np.zeros(len(nodes))
         if has_margins(own):
             with suppress(ConvergenceError):
@@ -166,10 +169,8 @@ def with_simulated(problem: Problem, result: Result, runs: dict[str, tuple[Polic
         _notes=(*result._notes, note),
     )
     if len(result.constraints):
-        rows, keys = (
-            constraints_of(problem, checked),
-            [name for name in ("name", "item", "site", "min", "max") if name in result.constraints],
-        )
+        rows = constraints_of(problem, checked)
+        keys = [name for name in ("name", "item", "site", "min", "max") if name in result.constraints]
         prices = rows[keys].merge(result.constraints.drop_duplicates(keys), how="left")["shadow_price"]
         checked.constraints = rows.assign(shadow_price=prices, binding=rows["binding"] | (prices.abs() > 0))
     return checked

@@ -31,7 +31,8 @@ class Stage:
     def __post_init__(self) -> None:
         own = warm_ups(self.problem, self.period)
         self._warm_up, self._waits = int(own.max()), own.max() - own
-        self._demanded, self._prices = Demanded(self.problem, self.sales, self.usual), Prices(self.problem)
+        self._demanded = Demanded(self.problem, self.sales, self.usual)
+        self._prices = Prices(self.problem)
         self.length = len(self.sales) - self._warm_up
         counts = np.arange(self.length)[:, None] >= self.counted_from
         self.accounts = Accounts(
@@ -64,7 +65,9 @@ class Stage:
 
     def by_rules(self, rules: dict[int, Rule], problem: Problem | None = None) -> Delivered:
         """`rules` has one for period 0, and for any later period in which they change. `problem` has their terms."""
-        (replay, sales), tallies, ordered = self._started(problem or self.problem, rule := rules[0]), [], []
+        replay, sales = self._started(problem or self.problem, rule := rules[0])
+        tallies = []
+        ordered = []
         starts = list(range(self.length)) if len(self.problem.price_breaks) else sorted(rules)
         for start, end in zip(starts, [*starts[1:], self.length], strict=True):
             rule, before = rules.get(start, rule), replay.stock().position
@@ -74,7 +77,10 @@ class Stage:
         return self._delivered(tallies, ordered)
 
     def by_decisions(self, first: Rule, decide: Decider) -> Delivered:
-        (replay, sales), tallies, ordered, moving = self._started(self.problem, first), [], [], 0.0
+        replay, sales = self._started(self.problem, first)
+        tallies = []
+        ordered = []
+        moving = 0.0
         fees = self.problem.own_column("transfer_cost")
         for now in range(self.length):
             stock, (nodes, times, quantities) = replay.stock(), replay.on_the_way()

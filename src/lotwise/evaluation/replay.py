@@ -77,7 +77,8 @@ class Demanded:
 
     def __init__(self, problem: Problem, seen: np.ndarray, usual: np.ndarray) -> None:
         self.observed = ~np.isnan(seen) | ~problem.selling
-        self._seen, self._stand_in = np.nan_to_num(seen), np.where(self.observed, 0.0, usual)
+        self._seen = np.nan_to_num(seen)
+        self._stand_in = np.where(self.observed, 0.0, usual)
         self.counts = np.bincount(problem.item_of_node, (self._seen % 1).sum(axis=0)) == 0  # by item
 
     def sales(self, counted: np.ndarray) -> np.ndarray:
@@ -92,7 +93,9 @@ class Replayer:
     def __init__(
         self, problem: Problem, sales: Sales, first: int, last: int, period: float, weights: np.ndarray | None = None
     ) -> None:
-        self._problem, self.period, self._shift = problem, period, ForecastShift(problem, period)
+        self._problem = problem
+        self.period = period
+        self._shift = ForecastShift(problem, period)
         own_warm_up = warm_ups(problem, period)
         self._warm_up, self._waits = int(own_warm_up.max()), own_warm_up.max() - own_warm_up
         start, selling = first - self._warm_up, np.flatnonzero(problem.selling)

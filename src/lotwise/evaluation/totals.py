@@ -56,7 +56,8 @@ def constraints_of(
 
 
 def overall_figures(problem: Problem, result: Result) -> dict[str, float]:
-    demand, unit_cost = problem.by_node("demand_mean") * problem.selling, problem.own_column("unit_cost")
+    demand = problem.by_node("demand_mean") * problem.selling
+    unit_cost = problem.own_column("unit_cost")
     fill_rate, stock = by_node(result, "fill_rate"), by_node(result, "average_stock")
     figures = {"fill_rate_by_units": float(demand @ fill_rate / demand.sum())}
     if (value := np.nan_to_num(demand * unit_cost)).sum() > 0:

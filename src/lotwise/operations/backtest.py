@@ -49,7 +49,8 @@ def _replanned(
     targets = targets_for(catalogue, targets)
     rules = None if against is None else read_todays_rules(against, catalogue.problem, catalogue.named_columns, reader)
     result = replanned(catalogue, targets, split, replan, rules, pool, progress)
-    result.warnings, result._inputs = list(dict.fromkeys([*result.warnings, *reader.notes])), tuple(reader.files)
+    result.warnings = list(dict.fromkeys([*result.warnings, *reader.notes]))
+    result._inputs = tuple(reader.files)
     return result
 
 
@@ -130,10 +131,12 @@ def backtest(
             f"backtest replays reorder points and order quantities, which the {problem.model} model does not choose."
         )
     problem = with_targets(problem, targets)
-    planner, reader.notes = CostPlanner(problem, formulation_for(problem, formulation)), list(problem.notes)
+    planner = CostPlanner(problem, formulation_for(problem, formulation))
+    reader.notes = list(problem.notes)
     if policy is None:
         policy = planner.solve(Settings(Method.JOINT, planner.formulation, integer), Pool(workers), progress)
-        planner.problem, reader.notes = replace(policy.problem or problem, rejected={}), policy.warnings
+        planner.problem = replace(policy.problem or problem, rejected={})
+        reader.notes = policy.warnings
     given = planner.predicted(policy, reader, as_simulated=False)
     given.exit_status = given.exit_status or getattr(policy, "exit_status", 0)
     sales = sales_of(lines, [], whole_lives=True, zeros_implied=known.zeros_implied)

@@ -34,7 +34,8 @@ def _moved_points(
 ) -> np.ndarray:
     forecast = read_forecast(source, problem.nodes[problem.selling], problem.time_unit, reader, column)
     usual = problem.by_node("demand_mean") - problem.own_column("forecast_bias", 0.0)
-    shift, surprises = ForecastShift(problem), np.zeros((len(forecast.units), len(points)))
+    shift = ForecastShift(problem)
+    surprises = np.zeros((len(forecast.units), len(points)))
     surprises[:, problem.selling] = forecast.surprises(usual[problem.selling])
     if forecast.covered.max(axis=1).sum() < shift.windows[: len(problem.sites)].max() - 1e-9:
         reader.notes.append(
@@ -94,10 +95,8 @@ def orders(
             problem = policy.problem or problem
             held = read_stock(stock, problem, reader.afresh())
     elif problem.rejected:
-        notes, exit_status = (
-            [*notes, *(f"Item '{item}' is left out: {cause}" for item, cause in problem.rejected.items())],
-            InputError.exit_status,
-        )
+        notes = [*notes, *(f"Item '{item}' is left out: {cause}" for item, cause in problem.rejected.items())]
+        exit_status = InputError.exit_status
     problem = with_terms_of(policy := policy_rows(policy, reader), problem, reader)
     wanted = [(part, name) for part in parts_of(problem) for name in ("order_quantity", "reorder_point")]
     given = read_policy(policy, problem, wanted, reader)

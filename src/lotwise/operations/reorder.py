@@ -29,10 +29,8 @@ def _positions(problem: Problem, source: Mapping[str, float] | TableSource, read
     """The sites' positions, and the warehouse's if there is one."""
     if isinstance(source, Mapping):
         source = [{"name": name, "position": position} for name, position in source.items()]
-    rows, known = (
-        read_section(source, "positions", "the", Path(), ["position"], reader),
-        [*problem.sites["name"], *problem.hubs.get("name", [])],
-    )
+    rows = read_section(source, "positions", "the", Path(), ["position"], reader)
+    known = [*problem.sites["name"], *problem.hubs.get("name", [])]
     if "position" not in rows or "name" not in rows:
         raise InputError(
             "The positions need the columns 'name' and 'position', with a row for each site and the warehouse."

@@ -50,7 +50,8 @@ def solve(
     >>> round(solve(tomllib.loads(lotwise.example("two-echelon"))).total_cost, 3)
     1743.433
     """
-    deadline, planner = deadline_after(time_limit), planner_for(problem, formulation, targets)
+    deadline = deadline_after(time_limit)
+    planner = planner_for(problem, formulation, targets)
     if method not in (Method.JOINT, Method.HEURISTIC):
         raise InputError(f"Unknown method '{method}'.{suggest(method, [Method.JOINT, Method.HEURISTIC])}")
     if integer and method != Method.JOINT:

@@ -67,7 +67,8 @@ def sweep(
     }
     formulation = "refined" if "refined" in ends else "paper"
 
-    settings, start = Settings("joint", formulation, integer, starts, prove=False), Start()
+    settings = Settings("joint", formulation, integer, starts, prove=False)
+    start = Start()
     swept = Sweep(name=name, values=values, results=[], _errors={}, _relative=relative, _inputs=problem.files)
     found: dict[str, list[float]] = {}
     for k, value in enumerate(values):

@@ -30,7 +30,8 @@ def through_each(problem: Problem, own: Outlook) -> Outlook:
     noise, drift, growth = with_those_below(
         problem, np.array([own.dispersion, own.drift, own.growth]).T * mean[:, None]
     ).T
-    total, usual = with_those_below(problem, mean) + 1e-300, with_those_below(problem, own.usual * (mean > 0))
+    total = with_those_below(problem, mean) + 1e-300
+    usual = with_those_below(problem, own.usual * (mean > 0))
     return Outlook(
         with_those_below(problem, own.rates), noise / total, usual, growth / total, drift / total, own.period
     )

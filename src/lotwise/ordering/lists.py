@@ -23,10 +23,8 @@ class Lists:
         self._rows = problem.nodes[["item", "name"]].assign(description=problem.texts("description"))
 
     def _dates(self, times: np.ndarray) -> list[str | None]:
-        days, today = (
-            np.ceil(times * DAYS_IN[self._problem.time_unit or "week"] - 1e-6).clip(-1e4, 1e5),
-            self._today.date,
-        )
+        days = np.ceil(times * DAYS_IN[self._problem.time_unit or "week"] - 1e-6).clip(-1e4, 1e5)
+        today = self._today.date
         return [(today + dt.timedelta(day)).isoformat() if today else None for day in days]
 
     def orders(self) -> pd.DataFrame:
@@ -67,11 +65,9 @@ class Lists:
 
     def transfers(self) -> pd.DataFrame:
         moves = self._decided.transfers
-        to, source, net = (
-            moves["node"].to_numpy(),
-            moves["source"].to_numpy(),
-            self._held.on_hand - self._held.backorders,
-        )
+        to = moves["node"].to_numpy()
+        source = moves["source"].to_numpy()
+        net = self._held.on_hand - self._held.backorders
         names, quantity = self._rows["name"].to_numpy(), moves["quantity"].to_numpy()
         table = self._rows.iloc[to][["item", "description"]].assign(**{"from": names[source], "to": names[to]})
         why = [
@@ -122,9 +118,11 @@ class Lists:
         spoiling = unsold_by_expiry(guide, self._held)
         stock = (decided.held.on_hand - decided.held.backorders - shipping).clip(0)
         a_year = guide.flow.until(guide.year)
-        dead, most = a_year < 0.5, np.maximum(np.maximum(decided.needs.points, guide.point) + guide.quantity, 0.0)
+        dead = a_year < 0.5
+        most = np.maximum(np.maximum(decided.needs.points, guide.point) + guide.quantity, 0.0)
         surplus = (stock - np.where(dead & (guide.planned == 0), 0.0, most)).clip(0) + spoiling
-        nodes, weeks = np.flatnonzero(surplus >= 1), np.ceil(52 * stock / np.maximum(a_year, 1e-9))
+        nodes = np.flatnonzero(surplus >= 1)
+        weeks = np.ceil(52 * stock / np.maximum(a_year, 1e-9))
         why = [
             f"{units(spoiling[node])} will expire unsold." if spoiling[node] > 0
             else "It does not sell." if dead[node]

@@ -38,14 +38,16 @@ def _before(groups: np.ndarray, sizes: np.ndarray) -> np.ndarray:
 
 def cleared(wanted: Lots, offered: Lots, count: int) -> tuple[np.ndarray, np.ndarray]:
     """What each node takes and gives, if every unit moves that is worth more where it is wanted."""
-    group, worth = np.append(wanted.group, offered.group), np.append(wanted.worth, offered.worth)
+    group = np.append(wanted.group, offered.group)
+    worth = np.append(wanted.worth, offered.worth)
     is_offer = np.arange(len(group)) >= len(wanted.group)
     order = np.lexsort((is_offer, worth, group))
     cheaper = np.empty(len(group))
     cheaper[order] = _before(group[order], np.append(0 * wanted.size, offered.size)[order])
     ahead = []
     for lots, sign in ((wanted, -1), (offered, 1)):
-        order, before = np.lexsort((sign * lots.worth, lots.group)), np.empty(len(lots.size))
+        order = np.lexsort((sign * lots.worth, lots.group))
+        before = np.empty(len(lots.size))
         before[order] = _before(lots.group[order], lots.size[order])
         ahead.append(before)
     moved = np.zeros(group.max(initial=0) + 1)

@@ -42,7 +42,8 @@ def order_list(problem: Problem, position: np.ndarray, points: np.ndarray, quant
 
 def shipped_now(problem: Problem, stock: Stock, quantity: np.ndarray) -> np.ndarray:
     """What each supplier can send from stock, in whole packs or units. What it owes already comes first."""
-    spare, packs = np.maximum(stock.on_hand - stock.backorders, 0.0), problem.by_node("pack_size")
+    spare = np.maximum(stock.on_hand - stock.backorders, 0.0)
+    packs = problem.by_node("pack_size")
     steps = np.where(packs > 0, packs, quantity % 1 == 0)
     shipped = np.where(problem.above == OUTSIDE, np.nan, quantity)
     for hub, buyers in orders_by_supplier(problem, quantity).items():

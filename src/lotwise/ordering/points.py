@@ -24,7 +24,8 @@ def _scaled_safety(guide: Guide, usual: np.ndarray, expected: np.ndarray) -> np.
 def for_the_forecast(guide: Guide) -> np.ndarray:
     """A hub buys for the demand of its own lead time, which may lie in another season than its sites' does."""
     problem, outlook = guide.problem, guide.outlook
-    shift, usual = ForecastShift(problem, outlook.period), with_those_below(problem, guide.planned) * guide.windows
+    shift = ForecastShift(problem, outlook.period)
+    usual = with_those_below(problem, guide.planned) * guide.windows
     moves = shift.moves(outlook.rates.T - guide.planned * outlook.period)
     points = shift.moved(guide.point, moves + _scaled_safety(guide, usual, usual + moves))
     return np.where((usual > 0) & (guide.point + guide.quantity > 0), np.maximum(points, -1.0), guide.point)
@@ -46,7 +47,8 @@ def _taken(
     mean, variance, demand, spread = np.zeros((4, len(window)))
     times = [lead_time * (step + 1) / _STEPS for step in range(_STEPS)]
     for time, supply in zip([*times, window], [*supplies, None], strict=True):
-        mean, variance = mean + outlook.until(time) - demand, variance + (outlook.variance(time) - spread).clip(0)
+        mean = mean + outlook.until(time) - demand
+        variance = variance + (outlook.variance(time) - spread).clip(0)
         demand, spread = outlook.until(time), outlook.variance(time)
         if supply is not None:
             sold, sold_variance = _sold_of(supply, mean, variance)
@@ -73,7 +75,8 @@ def _risk_to_take(guide: Guide, nodes: np.ndarray, under_the_policy: np.ndarray)
     much, since it overlooks later periods, and a fixed level too little, since it cannot see what is on its way.
     """
     review = guide.problem.by_node("review_period")
-    held, miss = guide.problem.by_node("holding_cost") * review, guide.cost_of_a_miss(review)
+    held = guide.problem.by_node("holding_cost") * review
+    miss = guide.cost_of_a_miss(review)
     every_time = (review > 0) & (guide.quantity <= np.maximum(guide.planned * review, 1.0))
     by_the_costs = np.where(every_time, held / (miss + held / 2), 1.0)[nodes]
     return np.minimum(under_the_policy, (under_the_policy + by_the_costs) / 2)
@@ -82,14 +85,16 @@ def _risk_to_take(guide: Guide, nodes: np.ndarray, under_the_policy: np.ndarray)
 def for_lost_sales(guide: Guide, points: np.ndarray, held: Holdings) -> np.ndarray:
     """Sales that will be lost before an order can come need no stock. The point moves so that its risk stays."""
     problem = guide.problem
-    stay, lead_time = problem.by_node("backorder_fraction", 1.0), problem.by_node("lead_time")
+    stay = problem.by_node("backorder_fraction", 1.0)
+    lead_time = problem.by_node("lead_time")
     is_site = np.arange(len(points)) < len(problem.sites)
     if not len(nodes := np.flatnonzero(is_site & (stay < 1) & (points >= 0) & (guide.planned > 0))):
         return points
     net = held.on_hand - held.backorders
     real = [(net + held.arriving_before(lead_time * (step + 0.5) / _STEPS))[nodes].clip(0) for step in range(_STEPS)]
     terms = lead_time[nodes], guide.windows[nodes], stay[nodes]
-    outlook, steady = guide.outlook.at(nodes), guide.planned[nodes, None] * guide.outlook.period
+    outlook = guide.outlook.at(nodes)
+    steady = guide.planned[nodes, None] * guide.outlook.period
     shape, scale = _taken(replace(outlook, rates=steady), _usual_supplies(guide, nodes, guide.point[nodes]), *terms)
     risk = _risk_to_take(guide, nodes, gammaincc(shape, (guide.point[nodes] + 1) / scale))
     shape, scale = _taken(outlook, real, *terms)

@@ -38,7 +38,8 @@ def _time_to_sell(guide: Guide, node: int, units: np.ndarray | float) -> np.ndar
     """From a delivery on, by the forecast."""
     flow = guide.flow
     times = flow.period * np.arange(flow.rates.shape[1] + 1)
-    sold, start = np.append(0.0, np.cumsum(flow.rates[node] + 1e-9)), guide.windows[node]
+    sold = np.append(0.0, np.cumsum(flow.rates[node] + 1e-9))
+    start = guide.windows[node]
     return np.interp(np.interp(start, times, sold) + np.maximum(units, 0.0), sold, times) - start
 
 
@@ -46,10 +47,8 @@ def with_breaks(guide: Guide, quantity: np.ndarray, headroom: np.ndarray, room: 
     """Each line, raised to the break that saves most. `headroom` is the position over the reorder point."""
     prices, problem, best = guide.prices, guide.problem, quantity.copy()
     usual_price, holding = prices.at(guide.quantity), problem.by_node("holding_cost")
-    order_cost, sizes = (
-        problem.by_node("order_cost"),
-        np.column_stack([guide.in_packs(least) for least in prices.least.T]),
-    )
+    order_cost = problem.by_node("order_cost")
+    sizes = np.column_stack([guide.in_packs(least) for least in prices.least.T])
     for node in np.flatnonzero((quantity > 0) & (sizes[:, -1] > quantity)).tolist():
         now, savings = quantity[node], {quantity[node]: 0.0}
         usual_wait = _time_to_sell(guide, node, max(guide.quantity[node], now)) / 2
@@ -104,7 +103,8 @@ def _wait_if_cheaper(
     the shortage that it prevents must pay for a whole further order.
     """
     problem, period, flow = guide.problem, guide.outlook.period, guide.flow.at(nodes)
-    review, holding = problem.by_node("review_period")[nodes], problem.by_node("holding_cost")[nodes]
+    review = problem.by_node("review_period")[nodes]
+    holding = problem.by_node("holding_cost")[nodes]
     spaced = (problem.own_column("review_period_is_assumed")[nodes] > 0) & (review > period)
     wait = np.where(spaced, period, np.maximum(review, period))
     time = problem.by_node("lead_time")[nodes] + wait
@@ -112,7 +112,8 @@ def _wait_if_cheaper(
         shortage(level, flow.until(time), flow.variance(time))
         for level in (position[nodes], position[nodes] + quantity)
     )
-    at_risk, early = without - with_it, (quantity - needed) * np.maximum(review, period) / 2
+    at_risk = without - with_it
+    early = (quantity - needed) * np.maximum(review, period) / 2
     saved = wait * ((guide.urgency[nodes] + holding) * at_risk - holding * quantity) - holding * early
     if not spaced.any():
         return bool(saved.sum() < order_cost), float(at_risk.sum())
@@ -124,11 +125,15 @@ def purchases(
     guide: Guide, needed: np.ndarray, position: np.ndarray, points: np.ndarray, closed: np.ndarray
 ) -> Purchases:
     """`needed` is what the policy asks of each node that buys. `closed` has two rows: today, and at the next chance."""
-    problem, headroom, room = guide.problem, position - points, guide.room(position, guide.year)
+    problem = guide.problem
+    headroom = position - points
+    room = guide.room(position, guide.year)
     quantity = with_breaks(guide, needed, headroom, room)
-    found, suppliers = Purchases(quantity, quantity - needed, np.zeros(len(needed))), supplier_of(problem)
+    found = Purchases(quantity, quantity - needed, np.zeros(len(needed)))
+    suppliers = supplier_of(problem)
     for supplier in np.unique(suppliers[(suppliers >= 0) & (needed > 0)]):
-        nodes, terms = np.flatnonzero(suppliers == supplier), problem.suppliers.iloc[supplier]
+        nodes = np.flatnonzero(suppliers == supplier)
+        terms = problem.suppliers.iloc[supplier]
         value = float(np.nan_to_num(quantity[nodes] * guide.prices.at(quantity[nodes], nodes), posinf=0.0).sum())
         too_small = value < terms["min_order_value"]
         full = (

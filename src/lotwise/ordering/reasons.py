@@ -33,7 +33,8 @@ def _size(needed: float, shortfall: float, batch: float, pack: float, minimum: f
 def reasons(guide: Guide, decided: Decisions, nodes: np.ndarray) -> list[str]:
     held, needs, bought, found = decided.held, decided.needs, decided.bought, []
     coming = needs.position + needs.asked - held.on_hand + held.backorders
-    expected, minimum = guide.flow.until(guide.windows), guide.problem.by_node("min_order_quantity")
+    expected = guide.flow.until(guide.windows)
+    minimum = guide.problem.by_node("min_order_quantity")
     prices = guide.prices.at(decided.quantity)
     for node in nodes:
         parts = [_state(*(float(each[node]) for each in (held.on_hand, held.backorders, coming, needs.asked)))]

@@ -15,10 +15,8 @@ def shipments(guide: Guide, held: Holdings, position: np.ndarray, asked: np.ndar
     """For each node that a hub supplies, what it gets of what it `asked` for. `position` is before that."""
     problem, count, period = guide.problem, len(asked), guide.outlook.period
     supplied = problem.above != OUTSIDE
-    spare, total = (
-        np.floor((held.on_hand - held.backorders).clip(0)),
-        np.bincount(problem.above[supplied], asked[supplied], count),
-    )
+    spare = np.floor((held.on_hand - held.backorders).clip(0))
+    total = np.bincount(problem.above[supplied], asked[supplied], count)
     own_mean, own_variance = guide.outlook.until(period), guide.outlook.variance(period)
     coming = held.arriving_before(np.full(count, period / 2))
     short = (total > 0) & (total > spare - (own_mean + _AMPLE * np.sqrt(own_variance) - coming).clip(0))

@@ -35,7 +35,8 @@ def _checked_rows(policy: object, item: str | None, reader: Reader) -> pd.DataFr
         if item not in set(rows["item"]):
             raise InputError(f"{origin}: it has no item '{item}'.{suggest(item, rows['item'])}")
         rows = rows[rows["item"] == item]
-    rows, complaints = rows if "name" in rows else rows.assign(name=rows["item"]), Complaints()
+    rows = rows if "name" in rows else rows.assign(name=rows["item"])
+    complaints = Complaints()
     complaints.add(rows, (rows["name"] == "").to_numpy(), "name", "is missing")
     complaints.add(
         rows,
@@ -70,7 +71,8 @@ def _rules(rows: pd.DataFrame, item: str) -> pd.DataFrame:
     """In whole units, unless a pack is a fraction of one."""
     pack, up_to = rows["pack_size"], rows["order_rule"] == "up-to"
     step = pd.Series(np.where(pack % 1 == 0, 1.0, _STEP_BY_WEIGHT), rows.index)
-    point, unit = np.floor(rows["reorder_point"] / step + 1e-6) * step, pack.where((pack > 0) & ~up_to, step)
+    point = np.floor(rows["reorder_point"] / step + 1e-6) * step
+    unit = pack.where((pack > 0) & ~up_to, step)
     wanted = rows["order_quantity"] + (rows["reorder_point"] - point) * up_to
     quantity = np.maximum(np.round(wanted / unit), 1) * unit
     hubs = _with_hubs(rows)

@@ -76,7 +76,8 @@ def decide(
 ) -> Decisions:
     """`due` marks the nodes for which today is an ordering day."""
     problem, moves = guide.problem, no_transfers()
-    held, buys = replace(held, on_hand=held.on_hand - unsold_by_expiry(guide, held)), problem.above == OUTSIDE
+    held = replace(held, on_hand=held.on_hand - unsold_by_expiry(guide, held))
+    buys = problem.above == OUTSIDE
     needs = _needs(guide, held, looks_below)
     shipped = shipments(guide, held, needs.position, needs.quantity * due)
     if not np.isnan(problem.own_column("transfer_cost")).all():

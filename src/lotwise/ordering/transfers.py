@@ -25,17 +25,22 @@ class _Worth:
         self, guide: Guide, held: Holdings, position: np.ndarray, top: np.ndarray, restocked: np.ndarray
     ) -> None:
         problem, own = guide.problem, guide.outlook
-        self.fee, self.time = problem.own_column("transfer_cost"), problem.own_column("transfer_time", 0.0)
+        self.fee = problem.own_column("transfer_cost")
+        self.time = problem.own_column("transfer_time", 0.0)
         lead_time, holding = problem.by_node("lead_time"), problem.by_node("holding_cost")
         near = self.time + own.period
         near = np.where(restocked, np.clip(lead_time, self.time, near), near)
         self.useful = near > self.time
         self.near, self.far = ((own.until(time), own.variance(time)) for time in (near, guide.windows))
-        self.shelf, self.position, self.top = held.on_hand - held.backorders + held.arriving_before(near), position, top
+        self.shelf = held.on_hand - held.backorders + held.arriving_before(near)
+        self.position = position
+        self.top = top
         leave = 1 - problem.by_node("backorder_fraction", 1.0)
         self.lost_meanwhile = leave * shortage(self.shelf.clip(0), own.until(self.time), own.variance(self.time))
         self.miss = guide.cost_of_a_miss(np.maximum(near - self.time, own.period * ~self.useful)) + holding * own.period
-        self._holding, self._year, self._flow = holding, guide.year, guide.flow.until(guide.year) / guide.year
+        self._holding = holding
+        self._year = guide.year
+        self._flow = guide.flow.until(guide.year) / guide.year
 
     def of(self, nodes: np.ndarray, change: np.ndarray, arriving: bool) -> np.ndarray:
         """Of the unit that takes the node's stock to so much more than it has."""

@@ -77,17 +77,17 @@ def _kinds(problem: Problem, whole: bool) -> np.ndarray:
     """Items of one kind use the same formulas, and a model leaves out those that none of its rows uses."""
     has_hubs = problem.per_item("hubs", np.ones(len(problem.hubs))) > 0
     counted = whole_unit_columns(problem, tables_of(problem), "sites")["counted"] * whole
-    all_counted, some_leave = (
-        problem.per_item("sites", counted < 1) == 0,
-        problem.per_item("sites", problem.given("sites", "backorder_fraction") < 1) > 0,
-    )
+    all_counted = problem.per_item("sites", counted < 1) == 0
+    some_leave = problem.per_item("sites", problem.given("sites", "backorder_fraction") < 1) > 0
     large = len(problem.sites) >= 2 * _FEWEST_FOR_A_CORE
     return has_hubs + large * (2 * some_leave + 4 * all_counted)
 
 
 def item_batches(problem: Problem, whole: bool) -> list[list[str]]:
     """They do not depend on how many cores there are, so neither does the result."""
-    kinds, sizes, batches = _kinds(problem, whole), np.bincount(problem.item_of_node), []
+    kinds = _kinds(problem, whole)
+    sizes = np.bincount(problem.item_of_node)
+    batches = []
     for kind in np.unique(kinds):
         members = np.flatnonzero(kinds == kind)
         nodes = sizes[members].sum()

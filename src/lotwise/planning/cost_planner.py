@@ -92,7 +92,8 @@ def checked_as_listed(
     space: Workspace, policy: Policy, edited: bool = False, simulated_before: tuple[str, ...] = ()
 ) -> Result:
     """A given policy's result. The simulator sees the rows in the order that a solve gives it."""
-    problem, result = space.model.problem, priced(space, policy, Method.GIVEN, Status.EVALUATED, edited)
+    problem = space.model.problem
+    result = priced(space, policy, Method.GIVEN, Status.EVALUATED, edited)
     if edited or not doubtful_items(problem, result):
         return checked(problem, result, edited)
     ordered = in_order_of_names(problem)
@@ -201,11 +202,9 @@ class CostPlanner:
         exit_status = InputError.exit_status if left_out else 0
         if policy is None:
             policy = best = self.solve(Settings(Method.JOINT, self.formulation), Pool())
-            problem, left_out, exit_status = (
-                best.problem or problem,
-                list(best.failures.get("item", [])),
-                best.exit_status,
-            )
+            problem = best.problem or problem
+            left_out = list(best.failures.get("item", []))
+            exit_status = best.exit_status
         reader.notes += [f"Item '{item}' is left out; `lotwise solve` says why." for item in left_out[:10]]
         if as_simulated and self.formulation == "refined" and has_margins(problem):
             problem = taken_as_known(problem)

@@ -49,7 +49,8 @@ class _Mender:
         self.flow, predicted = flows(self.problem), trial.predicted
         # About what one more unit in r adds to a fill rate.
         slope = np.nan_to_num(predicted["stockout_probability"]).clip(0.01, 1) * predicted["order_rate"] / self.flow
-        rounding, unmet = whole * slope.clip(0, 0.1) + 1e-4, np.maximum(1 - predicted["fill_rate"], 1e-4)
+        rounding = whole * slope.clip(0, 0.1) + 1e-4
+        unmet = np.maximum(1 - predicted["fill_rate"], 1e-4)
         self.at_target = at_target = predicted["fill_rate"] - 1.5 * rounding < trial.targets
         self.wanted = np.where(at_target, trial.targets, predicted["fill_rate"] - np.minimum(rounding, unmet) / 2)
         self.wanted = np.where(self.problem.selling, self.wanted, trial.targets).clip(0, 0.9995 - trial.margin)
@@ -67,7 +68,8 @@ class _Mender:
 
     def _with_hub(self, option: _Option, hub: int, batch: float | None, quantity: float, wait: float) -> _Option:
         """The hub buys as soon as it owes anything. Its buyers take this `batch`, and allow for the further `wait`."""
-        buyers, changed = self.problem.above == hub, _Option(option.quantity.copy(), option.point.copy())
+        buyers = self.problem.above == hub
+        changed = _Option(option.quantity.copy(), option.point.copy())
         changed.quantity[buyers] = option.quantity[buyers] if batch is None else batch
         changed.quantity[hub] = quantity
         changed.point[hub] = -1.0 if self.whole else -min(1.0, quantity)
@@ -78,9 +80,11 @@ class _Mender:
     def _in_step(self, option: _Option, hub: int) -> Iterator[_Option]:
         """A hub that buys whole batches of its buyers' holds no part of one. If it buys just one, it holds nothing."""
         problem, flow = self.problem, self.flow
-        buyers, lead_time = np.flatnonzero(problem.above == hub), problem.by_node("lead_time")[hub]
+        buyers = np.flatnonzero(problem.above == hub)
+        lead_time = problem.by_node("lead_time")[hub]
         order, holding = problem.by_node("order_cost"), problem.by_node("holding_cost")
-        up_to, group = np.concatenate([problem.orders_up_to(part) for part in PARTS]), np.append(buyers, hub)
+        up_to = np.concatenate([problem.orders_up_to(part) for part in PARTS])
+        group = np.append(buyers, hub)
         if problem.selling[hub]:
             return
         ordering, held = (order[buyers] + order[hub]) @ flow[buyers], holding[buyers].sum()
@@ -125,10 +129,8 @@ class _Mender:
 
     def _next_points(self, tried: list[_Tried]) -> np.ndarray:
         """Between the nearest points on either side of the service wanted, or else by ever longer steps."""
-        points, shortfalls = (
-            np.array([each.option.point for each in tried]),
-            np.array([self._shortfall(each.run) for each in tried]),
-        )
+        points = np.array([each.option.point for each in tried])
+        shortfalls = np.array([self._shortfall(each.run) for each in tried])
         now, short, columns = points[-1], shortfalls[-1], np.arange(points.shape[1])
         across = ((shortfalls > 0) != (short > 0)) & ((points - now) * short > 0)
         other = np.where(across, np.abs(points - now), np.inf).argmin(axis=0)
@@ -174,7 +176,8 @@ class _Mender:
         contradicted = self.trial.contradicts(run)
         first = self.tuned(self.own, _QUICK_RUNS, _QUICK_SHARE) if contradicted else None
         best = first = first or self._judged(self.own, run)
-        doubtful, first_hub = checks.doubtful_hubs(self.problem, self.trial.policy), len(self.problem.sites)
+        doubtful = checks.doubtful_hubs(self.problem, self.trial.policy)
+        first_hub = len(self.problem.sites)
         worth = _WORTH_A_CHANGE if self.whole or contradicted else _WORTH_LEAVING_THE_OPTIMUM
         for hub in (first_hub + hub for level in reversed(self.problem.tree.levels) for hub in level):
             for option in (

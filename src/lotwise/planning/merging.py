@@ -16,7 +16,8 @@ from lotwise.solvers.decomposition.coordinator import PROVEN_GAP
 def in_input_order(tables: list[pd.DataFrame], given: pd.DataFrame) -> pd.DataFrame:
     if not (tables := [table for table in tables if len(table)]):
         return pd.DataFrame()
-    table, position = pd.concat(tables, ignore_index=True), {key: k for k, key in enumerate(keys_of(given))}
+    table = pd.concat(tables, ignore_index=True)
+    position = {key: k for k, key in enumerate(keys_of(given))}
     return table.iloc[np.argsort([position[key] for key in keys_of(table)])].reset_index(drop=True)
 
 
@@ -90,10 +91,8 @@ def in_order_of_names(problem: Problem) -> Problem:
 
 def as_listed(result: Result, problem: Problem) -> Result:
     """The result of `in_order_of_names(problem)`, with its rows as the user listed them."""
-    result.sites, result.warehouses = (
-        in_input_order([result.sites], problem.sites),
-        in_input_order([result.warehouses], problem.hubs),
-    )
+    result.sites = in_input_order([result.sites], problem.sites)
+    result.warehouses = in_input_order([result.warehouses], problem.hubs)
     if len(rows := result.constraints):
         names = problem.nodes.rename(columns={"name": "site"})
         keys = [name for name in ("item", "site") if name in rows]

@@ -110,7 +110,8 @@ def _default_starts(problem: Problem, formulation: Formulation, independent: boo
 
 def _only_the_problems_terms(space: Workspace) -> bool:
     """The look into other basins knows nothing of a user's own objective, constraints or fixed decisions."""
-    objective, rows = space.nlp.reading.objective, sum(len(each.rows) for each in space.model.expansions.values())
+    objective = space.nlp.reading.objective
+    rows = sum(len(each.rows) for each in space.model.expansions.values())
     fixed = any(space.fixed[space.columns["sites", name]].any() for name in ("order_quantity", "reorder_point"))
     return (
         objective is not None
@@ -196,8 +197,11 @@ def _solved_above(
     floors: np.ndarray, problem: Problem, settings: Settings, model: Block, start: Start | None
 ) -> Result:
     timings: dict[str, float] = {}
-    formulation, attempt, start = MODELS[problem.model].formulation(settings.formulation), None, start or Start()
-    near, independent = start.policy is not None or formulation.near_heuristic, model is None and not problem.tied
+    formulation = MODELS[problem.model].formulation(settings.formulation)
+    attempt = None
+    start = start or Start()
+    near = start.policy is not None or formulation.near_heuristic
+    independent = model is None and not problem.tied
     with PauseGC():
         with _timed(timings, "build"):
             space = Workspace(model) if model else workspace_for(problem, settings.formulation)
@@ -232,7 +236,8 @@ def _solved_above(
             with _timed(timings, "result"):
                 priced_by, x, result = (_with_whole_units if settings.integer else _continuous)(solution)
         run, effort = solution.run, solution.descent.effort
-        start.policy, start.duals = space.policy(run.x), None if solution.unfinished else run.duals
+        start.policy = space.policy(run.x)
+        start.duals = None if solution.unfinished else run.duals
 
     nlp = priced_by.nlp
     if nlp.reading.objective is None or nlp.reading.objective.expr is not space.model.total_cost:

@@ -25,7 +25,9 @@ _MOST_STRIDES, _MOST_NODES_FOR_TRIALS = 3, 2000
 
 def _cycle_costs(problem: Problem, period: np.ndarray, least: np.ndarray) -> np.ndarray:
     """Each node's cost of orders and stock, were demand steady."""
-    flow, order, holding = flows(problem), problem.by_node("order_cost"), problem.by_node("holding_cost")
+    flow = flows(problem)
+    order = problem.by_node("order_cost")
+    holding = problem.by_node("holding_cost")
     batch = np.max([np.sqrt(2 * order * flow / holding), least * (flow > 0), flow * period], axis=0) + 1e-300
     return order * flow / batch + holding * batch / 2
 
@@ -40,11 +42,15 @@ def chooses_its_period(problem: Problem) -> np.ndarray:
 
 def likely_periods(problem: Problem, choices: np.ndarray, reach_minimums: bool = False) -> np.ndarray:
     """For each node, the best of the `choices` for its supplier. It may have to gather a minimum order's value."""
-    free, suppliers, count = chooses_its_period(problem), supplier_of(problem), len(problem.suppliers)
+    free = chooses_its_period(problem)
+    suppliers = supplier_of(problem)
+    count = len(problem.suppliers)
     if not free.any():
         return problem.by_node("review_period")
     sd = np.append(problem.given("sites", "demand_sd"), pooled_demand(problem)[1] if len(problem.hubs) else [])
-    lead_time, least, costs = problem.by_node("lead_time"), problem.by_node("min_order_quantity"), []
+    lead_time = problem.by_node("lead_time")
+    least = problem.by_node("min_order_quantity")
+    costs = []
     for period in choices:
         safety = _USUAL_SAFETY * problem.by_node("holding_cost") * sd * np.sqrt(lead_time + period)
         each = _cycle_costs(problem, np.full(len(free), period), least) + safety
@@ -63,7 +69,9 @@ def likely_periods(problem: Problem, choices: np.ndarray, reach_minimums: bool =
 
 def likely_levels(problem: Problem, most: np.ndarray | float = np.inf) -> np.ndarray:
     """For each node, the break whose discount most outweighs its holding. No batch is to be over `most`."""
-    prices, period, own = Prices(problem), problem.by_node("review_period"), problem.by_node("min_order_quantity")
+    prices = Prices(problem)
+    period = problem.by_node("review_period")
+    own = problem.by_node("min_order_quantity")
     costs = [
         np.where(least > most, np.inf, _cycle_costs(problem, period, np.maximum(least, own)) + flows(problem) * price)
         for least, price in zip(prices.least.T, np.nan_to_num(prices.price.T), strict=True)
@@ -93,7 +101,9 @@ def first_choices(problem: Problem) -> tuple[Problem, np.ndarray]:
 def best_purchasing(problem: Problem, solve: Callable[[Problem], Result], deadline: float) -> Result:
     """`solve` keeps the rows in the problem's order."""
     problem, levels = first_choices(problem)
-    periods, free, tree = problem.by_node("review_period"), chooses_its_period(problem), roots(problem)
+    periods = problem.by_node("review_period")
+    free = chooses_its_period(problem)
+    tree = roots(problem)
 
     def chosen(periods: np.ndarray, levels: np.ndarray) -> Problem:
         return at_levels(problem.with_columns(review_period=periods), levels)

@@ -29,7 +29,8 @@ RULES = {"marginal-savings": MARGINAL_SAVINGS, "echelon-stock": ECHELON, "instal
 
 
 def _exact(problem: Problem, points: np.ndarray) -> Result:
-    measures, (h, p) = exact_measures(problem, points), columns(problem.sites, "holding_cost", "backorder_cost")
+    measures = exact_measures(problem, points)
+    h, p = columns(problem.sites, "holding_cost", "backorder_cost")
     costs = {"holding": h * measures["average_stock"], "backorder": p * measures["backorders"]}
     sites = problem.sites[["name", "order_quantity"]].assign(reorder_point=points, **measures, cost=sum(costs.values()))
     return Result(

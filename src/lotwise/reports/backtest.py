@@ -94,10 +94,8 @@ class Backtest(Report):
 
     def _summary(self) -> dict[str, str]:
         first, last = self.periods["period"].iloc[[0, -1]]
-        unseen, by = (
-            ", which the plan never saw" if self.split else "",
-            f" by {self.weighed_by}" if self.weighed_by else "",
-        )
+        unseen = ", which the plan never saw" if self.split else ""
+        by = f" by {self.weighed_by}" if self.weighed_by else ""
         promise = "" if self.promised_fill_rate is None else f", against a promise of {self.promised_fill_rate:.1%}"
         predicted = "" if self.predicted_cost is None else f", against a prediction of {number(self.predicted_cost)}"
         summary = {

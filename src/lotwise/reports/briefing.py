@@ -108,7 +108,8 @@ class Briefing:
 
     def _service(self) -> str:
         sites = self.rows[self.rows["sells"]]
-        overall, worst = np.average(sites["fill_rate"], weights=sites["demand"]), sites.nsmallest(1, "fill_rate")
+        overall = np.average(sites["fill_rate"], weights=sites["demand"])
+        worst = sites.nsmallest(1, "fill_rate")
         sentence = f"Expect {overall:.1%} of demand to be met from stock."
         if (
             len(self.problem.items) > 1
@@ -124,7 +125,8 @@ class Briefing:
         return sentence + (" Every target is met." if has_targets and self.constraints["satisfied"].all() else "")
 
     def summary(self) -> dict[str, str]:
-        total, (kind, most) = sum(self.cost_by_kind.values()), max(self.cost_by_kind.items(), key=lambda pair: pair[1])
+        total = sum(self.cost_by_kind.values())
+        kind, most = max(self.cost_by_kind.items(), key=lambda pair: pair[1])
         cost = f"{number(total)} a {self.unit}" + (
             f", {most / total:.0%} of it {heading(kind).lower()}." if 0 < most < total else "."
         )
@@ -137,10 +139,8 @@ class Briefing:
         rows, note = self.rows, "Circles grow with the stock held. Orange is under target."
         if "item" in rows and len(self.problem.items) > 1:
             item = rows.groupby("item", sort=False)["cost"].sum().idxmax()
-            rows, note = (
-                rows[rows["item"] == item],
-                f"For {item}, the costliest of {len(self.problem.items):,} items. {note}",
-            )
+            rows = rows[rows["item"] == item]
+            note = f"For {item}, the costliest of {len(self.problem.items):,} items. {note}"
         notes = [
             f"holds {number(stock, 3)}" + (f", fills {rate:.1%}" if sells else "")
             for stock, rate, sells in zip(rows[self.stock], rows["fill_rate"], rows["sells"], strict=True)

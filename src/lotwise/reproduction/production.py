@@ -26,7 +26,8 @@ def _tolerance(name: str) -> float:
 
 
 def figures(seed: int, precision: float) -> Iterator[Figure]:
-    tables, site = printed("production"), Sites.of(read_problem(paper_example("production")))
+    tables = printed("production")
+    site = Sites.of(read_problem(paper_example("production")))
     certain = _optimum(replace(site, S=0 * site.S), False)
     for name, value in tables["deterministic"].items():
         yield Figure("Section 5", f"deterministic {name.replace('_', ' ')}", value, certain[name][0], _tolerance(name))
@@ -45,7 +46,8 @@ def figures(seed: int, precision: float) -> Iterator[Figure]:
             optimum["cost_of_uncertainty"] = optimum["cost"] - certain["cost"]
         for k, setting in enumerate(values):
             for name in (name for name in tables[table] if name in exact):
-                value, entry = tables[table][name][k], f"{symbol} = {setting:g}: {name.replace('_', ' ')}"
+                value = tables[table][name][k]
+                entry = f"{symbol} = {setting:g}: {name.replace('_', ' ')}"
                 yield Figure(
                     table.replace("table_", "Table "),
                     entry,

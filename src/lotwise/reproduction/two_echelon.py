@@ -76,7 +76,8 @@ def figures(seed: int, precision: float) -> Iterator[Figure]:
             "sites": {n: np.array(column[n], float) for n in names},
             "hubs": {n: np.array([column["warehouse"][n]], float) for n in names},
         }
-        own, case = priced(workspace_for(problem, "paper"), policy, "given", ""), f"β = {beta:g}, the printed policy's "
+        own = priced(workspace_for(problem, "paper"), policy, "given", "")
+        case = f"β = {beta:g}, the printed policy's "
         note = "the printed policy does not give the figure printed with it"
         yield _figure(
             "Table 3",
@@ -93,7 +94,8 @@ def figures(seed: int, precision: float) -> Iterator[Figure]:
         for number, rounds in enumerate(experiment["iterations"], 1):
             table, size = f"Table {experiment['table']}", experiment["retailers"]
             problem = read_problem(table_4_network(size, np.random.default_rng([seed, experiment["table"], number])))
-            attempt, best = network.run(problem, _PAPERS_STOPPING_RULE), solved(problem).total_cost
+            attempt = network.run(problem, _PAPERS_STOPPING_RULE)
+            best = solved(problem).total_cost
             note = attempt.breakdowns.get("", "a seeded instance from Table 4's ranges")
             yield Figure(
                 table, f"problem {number}, {size} retailers: rounds", rounds, attempt.iterations, None, note=note

@@ -75,10 +75,13 @@ class _Lessons:
 
     def __init__(self, past: Past, factors: np.ndarray, needs: Needs, trusted: np.ndarray) -> None:
         self._past, self._origins = past, _origins(past)
-        self._sold, self._exposure = np.nan_to_num(past.sold), past.seen * factors[:, : past.length]
+        self._sold = np.nan_to_num(past.sold)
+        self._exposure = past.seen * factors[:, : past.length]
         windows = np.ceil(needs.windows - 1e-9).clip(1, max(past.length // 4, 1)).astype(int)
-        spans, known = np.maximum(windows, _SHORTEST_SPAN), known_at(past, factors, self._origins)
-        self._known, self._echoes = known, _SHORTEST_SPAN * len(past.item) / (past.item.max() + 1)
+        spans = np.maximum(windows, _SHORTEST_SPAN)
+        known = known_at(past, factors, self._origins)
+        self._known = known
+        self._echoes = _SHORTEST_SPAN * len(past.item) / (past.item.max() + 1)
         later, exposure = (self._ahead(each, spans) for each in (self._sold, self._exposure))
         self.mixes = {kind: mix_for(kind, known, later, exposure, self._echoes) for kind in Kind}
         levels, self._dispersions = _applied(self.mixes, known)
@@ -88,7 +91,8 @@ class _Lessons:
 
     def _ahead(self, values: np.ndarray, spans: np.ndarray) -> np.ndarray:
         """As [series, origin]: the sum over the series' span of periods from each origin on."""
-        totals, ends = running_total(values), np.minimum(self._origins + spans[:, None], values.shape[1])
+        totals = running_total(values)
+        ends = np.minimum(self._origins + spans[:, None], values.shape[1])
         return np.take_along_axis(totals, ends, axis=1) - totals[:, self._origins]
 
     def _tried(self, spans: np.ndarray) -> Tried:
@@ -96,7 +100,10 @@ class _Lessons:
         return Tried(self._levels * exposed, units, np.maximum(count, 1), self._dispersions, self._known.usual)
 
     def _shapes_of_errors(self, spans: np.ndarray, windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        sold, exposure, long, own = self._sold, self._exposure, self._tried(spans), self._tried(windows)
+        sold = self._sold
+        exposure = self._exposure
+        long = self._tried(spans)
+        own = self._tried(windows)
         squared_forecasts = self._levels**2 * self._ahead(exposure**2, spans)
         squared_errors = (
             squared_forecasts + self._ahead(sold**2, spans) - 2 * self._levels * self._ahead(sold * exposure, spans)
@@ -110,12 +117,15 @@ class _Lessons:
         return drift, growth
 
     def _widenings(self, windows: np.ndarray, needs: Needs) -> np.ndarray:
-        window, before, kinds = self._tried(windows), self._tried(windows - 1), self._known.kind
+        window = self._tried(windows)
+        before = self._tried(windows - 1)
+        kinds = self._known.kind
         weights, holding_costs, order_costs = (
             np.broadcast_to(each[:, None], kinds.shape)
             for each in (needs.weights, needs.holding_costs, needs.order_costs)
         )
-        rate, whole = window.forecast / window.periods, self._origins + windows[:, None] <= self._past.length
+        rate = window.forecast / window.periods
+        whole = self._origins + windows[:, None] <= self._past.length
         batch = np.maximum(np.sqrt(2 * order_costs * rate / holding_costs), np.maximum(rate / 10, 1e-3))
         usable = whole & (rate > 1e-9) & (weights > 0)
         without_stock = (kinds == Kind.STOPPED) + _BEFORE_A_FIRST_DELIVERY * (kinds == Kind.UNSOLD)

@@ -121,7 +121,8 @@ def _spreads(known: Known, chosen: np.ndarray) -> _Spreads:
     chosen = chosen & (known.dispersion > 0)
     if chosen.any(axis=1).sum() < _FEWEST_ALIKE:
         return _Spreads()
-    sizes, dispersions = np.log(known.sale_size[chosen]), np.log(known.dispersion[chosen])
+    sizes = np.log(known.sale_size[chosen])
+    dispersions = np.log(known.dispersion[chosen])
     slope = float(np.clip(ratio(np.cov(sizes, dispersions)[0, 1], sizes.var(), 1.0), 0, 1.2))
     rest, doubt = dispersions - slope * sizes, float(known.doubt[chosen].mean())
     return _Spreads(float(rest.mean()), slope, max(float(rest.var()) - doubt, 0.02), doubt)

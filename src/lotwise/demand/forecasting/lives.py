@@ -14,7 +14,8 @@ _QUIET = 0.2  # of the usual sales: the same weeks a year later were as good as 
 def implausible(run: np.ndarray, selling: np.ndarray, span: np.ndarray) -> np.ndarray:
     """Whether so many empty periods are unlikely beside a `span` of periods of which so many were `selling`."""
     trust = np.minimum(_MOST_TRUSTED / np.maximum(selling, 1), 1.0)
-    empty, full = trust * np.maximum(span - selling, 0) + 0.5, np.maximum(trust * selling - 0.5, 0.5)
+    empty = trust * np.maximum(span - selling, 0) + 0.5
+    full = np.maximum(trust * selling - 0.5, 0.5)
     return (selling > 0) & (betaln(empty + run, full) - betaln(empty, full) < np.log(_TOO_UNLIKELY))
 
 
@@ -33,14 +34,18 @@ def _launches(sold: np.ndarray, seen: np.ndarray, year: int) -> np.ndarray:
 
 def since_launch(past: Past) -> np.ndarray:
     """The sales, with the time before each launch as not observed. An item's launch holds at all its sites."""
-    sold, seen, year = np.nan_to_num(past.sold), past.seen, round(past.periods_in_a_year)
+    sold = np.nan_to_num(past.sold)
+    seen = past.seen
+    year = round(past.periods_in_a_year)
     of_items = _launches(past.by_item(sold), past.by_item(1.0 * seen) > 0, year)
     first = np.maximum(_launches(sold, seen, year), of_items[past.item])
     return np.where(np.arange(past.length) < first[:, None], np.nan, past.sold)
 
 
 def _stopped(sold: np.ndarray, exposure: np.ndarray, origins: np.ndarray, past: Past) -> np.ndarray:
-    rows, time, selling = np.arange(len(sold))[:, None], running_total(exposure), running_total(sold > 0)
+    rows = np.arange(len(sold))[:, None]
+    time = running_total(exposure)
+    selling = running_total(sold > 0)
     after_last_sale = np.maximum.accumulate((sold > 0) * np.arange(1, sold.shape[1] + 1), axis=1)[:, origins - 1]
     start = np.maximum(after_last_sale - round(2 * past.periods_in_a_year), 0)
     run = time[:, origins] - time[rows, after_last_sale]

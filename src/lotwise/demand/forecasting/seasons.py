@@ -121,7 +121,9 @@ def _believed(items: _Items, shapes: _Shapes, judged: np.ndarray, half_life: flo
 
 def _yearly_shapes(past: Past, items: _Items) -> _Shapes:
     year, flat = round(past.periods_in_a_year), np.ones((1, len(past.time_of_year)))
-    usual, sharp, smooth = items.usual(year), _kernel(past, _SHARP), _kernel(past, _SMOOTH)
+    usual = items.usual(year)
+    sharp = _kernel(past, _SHARP)
+    smooth = _kernel(past, _SMOOTH)
     pooled = _pooled(items, usual, sharp)
     around_it = _own(items, items.usual(year, pooled[:, : past.length]), _kernel(past, _NEAR), pooled)
     return _Shapes([pooled, np.sqrt(pooled)], [_own(items, usual, smooth, flat), around_it])

@@ -175,7 +175,8 @@ def network_of(
     keys: pd.DataFrame, draft: Draft, terms: Terms, hub: str | None, period: str, assumed: Assumptions
 ) -> Problem:
     """`keys` has item and name. Demand is a stand-in of 1 where a row `sells`, and `period` is the history's."""
-    notes, listed = draft.reader.notes, with_known_names(_listed_sites(draft), [keys], draft.origin, draft.reader.notes)
+    notes = draft.reader.notes
+    listed = with_known_names(_listed_sites(draft), [keys], draft.origin, draft.reader.notes)
     listed = listed if len(listed) else pd.DataFrame(columns=["item", "name"])
     rows = _with_terms(_tree(keys[["item", "name"]], listed, hub), draft, listed, terms)
     rows.index = pd.Index([draft.origin] * len(rows))

@@ -235,15 +235,14 @@ def _history(
 def read_catalogue(
     source: object, sales: object, layout: HistoryOptions, options: CatalogueOptions, reader: Reader
 ) -> Catalogue:
-    draft, notes, assumed, constants = (
-        _draft(source, reader),
-        reader.notes,
-        Assumptions(),
-        dict[str, object](layout.constants or {}),
-    )
+    draft = _draft(source, reader)
+    notes = reader.notes
+    assumed = Assumptions()
+    constants = dict[str, object](layout.constants or {})
     draft.document |= {"time_unit": constants["time_unit"]} if "time_unit" in constants else {}
     keys = {column_name(name): role for name, role in ((layout.item, "item"), (layout.site, "name")) if name}
-    naming, stated = Naming(keys | given_roles(options.column), layout.dates), problem_unit(draft)
+    naming = Naming(keys | given_roles(options.column), layout.dates)
+    stated = problem_unit(draft)
     history, tables = _history(sales, layout, options, draft, naming)
     period, unit = _unit_of(history, stated, assumed)
     draft, series = _counted_in(draft, unit, constants), _series_keys(history, tables, draft)
@@ -274,5 +273,6 @@ def read_catalogue(
         catalogue.holdings = holdings_of(problem, today, nodes["stock"], nodes.get("orders"), notes)
         catalogue.min_and_max = min_and_max(*nodes["stock"], len(problem.above))
     catalogue.forecast = user_forecast(layout.forecast, options.forecast_column, history, series, today, reader)
-    catalogue.columns, catalogue.assumptions = pd.DataFrame(naming.taken), assumed.listed
+    catalogue.columns = pd.DataFrame(naming.taken)
+    catalogue.assumptions = assumed.listed
     return catalogue

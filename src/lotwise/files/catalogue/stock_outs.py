@@ -86,7 +86,8 @@ def stock_outs(given: object, export: Export, history: History, reader: Reader, 
 def without_stock_outs(history: History, outs: pd.DataFrame) -> History:
     """What was sold while out of stock is left out with the time."""
     days = pd.Series(history.periods.dates or history.periods.numbers).drop_duplicates().to_numpy()
-    lines, shares = history.lines, outs.groupby(["series", "period"], as_index=False)["share"].sum()
+    lines = history.lines
+    shares = outs.groupby(["series", "period"], as_index=False)["share"].sum()
     sold_on = pd.MultiIndex.from_arrays([lines["series"], days[lines["cell"]]])
     during = sold_on.isin(pd.MultiIndex.from_frame(outs[["series", "day"]]))
     # A line of 0 stays, so that the history keeps its ends.

@@ -45,7 +45,9 @@ def _write(sheet: Any, table: pd.DataFrame) -> None:
     from openpyxl.styles import Alignment, Font
     from openpyxl.utils import get_column_letter
 
-    formats, bold, left = [_number_format(name, table[name]) for name in table], Font(bold=True), Alignment("left")
+    formats = [_number_format(name, table[name]) for name in table]
+    bold = Font(bold=True)
+    left = Alignment("left")
     among_text = [table[name].dtype == object for name in table]
 
     def written(value: object, column: int, is_header: bool) -> Any:

@@ -31,10 +31,8 @@ def with_one_header(top: list[list[Any]]) -> list[list[Any]]:
         rows = [[*each, *[""] * (len(row) - len(each))] for each in top]
         with_figures = (k for k in range(position + 1, len(top)) if any(as_name(rows[k][part]) for part in parts))
         end = next(with_figures, position + 1)
-        header, year = (
-            [_joined([each[k] for each in rows[position - 1 : end]]) for k in range(len(row))],
-            years[min(years)],
-        )
+        header = [_joined([each[k] for each in rows[position - 1 : end]]) for k in range(len(row))]
+        year = years[min(years)]
         for k in parts:
             year = years.get(k, year)
             header[k] = f"{as_name(row[k])} {year}"

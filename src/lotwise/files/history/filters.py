@@ -16,7 +16,8 @@ NO = {"0", "false", "no", "n", "f", "closed", "out", "out of stock", "out_of_sto
 
 def filtered(table: Table, layout: HistoryOptions) -> tuple[Table, np.ndarray]:
     """The rows that the other filters keep, and a mask of those among them that a yes-or-no filter turns down."""
-    kept, turned_down = np.ones(len(table.frame), bool), np.zeros(len(table.frame), bool)
+    kept = np.ones(len(table.frame), bool)
+    turned_down = np.zeros(len(table.frame), bool)
     for given, wanted in layout.filters.items():
         codes, cells = table.coded(name := column_for(table, given, "where"))
         texts = [as_name(cell) for cell in cells]

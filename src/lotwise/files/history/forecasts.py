@@ -107,7 +107,9 @@ def _spans(
     history: History, unit: str | None, today: dt.date | None, notes: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
     """When each line's period starts and ends, in the problem's time units from now."""
-    periods, numbers, source = history.periods, history.lines["period"].to_numpy(), history.table.source
+    periods = history.periods
+    numbers = history.lines["period"].to_numpy()
+    source = history.table.source
     header, own = history.layout.period or "", history.periods.unit
     if own == "period":
         numbers = _counted_on(numbers, header, unit)
@@ -160,7 +162,8 @@ def _by_period(lines: pd.DataFrame, count: int) -> Forecast:
     start, end, row = (lines[name].to_numpy() for name in ("start", "end", "node"))
     length = int(min(np.ceil(end.max() - 1e-9), _MOST_PERIODS))
     units, covered = np.zeros((2, max(length, 1), count))
-    rate, period = lines["quantity"].to_numpy().clip(0) / (end - start), np.floor(start + 1e-9).clip(0).astype(int)
+    rate = lines["quantity"].to_numpy().clip(0) / (end - start)
+    period = np.floor(start + 1e-9).clip(0).astype(int)
     while (inside := (period < end - 1e-9) & (period < length)).any():
         overlap = (np.minimum(end, period + 1) - np.maximum(start, period))[inside]
         np.add.at(units, (period[inside], row[inside]), rate[inside] * overlap)

@@ -88,7 +88,8 @@ def periods_in(table: Table, columns: list[str], layout: HistoryOptions) -> tupl
         return next(places, table.source)
 
     if len(columns) == 1:
-        codes, periods = coded[0][0], periods_of(coded[0][1], layout.dates, layout.every, locate)
+        codes = coded[0][0]
+        periods = periods_of(coded[0][1], layout.dates, layout.every, locate)
     else:
         sizes = [len(cells) for _, cells in coded]
         codes, joined = pd.factorize(np.ravel_multi_index([codes for codes, _ in coded], sizes))

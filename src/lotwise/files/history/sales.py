@@ -57,7 +57,9 @@ class History:
         if self.periods.own_unit != "day" or not len(lines):
             return self.shares(lines)
         weekdays = np.array([date.weekday() for date in dict.fromkeys(self.periods.dates)])
-        series, weekday, usual = lines["series"].to_numpy(), weekdays[lines["cell"]], np.bincount(weekdays, minlength=7)
+        series = lines["series"].to_numpy()
+        weekday = weekdays[lines["cell"]]
+        usual = np.bincount(weekdays, minlength=7)
         missed = np.bincount(7 * series + weekday, minlength=7 * len(self.series)).reshape(-1, 7)
         never = (missed >= _NEARLY_ALWAYS * usual) & (usual > 2)
         never[never.sum(axis=1) == (usual > 2).sum()] = False
@@ -80,7 +82,8 @@ class History:
 def _value_columns(table: Table, layout: HistoryOptions, taken: list[str], reader: Reader) -> list[str]:
     if layout.is_long:
         return [] if layout.quantity is None else [column_for(table, layout.quantity, "quantity")]
-    others, by_site = [name for name in table.frame if name not in taken], layout.period is not None
+    others = [name for name in table.frame if name not in taken]
+    by_site = layout.period is not None
     kept = [
         name
         for name in others
@@ -209,17 +212,17 @@ def read_history(
     columns = _value_columns(table, layout, taken, reader)
     figures = numbers_in(table, columns, reader) if columns else np.ones((1, len(table.frame)))
     if by_period and (totals := total_rows(table, by_period[-1], figures, reader)).any():
-        table, figures, turned_down = (
-            replace(table, frame=table.frame[~totals]),
-            figures[:, ~totals],
-            turned_down[~totals],
-        )
+        table = replace(table, frame=table.frame[~totals])
+        figures = figures[:, ~totals]
+        turned_down = turned_down[~totals]
 
-    headers, down = [table.headers[name] for name in columns], np.arange(len(figures))[:, None]
+    headers = [table.headers[name] for name in columns]
+    down = np.arange(len(figures))[:, None]
     if by_period:
         cells, periods = periods_in(table, by_period, layout)
     else:
-        cells, periods = down, periods_of(headers, layout.dates, layout.every, lambda cell: f"{table.source}, header")
+        cells = down
+        periods = periods_of(headers, layout.dates, layout.every, lambda cell: f"{table.source}, header")
     reader.notes += periods.notes
     periods = _in_unit(periods, None if layout.every else unit, table.source, reader)
     nameless = np.zeros(1, int)

@@ -96,7 +96,8 @@ def _in_one_unit(table: pd.DataFrame, unit: str | None, notes: list[str]) -> pd.
 def _formulation(document: Mapping[str, Any], model: str, origin: str) -> str | None:
     if "formulation" not in document:
         return None
-    name, offered = str(document["formulation"]).strip().lower(), MODELS[model].formulations or ["paper"]
+    name = str(document["formulation"]).strip().lower()
+    offered = MODELS[model].formulations or ["paper"]
     if name not in offered:
         raise InputError(
             f"{origin}, key 'formulation': the {model} model has none called '{name}'.{suggest(name, offered)}"

@@ -32,7 +32,9 @@ def _circle_from(above: np.ndarray, row: int) -> list[int]:
 
 def supplying_rows(rows: pd.DataFrame, complaints: Complaints) -> np.ndarray:
     """A mask of the rows that others order from. What is wrong with the tree goes to `complaints`."""
-    above, names, one = supplier_positions(rows, rows), rows["name"].to_numpy(), np.arange(len(rows))
+    above = supplier_positions(rows, rows)
+    names = rows["name"].to_numpy()
+    one = np.arange(len(rows))
     for row in np.flatnonzero((above == OUTSIDE) & (rows["supplied_by"] != "").to_numpy())[:50]:
         name = rows["supplied_by"].iat[row]
         others = names[rows["item"] == rows["item"].iat[row]] if "item" in rows else names

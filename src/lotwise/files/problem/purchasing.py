@@ -39,7 +39,8 @@ def _with_their_times(problem: Problem) -> Problem:
 def _with_suppliers(problem: Problem, draft: Draft) -> Problem:
     export = open_suppliers(source_in(draft, "suppliers"), draft.reader, naming := Naming())
     naming.raise_questions()
-    suppliers, notes = suppliers_of(export, problem.time_unit or "week"), draft.reader.notes
+    suppliers = suppliers_of(export, problem.time_unit or "week")
+    notes = draft.reader.notes
     if problem.time_unit is None and any(
         role in export and not export.has_bare_times(role) for role in ("lead_time", "review_period")
     ):

@@ -21,7 +21,8 @@ def _skeleton(name: str) -> str:
 def known_names(export: Export, role: str, known: set[str], notes: list[str], complete: bool = True) -> np.ndarray:
     """Each row's item or site as it is known. A `complete` table should name about all that are known."""
     names = np.array(respelt(export.names(role, needed=True), known, export.source, notes), dtype=object)
-    strangers, absent = [name for name in dict.fromkeys(names) if name not in known], known - set(names)
+    strangers = [name for name in dict.fromkeys(names) if name not in known]
+    absent = known - set(names)
     # Two items may differ only by a dash. Two sites do not.
     skeletons = {_skeleton(name): name for name in (known if role == "name" else absent)} if strangers else {}
     for name in strangers:

@@ -71,7 +71,9 @@ class Export:
     """A table, and the column that it has for each role."""
 
     def __init__(self, table: Table, reader: Reader, naming: Naming) -> None:
-        self.table, self._reader, self._naming = replace(table, quotes_headers=True), reader, naming
+        self.table = replace(table, quotes_headers=True)
+        self._reader = reader
+        self._naming = naming
         self.columns: dict[str, str] = {}
 
     def __contains__(self, role: str) -> bool:

@@ -84,7 +84,9 @@ def read_stock(source: object, problem: Problem, reader: Reader) -> Stock:
     if len(problem.hubs) and not problem.schema.is_tree and problem.schema.hub_name in export.names("name"):
         known.loc[len(problem.sites) :, "name"] = problem.schema.hub_name
     keys = keys_of_rows(export, known, reader.notes)
-    nodes, lots, today = places_of(keys, known), lots_of(export), dt.date.today().toordinal()
+    nodes = places_of(keys, known)
+    lots = lots_of(export)
+    today = dt.date.today().toordinal()
     if (nodes < 0).any():
         strangers = labels(keys[nodes < 0].drop_duplicates())
         reader.notes.append(f"{export.source}: the problem has no {some(strangers)}, so those rows are left out.")

@@ -223,10 +223,8 @@ def periods_of_parts(
         return periods_of([part[dated] for part in parts], order, every, locate)
     columns = [[_whole_number(part[k], locate) for part in parts] for k in range(len(headers))]
     place = next((k for k, numbers in enumerate(columns) if all(number in YEARS for number in numbers)), 0)
-    years, others = (
-        [full_year(number) for number in columns.pop(place)],
-        [name for k, name in enumerate(headers) if k != place],
-    )
+    years = [full_year(number) for number in columns.pop(place)]
+    others = [name for k, name in enumerate(headers) if k != place]
     spelt = as_name(parts[0][1 - min(place, 1)]).lower()
     if len(columns) == 2:
         months, days = columns if max(columns[0]) <= 12 and "day" not in others[0] else columns[::-1]

@@ -82,13 +82,16 @@ def _past_sales(catalogue: Catalogue, now: int, year: float, notes: list[str]) -
 
 def coming_demand(catalogue: Catalogue, today: Today, weights: np.ndarray, service: float, notes: list[str]) -> Coming:
     """Nothing from today on is used. `weights` say what a unit counts for, and `service` is about what is wanted."""
-    problem, year = catalogue.problem, DAYS_IN["year"] / DAYS_IN[catalogue.unit_of_periods]
+    problem = catalogue.problem
+    year = DAYS_IN["year"] / DAYS_IN[catalogue.unit_of_periods]
     sold, first, gone = _past_sales(catalogue, today.number, year, notes)
     ahead = min(round(year) + ForecastShift(problem, catalogue.period).horizon + 1, _MOST_PERIODS_AHEAD)
-    numbers, known = first + np.arange(sold.shape[1] + ahead), np.flatnonzero(~np.isnan(sold).all(axis=1))
+    numbers = first + np.arange(sold.shape[1] + ahead)
+    known = np.flatnonzero(~np.isnan(sold).all(axis=1))
     items = problem.item_of_node[known] if len(problem.items) > 1 else known  # else sites may differ as items do
     weekday = numbers % 7 if catalogue.unit_of_periods == "day" else None
-    past, given = Past(sold[known], np.unique(items, return_inverse=True)[1], year, numbers / year, weekday), None
+    past = Past(sold[known], np.unique(items, return_inverse=True)[1], year, numbers / year, weekday)
+    given = None
     if catalogue.forecast:
         given = catalogue.forecast.known_at(today.number, len(catalogue.node_of_series), first, len(numbers))
         given = _by_node(catalogue, given)[known]

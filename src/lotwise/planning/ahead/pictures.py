@@ -52,10 +52,8 @@ def _under_todays_rules(catalogue: Catalogue, planned: Planned, targets: Targets
     """The fill rate that the model expects of today's min and max."""
     if catalogue.min_and_max is None or planned.untargeted is None:
         return None
-    problem, nodes = (
-        replace(planned.untargeted, constraints=()),
-        places_of(planned.untargeted.nodes[["item", "name"]], catalogue.problem.nodes),
-    )
+    problem = replace(planned.untargeted, constraints=())
+    nodes = places_of(planned.untargeted.nodes[["item", "name"]], catalogue.problem.nodes)
     rule = np.full(len(nodes), "up-to", object)
     problem = problem.with_columns(order_rule=rule, review_period=catalogue.problem.by_node("review_period")[nodes])
     with suppress(LotwiseError, KeyError):
@@ -73,9 +71,11 @@ def _stories(catalogue: Catalogue, planned: Planned, decided: Decisions) -> dict
         return pd.DataFrame(values).groupby(problem.item_of_node).sum(min_count=1).to_numpy()
 
     ahead = int(np.clip(np.ceil(2 * guide.windows.max() / period), _FEWEST_AHEAD, _MOST_AHEAD))
-    own, columns = guide.outlook, np.arange(ahead).clip(max=guide.outlook.rates.shape[1] - 1)
+    own = guide.outlook
+    columns = np.arange(ahead).clip(max=guide.outlook.rates.shape[1] - 1)
     rates = own.rates[:, columns]
-    mean, variance = by_item(rates), by_item(rates * own.dispersion[:, None] + (own.drift[:, None] * rates) ** 2)
+    mean = by_item(rates)
+    variance = by_item(rates * own.dispersion[:, None] + (own.drift[:, None] * rates) ** 2)
     bought = np.flatnonzero(decided.bought.quantity)
     due = decided.held.arrivals
     arrivals = np.zeros((2, len(problem.items), ahead + 1))
@@ -85,7 +85,8 @@ def _stories(catalogue: Catalogue, planned: Planned, decided: Decisions) -> dict
     ):
         np.add.at(arrivals[row], (problem.item_of_node[nodes], np.clip(time / period, 0, ahead).astype(int)), quantity)
     low, high = (quantile(share, mean, variance) for share in _RANGE)
-    sold, periods = by_item(planned.coming.sold[:, -_MOST_SHOWN:]), catalogue.history.periods
+    sold = by_item(planned.coming.sold[:, -_MOST_SHOWN:])
+    periods = catalogue.history.periods
     now = catalogue.today.number
     return {
         "items": problem.items,

@@ -76,7 +76,8 @@ def targets_for(catalogue: Catalogue, targets: Targets) -> Targets:
 def _likely_service(problem: Problem, targets: Targets) -> float:
     if targets.fill_rate is not None:
         return targets.fill_rate
-    stay, time = problem.by_node("backorder_fraction", 1.0), np.maximum(problem.by_node("review_period"), 1e-9)
+    stay = problem.by_node("backorder_fraction", 1.0)
+    time = np.maximum(problem.by_node("review_period"), 1e-9)
     miss = (1 - stay) * problem.by_node("lost_sale_cost") / time + stay * problem.by_node("backorder_cost")
     service = np.maximum(miss / (miss + problem.by_node("holding_cost")), problem.by_node("target_fill_rate"))
     return float(np.clip(np.median(service[problem.selling]) or USUAL_TARGET, 0.5, 0.995))
@@ -94,8 +95,10 @@ def _with_demand(problem: Problem, outlook: Outlook, year: float) -> Problem:
 
 
 def _with_order_costs(problem: Problem, week: float) -> Problem:
-    assumed, costs = problem.own_column("order_cost_is_assumed") > 0, problem.by_node("order_cost")
-    held, buys = flows(problem) * problem.by_node("holding_cost"), problem.above == OUTSIDE
+    assumed = problem.own_column("order_cost_is_assumed") > 0
+    costs = problem.by_node("order_cost")
+    held = flows(problem) * problem.by_node("holding_cost")
+    buys = problem.above == OUTSIDE
     for group, weeks in ((buys, WEEKS_BETWEEN_PURCHASES), (~buys, WEEKS_BETWEEN_SHIPMENTS)):
         if (group & assumed & (held > 0)).any():
             cost = np.median(held[group & (held > 0)]) * (weeks * week) ** 2 / 2
@@ -113,7 +116,8 @@ def with_demand_only(problem: Problem) -> Problem:
 
 def _over_closures(problem: Problem, today: Today, period: float) -> np.ndarray:
     """Review periods. The last order before a supplier closes must last until the first chance after it opens."""
-    review, days = problem.by_node("review_period"), DAYS_IN[problem.time_unit or "week"]
+    review = problem.by_node("review_period")
+    days = DAYS_IN[problem.time_unit or "week"]
     start, end = (
         today.until(supplier_terms(problem, name, np.nan), problem.time_unit or "week", "The suppliers table")
         for name in ("closed_from", "closed_until")
@@ -179,7 +183,8 @@ def _guide(
 ) -> Guide:
     count = len(problem.above)
     columns = {"reorder_point": -1.0, "order_quantity": 1.0, "fill_rate": USUAL_TARGET, "safety_stock": 0.0}
-    found, price = {name: np.full(count, absent) for name, absent in columns.items()}, 0.0
+    found = {name: np.full(count, absent) for name, absent in columns.items()}
+    price = 0.0
     if result is not None:
         rows = pd.concat([table for table in (result.sites, result.warehouses) if len(table)])
         nodes = places_of(rows[["item", "name"]], problem.nodes)
@@ -206,10 +211,8 @@ def _guide(
 def planned_for(
     catalogue: Catalogue, targets: Targets, today: Today, pool: Pool, notes: list[str], progress: Progress | None = None
 ) -> Planned:
-    year, weights = (
-        DAYS_IN["year"] / DAYS_IN[catalogue.problem.time_unit or "week"],
-        demand_weights(catalogue.problem, targets),
-    )
+    year = DAYS_IN["year"] / DAYS_IN[catalogue.problem.time_unit or "week"]
+    weights = demand_weights(catalogue.problem, targets)
     if not weights.any():
         raise InputError("`weigh_by='value'` needs a column unit_cost.")
     coming = coming_demand(catalogue, today, weights, _likely_service(catalogue.problem, targets), notes)

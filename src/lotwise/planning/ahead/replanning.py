@@ -120,7 +120,8 @@ def stage_for(catalogue: Catalogue, opening: Planned, first: int, last: int, eve
 def _tables(
     problem: Problem, planner: Replanner, runs: dict[str, Delivered], counted: np.ndarray
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    guide, promised = planner.latest.guide, pd.DataFrame([rates for _, _, rates in planner.promises]).mean()
+    guide = planner.latest.guide
+    promised = pd.DataFrame([rates for _, _, rates in planner.promises]).mean()
     columns = {"order_quantity": guide.quantity, "reorder_point": guide.point, "promised_fill_rate": promised}
     for prefix, run in runs.items():
         columns |= {
@@ -168,7 +169,8 @@ def replanned(
         replace(history, lines=history.lines.dropna(subset="quantity")), split, False
     )
     planner = Replanner(catalogue, targets, first, every, pool)
-    stage, guide = stage_for(catalogue, planner.opening, first, last, every, weights), planner.opening.guide
+    stage = stage_for(catalogue, planner.opening, first, last, every, weights)
+    guide = planner.opening.guide
 
     def decided(now: int, held: Holdings) -> Decisions:
         if progress:

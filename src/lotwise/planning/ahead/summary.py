@@ -61,11 +61,13 @@ def _to_act_on(plan: Plan, planned: Planned, decided: Decisions) -> Iterator[str
 def plan_of(catalogue: Catalogue, planned: Planned, targets: Targets, notes: list[str]) -> Plan:
     guide, result, today, problem = planned.guide, planned.result, catalogue.today, catalogue.problem
     count = len(problem.above)
-    held, closed = catalogue.holdings, closures(problem, today.ordinal, DAYS_IN[catalogue.unit_of_periods])
+    held = catalogue.holdings
+    closed = closures(problem, today.ordinal, DAYS_IN[catalogue.unit_of_periods])
     # With no stock list there is nothing to decide, and the tables are empty.
     decided = decide(guide, held or Holdings(np.zeros(count), np.zeros(count)), closed, due=held is not None)
     lists = Lists(guide, held or decided.held, decided, today)
-    orders, stopped = lists.orders(), np.bincount(problem.item_of_node, guide.planned) == 0
+    orders = lists.orders()
+    stopped = np.bincount(problem.item_of_node, guide.planned) == 0
     plan = Plan(
         today=today.label,
         time_unit=problem.time_unit or "week",
