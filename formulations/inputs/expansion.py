@@ -59,7 +59,9 @@ def _covered(limit: "Limit", problem: Problem, part: str) -> pd.DataFrame:
     table = problem.table(part).iloc[positions]
 
     def numbers(setting: float | str | None, absent: float) -> np.ndarray | float:
-        return table[setting].to_numpy(float) if isinstance(setting, str) else absent if setting is None else setting
+        if isinstance(setting, str):
+            return table[setting].to_numpy(float)
+        return absent if setting is None else setting
 
     if not len(table):
         return pd.DataFrame()

@@ -1,5 +1,7 @@
 """Turn a problem's constraints into Pyomo constraints. One mechanism serves every measure and model."""
 
+import math
+
 import pyomo.environ as pyo
 from pyomo.core.expr import ProductExpression, SumExpression
 
@@ -34,7 +36,9 @@ def bodies_of(model: Block, expansion: Expansion) -> list[Expression]:
 def _bounded(low: float, body: Expression, high: float) -> Expression:
     if low == high:
         return body == low
-    return body <= high if low != low else body >= low if high != high else (low, body, high)
+    if math.isnan(low):
+        return body <= high
+    return body >= low if math.isnan(high) else (low, body, high)
 
 
 def rows_of(model: Block, expansion: Expansion) -> dict[int, Expression]:

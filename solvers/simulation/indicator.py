@@ -147,13 +147,9 @@ def backlogged_orders(
         for _ in range(min(sizes[k], place)):
             # A retailer's newest unit serves its demand number `position`, counted from now.
             if place <= tables.batch:
-                chance = (
-                    1.0
-                    if serves[i] <= 0
-                    else tables.awaited[i, serves[i]]
-                    if serves[i] < tables.awaited.shape[1]
-                    else 0.0
-                )
+                chance = 1.0
+                if serves[i] > 0:
+                    chance = tables.awaited[i, serves[i]] if serves[i] < tables.awaited.shape[1] else 0.0
                 total += tables.on_shelf[i] + tables.if_awaited[i] * chance
             serves[i] -= 1
             place -= 1

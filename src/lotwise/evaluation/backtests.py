@@ -52,7 +52,9 @@ def _tables(
     for k, part in enumerate(parts_of(problem)):
         rows = slice(len(problem.sites), None) if k else slice(len(problem.sites))
         columns = identity(problem, part) | given.policy[part]
-        promised = None if given.prediction is None else given.prediction.warehouses if k else given.prediction.sites
+        promised = None
+        if given.prediction is not None:
+            promised = given.prediction.warehouses if k else given.prediction.sites
         for name, promise in (
             ("fill_rate", "promised_fill_rate"),
             ("cost", "predicted_cost"),

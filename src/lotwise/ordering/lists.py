@@ -10,7 +10,7 @@ from lotwise.files.values.time_units import DAYS_IN
 from lotwise.formulations.inputs.holdings import Holdings
 from lotwise.formulations.inputs.tree import OUTSIDE
 from lotwise.ordering.guide import Guide
-from lotwise.ordering.reasons import reason_to_wait, reasons, units
+from lotwise.ordering.reasons import reason_to_wait, reasons, units, why_in_excess, why_to_hurry
 from lotwise.ordering.today import Decisions, in_time, unsold_by_expiry
 
 
@@ -91,12 +91,7 @@ class Lists:
         short, overdue = np.floor(self._guide.flow.at(nodes).until(time) - net), time < 0
         late = time >= in_time(self._guide)[nodes]
         replaced = late & (self._decided.needs.quantity[nodes] > 0)
-        why = [
-            "Overdue." if is_overdue
-            else f"About {units(missing)} short before it comes." if missing > 0
-            else "It comes too late to count on."
-            for is_overdue, missing in zip(overdue, short, strict=True)
-        ]  # fmt: skip
+        why = list(map(why_to_hurry, overdue, short))
         table = self._rows.iloc[nodes].assign(
             supplier=self._supplier[nodes],
             reference=due["reference"].to_numpy() if "reference" in due else "",
@@ -123,12 +118,7 @@ class Lists:
         surplus = (stock - np.where(dead & (guide.planned == 0), 0.0, most)).clip(0) + spoiling
         nodes = np.flatnonzero(surplus >= 1)
         weeks = np.ceil(52 * stock / np.maximum(a_year, 1e-9))
-        why = [
-            f"{units(spoiling[node])} will expire unsold." if spoiling[node] > 0
-            else "It does not sell." if dead[node]
-            else f"The plan holds at most {units(most[node])}; this lasts about {units(weeks[node])} weeks."
-            for node in nodes
-        ]  # fmt: skip
+        why = [why_in_excess(spoiling[node], dead[node], most[node], weeks[node]) for node in nodes]
         table = self._rows.iloc[nodes].assign(
             on_hand=self._held.on_hand[nodes],
             quantity=surplus[nodes],

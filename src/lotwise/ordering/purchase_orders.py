@@ -136,27 +136,23 @@ def purchases(
         terms = problem.suppliers.iloc[supplier]
         value = float(np.nan_to_num(quantity[nodes] * guide.prices.at(quantity[nodes], nodes), posinf=0.0).sum())
         too_small = value < terms["min_order_value"]
-        full = (
-            _topped_up(guide, nodes, quantity, headroom, room, terms["min_order_value"])
-            if too_small
-            else quantity[nodes]
-        )
+        full: np.ndarray | None = quantity[nodes]
+        if too_small:
+            full = _topped_up(guide, nodes, quantity, headroom, room, terms["min_order_value"])
         cheaper, at_risk = _wait_if_cheaper(
             guide, nodes, position, quantity[nodes], quantity[nodes] if full is None else full, terms["order_cost"]
         )
         may_wait = (too_small or terms["order_cost"] > 0 or terms["min_order_value"] > 0) and not closed[1, supplier]
-        if closed[0, supplier] or full is None or (cheaper and may_wait):
-            cause = (
-                "closed"
-                if closed[0, supplier]
-                else "unreachable"
-                if full is None
-                else "minimum"
-                if too_small
-                else "early"
-            )
-            found.waiting.append(Waiting(int(supplier), cause, nodes[needed[nodes] > 0], value, at_risk))
-            quantity[nodes] = found.for_a_break[nodes] = 0.0
+        if closed[0, supplier]:
+            cause = "closed"
+        elif full is None:
+            cause = "unreachable"
+        elif cheaper and may_wait:
+            cause = "minimum" if too_small else "early"
         else:
-            found.top_up[nodes], quantity[nodes] = full - quantity[nodes], full
+            found.top_up[nodes] = full - quantity[nodes]
+            quantity[nodes] = full
+            continue
+        found.waiting.append(Waiting(int(supplier), cause, nodes[needed[nodes] > 0], value, at_risk))
+        quantity[nodes] = found.for_a_break[nodes] = 0.0
     return found

@@ -73,3 +73,17 @@ def reason_to_wait(waiting: Waiting, least_value: float) -> str:
         "early": "It costs less to order these with the next purchase order.",
     }
     return f"{causes[waiting.cause]} {risk}"
+
+
+def why_to_hurry(overdue: bool, short: float) -> str:
+    if overdue:
+        return "Overdue."
+    return f"About {units(short)} short before it comes." if short > 0 else "It comes too late to count on."
+
+
+def why_in_excess(spoiling: float, dead: bool, most: float, weeks: float) -> str:
+    if spoiling > 0:
+        return f"{units(spoiling)} will expire unsold."
+    if dead:
+        return "It does not sell."
+    return f"The plan holds at most {units(most)}; this lasts about {units(weeks)} weeks."

@@ -101,9 +101,8 @@ def first_point(space: Workspace, x: np.ndarray, near: bool = False) -> tuple[np
 
 def _default_starts(problem: Problem, formulation: Formulation, independent: bool, attempt: Attempt | None) -> int:
     if formulation.own_start:
-        return (
-            1 if problem.hubs.empty else 2 if len(problem.sites) <= _SECOND_OWN_START_UP_TO * len(problem.hubs) else 1
-        )
+        few_sites_under_hubs = len(problem.sites) <= _SECOND_OWN_START_UP_TO * len(problem.hubs)
+        return 2 if few_sites_under_hubs else 1
     size = np.bincount(problem.item_of_site).max() if independent else len(problem.sites)
     return 2 if size <= SECOND_START_UP_TO or (attempt is not None and attempt.breakdowns) else 1
 

@@ -94,13 +94,12 @@ class Briefing:
                 f"When stock on hand and on order at {first['name']} falls to "
                 f"{cell(float(first['reorder_point']))}, order {what}."
             )
-        what = (
-            "up to its max stock"
-            if up_to.all()
-            else "its order quantity, or up to its max stock"
-            if up_to.any()
-            else "its order quantity"
-        )
+        if up_to.all():
+            what = "up to its max stock"
+        elif up_to.any():
+            what = "its order quantity, or up to its max stock"
+        else:
+            what = "its order quantity"
         return (
             f"Load the {len(rows):,} rules in the table. When a site's stock on hand and on order falls to its "
             f"reorder point, it orders {what}."

@@ -29,6 +29,7 @@ from lotwise.files.values.time_units import length_of
 from lotwise.formulations.errors import InputError, counted, some
 from lotwise.formulations.inputs.holdings import Holdings
 from lotwise.formulations.inputs.problem import Problem
+from lotwise.solvers.models import MODELS
 
 
 @dataclass
@@ -57,12 +58,7 @@ def _draft(source: object, reader: Reader) -> Draft:
     if isinstance(source, Problem):
         return draft_of(source, read_draft({}, reader))
     draft = read_draft({} if source is None else source, reader)
-    if draft.document.get("model") and draft.model_name() not in (
-        "single-site",
-        "two-echelon",
-        "network",
-        "production",
-    ):
+    if draft.document.get("model") and not MODELS[draft.model_name()].has_reorder_policy:
         raise InputError(
             f"{draft.origin}: plan needs reorder points, which the {draft.model_name()} model does not choose."
         )

@@ -56,7 +56,9 @@ def _by_month_name(words: list[str], numbers: list[int]) -> dt.date | None:
     months = [k for k, name in enumerate(MONTH_NAMES, 1) if len(words[0]) >= 3 and name.startswith(words[0])]
     if len(words) > 1 or not months or len(numbers) not in (1, 2):
         return None
-    day, year = (1, numbers[0]) if len(numbers) == 1 else numbers if numbers[0] <= 31 else numbers[::-1]
+    if len(numbers) == 1:
+        return _date(numbers[0], months[0], 1)
+    day, year = numbers if numbers[0] <= 31 else numbers[::-1]
     return _date(year, months[0], day)
 
 

@@ -32,7 +32,9 @@ def _natural_unit(dates: list[dt.date]) -> str:
     ends = all(date.day == calendar.monthrange(date.year, date.month)[1] for date in distinct)
     if len(months) == len(distinct) > 1 and (ends or len({date.day for date in distinct}) == 1):
         step = math.gcd(*(month - min(months) for month in months))
-        return "year" if step % 12 == 0 else "quarter" if step % 3 == 0 else "month"
+        if step % 12 == 0:
+            return "year"
+        return "quarter" if step % 3 == 0 else "month"
     return "week" if len(distinct) > 1 and len({date.weekday() for date in distinct}) == 1 else "day"
 
 
@@ -90,18 +92,19 @@ class Periods:
             return (month - self.first_month) % 12
         if self.week_zero and numbers and numbers[0] in YEARS and len(numbers) < 3:
             year = min(max(numbers[0], min(self.week_zero)), max(self.week_zero))
-            return self.week_zero[year] + 53 * (numbers[0] - year) + (numbers[1] if numbers[1:] else 52 if last else 1)
+            end_of_the_year = 52 if last else 1
+            week = numbers[1] if numbers[1:] else end_of_the_year
+            return self.week_zero[year] + 53 * (numbers[0] - year) + week
         if self.unit == "period" and (counted := COUNTED.fullmatch(text.lower())):
             return int(counted[1])
         if self.order and (date := _date_in(given if isinstance(given, dt.date) else text, numbers, self.order, last)):
             return self._wholly_within(date, last) if whole else self.number_at(date)
-        example = (
-            "a date, such as 2025-03-31"
-            if self.order
-            else "a year and week, such as 2025,14"
-            if self.week_zero
-            else "one of the history's periods"
-        )
+        if self.order:
+            example = "a date, such as 2025-03-31"
+        elif self.week_zero:
+            example = "a year and week, such as 2025,14"
+        else:
+            example = "one of the history's periods"
         raise InputError(f"`{option}=` must be {example}, not '{text}'.")
 
     def label(self, number: int) -> str:
