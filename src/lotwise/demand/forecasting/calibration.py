@@ -89,7 +89,9 @@ def widenings(trials: Trials, count: int, service: float, unforeseen: float, ech
     """The factor on the deviation of each of `count` kinds. `unforeseen` demand fell on new or stopped series."""
     if not len(trials.kind):
         return np.ones(count)
-    unmet = (1 - service) * float(trials.weight @ (trials.window.forecast / trials.window.periods))
+    expected = float(trials.weight @ (trials.window.forecast / trials.window.periods))
+    came = float(trials.weight @ (trials.window.sold / trials.window.periods))
+    unmet = (1 - service) * expected
     for_prices = trials.sample(_ENOUGH_FOR_A_PRICE, by_misses=False)
     trials, copies = trials.sample(_ENOUGH_FOR_MISSES, by_misses=True)
 
@@ -105,7 +107,8 @@ def widenings(trials: Trials, count: int, service: float, unforeseen: float, ech
     # Where a few large lumps make most of the misses, the next stretch may well hold more.
     lumps = max(as_many_equal_ones(plain_missed), 1.0)
     left_for_these = 1 - min(float(ratio(unforeseen, unmet)), _MOST_UNFORESEEN)
-    missed = missed.clip(0) * (1 + _CAUTION / np.sqrt(lumps)) / left_for_these
+    # The promise is a share of real demand. If less came than was expected, the same misses are more of it.
+    missed = missed.clip(0) * (1 + _CAUTION / np.sqrt(lumps)) / left_for_these / np.clip(came / expected, 0.5, 1.0)
     overall = _balance(missed.sum(axis=1), foreseen.sum(axis=1), as_many_equal_ones(plain_foreseen), 0.0)
     of_each = lumps / echoes * ratio(by_kind(plain_foreseen), copies @ plain_foreseen)
     return np.exp([_balance(missed[:, kind], foreseen[:, kind], of_each[kind], overall) for kind in range(count)])
