@@ -43,18 +43,18 @@ def ended(sales: Sales) -> np.ndarray:
     count, totals = len(sales.series), sales.totals
     if sales.zeros_implied or not len(totals):
         return np.zeros(count, bool)
-    rows = pd.concat([totals[["series", "period"]], sales.unobserved[["series", "period"]]]).astype(int)
-    spans = (
-        rows[rows["period"] <= totals["period"].max()]
-        .groupby("series")["period"]
-        .agg(["min", "max", "size"])
-        .reindex(range(count))
+    series, period = (
+        np.append(totals[name].to_numpy(int), sales.unobserved[name].to_numpy(int)) for name in ("series", "period")
     )
-    sites = sales.series["name"] if sales.series["item"].nunique() > 1 else np.zeros(count)
-    run = (spans["max"].groupby(sites).transform("max") - spans["max"]).fillna(0).to_numpy()
-    return (run >= _SHORTEST_END) & implausible(
-        run, spans["size"].fillna(0).to_numpy(), (spans["max"] - spans["min"] + 1).fillna(0).to_numpy()
-    )
+    within = period <= totals["period"].max()
+    series, period = series[within], period[within]
+    first, last = np.full(count, period.max()), np.full(count, period.min())
+    np.minimum.at(first, series, period)
+    np.maximum.at(last, series, period)
+    rows = np.bincount(series, minlength=count)
+    sites = sales.series["name"].to_numpy() if sales.series["item"].nunique() > 1 else np.zeros(count)
+    run = pd.Series(last).groupby(sites).transform("max").to_numpy() - last
+    return (run >= _SHORTEST_END) & implausible(run, rows, last - first + 1)
 
 
 def gaps(sites: pd.DataFrame, sales: Sales, said: bool) -> Iterator[str]:
