@@ -23,7 +23,7 @@ from lotwise.solvers.vectors.workspace import Workspace
 _FIRST_REACH, _LATER_REACH = 0.4, 0.08  # strides, as shares of a decision's typical size
 _FIRST_SWEEPS, _LATER_SWEEPS = 12, 4  # of the hubs
 _NEIGHBOURS = ((-0.4, -2), (-0.1, -1), (0.1, 1), (0.4, 2))  # moves of r in deviations, and at least in steps
-_SLACK = 3e-4  # of each site's cost, that a proof may leave open
+_SLACK = 4e-4  # of the cost, that a proof may leave open
 _BOXES_FOR_A_SITE, _SPARE_BOXES = 400, 300_000
 _MOST_NEAR = 400  # policies for one site, within the margin of its best
 _NEAR_IN_ALL = 20_000  # a few sites may share these, and have more each
@@ -39,6 +39,7 @@ class Request:
     thorough: bool
     deadline: float
     prove: bool = False
+    further_boxes: int = 0  # for each site, that a proof may take where large batches make it hard
     margin: float = 0.0  # with a proof: list every policy that comes this near to a site's best
 
 
@@ -220,8 +221,10 @@ class Batch:
     def _proof(self, x: np.ndarray, found: Policies, request: Request) -> Answer:
         sites = self.parts[0]
         cost = sites.measures(x, found.rows, found.quantity, found.point)["cost"]
-        slack = _SLACK * np.nan_to_num(cost) * (not request.margin)
-        most_boxes = _BOXES_FOR_A_SITE * sites.count + _SPARE_BOXES
+        # Boxes grow in number as a site's cost over its slack, so this way of sharing it out needs the fewest.
+        root = np.sqrt(np.nan_to_num(cost).clip(0))
+        slack = _SLACK * root * (root @ root) / (root.sum() or 1.0) * (not request.margin)
+        most_boxes = (_BOXES_FOR_A_SITE + request.further_boxes * self.can_be_proved) * sites.count + _SPARE_BOXES
         searched = search_boxes(sites, x, found, slack, request.margin, most_boxes, request.deadline)
         x, near = self._with_sites(x, found), searched.near
         order = np.lexsort((near.score, near.rows))

@@ -6,6 +6,7 @@ lies between its values at two corners, and most boxes can be ruled out unseen. 
 roughly, and the search is a way to find better policies, but no proof.
 """
 
+from collections import deque
 from dataclasses import dataclass
 from time import time
 
@@ -17,6 +18,7 @@ from lotwise.solvers.decomposition.site_search import Policies
 
 MONOTONE = {"fill_rate", "average_stock", "backorders", "order_rate", "order_quantity", "reorder_point", "max_stock"}
 _COSTS = {"order_rate": "order_cost", "average_stock": "holding_cost", "backorders": "backorder_cost"}
+_BOXES_AT_ONCE = 100_000
 _PIECES = 2  # that a box is cut into, along each side
 
 
@@ -111,8 +113,9 @@ def search_boxes(
     With a `margin`, no box is left that could come within that of the best.
     """
     limits, bounds, near = _Bounds(part, x), np.full(part.count, np.inf), []
-    boxes, complete = limits.whole_range(found, margin), True
-    while boxes.shape[1]:
+    waiting, complete = deque([limits.whole_range(found, margin)]), True
+    while waiting:
+        boxes = waiting.popleft()
         rows = boxes[0].astype(np.intp)
         single = (boxes[1] == boxes[2]) & (boxes[3] == boxes[4])
         low_corner = np.cumsum(2 - single) - (2 - single)
@@ -129,13 +132,14 @@ def search_boxes(
         promising = known < np.minimum(found.score + margin - slack, BROKEN)[rows]
         if margin:
             near.append(np.vstack([boxes[[0, 1, 3]], known])[:, single & promising])
-        most_boxes -= len(rows)
         opened = promising & ~single
         if opened.sum() * _PIECES**2 > most_boxes or time() > deadline:
             complete, opened = complete and not opened.any(), np.zeros(len(rows), bool)
         np.minimum.at(bounds, rows[~opened], known[~opened])
         boxes = _cut(boxes[:, opened], 1, part.quantity_step[rows[opened]])
         boxes = _cut(boxes, 3, np.ones(boxes.shape[1]))
+        most_boxes -= boxes.shape[1]
+        waiting += (boxes[:, first : first + _BOXES_AT_ONCE] for first in range(0, boxes.shape[1], _BOXES_AT_ONCE))
     listed = np.hstack([np.empty((4, 0)), *near])
     listed = listed[:, listed[3] <= found.score[listed[0].astype(np.intp)] + margin]
     return Searched(np.minimum(bounds, found.score), Policies(listed[0].astype(np.intp), *listed[1:]), complete)

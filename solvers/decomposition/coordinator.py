@@ -23,6 +23,7 @@ _HOPELESS = 1e7  # times a row's usual price
 _GOAL_OVER_COST = 1e4  # where service is the goal, cost only breaks ties
 _HOLDING_FOR_SERVICE = 0.25  # a first guess: halving what is unmet costs about this share more
 _MOST_NUMBERS = 4e7  # in the menu; beyond, the oldest offers go
+_FURTHER_BOXES, _FURTHER_BOXES_FOR_A_SITE = 15_000_000, 3000  # some seconds' work, for a catalogue of any size
 _FEW_UNITS = 300  # up to so many, a gap is closed by listing every policy that could help
 
 
@@ -150,7 +151,8 @@ class Catalogue:
     def _proved(self, deadline: float, margin: float = 0.0) -> tuple[float | None, bool]:
         """A bound on the cost of every policy that meets the constraints, and whether all near it are now listed."""
         prices = self._prices
-        answers = self._ask(Request(prices, None, False, deadline, prove=True, margin=margin))
+        further = min(_FURTHER_BOXES // len(self._units), _FURTHER_BOXES_FOR_A_SITE)
+        answers = self._ask(Request(prices, None, False, deadline, prove=True, further_boxes=further, margin=margin))
         if any(answer.bound is None for answer in answers):
             return None, False
         bound = sum(answer.bound or 0.0 for answer in answers) - prices @ self.limits.bounds

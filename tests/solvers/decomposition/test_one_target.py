@@ -49,6 +49,16 @@ def test_against_exhaustive_search(seed):
     assert result.lower_bound <= best * (1 + 1e-9) <= result.total_cost * (1 + 1e-6) <= 1.001 * best
 
 
+def test_cheap_parts_with_large_batches_get_a_proof_too():
+    problem = catalogue(320)
+    problem["sites"] = problem["sites"].assign(
+        demand_mean=lambda s: 5 * s["demand_mean"],
+        demand_sd=lambda s: 10 * s["demand_sd"],
+        holding_cost=lambda s: s["holding_cost"] / 10,
+    )
+    assert lotwise.solve(problem, integer=True, fill_rate=0.95).status == "optimal"
+
+
 def test_against_the_joint_solve_in_fractions():
     problem = catalogue(100)
     problem["sites"] = problem["sites"].assign(
