@@ -1,8 +1,11 @@
 import gc
+import os
 import signal
 
 # A shell ignores Ctrl-C in its background jobs, and the tests that send it would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+# Each core has a worker already, and idle BLAS threads spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Importing and building models make many lasting objects, which the collector would walk again and again.
 gc.set_threshold(50_000)
 

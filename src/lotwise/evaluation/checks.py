@@ -33,6 +33,7 @@ _SIMULATED = ("fill_rate", "average_stock", "backorders", "lost_sales", "order_r
 _REPLICATIONS, _SEED = 8, (0, 21)
 _CYCLES, _CUSTOMERS = 3000, 40_000  # of the slowest site, in a whole check
 _MOST_EVENTS, _FEWEST_CYCLES = 3e6, 100
+QUICK_SHARE = 0.1  # of a whole check
 
 
 def doubtful_hubs(problem: Problem, policy: Policy) -> np.ndarray:
@@ -106,17 +107,27 @@ class Trial:
         measures["noise"] = np.nan_to_num(ratios["fill_rate"][1])
         return measures | {"cost": np.sum(list(costs_by_kind(self.problem, measures).values()), axis=0)}
 
+    def check(self) -> Measures | None:
+        """A run of the given policy. A quick one will do if it bears the model out even with its noise against it."""
+        if (quick := self.run(self.policy, QUICK_SHARE)) is None:
+            return None
+        short = self.predicted["fill_rate"] - quick["fill_rate"]
+        off, allowed = (np.abs(short), _FILL_RATE_OFF) if self.whole else (short, _SHORT_IN_FRACTIONS)
+        service_holds = (off + quick["noise"] < allowed)[self.problem.selling].all()
+        cost_holds = self._cost_off(quick) < (_COST_OFF if self.whole else _COST_OFF_IN_FRACTIONS) / 2
+        return quick if service_holds and cost_holds else self.run(self.policy)
+
+    def _cost_off(self, run: Measures) -> float:
+        return abs(run["cost"].sum() / self.predicted["cost"].sum() - 1)
+
     def sites_off(self, run: Measures, in_fractions: float = _SHORT_IN_FRACTIONS) -> np.ndarray:
         short = self.predicted["fill_rate"] - run["fill_rate"]
         off, allowed = (np.abs(short), _FILL_RATE_OFF) if self.whole else (short, in_fractions)
         return self.problem.selling & (off > np.maximum(allowed, run["noise"]))
 
     def contradicts(self, run: Measures) -> bool:
-        cost = self.predicted["cost"].sum()
         allowed = _COST_OFF if self.whole else _COST_OFF_IN_FRACTIONS
-        return bool(
-            self.sites_off(run, _FAR_SHORT_IN_FRACTIONS).any() or abs(run["cost"].sum() - cost) > allowed * cost
-        )
+        return bool(self.sites_off(run, _FAR_SHORT_IN_FRACTIONS).any() or self._cost_off(run) > allowed)
 
 
 def trials_for(problem: Problem, result: Result, items: list[str]) -> list[Trial]:
@@ -207,15 +218,15 @@ def checked(problem: Problem, result: Result, edited: bool = False, simulated_be
         return replace(result, _notes=(*result._notes, *unchecked_warning(problem, result._policy())))
     runs, warnings = {}, []
     for item, trial in zip(items, trials_for(problem, result, items) if items else (), strict=True):
-        if (run := trial.run(trial.policy)) is None:
+        seems_short = (trial.predicted["fill_rate"] < trial.targets - 1e-6).any()
+        run = trial.run(trial.policy) if seems_short or item in simulated_before else trial.check()
+        if run is None:
             result._notes += unchecked_warning(trial.problem, trial.policy)
         elif edited:
             result._notes += tuple(filter(None, [warning_of(trial, run)]))
         else:
             # A policy that was mended by simulation meets its targets there, and must not be called short of them.
-            only_seems_short = (trial.predicted["fill_rate"] < trial.targets - 1e-6).any() and (
-                run["fill_rate"] >= trial.targets
-            ).all()
+            only_seems_short = seems_short and (run["fill_rate"] >= trial.targets).all()
             if trial.contradicts(run) or only_seems_short or item in simulated_before:
                 runs[item] = trial.policy, run
                 warnings.append(warning_of(trial, run))

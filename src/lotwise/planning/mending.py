@@ -11,14 +11,14 @@ from time import time
 import numpy as np
 
 from lotwise.evaluation import checks
-from lotwise.evaluation.checks import Measures, Trial
+from lotwise.evaluation.checks import QUICK_SHARE, Measures, Trial
 from lotwise.formulations.contracts import Status
 from lotwise.formulations.inputs.problem import PARTS, Policy, Problem, decisions, policy_of
 from lotwise.formulations.models.supply_tree import flows
 from lotwise.reports.result import Result
 from lotwise.solvers.rules.stopping import lowest_safe_points
 
-_QUICK_RUNS, _QUICK_SHARE, _FULL_RUNS, _LAST_RAISES = 4, 0.1, 8, 8
+_QUICK_RUNS, _FULL_RUNS, _LAST_RAISES = 4, 8, 8
 _WORTH_A_CHANGE, _WORTH_LEAVING_THE_OPTIMUM = 0.01, 0.08  # of the cost; the second, where the model's figures hold
 _MOST_SURPLUS, _AIM_PAST, _LONGER = 1.0, 0.02, 1.6  # in the log of what is unmet; and a factor on each further step
 _FEW_UNITS = 10
@@ -174,7 +174,7 @@ class _Mender:
     def mended(self, run: Measures, deadline: float) -> tuple[Policy, Measures] | None:
         """None if the model's own policy and figures can stand."""
         contradicted = self.trial.contradicts(run)
-        first = self.tuned(self.own, _QUICK_RUNS, _QUICK_SHARE) if contradicted else None
+        first = self.tuned(self.own, _QUICK_RUNS, QUICK_SHARE) if contradicted else None
         best = first = first or self._judged(self.own, run)
         doubtful = checks.doubtful_hubs(self.problem, self.trial.policy)
         first_hub = len(self.problem.sites)
@@ -183,7 +183,7 @@ class _Mender:
             for option in (
                 list(self.others(best.option, hub, contradicted)) if doubtful[hub] and time() < deadline else ()
             ):
-                tried = self.tuned(option, _QUICK_RUNS, _QUICK_SHARE)
+                tried = self.tuned(option, _QUICK_RUNS, QUICK_SHARE)
                 if tried and tried.cost < min(best.cost, (1 - worth) * first.cost):
                     best = tried
         final = None if best is first else self.tuned(best.option, _FULL_RUNS, 1.0)
@@ -200,7 +200,7 @@ def mended(problem: Problem, result: Result, whole: bool, deadline: float) -> Re
         return checks.checked(problem, result)
     runs: dict[str, tuple[Policy, Measures]] = {}
     for item, trial in zip(items, checks.trials_for(problem, result, items), strict=True):
-        if time() > deadline or (run := trial.run(trial.policy)) is None:
+        if time() > deadline or (run := trial.check()) is None:
             result._notes += checks.unchecked_warning(trial.problem, trial.policy)
             continue
         better = _Mender(trial, whole).mended(run, deadline)

@@ -114,7 +114,7 @@ def test_todays_min_and_max_by_hand():
 
 
 def test_the_plan_keeps_its_promise_through_seasons_for_much_less_than_the_rule():
-    sales, items = made_up.single_sites(5, 60, 140, seasonal=True)
+    sales, items = made_up.single_sites(5, 150, 140, seasonal=True)
     run = lotwise.backtest(
         {"defaults": {"order_cost": 5}}, sales, items=items, split=sales.columns[104], replan=6, fill_rate=0.95
     )
