@@ -23,14 +23,14 @@ def losses(r, mu, sigma):
     return [(weights * g).sum(axis=-1) for g in (short, short**2, short**2 / x)]
 
 
-def site_measures(s, Q, r, delay=0.0):
+def site_measures(s, Q, r, delay=0.0, known_losses=None):
     """K̂i, or with a production rate K(R, r), and the measures that tests constrain."""
     D, A, h, pi, P, beta = (
         s[k]
         for k in ("demand_mean", "order_cost", "holding_cost", "backorder_cost", "lost_sale_cost", "backorder_fraction")
     )
     L = s["lead_time"] + delay
-    y, y2, J = losses(r, D * L, s["demand_sd"] * np.sqrt(L))
+    y, y2, J = known_losses or losses(r, D * L, s["demand_sd"] * np.sqrt(L))
     R = Q + (1 - beta) * y
     cost = A * D / R + h * (R / 2 + r - D * L) + D * P * (1 - beta) * y / R + (h + beta * pi) * D * L * J / (2 * R)
     if V := s.get("production_rate"):
@@ -55,9 +55,10 @@ def zoom(cost, low, high, rounds, points=9):
     """The least value on a grid that closes in on its best point. `cost` takes one array for each axis."""
     floor, low, high = np.array(low, float), np.array(low, float), np.array(high, float)
     for _ in range(rounds):
-        grid = np.meshgrid(*np.linspace(low, high, points).T, indexing="ij")
+        grid = np.meshgrid(*np.linspace(low, high, points).T, indexing="ij", sparse=True)
         values = cost(*grid)
-        best = np.array([axis.flat[values.argmin()] for axis in grid])
+        lowest = np.unravel_index(values.argmin(), values.shape)
+        best = np.array([axis.flat[k] for axis, k in zip(grid, lowest, strict=True)])
         low, high = np.maximum(best - (high - low) / 4, floor), best + (high - low) / 4
     return values.min()
 
@@ -87,7 +88,9 @@ def best_network_cost(problem):
 
     def hub_cost(delay):
         def at(r):  # d is inversely proportional to Q₀
-            return site_measures(hub, np.maximum(site_measures(hub, 1.0, r)["delay"] / delay, 1e-9 * eoq), r)["cost"]
+            known = losses(r, hub["demand_mean"] * hub["lead_time"], hub["demand_sd"] * np.sqrt(hub["lead_time"]))
+            Q = np.maximum(site_measures(hub, 1.0, r, known_losses=known)["delay"] / delay, 1e-9 * eoq)
+            return site_measures(hub, Q, r, known_losses=known)["cost"]
 
         return zoom(at, [0], [most], 18, points=33)
 

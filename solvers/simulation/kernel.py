@@ -208,7 +208,8 @@ def advance(
         size_draw, patience, gap_draw = uniform(source), uniform(source), uniform(source)
         crowd = uniform(source) if source.kind == EACH_ITS_OWN else -1.0
         size = _size(source.kind, source.size, size_draw)
-        _settle_top(times, heap, now + source.fixed_gap - source.random_gap * math.log(gap_draw), heap[0])
+        wait = -source.random_gap * math.log(gap_draw) if source.random_gap > 0 else 0.0
+        _settle_top(times, heap, now + source.fixed_gap + wait, heap[0])
         hub_ordered = False
         for site in range(source.first_site, source.last_site + 1):
             node = nodes[site]

@@ -40,3 +40,15 @@ NODE = _record(
 SOURCE = _record("fixed_gap random_gap size", "kind first_site last_site")
 # Goods on their way, or an order that waits at a hub; an entry of a linked list. Orders of one group share stock.
 PARCEL = _record("time quantity", "site group next")
+
+_FIRST_TALLY = (NODE.names or ()).index(TALLIES[0])
+
+
+def tallies_of(nodes: np.ndarray) -> np.ndarray:
+    """A view of the nodes as [node, tally]. Every field has the size of a float."""
+    return nodes.view(np.float64).reshape(len(nodes), -1)[:, _FIRST_TALLY : _FIRST_TALLY + len(TALLIES)]
+
+
+def copy_of(records: np.ndarray) -> np.ndarray:
+    """NumPy's own copy goes field by field, which takes longer than a short run."""
+    return records.view(np.uint8).copy().view(records.dtype)

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -26,6 +27,8 @@ from lotwise.solvers.simulation.records import (
     NODE,
     PARCEL,
     TALLIES,
+    copy_of,
+    tallies_of,
 )
 
 REPLICATIONS = 32
@@ -48,6 +51,15 @@ class State(NamedTuple):
     lists: np.ndarray
     times: np.ndarray
     heap: np.ndarray
+
+
+class Draws(NamedTuple):
+    """What sets one replication apart at time 0."""
+
+    node_streams: np.ndarray
+    source_streams: np.ndarray
+    positions: np.ndarray
+    first_customers: np.ndarray
 
 
 def nodes_for(problem: Problem, policy: Policy) -> np.ndarray:
@@ -82,6 +94,11 @@ def _scrambled(words: np.ndarray) -> np.ndarray:
     return words ^ (words >> np.uint64(33))
 
 
+def _uniform(words: np.ndarray) -> np.ndarray:
+    """In (0, 1)."""
+    return ((words >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
 @dataclass
 class System:
     nodes: np.ndarray
@@ -114,7 +131,7 @@ class System:
             flows[hub] += flows[self.nodes["supplier"] == hub].sum()
         return flows
 
-    @property
+    @cached_property
     def event_rate(self) -> float:
         periods = self.nodes["period"][self.nodes["period"] > 0]
         shared = self.nodes["joins"].sum() / self.sources["random_gap"][-1] if self.nodes["joins"].any() else 0.0
@@ -169,41 +186,54 @@ class System:
 
     def _start_positions(self, draws: np.ndarray) -> np.ndarray:
         """Each uniform over its range. The draw sets the position modulo Q, so policies that differ only in their
-        reorder points place the same orders, earlier or later.
+        reorder points place the same orders, earlier or later. `draws` is [replication, node].
         """
-        Q, r, grids = self.nodes["quantity"], self.nodes["point"].copy(), self._grids
+        Q, grids = self.nodes["quantity"], self._grids
+        r = np.tile(self.nodes["point"], (len(draws), 1))
         phases = np.where(grids > 0, np.floor(draws * Q / np.where(grids > 0, grids, 1.0)) * grids, draws * Q)
         if self.rule == ECHELON:
-            r[-1] -= (phases + Q * (np.floor((r - phases) / Q) + 1))[:-1].sum()
+            r[:, -1] -= (phases + Q * (np.floor((r - phases) / Q) + 1))[:, :-1].sum(axis=1)
         positions = phases + Q * (np.floor((r - phases) / Q + 1e-7) + 1)
         return np.where((self.nodes["is_hub"] > 0) & (positions < 0), phases, positions)  # a hub starts with no backlog
 
-    def begin(self, seed: tuple[int, ...]) -> State:
-        """At time 0."""
+    def _draws(self, seeds: Sequence[tuple[int, ...]]) -> list[Draws]:
+        """For a replication with each seed."""
         of_sources = self.keys[
             np.where(self.sources["first_site"] < self.sources["last_site"], -1, self.sources["first_site"])
         ]
         of_sources ^= (self.sources["kind"] == EACH_ITS_OWN).astype(np.uint64)
-        seeds = np.random.SeedSequence(seed).generate_state(4, np.uint64)
-        words = [_scrambled(keys ^ word) for keys, word in zip((self.keys, of_sources) * 2, seeds, strict=True)]
-        draws = [((word >> np.uint64(12)) + 0.5) * 2.0**-52 for word in words]
-        nodes, sources = self.nodes.copy(), self.sources.copy()
-        nodes["stream"], sources["stream"] = words[0], words[1]
-        nodes["net"] = nodes["position"] = self._start_positions(draws[2])
+        salts = np.array([np.random.SeedSequence(seed).generate_state(4, np.uint64) for seed in seeds])
+        node_streams, source_streams, for_positions, for_gaps = (
+            _scrambled(keys ^ salts[:, [k]]) for k, keys in enumerate((self.keys, of_sources, self.keys, of_sources))
+        )
+        positions = self._start_positions(_uniform(for_positions))
+        gaps = _uniform(for_gaps)
+        first = self.sources["fixed_gap"] * gaps - self.sources["random_gap"] * np.log(gaps)
+        return [Draws(*each) for each in zip(node_streams, source_streams, positions, first, strict=True)]
+
+    def begin(self, seed: tuple[int, ...]) -> State:
+        """At time 0."""
+        return self._begin_with(*self._draws([seed]))
+
+    def _begin_with(self, draws: Draws) -> State:
+        nodes, sources = copy_of(self.nodes), copy_of(self.sources)
+        nodes["stream"], sources["stream"] = draws.node_streams, draws.source_streams
+        nodes["net"] = nodes["position"] = draws.positions
         parcels = np.zeros(max(self.room, 16 * len(nodes) + 256), PARCEL)
-        parcels["next"] = np.append(np.arange(1, len(parcels)), -1)
-        first = sources["fixed_gap"] * draws[3] - sources["random_gap"] * np.log(draws[3])
+        parcels["next"] = np.arange(1, len(parcels) + 1)
+        parcels["next"][-1] = -1
         lists = np.zeros(3, np.int64)
         if self.opening:
             open_with(self.opening, nodes, self.hubs, parcels, lists, looking=self.rule != MARGINAL_SAVINGS)
-        heap = np.argsort(first)
-        return State(nodes, sources, parcels, lists, np.append(first[heap], np.inf), heap)
+        heap = draws.first_customers.argsort()
+        return State(nodes, sources, parcels, lists, np.append(draws.first_customers[heap], np.inf), heap)
 
     def run_to(self, state: State, end: float) -> bool:
         """False if the parcels ran out."""
         start = state.nodes["clock"][0]
         per_call = _EVENTS_PER_CALL / (1 if self.rule != MARGINAL_SAVINGS else 10 * len(self.rates) ** 2)
-        for stop in np.linspace(start, end, 2 + int((end - start) * self.event_rate / per_call))[1:]:
+        calls = 1 + int((end - start) * self.event_rate / per_call)
+        for stop in np.linspace(start, end, calls + 1)[1:] if calls > 1 else [float(end)]:
             advance(*state, stop, self.hubs, self.rule, self.tables, *self._memory)
             if state.lists[FULL]:
                 return False
@@ -211,16 +241,15 @@ class System:
 
     def replicate(self, horizon: float, seed: tuple[int, ...], count: int = REPLICATIONS) -> dict[str, np.ndarray]:
         """Each tally per unit of time after the warm-up, as an array of [replication, node]."""
-        tallies = {name: np.empty((count, len(self.nodes))) for name in TALLIES}
+        tallies = np.empty((len(TALLIES), count, len(self.nodes)))
         warm_up = self.warm_up
-        for replication in range(count):
+        for replication, draws in enumerate(self._draws([(*seed, k) for k in range(count)])):
             while True:
-                state = self.begin((*seed, replication))
+                state = self._begin_with(draws)
                 if self.opening or self.run_to(state, warm_up):
-                    before = (self.nodes if self.opening else state.nodes).copy()
+                    before = tallies_of(self.nodes if self.opening else state.nodes).copy()
                     if self.run_to(state, warm_up + horizon):
                         break
                 self.room = 4 * len(state.parcels)
-            for name, values in tallies.items():
-                values[replication] = (state.nodes[name] - before[name]) / horizon
-        return tallies
+            tallies[:, replication] = (tallies_of(state.nodes) - before).T / horizon
+        return dict(zip(TALLIES, tallies, strict=True))

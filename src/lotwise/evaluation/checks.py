@@ -5,7 +5,7 @@ from one buyer to the next.
 """
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -73,6 +73,7 @@ class Trial:
     predicted: Measures
     targets: np.ndarray  # the least fill rate that constraints ask of each node
     margin: np.ndarray  # what the fill rates lose by the allowance for what is not known
+    _runs: dict[tuple[bytes, float], Measures | None] = field(default_factory=dict, init=False)
 
     @cached_property
     def _nameless(self) -> Problem:
@@ -87,6 +88,12 @@ class Trial:
 
     def run(self, policy: Policy, share: float = 1.0) -> Measures | None:
         """The same customers every time, for a `share` of the usual length. None if the run would be too short."""
+        key = np.append(decisions(policy, "order_quantity"), decisions(policy, "reorder_point")).tobytes(), share
+        if key not in self._runs:
+            self._runs[key] = self._simulated(policy, share)
+        return self._runs[key]
+
+    def _simulated(self, policy: Policy, share: float) -> Measures | None:
         from lotwise.solvers.simulation.experiment import interval  # Numba is slow to import
         from lotwise.solvers.simulation.reorder_policy import observed, system_for
 
@@ -111,8 +118,7 @@ class Trial:
         """A run of the given policy. A quick one will do if it bears the model out even with its noise against it."""
         if (quick := self.run(self.policy, QUICK_SHARE)) is None:
             return None
-        short = self.predicted["fill_rate"] - quick["fill_rate"]
-        off, allowed = (np.abs(short), _FILL_RATE_OFF) if self.whole else (short, _SHORT_IN_FRACTIONS)
+        off, allowed = self._service_off(quick, _SHORT_IN_FRACTIONS)
         service_holds = (off + quick["noise"] < allowed)[self.problem.selling].all()
         cost_holds = self._cost_off(quick) < (_COST_OFF if self.whole else _COST_OFF_IN_FRACTIONS) / 2
         return quick if service_holds and cost_holds else self.run(self.policy)
@@ -120,9 +126,13 @@ class Trial:
     def _cost_off(self, run: Measures) -> float:
         return abs(run["cost"].sum() / self.predicted["cost"].sum() - 1)
 
-    def sites_off(self, run: Measures, in_fractions: float = _SHORT_IN_FRACTIONS) -> np.ndarray:
+    def _service_off(self, run: Measures, in_fractions: float) -> tuple[np.ndarray, float]:
+        """How far each fill rate is from the model's, and how far it may be. In fractions only a shortfall counts."""
         short = self.predicted["fill_rate"] - run["fill_rate"]
-        off, allowed = (np.abs(short), _FILL_RATE_OFF) if self.whole else (short, in_fractions)
+        return (np.abs(short), _FILL_RATE_OFF) if self.whole else (short, in_fractions)
+
+    def sites_off(self, run: Measures, in_fractions: float = _SHORT_IN_FRACTIONS) -> np.ndarray:
+        off, allowed = self._service_off(run, in_fractions)
         return self.problem.selling & (off > np.maximum(allowed, run["noise"]))
 
     def contradicts(self, run: Measures) -> bool:

@@ -41,7 +41,9 @@ def precise_normal(kind, r, mean, sd):
         return sd ** POWERS[kind] * losses[POWERS[kind]]
     edges = {r, *(r * 10**k for k in range(1, 9) if r * 10**k < sd), *(max(r, mean) + k * sd for k in (1, 3, 6, 14))}
     edges |= {mean - k * sd for k in (0, 3, 6, 14) if mean - k * sd > r}
-    return mp.quad(lambda x: (x - r) ** 2 / x * mp.npdf(x, mean, sd), sorted(edges), method="gauss-legendre")
+    bend = -1 / (2 * sd * sd)
+    area = mp.quad(lambda x: (x - r) ** 2 / x * mp.exp(bend * (x - mean) ** 2), sorted(edges), method="gauss-legendre")
+    return area * mp.npdf(mean, mean, sd)
 
 
 def precise_gamma(kind, r, mean, sd):

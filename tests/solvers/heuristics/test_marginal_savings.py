@@ -41,8 +41,9 @@ def sampled(problem, positions, hub, backlog, random, runs=30_000):
     )
     covered = hub + sizes[: len(backlog)].sum()
     total = np.full(runs, float(warehouse["holding_cost"] * batch))
-    for time, i, serves in orders:
-        ahead = sizes @ (times < time)
+    queue = times.argsort(axis=0)
+    units_ahead = np.take_along_axis(sizes[queue].cumsum(axis=0) - sizes[queue], queue.argsort(axis=0), axis=0)
+    for (time, i, serves), ahead in zip(orders, units_ahead, strict=True):
         for u in range(sites[i]["order_quantity"]):
             ours = (time < L) & (ahead + u >= covered) & (ahead + u < covered + batch)
             worth = np.where(arrivals[i] >= serves + u, -sites[i]["backorder_cost"], sites[i]["holding_cost"])

@@ -7,7 +7,7 @@ a plan for one overall target leans hardest on the far tail of its cheap items.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaincc
+from scipy.special import gammaincc, gammaln, xlogy
 
 from lotwise.demand.forecasting.errors import Tried
 from lotwise.demand.forecasting.past import ratio
@@ -18,13 +18,16 @@ _TRIALS_OF_DOUBT = 60.0  # with fewer, a series' own spread is trusted more than
 _CAUTION = 1.0  # standard errors that are added to what was missed
 _ENOUGH_FOR_A_PRICE, _ENOUGH_FOR_MISSES = 600, 20_000  # trials
 _MOST_UNFORESEEN = 0.5  # of what the target lets go unmet; other series make up for new ones only so far
+_LEAST_SHARE_THAT_CAME = 0.5  # of what was expected; a steeper fall is the level's to follow, not the spread's
 
 
 def _half_square_beyond(stock: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
     """E[(X − stock)⁺²]/2 for gamma demand."""
     shape, scale = gamma_of(mean, variance)
-    tails = [gammaincc(shape + more, stock / scale) for more in (0, 1, 2)]
-    return (shape * (shape + 1) * scale**2 * tails[2] - 2 * stock * shape * scale * tails[1] + stock**2 * tails[0]) / 2
+    x = stock / scale
+    tail = gammaincc(shape, x)
+    x_times_density = np.exp(xlogy(shape, x) - x - gammaln(shape))
+    return scale**2 * (((shape - x) ** 2 + shape) * tail + (shape + 1 - x) * x_times_density) / 2
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,8 @@ class Trials:
         window = self.window
         spread = np.sqrt(window.variance(self.growth, self.drift))
         sizes = [self.weight * spread, np.ones(len(spread))]
-        sizes += [self.weight * (window.sold - window.forecast - spread).clip(0)] * by_misses
+        if by_misses:
+            sizes.append(self.weight * (window.sold - window.forecast - spread).clip(0))
         chance = np.minimum(size * np.mean([ratio(each, each.sum()) for each in sizes], axis=0), 1.0)
         chance = np.maximum(chance, len(chance) <= size)
         taken = np.diff(np.floor(np.cumsum(chance) + 0.5), prepend=0.0) > 0
@@ -108,7 +112,8 @@ def widenings(trials: Trials, count: int, service: float, unforeseen: float, ech
     lumps = max(as_many_equal_ones(plain_missed), 1.0)
     left_for_these = 1 - min(float(ratio(unforeseen, unmet)), _MOST_UNFORESEEN)
     # The promise is a share of real demand. If less came than was expected, the same misses are more of it.
-    missed = missed.clip(0) * (1 + _CAUTION / np.sqrt(lumps)) / left_for_these / np.clip(came / expected, 0.5, 1.0)
+    share_that_came = np.clip(came / expected, _LEAST_SHARE_THAT_CAME, 1.0)
+    missed = missed.clip(0) * (1 + _CAUTION / np.sqrt(lumps)) / left_for_these / share_that_came
     overall = _balance(missed.sum(axis=1), foreseen.sum(axis=1), as_many_equal_ones(plain_foreseen), 0.0)
     of_each = lumps / echoes * ratio(by_kind(plain_foreseen), copies @ plain_foreseen)
     return np.exp([_balance(missed[:, kind], foreseen[:, kind], of_each[kind], overall) for kind in range(count)])
