@@ -36,7 +36,7 @@ def cached(**options: object) -> Callable[[Callable[..., Any]], Any]:
     def decorate(function: Callable[..., Any]) -> Any:
         name = function.__qualname__
         function.__qualname__ = f"{name}_{fingerprint(function.__module__)}"  # Numba names its files after this
-        dispatcher = njit(**options)(function)
+        dispatcher = njit(**{"no_cfunc_wrapper": True} | options)(function)
         with suppress(RuntimeError, OSError, AttributeError):  # no such folder, or compiling is switched off
             dispatcher.enable_caching()
         function.__qualname__ = name
@@ -48,4 +48,5 @@ def cached(**options: object) -> Callable[[Callable[..., Any]], Any]:
 # For the loops of a solve: with NumPy's arithmetic, and so that threads can share the work.
 compiled = cached(error_model="numpy", nogil=True)
 # For what only compiled code calls. It compiles in half the time, and is kept as a part of its caller.
-inner = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+NO_ENTRY = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+inner = njit(error_model="numpy", **NO_ENTRY)

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from lotwise.formulations.compiling import cached
+from lotwise.formulations.compiling import NO_ENTRY, cached
 from lotwise.solvers.rules.rationing import is_whole, ration
 from lotwise.solvers.simulation.records import FREE, FULL, GROUPS, OWN_CUSTOMER
 
@@ -14,9 +14,13 @@ Record: TypeAlias = Any  # one of those in `records`, or an array of them, as Nu
 _PIECES = 64  # a production run reaches stock in this many parts
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
+# Numba compiles a function again for each constant that it is called with, so callers give constants a NumPy type.
 # Counting the references to its arrays would take most of a small function's time. Only one that makes arrays must.
-uncounted, inlined = cached(_nrt=False), cached(_nrt=False, forceinline=True)
-makes_arrays = cached(_nrt=True)
+from_python = cached(_nrt=False)
+# Only compiled code may call these. They have no entry from Python, which would take as long to compile as they do.
+uncounted = cached(_nrt=False, **NO_ENTRY)
+inlined = cached(_nrt=False, forceinline=True, **NO_ENTRY)
+makes_arrays = cached(_nrt=True, **NO_ENTRY)
 _ration, _is_whole = makes_arrays(ration), inlined(is_whole)
 
 
@@ -57,7 +61,7 @@ def _release(parcels: Record, lists: Record, slot: int) -> int:
     return following
 
 
-@uncounted
+@from_python
 def send(node: Record, parcels: Record, lists: Record, now: float, quantity: float) -> None:
     """Put goods on their way to a node. Deliveries never overtake each other."""
     arrival = now + node.lead
@@ -75,7 +79,9 @@ def send(node: Record, parcels: Record, lists: Record, now: float, quantity: flo
     pieces = _PIECES if duration > 0 else 1
     for piece in range(pieces):
         time = start + duration * (piece + 0.5) / pieces
-        node.last = _new_parcel(parcels, lists, time, quantity / pieces, 0, node.last if node.first >= 0 else -1)
+        node.last = _new_parcel(
+            parcels, lists, time, quantity / pieces, np.int64(0), node.last if node.first >= 0 else -1
+        )
         if node.first < 0:
             node.first = node.last
     node.latest = start + duration
@@ -101,7 +107,7 @@ def receive_next(node: Record, parcels: Record, lists: Record) -> float:
     return quantity
 
 
-@inlined
+@from_python
 def enqueue(hub: Record, parcels: Record, lists: Record, quantity: float, site: int) -> None:
     """Have an order wait at a hub, in the latest group."""
     hub.newest = _new_parcel(parcels, lists, 0.0, quantity, site, hub.newest if hub.oldest >= 0 else -1)

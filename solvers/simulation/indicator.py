@@ -77,15 +77,6 @@ def tabulate(
     )
 
 
-def no_tables() -> Tables:
-    """A stand-in of the same types, for simulations that do not use the rule."""
-    whole = np.zeros(0, np.int64)
-    flat = np.zeros(0)
-    square = np.zeros((0, 0))
-    cube = np.zeros((0, 0, 0))
-    return Tables(1, 1, 0.0, whole, whole, square, cube, cube, square, flat, flat)
-
-
 @cached(fastmath=True, inline="always")
 def _add_shifted(target: np.ndarray, source: np.ndarray, factor: float, shift: int, low: int, high: int) -> None:
     ahead, kept = target[low + shift :], source[low:high]

@@ -14,6 +14,7 @@ from lotwise.solvers.simulation.goods import (
     Record,
     count_to,
     enqueue,
+    from_python,
     inlined,
     makes_arrays,
     mixed,
@@ -77,7 +78,7 @@ def _ask(nodes: Record, parcels: Record, lists: Record, now: float, site: int, e
         enqueue(hub, parcels, lists, ordered, site)
 
 
-@uncounted
+@from_python
 def review(nodes: Record, hubs: np.ndarray, parcels: Record, lists: Record, now: float, everyone: bool) -> None:
     """Deliveries, then reviews from the bottom up, then shipments. With `everyone`, watched sites look as well."""
     restock(nodes, hubs, parcels, lists, now * _SAME_INSTANT)
@@ -134,7 +135,7 @@ def _serve(node: Record, parcels: Record, lists: Record, now: float, wanted: flo
         if taken > filled:
             node.own_backlog += taken - filled
             lists[GROUPS] += 1
-            enqueue(node, parcels, lists, taken - filled, OWN_CUSTOMER)
+            enqueue(node, parcels, lists, taken - filled, np.int64(OWN_CUSTOMER))
     return taken
 
 
@@ -173,7 +174,7 @@ def _settle_top(times: Record, heap: Record, time: float, source: int) -> None:
     times[hole], heap[hole] = time, source
 
 
-@uncounted
+@from_python
 def advance(
     nodes: Record,
     sources: Record,
@@ -184,7 +185,7 @@ def advance(
     end: float,
     hubs: np.ndarray,
     rule: int,
-    tables: Tables,
+    tables: Tables | None,
     known_states: Record,
     known_values: Record,
 ) -> None:
@@ -197,7 +198,7 @@ def advance(
     review_due = _next_review(nodes)
     while min(times[0], review_due) < end and not lists[FULL]:
         if review_due <= times[0]:
-            review(nodes, hubs, parcels, lists, review_due, False)
+            review(nodes, hubs, parcels, lists, review_due, np.bool_(False))
             hub_due = restock(nodes, hubs, parcels, lists, review_due)
             review_due = _next_review(nodes)
             continue
@@ -235,10 +236,11 @@ def advance(
             hub, ordered = nodes[-1], 0.0
             if rule == ECHELON:
                 ordered = _reorder(hub, hub.position + site_positions)
-            while rule == MARGINAL_SAVINGS and _indicator(nodes, parcels, tables, known_states, known_values) <= 0:
-                hub.batches += 1
-                hub.position += hub.quantity
-                ordered += hub.quantity
+            if tables is not None:  # Numba leaves this out for None, and it is a third of the time to compile
+                while _indicator(nodes, parcels, tables, known_states, known_values) <= 0:
+                    hub.batches += 1
+                    hub.position += hub.quantity
+                    ordered += hub.quantity
             if ordered > 0:
                 send(hub, parcels, lists, now, ordered)
                 hub_ordered = True

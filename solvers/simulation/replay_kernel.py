@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from lotwise.formulations.compiling import cached
-from lotwise.solvers.simulation.goods import Record, enqueue, receive_next, restock
+from lotwise.solvers.simulation.goods import Record, enqueue, receive_next, restock, uncounted
 from lotwise.solvers.simulation.kernel import review
 from lotwise.solvers.simulation.records import FREE, FULL, GROUPS, OWN_CUSTOMER
 
@@ -14,7 +14,7 @@ _SOON = 1e-9  # of a period: events this close are one instant
 _MOST_EVENTS = 2000  # for each node and period; past it, orders too small to matter are placed together
 
 
-@cached()
+@uncounted
 def _next_event(node: Record, parcels: Record, rate: float, now: float) -> float:
     """When the node next gets goods, looks at its stock, runs out, or falls to its reorder point."""
     soonest = min(node.next_review, parcels[node.first].time if node.first >= 0 else np.inf)
@@ -26,7 +26,7 @@ def _next_event(node: Record, parcels: Record, rate: float, now: float) -> float
     return soonest
 
 
-@cached()
+@uncounted
 def _flow(node: Record, parcels: Record, lists: Record, rate: float, start: float, now: float, until: float) -> None:
     """A part of the period that began at `start`. Where sales are counted, each unit is met, waits or is lost whole."""
     counted, time = node.counts and node.period > 0, until - now
@@ -55,10 +55,10 @@ def _flow(node: Record, parcels: Record, lists: Record, rate: float, start: floa
     if node.is_hub and waiting > 0:
         node.own_backlog += waiting
         lists[GROUPS] += 1
-        enqueue(node, parcels, lists, waiting, OWN_CUSTOMER)
+        enqueue(node, parcels, lists, waiting, np.int64(OWN_CUSTOMER))
 
 
-@cached()
+@uncounted
 def _take_deliveries(nodes: Record, hubs: np.ndarray, parcels: Record, lists: Record, now: float) -> None:
     restock(nodes, hubs, parcels, lists, now + _SOON)
     for node in nodes:
@@ -66,7 +66,7 @@ def _take_deliveries(nodes: Record, hubs: np.ndarray, parcels: Record, lists: Re
             receive_next(node, parcels, lists)
 
 
-@cached()
+@uncounted
 def _run_period(
     nodes: Record, hubs: np.ndarray, parcels: Record, lists: Record, rates: np.ndarray, start: float
 ) -> None:
@@ -74,7 +74,7 @@ def _run_period(
     now, end = start, start + 1
     while now < end and not lists[FULL]:
         restock(nodes, hubs, parcels, lists, now + _SOON)
-        review(nodes, hubs, parcels, lists, now, True)
+        review(nodes, hubs, parcels, lists, now, np.bool_(True))
         _take_deliveries(nodes, hubs, parcels, lists, now)
         until = end
         for index in range(len(nodes)):

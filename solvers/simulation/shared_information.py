@@ -33,10 +33,9 @@ def system_for(problem: Problem, points: np.ndarray, rule: int, hub_point: float
 
 def experiment_with(problem: Problem, points: np.ndarray, rule: int, hub_point: float = 0.0) -> Experiment:
     plain = experiment_on(system := system_for(problem, points, rule, hub_point), problem)
-    if rule != MARGINAL_SAVINGS:
+    if (tables := system.tables) is None:
         return plain
     # An event costs an indicator, unless there are so few states that most are remembered.
-    tables = system.tables
     queue = (tables.batch + system.rates.sum() * system.nodes["lead"][-1]) / tables.block
     work = 3 + tables.weights.size * (queue + 20) * (tables.worth.shape[2] + 10) / 500 * (
         np.log(tables.quantities).sum() > 11

@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from lotwise.formulations.inputs.problem import Policy, Problem, labels
 from lotwise.formulations.inputs.stock import Stock
 from lotwise.formulations.inputs.tree import depths
 from lotwise.formulations.models.supply_tree import parts_of
-from lotwise.solvers.simulation.indicator import Tables, no_tables
+from lotwise.solvers.simulation.indicator import Tables
 from lotwise.solvers.simulation.kernel import advance
 from lotwise.solvers.simulation.opening import open_with
 from lotwise.solvers.simulation.records import (
@@ -106,7 +106,7 @@ class System:
     keys: np.ndarray
     rates: np.ndarray  # the mean demand of each node's own customers; hubs at the end may be left out
     rule: int
-    tables: Tables = field(default_factory=no_tables)
+    tables: Tables | None = None  # for the rule of marginal savings
     settling: float = 0.0  # more warm-up, for what the usual one does not cover
     opening: Stock | None = None  # the stock to start from, in place of a warm-up
     notes: tuple[str, ...] = ()
