@@ -74,11 +74,12 @@ def as_numbers(cells: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     """The cells as floats, NaN where empty, and a mask of those that hold something other than a number."""
     if cells.dtype.kind in "fiu":
         return cells.to_numpy(float, na_value=np.nan), np.zeros(len(cells), bool)
-    real = np.array([isinstance(cell, Real) and not isinstance(cell, bool) for cell in cells], dtype=bool)
+    values = cells.to_numpy(object)
+    real = np.array([isinstance(cell, float | int | Real) and not isinstance(cell, bool) for cell in values], bool)
     numbers = np.full(len(cells), np.nan)
     # An integer too long for a float is as unusable as infinity.
-    numbers[real] = [cell if not abs(cell) > 1e300 else np.inf for cell in cells[real]]
-    return numbers, ~real & cells.notna().to_numpy()
+    numbers[real] = [cell if not abs(cell) > 1e300 else np.inf for cell in values[real]]
+    return numbers, ~real & pd.notna(values)
 
 
 def check_numbers(table: pd.DataFrame, column: str, rule: Field, complaints: Complaints) -> np.ndarray:
@@ -112,4 +113,5 @@ def check_columns(table: pd.DataFrame, fields: Mapping[str, Field], complaints: 
             complaints.add(table, wrong, column, f"must be {rule.demand}", quote=True)
         else:
             checked[column] = check_numbers(table, column, rule, complaints)
-    return pd.DataFrame({name: table[name].array for name in table} | checked, index=table.index)
+    kept = {name: None if name in checked else table[name].array for name in table}  # in the table's order
+    return pd.DataFrame(kept | checked, index=table.index)

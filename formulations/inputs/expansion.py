@@ -51,39 +51,49 @@ def limits_of(problem: Problem) -> list["Limit"]:
     return [*problem.constraints, *(Limit.model_validate(entry) for entry in implied)]
 
 
-def _covered(limit: "Limit", problem: Problem, part: str) -> pd.DataFrame:
+def _covered(limit: "Limit", problem: Problem, part: str) -> dict[str, np.ndarray]:
+    """The columns of the part's terms; none if the constraint covers no row of it."""
     covered = problem.covered(limit, part)
     if isinstance(limit.min, str) and limit.name == limit.min in _LEAST_OF and limit.max is None:
         covered = covered & (problem.given(part, limit.min) > 0)
-    positions = np.flatnonzero(covered)
-    table = problem.table(part).iloc[positions]
+    positions, table = np.flatnonzero(covered), problem.table(part)
+    if not (count := len(positions)):
+        return {}
 
-    def numbers(setting: float | str | None, absent: float) -> np.ndarray | float:
+    def numbers(setting: float | str | None, absent: float) -> np.ndarray:
         if isinstance(setting, str):
-            return table[setting].to_numpy(float)
-        return absent if setting is None else setting
+            return table[setting].to_numpy()[positions].astype(float)
+        return np.full(count, absent if setting is None else setting)
 
-    if not len(table):
-        return pd.DataFrame()
-    names = {"item": table["item"].to_numpy() if "item" in table else "", "site": table["name"].to_numpy()}
-    bounds = {"min": numbers(limit.min, np.nan), "max": numbers(limit.max, np.nan)}
-    return pd.DataFrame({"part": part, "position": positions, "weight": numbers(limit.weight, 1.0)} | names | bounds)
+    return {
+        "part": np.full(count, part, object),
+        "position": positions,
+        "weight": numbers(limit.weight, 1.0),
+        "item": table["item"].to_numpy()[positions] if "item" in table else np.full(count, "", object),
+        "site": table["name"].to_numpy()[positions],
+        "min": numbers(limit.min, np.nan),
+        "max": numbers(limit.max, np.nan),
+    }
 
 
 def expand(limit: "Limit", problem: Problem) -> Expansion | None:
     """None if it covers nothing, as in a part of a catalogue that it does not name."""
-    parts = [rows for part in PARTS if len(rows := _covered(limit, problem, part))]
+    parts = [columns for part in PARTS if (columns := _covered(limit, problem, part))]
     if not parts:
         return None
-    terms = pd.concat(parts, ignore_index=True)
+    terms = {name: np.concatenate([columns[name] for columns in parts]) for name in parts[0]}
+    count = len(terms["position"])
     if limit.over == "each":
-        terms["row"] = np.arange(len(terms))
-        return Expansion(limit, terms, terms[["item", "site", "min", "max"]])
-    row = terms["row"] = pd.factorize(terms[limit.per])[0] if limit.per else np.zeros(len(terms), np.intp)
-    rows = terms.drop_duplicates("row")[["item", "site", "min", "max"]].reset_index(drop=True)
-    rows = rows.assign(**{name: "" for name in ("item", "site") if name != limit.per})
+        row = np.arange(count)
+    else:
+        row = pd.factorize(terms[limit.per])[0] if limit.per else np.zeros(count, np.intp)
+    firsts = np.unique(row, return_index=True)[1]
+    rows = {name: terms[name][firsts] for name in ("item", "site", "min", "max")}
+    for name in ("item", "site"):
+        if limit.over != "each" and name != limit.per:
+            rows[name] = np.full(len(firsts), "", object)
     for side in ("min", "max"):
-        if not np.array_equal(rows[side].to_numpy()[row], terms[side], equal_nan=True):
+        if not np.array_equal(rows[side][row], terms[side], equal_nan=True):
             raise InputError(
                 f"Constraint '{limit.label}': column '{getattr(limit, side)}' must hold one value "
                 f"for all the rows of each {limit.per or limit.over}."
@@ -92,8 +102,8 @@ def expand(limit: "Limit", problem: Problem) -> Expansion | None:
         totals = np.bincount(row, terms["weight"])
         if not totals.all():
             raise InputError(f"Constraint '{limit.label}': the weights of a mean must not add up to 0.")
-        terms["weight"] /= totals[row]
-    return Expansion(limit, terms, rows)
+        terms["weight"] = terms["weight"] / totals[row]
+    return Expansion(limit, pd.DataFrame(terms | {"row": row}), pd.DataFrame(rows))
 
 
 def least_among(expansions: Iterable[Expansion], part: str, count: int, measure: str) -> np.ndarray:
@@ -101,11 +111,11 @@ def least_among(expansions: Iterable[Expansion], part: str, count: int, measure:
     least = np.zeros(count)
     for expansion in expansions:
         if expansion.limit.measure == measure and expansion.limit.over != "total":
-            terms = expansion.terms[expansion.terms["part"] == part]
-            bounds = terms["min"] / (
-                terms["weight"].where(terms["weight"] > 0) if expansion.limit.over == "each" else 1
-            )
-            np.fmax.at(least, terms["position"].to_numpy(), bounds.to_numpy())
+            here = expansion.terms["part"].to_numpy() == part
+            position, bound, weight = (expansion.terms[name].to_numpy()[here] for name in ("position", "min", "weight"))
+            if expansion.limit.over == "each":
+                bound = bound / np.where(weight > 0, weight, np.nan)
+            np.fmax.at(least, position, bound)
     return least
 
 

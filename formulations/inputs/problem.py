@@ -62,7 +62,10 @@ class Schema:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
-    """What `lotwise.load` returns. `hubs` has a row for each site that supplies others, and `sites` for the rest."""
+    """What `lotwise.load` returns. `hubs` has a row for each site that supplies others, and `sites` for the rest.
+
+    It remembers what it has read from its tables. Inside lotwise, change them only through `dataclasses.replace`.
+    """
 
     model: str
     schema: Schema
@@ -195,30 +198,33 @@ class Problem:
     def sells(self, part: str) -> np.ndarray:
         """A mask of the rows that have customers of their own."""
         if part == "hubs" and self.schema.is_tree and len(self.hubs):
-            return pd.to_numeric(self.hubs["demand_mean"], errors="coerce").to_numpy(float) > 0
+            return self._hubs_that_sell.copy()
         return np.full(len(self.table(part)), part == "sites")
+
+    @cached_property
+    def _hubs_that_sell(self) -> np.ndarray:
+        return pd.to_numeric(self.hubs["demand_mean"], errors="coerce").to_numpy(float) > 0
 
     def given(self, part: str, name: str, absent: float = 0.0) -> np.ndarray:
         """An optional input of each row, with `absent` where it is empty or the model has no such column."""
+        values = self._column(part, name, float)
+        return np.where(np.isnan(values), absent, values)
+
+    def orders_up_to(self, part: str) -> np.ndarray:
+        return self._column(part, "order_rule", object) == "up-to"
+
+    def _column(self, part: str, name: str, kind: type) -> np.ndarray:
+        """NaN if the model or the table has no such column."""
         if (part, name) not in self._read:
             table = self.table(part)
             known = name in self.schema.fields(part) and name in table
-            self._read[part, name] = table[name].to_numpy(float) if known else np.full(len(table), np.nan)
-        values = self._read[part, name]
-        return np.where(np.isnan(values), absent, values)
+            self._read[part, name] = table[name].to_numpy(kind) if known else np.full(len(table), np.nan, kind)
+        return self._read[part, name]
 
     @cached_property
     def _read(self) -> dict[tuple[str, str], np.ndarray]:
         """Columns that have been asked for. pandas takes longer to find a short one than most formulas take on it."""
         return {}
-
-    def orders_up_to(self, part: str) -> np.ndarray:
-        if (part, "order_rule") not in self._read:
-            table = self.table(part)
-            known = "order_rule" in self.schema.fields(part) and "order_rule" in table
-            rules = table["order_rule"].to_numpy(object) if known else np.full(len(table), "")
-            self._read[part, "order_rule"] = rules == "up-to"
-        return self._read[part, "order_rule"].copy()
 
     def covered(self, limit: "Limit", part: str) -> np.ndarray:
         """A mask of the part's rows that a constraint covers: those that it names, or else those with customers."""
@@ -271,7 +277,8 @@ def is_gamma(table: pd.DataFrame, default: bool = False) -> np.ndarray:
     """Which rows have gamma demand, where `default` stands for rows that do not say."""
     if "distribution" not in table:
         return np.full(len(table), default)
-    return table["distribution"].isin(["gamma", ""] if default else ["gamma"]).to_numpy()
+    named = table["distribution"].to_numpy(object)
+    return (named == "gamma") | (default & (named == ""))
 
 
 def labels(table: pd.DataFrame) -> list[str]:

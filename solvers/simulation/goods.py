@@ -79,9 +79,8 @@ def send(node: Record, parcels: Record, lists: Record, now: float, quantity: flo
     pieces = _PIECES if duration > 0 else 1
     for piece in range(pieces):
         time = start + duration * (piece + 0.5) / pieces
-        node.last = _new_parcel(
-            parcels, lists, time, quantity / pieces, np.int64(0), node.last if node.first >= 0 else -1
-        )
+        after = node.last if node.first >= 0 else -1
+        node.last = _new_parcel(parcels, lists, time, quantity / pieces, np.int64(0), after)
         if node.first < 0:
             node.first = node.last
     node.latest = start + duration

@@ -113,8 +113,10 @@ def system_for(problem: Problem, policy: Policy, stock: Stock | None = None) -> 
         )
     # A line starts idle, and its queue of runs settles more slowly the nearer it is to full load.
     for part in parts_of(problem):
+        if np.isinf(rate := problem.given(part, "production_rate", np.inf)).all():
+            continue
         flow, sd = columns(as_sites(problem, part), "demand_mean", "demand_sd")
-        spare = problem.given(part, "production_rate", np.inf) - flow
+        spare = rate - flow
         system.settling = max(system.settling, float((4 * (sd / spare) ** 2).max()))
     return system
 

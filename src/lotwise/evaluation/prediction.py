@@ -30,6 +30,11 @@ def _kinds_of_cost(space: Workspace, values: dict[tuple[str, str], np.ndarray], 
     return kinds
 
 
+def _without_rounding_error(rates: np.ndarray) -> np.ndarray:
+    inside = rates.clip(0, 1)
+    return np.where(np.abs(rates - inside) < _ROUNDING_IN_A_RATE, inside, rates)
+
+
 def read_result(space: Workspace, x: np.ndarray, method: str, status: str) -> Result:
     """Every measure at x, without the constraints."""
     problem = space.model.problem
@@ -39,16 +44,12 @@ def read_result(space: Workspace, x: np.ndarray, method: str, status: str) -> Re
         for name in (*block.roles.measures, *(f"cost_of_{kind}" for kind in block.roles.cost_kinds))
     ]
     values = dict(zip(names, space.tabulate(names, x), strict=True))
-    tables = {"hubs": pd.DataFrame()}
+    tables = {} if "hubs" in space.parts else {"hubs": pd.DataFrame()}
     for part in space.parts:
-        tables[part] = pd.DataFrame(
-            identity(problem, part) | {name: values[part, name] for name in problem.schema.measures(part)}
-        )
-        for name in {"fill_rate", "stockout_probability"} & set(tables[part]):
-            rates = tables[part][name].to_numpy()
-            tables[part][name] = np.where(
-                np.abs(rates - rates.clip(0, 1)) < _ROUNDING_IN_A_RATE, rates.clip(0, 1), rates
-            )
+        measures = {name: values[part, name] for name in problem.schema.measures(part)}
+        for name in measures.keys() & {"fill_rate", "stockout_probability"}:
+            measures[name] = _without_rounding_error(measures[name])
+        tables[part] = pd.DataFrame(identity(problem, part) | measures)
     if add_columns := MODELS[problem.model].formulation(space.model.formulation).add_columns:
         add_columns(problem, tables["sites"], tables["hubs"])
     total = float(sum(column.sum() for (_, name), column in values.items() if name == "cost"))

@@ -64,13 +64,14 @@ def filled_from(table: pd.DataFrame, defaults: pd.DataFrame) -> pd.DataFrame:
         rows = defaults.iloc[np.zeros(len(table), int)].drop(columns="item", errors="ignore")
     else:
         raise InputError(f"{defaults.index[1]}: several rows need an 'item' each, here and in the sites.")
-    filled = {}
-    for name in rows:
-        given = table[name].to_numpy(object) if name in table else np.full(len(table), None)
-        filled[name] = pd.Series(
-            np.where(pd.isna(given) | (given == ""), rows[name].to_numpy(object), given), table.index, object
-        )
-    return table.assign(**filled)
+    cells = rows.to_numpy(object, copy=True)
+    for k, name in enumerate(rows):
+        if name in table:
+            given = table[name].to_numpy(object)
+            cells[:, k] = np.where(pd.isna(given) | (given == ""), cells[:, k], given)
+    filled = pd.DataFrame(cells, table.index, rows.columns, object)
+    others = table.loc[:, [name not in rows for name in table]]
+    return pd.concat([others, filled], axis=1)[list(dict.fromkeys([*table, *rows]))]
 
 
 def hub_rows(sites: pd.DataFrame) -> np.ndarray:
