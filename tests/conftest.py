@@ -7,7 +7,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 # Each core has a worker already, and idle BLAS threads spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Importing and building models make many lasting objects, which the collector would walk again and again.
-gc.set_threshold(50_000)
+gc.set_threshold(100_000, 20, 50)
 
 
 def pytest_collection_finish():

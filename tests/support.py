@@ -4,12 +4,13 @@ import json
 import os
 import re
 import tomllib
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from typer.testing import CliRunner
+import typer.testing
 
 import lotwise
 from lotwise.cli.commands import app
@@ -18,6 +19,9 @@ ROOT = Path(__file__).parent.parent
 CASES = Path(__file__).parent / "cases"
 FAULTS = CASES / "faults"
 EXPECTED = json.loads((CASES / "expected.json").read_text())
+
+# Typer would read every command's signature again for each run.
+typer.testing._get_command = cache(typer.main.get_command)
 
 
 def seeds(count):
@@ -49,7 +53,7 @@ def two_items():
 
 def command(*arguments, status=0):
     """Run the command line in this process."""
-    outcome = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    outcome = typer.testing.CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
     assert outcome.exit_code == status, outcome.output
     return outcome
 

@@ -1,5 +1,6 @@
 """Put the results of several batches together, in the problem's order."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +17,7 @@ from lotwise.solvers.decomposition.coordinator import PROVEN_GAP
 def in_input_order(tables: list[pd.DataFrame], given: pd.DataFrame) -> pd.DataFrame:
     if not (tables := [table for table in tables if len(table)]):
         return pd.DataFrame()
-    table = pd.concat(tables, ignore_index=True)
+    table = pd.concat(tables, ignore_index=True) if len(tables) > 1 else tables[0]
     position = {key: k for k, key in enumerate(keys_of(given))}
     return table.iloc[np.argsort([position[key] for key in keys_of(table)])].reset_index(drop=True)
 
@@ -89,19 +90,32 @@ def in_order_of_names(problem: Problem) -> Problem:
     return replace(problem, sites=sites, hubs=hubs)
 
 
+def _items_and(table: pd.DataFrame, column: str) -> list[tuple[str, str]]:
+    items = table["item"].tolist() if "item" in table else [""] * len(table)
+    return list(zip(items, table[column].tolist(), strict=True))
+
+
+def _order_of_constraints(rows: pd.DataFrame, nodes: pd.DataFrame) -> np.ndarray:
+    """Constraint by constraint, and within each in the order of the nodes."""
+    place: dict[tuple[str, str], int] = {}
+    for k, (item, site) in enumerate(_items_and(nodes, "name")):
+        for key in ((item, site), (item, ""), ("", site)):  # a total for an item or a site stands where that first does
+            place.setdefault(key, k)
+    seen: Counter[tuple[str, tuple[str, str]]] = Counter()
+    numbers: dict[tuple[str, int], int] = {}
+    ranks = []
+    for name, key in zip(rows["name"].tolist(), _items_and(rows, "site"), strict=True):
+        seen[name, key] += 1  # two constraints may have one name
+        ranks.append((numbers.setdefault((name, seen[name, key]), len(numbers)), place.get(key, -1)))
+    return np.array(sorted(range(len(ranks)), key=ranks.__getitem__))
+
+
 def as_listed(result: Result, problem: Problem) -> Result:
     """The result of `in_order_of_names(problem)`, with its rows as the user listed them."""
     result.sites = in_input_order([result.sites], problem.sites)
     result.warehouses = in_input_order([result.warehouses], problem.hubs)
-    if len(rows := result.constraints):
-        names = problem.nodes.rename(columns={"name": "site"})
-        keys = [name for name in ("item", "site") if name in rows]
-        place = pd.MultiIndex.from_frame(names[keys]).get_indexer(pd.MultiIndex.from_frame(rows[keys]))
-        for key in keys:  # a total for an item or a site stands where that first does
-            first = pd.Series(np.arange(len(names))).groupby(names[key].to_numpy()).min()
-            place = np.where(place < 0, first.reindex(rows[key]).fillna(-1), place)
-        namesakes = rows.groupby(["name", *keys], sort=False).cumcount()  # two constraints may have one name
-        order = np.lexsort((place, rows.groupby([rows["name"], namesakes], sort=False).ngroup()))
+    if len(rows := result.constraints) > 1:
+        order = _order_of_constraints(rows, problem.nodes)
         if "item" in rows and not problem.tied and not result.solved_by_prices:
             order = order[np.argsort(pd.Index(problem.items).get_indexer(rows["item"].iloc[order]), kind="stable")]
         result.constraints = rows.iloc[order].reset_index(drop=True)

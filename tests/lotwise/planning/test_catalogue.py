@@ -1,8 +1,10 @@
+import json
 import os
 import signal
 import subprocess
 import sys
 import time
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -90,13 +92,19 @@ def test_an_item_that_kills_its_worker_is_singled_out(small_batches, monkeypatch
     assert result.sites["item"].nunique() == 5
 
 
+@cache
+def as_text(count):
+    return json.dumps(items(count))
+
+
 def start_long_solve(tmp_path, count):
+    (tmp_path / "problem.json").write_text(as_text(count))
     arguments = [
         sys.executable,
         "-m",
         "lotwise",
         "solve",
-        saved(tmp_path, items(count)),
+        tmp_path / "problem.json",
         "--integer",
         "--workers",
         "2",

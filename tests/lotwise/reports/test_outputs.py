@@ -14,11 +14,20 @@ NAMES = ["=1+1", "<script>alert(1)</script>", "[bold]", "007", "NA", "-3", "'=x"
 SUFFIXES = ["json", "csv", "tsv", "xlsx", "html"]
 
 
-@pytest.fixture
-def awkward(tmp_path):
+def with_awkward_names():
     problem = case("two-echelon")
     problem["sites"] = [site | {"name": name} for site, name in zip(problem["sites"], NAMES, strict=True)]
-    return saved(tmp_path, problem | {"constraints": [{"measure": "fill_rate", "min": 0.9, "name": "<b>=2"}]})
+    return problem | {"constraints": [{"measure": "fill_rate", "min": 0.9, "name": "<b>=2"}]}
+
+
+@pytest.fixture
+def awkward(tmp_path):
+    return saved(tmp_path, with_awkward_names())
+
+
+@pytest.fixture(scope="module")
+def best():
+    return lotwise.solve(with_awkward_names())
 
 
 def test_the_documented_fields():
@@ -40,18 +49,22 @@ def test_the_documented_fields():
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
 @pytest.mark.parametrize("verb", [["solve"], ["compare"], ["simulate", "--horizon", "5"]])
-def test_any_result_is_a_policy_file_and_names_read_back(awkward, verb, suffix):
+def test_any_result_is_a_policy_file_and_names_read_back(awkward, best, verb, suffix):
     out = awkward.with_name(f"out.{suffix}")
     command(verb[0], awkward, *verb[1:], "--out", out)
     again = command_json("evaluate", awkward, "--policy", out)
-    assert again["total_cost"] == pytest.approx(lotwise.solve(awkward).total_cost, rel=1e-12)
+    assert again["total_cost"] == pytest.approx(best.total_cost, rel=1e-12)
     assert [site["name"] for site in again["sites"]] == NAMES
 
 
+@pytest.fixture(scope="module", params=[two_items(), *map(example, ["redistribution", "service-level", "production"])])
+def solved(request):
+    return request.param, lotwise.solve(request.param)
+
+
 @pytest.mark.parametrize("suffix", ["json", "csv", "xlsx"])
-@pytest.mark.parametrize("problem", [two_items(), *map(example, ["redistribution", "service-level", "production"])])
-def test_every_models_result_reads_back(tmp_path, problem, suffix):
-    result = lotwise.solve(problem)
+def test_every_models_result_reads_back(tmp_path, solved, suffix):
+    problem, result = solved
     result.save(tmp_path / f"out.{suffix}")
     assert lotwise.evaluate(problem, tmp_path / f"out.{suffix}").total_cost == pytest.approx(
         result.total_cost, rel=1e-12

@@ -35,15 +35,15 @@ def sampled(problem, positions, hub, backlog, random, runs=30_000):
         arrivals.append((times <= L + site["lead_time"]).sum(axis=1))
         first = positions[i] - site["reorder_point"]
         orders += [(times[:, n - 1], i, positions[i] + 1 + n - first) for n in range(first, 60, site["order_quantity"])]
+    orders = [order for order in orders if order[0].min() < L]  # no later one gets any of the batch
     times, sizes = (
         np.array([order[0] for order in orders]),
         np.array([sites[order[1]]["order_quantity"] for order in orders]),
     )
     covered = hub + sizes[: len(backlog)].sum()
     total = np.full(runs, float(warehouse["holding_cost"] * batch))
-    queue = times.argsort(axis=0)
-    units_ahead = np.take_along_axis(sizes[queue].cumsum(axis=0) - sizes[queue], queue.argsort(axis=0), axis=0)
-    for (time, i, serves), ahead in zip(orders, units_ahead, strict=True):
+    for time, i, serves in orders:
+        ahead = sizes @ (times < time)
         for u in range(sites[i]["order_quantity"]):
             ours = (time < L) & (ahead + u >= covered) & (ahead + u < covered + batch)
             worth = np.where(arrivals[i] >= serves + u, -sites[i]["backorder_cost"], sites[i]["holding_cost"])
