@@ -105,9 +105,11 @@ def _solved_within(
     duals: Duals | None = None,
     known: Sequence[Run] = (),
 ) -> list[Run]:
-    """Corners take many short runs, and a user's options set their own limit, so neither is cut off."""
-    if (np.isfinite(iterations) or known) and not descent.options and not has_corners(descent.space, x):
-        descent.iterations_left, descent.known = iterations, [run.x for run in known]
+    """It gives up near a `known` optimum. A user's options set their own limit, so with those it is never cut off."""
+    if not descent.options:
+        descent.known = [run.x for run in known]
+        if np.isfinite(iterations) and not has_corners(descent.space, x):  # corners take many short runs
+            descent.iterations_left = iterations
     try:
         return _solved_from(descent, x, near, duals)
     except AbandonedError:

@@ -19,6 +19,7 @@ from lotwise.formulations.inputs.expansion import least_of
 from lotwise.formulations.inputs.problem import PARTS, Policy, Problem, decisions, labels, policy_for
 from lotwise.formulations.inputs.tree import OUTSIDE
 from lotwise.formulations.models.supply_tree import UNCERTAINTY, flows, parts_of
+from lotwise.reports.rendering.cells import number
 from lotwise.reports.result import Result
 
 Measures = dict[str, np.ndarray]  # for each node of one item
@@ -120,11 +121,7 @@ class Trial:
             return None
         off, allowed = self._service_off(quick, _SHORT_IN_FRACTIONS)
         service_holds = (off + quick["noise"] < allowed)[self.problem.selling].all()
-        cost_holds = self._cost_off(quick) < (_COST_OFF if self.whole else _COST_OFF_IN_FRACTIONS) / 2
-        return quick if service_holds and cost_holds else self.run(self.policy)
-
-    def _cost_off(self, run: Measures) -> float:
-        return abs(run["cost"].sum() / self.predicted["cost"].sum() - 1)
+        return quick if service_holds and not self.cost_is_off(quick, share_of_allowed=0.5) else self.run(self.policy)
 
     def _service_off(self, run: Measures, in_fractions: float) -> tuple[np.ndarray, float]:
         """How far each fill rate is from the model's, and how far it may be. In fractions only a shortfall counts."""
@@ -135,9 +132,12 @@ class Trial:
         off, allowed = self._service_off(run, in_fractions)
         return self.problem.selling & (off > np.maximum(allowed, run["noise"]))
 
-    def contradicts(self, run: Measures) -> bool:
+    def cost_is_off(self, run: Measures, share_of_allowed: float = 1.0) -> bool:
         allowed = _COST_OFF if self.whole else _COST_OFF_IN_FRACTIONS
-        return bool(self.sites_off(run, _FAR_SHORT_IN_FRACTIONS).any() or self._cost_off(run) > allowed)
+        return bool(abs(run["cost"].sum() / self.predicted["cost"].sum() - 1) > share_of_allowed * allowed)
+
+    def contradicts(self, run: Measures) -> bool:
+        return bool(self.sites_off(run, _FAR_SHORT_IN_FRACTIONS).any()) or self.cost_is_off(run)
 
 
 def trials_for(problem: Problem, result: Result, items: list[str]) -> list[Trial]:
@@ -197,13 +197,24 @@ def with_simulated(problem: Problem, result: Result, runs: dict[str, tuple[Polic
     return checked
 
 
-def warning_of(trial: Trial, run: Measures) -> str | None:
+def service_warning(trial: Trial, run: Measures) -> tuple[str, ...]:
     short = trial.sites_off(run) & (run["fill_rate"] < trial.predicted["fill_rate"])
     rates = zip(
         labels(trial.problem.nodes[short]), run["fill_rate"][short], trial.predicted["fill_rate"][short], strict=True
     )
     named = some(f"{name} ({found:.1%}, not {promised:.1%})" for name, found, promised in rates)
-    return f"In simulation, service is lower than these figures say at {named}." if named else None
+    return (f"In simulation, service is lower than these figures say at {named}.",) if named else ()
+
+
+def cost_warning(trial: Trial, run: Measures) -> tuple[str, ...]:
+    """For where the model's figures are kept although the simulator contradicts them."""
+    if not trial.cost_is_off(run):
+        return ()
+    cost, stock = (
+        f"{number(run[name].sum())}, not {number(trial.predicted[name].sum())}" for name in ("cost", "average_stock")
+    )
+    which = f" for item '{item}'" if (item := trial.problem.items[0]) else ""
+    return (f"In simulation, the cost{which} is {cost}, and the average stock is {stock}.",)
 
 
 def unchecked_warning(problem: Problem, policy: Policy) -> tuple[str, ...]:
@@ -226,25 +237,26 @@ def checked(problem: Problem, result: Result, edited: bool = False, simulated_be
     items = doubtful_items(problem, result)
     if len(items) > MOST_CHECKED:
         return replace(result, _notes=(*result._notes, *unchecked_warning(problem, result._policy())))
-    runs, warnings = {}, []
+    runs = {}
+    warnings: tuple[str, ...] = ()
     for item, trial in zip(items, trials_for(problem, result, items) if items else (), strict=True):
         seems_short = (trial.predicted["fill_rate"] < trial.targets - 1e-6).any()
         run = trial.run(trial.policy) if seems_short or item in simulated_before else trial.check()
         if run is None:
             result._notes += unchecked_warning(trial.problem, trial.policy)
-        elif edited:
-            result._notes += tuple(filter(None, [warning_of(trial, run)]))
+        elif edited:  # its costs may not be the simulator's
+            result._notes += service_warning(trial, run)
         else:
             # A policy that was mended by simulation meets its targets there, and must not be called short of them.
             only_seems_short = seems_short and (run["fill_rate"] >= trial.targets).all()
             if trial.contradicts(run) or only_seems_short or item in simulated_before:
                 runs[item] = trial.policy, run
-                warnings.append(warning_of(trial, run))
+                warnings += service_warning(trial, run) + cost_warning(trial, run)
             else:
-                result._notes += tuple(filter(None, [warning_of(trial, run)]))
+                result._notes += service_warning(trial, run)
     if not runs:
         return result
     simulated = with_simulated(problem, result, runs)
     if result.feasible and _breaks_more_than_service(simulated):  # as in a solve, whose mended policy would break them
-        return replace(result, _notes=(*result._notes, *filter(None, warnings)))
+        return replace(result, _notes=(*result._notes, *warnings))
     return simulated

@@ -160,9 +160,9 @@ class _Mender:
             if any(np.array_equal(option.point, each.option.point) for each in tried):
                 break
 
-        for _ in range(_LAST_RAISES if share == 1 and tried and not any(each.serves for each in tried) else 0):
+        for raises in range(_LAST_RAISES if share == 1 and tried and not any(each.serves for each in tried) else 0):
             short = self._lacking(tried[-1].run)
-            step = (short > 0) * self.reach * (short + 0.1) * _LONGER
+            step = (short > 0) * self.reach * (short + 0.1) * _LONGER ** (raises + 1)
             raised = _Option(option.quantity, tried[-1].option.point + (np.ceil(step) if self.whole else step))
             tried += [this] if short.any() and (this := self._tried(raised, share)) else []
 
@@ -207,7 +207,7 @@ def mended(problem: Problem, result: Result, whole: bool, deadline: float) -> Re
         if better and checks.with_simulated(problem, result, runs | {item: better}).feasible:
             runs[item] = better
         else:
-            result._notes += tuple(filter(None, [checks.warning_of(trial, run)]))
+            result._notes += checks.service_warning(trial, run) + checks.cost_warning(trial, run)
     if not runs:
         return result
     status = result.status if result.status == Status.PARTIAL else Status.FEASIBLE.value

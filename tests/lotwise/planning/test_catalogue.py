@@ -123,7 +123,7 @@ def start_long_solve(tmp_path, count):
 @forked
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_stopping_the_command_leaves_no_file_and_no_worker(tmp_path, stop):
-    process, workers = start_long_solve(tmp_path, 3000)
+    process, workers = start_long_solve(tmp_path, 1000)
     time.sleep(0.3)
     (os.killpg if stop == signal.SIGINT else os.kill)(process.pid, stop)
     # The pipe closes only when the workers, which share it, have gone too.

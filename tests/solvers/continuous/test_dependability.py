@@ -1,5 +1,8 @@
 """A feasible problem gets a policy, and `infeasible` is earned."""
 
+import re
+from functools import cache
+
 import pytest
 
 import lotwise
@@ -61,9 +64,22 @@ def test_a_budget_far_under_what_the_target_needs_is_named(seed, share):
         lotwise.solve(problem)
 
 
+@cache
+def within_a_budget(seed):
+    return lotwise.solve(with_budget(planner_problem(seed)))
+
+
 @pytest.mark.parametrize("seed", [30184, 30212, 30544, 31332])
 def test_what_the_search_for_a_conflict_leaves_undone_is_no_conflict(seed):
-    assert lotwise.solve(with_budget(planner_problem(seed))).feasible
+    assert within_a_budget(seed).feasible
+
+
+def test_where_a_budget_forbids_mending_the_simulated_cost_is_told():
+    result = within_a_budget(30544)
+    (told,) = re.findall(r"In simulation, the cost is ([\d.]+), not", " ".join(result.warnings))
+    run = lotwise.simulate(planner_problem(30544), result, precision=0.05)
+    assert float(told) == pytest.approx(run.total_cost, rel=0.1)
+    assert run.total_cost > 1.3 * result.total_cost
 
 
 @pytest.mark.parametrize("formulation", ["paper", "refined"])
