@@ -4,10 +4,7 @@ import argparse
 import os
 import platform
 
-import fitting
-import refining
-import simulating
-import solving
+from speed import fitting, refining, simulating, solving
 
 PARTS = {
     part.__name__: part

@@ -17,7 +17,7 @@ from lotwise.formulations.losses.hooks import POWERS
 from lotwise.planning.one_model import first_point
 from lotwise.solvers.continuous.descent import COLD, NEARLY_WARM
 
-from peers import arranged, compiling, ipopt_settings
+from speed.peers import arranged, compiling, ipopt_settings
 
 _TERMS = 48  # of the incomplete gamma's series, enough for the costs to agree within 1e-6
 _ARITHMETIC = {

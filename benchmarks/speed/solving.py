@@ -18,7 +18,7 @@ from lotwise.solvers.heuristics import ROUGH, network
 from lotwise.solvers.joint import solve_jointly
 
 import problems
-from timing import in_turns, show, timed
+from speed.timing import in_turns, show, timed
 
 STAGES = ["reading", "build", "compile", "heuristic", "start", "callbacks", "ipopt", "result"]
 
@@ -53,7 +53,7 @@ def _heuristic(problem):
 
 
 def _casadi(problem, warm=False, compiled=False):
-    import peers
+    from speed import peers
 
     if problem.model == "redistribution":
         return _row(*peers.casadi_redistribution(problem))
@@ -63,7 +63,7 @@ def _casadi(problem, warm=False, compiled=False):
 
 
 def _scipy(problem):
-    import peers
+    from speed import peers
 
     return _row(*peers.scipy_two_echelon(problem))
 
@@ -151,7 +151,7 @@ def _catalogue(make, items, stores, workers=None):
 
 
 def _casadi_catalogue(count):
-    import peers
+    from speed import peers
 
     problem = lotwise.load(problems.catalogue(count, 10))
     items = [problem.only([item]) for item in problem.items]
@@ -199,7 +199,7 @@ def _command(words):
 
 def startup(sizes):
     command = str(Path(sys.executable).with_name("lotwise"))
-    example = Path(__file__).parent.parent / "data/examples/two-echelon.toml"
+    example = Path(__file__).parents[2] / "data/examples/two-echelon.toml"
     jobs = {
         "importing Pyomo, SciPy, pandas and cyipopt": [
             sys.executable,

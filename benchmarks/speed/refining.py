@@ -14,8 +14,8 @@ import pandas as pd
 import lotwise
 
 import problems
-from solving import check_same
-from timing import in_turns, show, timed
+from speed.solving import check_same
+from speed.timing import in_turns, show, timed
 
 _TARGET = {"constraints": [{"measure": "fill_rate", "min": problems.FILL_RATE}]}
 _LARGEST_FOR_THE_PEER = 10_000
@@ -35,7 +35,7 @@ def _solve(make, *size, more=(), **options):
 
 
 def _peer(size):
-    import refined_peer
+    from speed import refined_peer
 
     refined_peer.prepare(lotwise.load(problems.network(5)))()
     return refined_peer.prepare(lotwise.load(problems.network(size)), "-O1" if size >= _COMPILED_FROM else None)

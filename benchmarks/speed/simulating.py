@@ -9,7 +9,7 @@ import pandas as pd
 import lotwise
 from lotwise.solvers.simulation.reorder_policy import system_for
 
-from timing import in_turns, show
+from speed.timing import in_turns, show
 
 YEARS, DAYS = 20, 365
 

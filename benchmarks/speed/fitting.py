@@ -9,7 +9,7 @@ import pandas as pd
 
 import lotwise
 
-from timing import in_turns, show
+from speed.timing import in_turns, show
 
 _STORES, _WEEKS = 50, 100
 
