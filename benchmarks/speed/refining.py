@@ -61,6 +61,8 @@ def refined(sizes):
         table = in_turns(contenders)
         check_same(table["cost"].filter(like="refined, two echelons"))
         races[size] = table.assign(**{"times paper": table["seconds"] / table["seconds"].iloc[0]})
+    if not races:
+        return
     show(
         "The refined formulation",
         pd.concat(races, names=["sites"])[["seconds", "times paper", "iterations", "peak MB"]],

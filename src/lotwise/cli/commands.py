@@ -81,7 +81,7 @@ def solve(
 ) -> None:
     """Find the best policy."""
     with job_of(context) as job:
-        job.report = lotwise.solve(
+        job.report = result = lotwise.solve(
             job.problem,
             method=method,
             formulation=formulation,
@@ -93,16 +93,12 @@ def solve(
             time_limit=time_limit,
             **job.given(Targets),
         )
-        compared = (
-            job.report.method == "joint" and not job.report.solved_by_prices and not Targets(**job.given(Targets)).given
-        )
+        compared = result.method == "joint" and not result.solved_by_prices and not Targets(**job.given(Targets)).given
         if compared and any(path.suffix.lower() == ".html" for path in job.out):
             from lotwise.planning.cost_planner import CostPlanner
             from lotwise.planning.workers import Pool
 
-            job.page = CostPlanner(job.problem, job.report.formulation).against_heuristic(
-                job.report, Pool(workers, scheduler)
-            )
+            job.page = CostPlanner(job.problem, result.formulation).against_heuristic(result, Pool(workers, scheduler))
 
 
 @app.command()

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -12,6 +12,10 @@ import lotwise
 from lotwise.files.formats.text import Reader
 from lotwise.files.options import options_of
 from lotwise.solvers.silence import libraries_silenced
+
+if TYPE_CHECKING:
+    from lotwise.formulations.inputs.problem import Problem
+    from lotwise.reports.report import Report
 
 _INPUTS = "problem policy history positions stock forecast items open_orders suppliers price_breaks in_stock against"
 
@@ -23,9 +27,9 @@ class Job:
     flags: dict[str, Any]
     out: list[Path]
     progress: Callable[[int, int], None] | None = None
-    problem: Any = None
-    report: Any = None
-    page: Any = None
+    page: "Report | None" = None
+    problem: "Problem" = field(init=False)
+    report: "Report" = field(init=False)
 
     def given(self, kind: type) -> dict[str, Any]:
         """The options of one kind, as the library's functions take them."""
