@@ -60,12 +60,17 @@ def planner_problem(seed, most_stores=40):
     }
 
 
-def with_budget(problem, integer=False):
-    """The problem with a cap on stock that a known policy meets: the best one were stock twice as dear to hold."""
+def lean_plan(problem, integer=False):
+    """The best policy were stock twice as dear to hold."""
     dearer = {
         key: problem[key] | {"holding_cost": 2 * problem[key]["holding_cost"]} for key in ("defaults", "warehouse")
     }
-    witness = lotwise.solve(problem | dearer, integer=integer)
+    return lotwise.solve(problem | dearer, integer=integer)
+
+
+def with_budget(problem, integer=False, witness=None):
+    """The problem with a cap on stock that a known policy meets, by default its `lean_plan`."""
+    witness = witness or lean_plan(problem, integer)
     stock = witness.sites["average_stock"].sum() + witness.warehouses["average_stock"].sum()
     budget = {"measure": "average_stock", "over": "total", "include_warehouse": True, "max": 1.02 * stock}
     return problem | {"constraints": [*problem["constraints"], budget]}

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import lotwise
 from lotwise.demand.forecasting import calibration
@@ -118,3 +119,10 @@ def test_a_users_forecast_is_followed_and_its_own_record_sets_the_margin():
         assert plan.sites["demand_mean"].tolist() == pytest.approx([200])
     assert by_column.sites["demand_sd"].iat[0] == pytest.approx(by_table.sites["demand_sd"].iat[0])
     assert 10 < by_column.sites["demand_sd"].iat[0] < 25 < 60 < no_record.sites["demand_sd"].iat[0]
+
+
+@pytest.mark.parametrize(("stock", "mean", "variance"), [(0, 3, 20), (7.5, 3, 20), (2, 0.1, 0.5), (1010, 1000, 400)])
+def test_the_foreseen_backlog_agrees_with_quadrature(stock, mean, variance):
+    demand = stats.gamma(mean**2 / variance, scale=variance / mean)
+    expected = demand.expect(lambda x: (x - stock) ** 2 / 2, lb=stock, ub=demand.isf(1e-15))
+    assert calibration._half_square_beyond(stock, mean, variance) == pytest.approx(expected, rel=1e-7)

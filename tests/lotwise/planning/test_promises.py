@@ -12,7 +12,6 @@ import pytest
 import lotwise
 
 import lopsided
-from planner_problems import planner_problem
 from support import FAULTS, example, seeds
 
 POLICIES = FAULTS / "policies"
@@ -83,14 +82,6 @@ def test_the_better_of_two_basins():
     result = lotwise.solve(POLICIES / "poor-optimum.json")
     assert result.total_cost == pytest.approx(5.734, abs=1e-3)
     assert result.sites.loc[0, ["order_quantity", "reorder_point"]].tolist() == pytest.approx([43.6, 61.2], abs=0.1)
-
-
-def test_mending_reaches_a_target_where_more_stock_helps_only_slowly():
-    problem = planner_problem(30544)
-    for table in ("defaults", "warehouse"):
-        problem[table] = problem[table] | {"holding_cost": 2 * problem[table]["holding_cost"]}
-    result = lotwise.solve(problem)
-    assert result.feasible and result.sites["by_simulation"].all()
 
 
 def test_the_order_of_the_rows_changes_nothing():

@@ -8,7 +8,7 @@ import pytest
 import lotwise
 from lotwise.solvers import joint
 
-from planner_problems import planner_problem, with_budget
+from planner_problems import lean_plan, planner_problem, with_budget
 from support import CASES, case, command, command_json, seeds
 
 FAULTS = CASES / "faults"
@@ -65,13 +65,23 @@ def test_a_budget_far_under_what_the_target_needs_is_named(seed, share):
 
 
 @cache
+def witness_for(seed):
+    return lean_plan(planner_problem(seed))
+
+
+@cache
 def within_a_budget(seed):
-    return lotwise.solve(with_budget(planner_problem(seed)))
+    return lotwise.solve(with_budget(planner_problem(seed), witness=witness_for(seed)))
 
 
 @pytest.mark.parametrize("seed", [30184, 30212, 30544, 31332])
 def test_what_the_search_for_a_conflict_leaves_undone_is_no_conflict(seed):
     assert within_a_budget(seed).feasible
+
+
+def test_mending_reaches_a_target_where_more_stock_helps_only_slowly():
+    result = witness_for(30544)
+    assert result.feasible and result.sites["by_simulation"].all()
 
 
 def test_where_a_budget_forbids_mending_the_simulated_cost_is_told():
