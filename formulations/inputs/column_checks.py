@@ -12,6 +12,7 @@ from lotwise.formulations.errors import InputError
 from lotwise.formulations.inputs.fields import LARGEST, SMALLEST, Field
 
 IDENTITY = ("item", "name", "role")
+_NUMBERS = (float, int, Real)  # `Real` covers the other two, but is slow to ask
 _SPELLINGS = dict.fromkeys(("up to", "up_to", "upto", "min/max", "min-max", "minmax"), "up-to")
 
 
@@ -75,7 +76,7 @@ def as_numbers(cells: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     if cells.dtype.kind in "fiu":
         return cells.to_numpy(float, na_value=np.nan), np.zeros(len(cells), bool)
     values = cells.to_numpy(object)
-    real = np.array([isinstance(cell, float | int | Real) and not isinstance(cell, bool) for cell in values], bool)
+    real = np.array([isinstance(cell, _NUMBERS) and not isinstance(cell, bool) for cell in values], bool)
     numbers = np.full(len(cells), np.nan)
     # An integer too long for a float is as unusable as infinity.
     numbers[real] = [cell if not abs(cell) > 1e300 else np.inf for cell in values[real]]

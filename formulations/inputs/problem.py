@@ -258,15 +258,16 @@ class Problem:
         return replace(self, sites=sites, hubs=hubs)
 
 
+def item_and(table: pd.DataFrame, column: str) -> Iterator[tuple[str, str]]:
+    """Each row's item, or "" where there are none, with its text in this column."""
+    items = table["item"].tolist() if "item" in table else [""] * len(table)
+    return zip(items, table[column].tolist(), strict=True)
+
+
 def supplier_positions(table: pd.DataFrame, suppliers: pd.DataFrame) -> np.ndarray:
     """For each row, the position among `suppliers` of the one that its `supplied_by` names; `OUTSIDE` if none."""
-
-    def keys(rows: pd.DataFrame, column: str) -> Iterator[tuple[str, str]]:
-        items = rows["item"].tolist() if "item" in rows else [""] * len(rows)
-        return zip(items, rows[column].tolist(), strict=True)
-
-    position = {key: k for k, key in enumerate(keys(suppliers, "name")) if key[1]}
-    return np.array([position.get(key, OUTSIDE) for key in keys(table, "supplied_by")], dtype=np.intp)
+    position = {key: k for k, key in enumerate(item_and(suppliers, "name")) if key[1]}
+    return np.array([position.get(key, OUTSIDE) for key in item_and(table, "supplied_by")], dtype=np.intp)
 
 
 def columns(table: pd.DataFrame, *names: str) -> list[np.ndarray]:

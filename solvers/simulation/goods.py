@@ -14,7 +14,6 @@ Record: TypeAlias = Any  # one of those in `records`, or an array of them, as Nu
 _PIECES = 64  # a production run reaches stock in this many parts
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
-# Numba compiles a function again for each constant that it is called with, so callers give constants a NumPy type.
 # Counting the references to its arrays would take most of a small function's time. Only one that makes arrays must.
 from_python = cached(_nrt=False)
 # Only compiled code may call these. They have no entry from Python, which would take as long to compile as they do.
@@ -22,6 +21,8 @@ uncounted = cached(_nrt=False, **NO_ENTRY)
 inlined = cached(_nrt=False, forceinline=True, **NO_ENTRY)
 makes_arrays = cached(_nrt=True, **NO_ENTRY)
 _ration, _is_whole = makes_arrays(ration), inlined(is_whole)
+
+# Numba compiles a function again for each plain constant that it is called with. Hence calls such as f(np.int64(0)).
 
 
 @inlined

@@ -8,7 +8,7 @@ import pandas as pd
 
 from lotwise.formulations.contracts import Status
 from lotwise.formulations.errors import InputError, LotwiseError
-from lotwise.formulations.inputs.problem import Problem
+from lotwise.formulations.inputs.problem import Problem, item_and
 from lotwise.formulations.modelling.blocks import keys_of
 from lotwise.reports.result import Result
 from lotwise.solvers.decomposition.coordinator import PROVEN_GAP
@@ -90,21 +90,16 @@ def in_order_of_names(problem: Problem) -> Problem:
     return replace(problem, sites=sites, hubs=hubs)
 
 
-def _items_and(table: pd.DataFrame, column: str) -> list[tuple[str, str]]:
-    items = table["item"].tolist() if "item" in table else [""] * len(table)
-    return list(zip(items, table[column].tolist(), strict=True))
-
-
 def _order_of_constraints(rows: pd.DataFrame, nodes: pd.DataFrame) -> np.ndarray:
     """Constraint by constraint, and within each in the order of the nodes."""
     place: dict[tuple[str, str], int] = {}
-    for k, (item, site) in enumerate(_items_and(nodes, "name")):
+    for k, (item, site) in enumerate(item_and(nodes, "name")):
         for key in ((item, site), (item, ""), ("", site)):  # a total for an item or a site stands where that first does
             place.setdefault(key, k)
     seen: Counter[tuple[str, tuple[str, str]]] = Counter()
     numbers: dict[tuple[str, int], int] = {}
     ranks = []
-    for name, key in zip(rows["name"].tolist(), _items_and(rows, "site"), strict=True):
+    for name, key in zip(rows["name"].tolist(), item_and(rows, "site"), strict=True):
         seen[name, key] += 1  # two constraints may have one name
         ranks.append((numbers.setdefault((name, seen[name, key]), len(numbers)), place.get(key, -1)))
     return np.array(sorted(range(len(ranks)), key=ranks.__getitem__))
