@@ -47,7 +47,8 @@ def lend_compiled_code(site):
     for source in installed.rglob("*.py"):
         if (twin := site / source.relative_to(installed)).exists() and twin.read_bytes() == source.read_bytes():
             shutil.copystat(source, twin)
-    for kept in installed.rglob("__pycache__/*.*"):
+    # Not the temporary files that another worker's Numba may be about to rename.
+    for kept in (*installed.rglob("*.nb[ic]"), *installed.rglob("*.pyc")):
         (twin := site / kept.relative_to(installed)).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(kept, twin)
 
