@@ -49,6 +49,26 @@ def with_promotions(seed, count, stores, weeks):
     return lumpy(random, random.lognormal(2.5, 0.7, (count, stores, 1)) * lift, 2.5).reshape(-1, weeks)
 
 
+def order_lines(seed, count=300, weeks=52, tail=1.6):
+    """Lines with heavy tails, and the items. One line in 30 is a trade order, whose size has this Pareto index.
+
+    Each item's rate of orders wanders, a quarter of the items are launched on the way, and all share busy weeks.
+    """
+    random = np.random.default_rng(seed)
+    launch = np.where(random.random((count, 1)) < 0.25, random.integers(weeks, size=(count, 1)), 0)
+    wander = random.normal(0, 0.1, (count, weeks)).cumsum(axis=1) + random.normal(0, 0.04, weeks).cumsum()
+    rates = random.lognormal(0.1, 1.3, (count, 1)) * np.exp(wander) * random.lognormal(0, 0.15, weeks)
+    orders = random.poisson(rates * (np.arange(weeks) >= launch))
+    item, week = np.divmod(np.repeat(np.arange(orders.size), orders.ravel()), weeks)
+    cost = random.lognormal(0.7, 0.9, count).round(2)
+    trade = np.where(random.random(len(item)) < 1 / 30, 4 * (1 + random.pareto(tail, len(item))), 1)
+    units = np.ceil((6 / cost**0.7)[item] * random.lognormal(0, 0.9, len(item)) * trade).astype(int)
+    dates = FIRST_MONDAY + pd.to_timedelta(7 * week + random.integers(5, size=len(item)), "D")
+    names = np.array([f"{k:05}" for k in range(count)])
+    lines = pd.DataFrame({"date": dates.strftime("%Y-%m-%d"), "item": names[item], "units": units})
+    return lines.sort_values("date", ignore_index=True), pd.DataFrame({"item": names, "unit_cost": cost})
+
+
 def wholesaler(seed, count=30, weeks=104):
     """The tables of `plan`. Of every ten items two have a season, one is new and one has stopped selling."""
     random, week = np.random.default_rng(seed), np.arange(weeks)

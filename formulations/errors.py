@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from typing import Any
 
 # A message names a function's argument as `encoding=` or `decimal='point'`.
-_ARGUMENT = re.compile(r"`([a-z_]+)=(?:'([^'`]*)'|True)?`")
+_ARGUMENT = re.compile(r"`([a-z_]+)=(?:'([^`]*)'|True)?`")
 _FLAGS = {"constants": "set"}
 
 
@@ -53,6 +53,12 @@ class ConvergenceError(LotwiseError):
 
     exit_status = 4
     status = "no convergence"
+
+
+def argument(name: str, value: str) -> str:
+    """How a message gives an argument with its value, quoted so that it can be pasted into a shell."""
+    quoted = re.sub(r'(["$\\])', r"\\\1", value.replace("`", " "))
+    return f"`{name}='\"{quoted}\"'`"
 
 
 def suggest(word: object, known: Iterable[object]) -> str:

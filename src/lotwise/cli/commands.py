@@ -24,10 +24,11 @@ from lotwise.cli.options import (
     Workers,
     flags_for,
 )
-from lotwise.files.catalogue.options import CatalogueOptions
 from lotwise.files.formats.text import Reader
-from lotwise.files.history.options import HistoryOptions
-from lotwise.files.problem.target_options import Targets
+from lotwise.tables.catalogue.options import CatalogueOptions
+from lotwise.tables.history.options import HistoryOptions
+from lotwise.tables.problem.target_options import Targets
+from lotwise.tables.reader.options import Answers, CostAnswers
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -53,7 +54,7 @@ def _root(
 
 
 @app.command()
-@flags_for(CatalogueOptions, Targets, HistoryOptions, Reader)
+@flags_for(CatalogueOptions, Targets, HistoryOptions, CostAnswers, Reader)
 def plan(
     context: typer.Context,
     history: History,
@@ -62,7 +63,7 @@ def plan(
 ) -> None:
     """Say what to buy from whom and what to move today, from a stock system's exports."""
     with job_of(context, loading=False) as job:
-        given = job.given(CatalogueOptions) | job.given(Targets) | job.given(HistoryOptions) | job.given(Reader)
+        given = job.given(CatalogueOptions, Targets, HistoryOptions, CostAnswers, Reader)
         job.report = lotwise.plan(problem, history, workers=workers, progress=job.progress, **given)
 
 
@@ -146,7 +147,7 @@ def evaluate(
 
 
 @app.command()
-@flags_for(Reader)
+@flags_for(Answers, Reader)
 def simulate(
     context: typer.Context,
     problem: ProblemFile,
@@ -170,7 +171,7 @@ def simulate(
             formulation=formulation,
             progress=job.progress,
             stock=stock,
-            **job.given(Reader),
+            **job.given(Answers, Reader),
         )
 
 
@@ -231,19 +232,19 @@ def reorder(
 
 
 @app.command()
-@flags_for(HistoryOptions, Reader)
+@flags_for(HistoryOptions, Answers, Reader)
 def fit(
     context: typer.Context,
     history: Annotated[Path, Argument(metavar="HISTORY", help="A CSV or Excel table of sales.")],
     model: Annotated[str, Option(metavar="NAME", help="The model that the warnings are for.")] = "two-echelon",
 ) -> None:
-    """Make a sites table from sales history. With no column named, guess the command."""
+    """Make a sites table from sales history."""
     with job_of(context) as job:
-        job.report = lotwise.fit(history, model=model, **job.given(HistoryOptions), **job.given(Reader))
+        job.report = lotwise.fit(history, model=model, **job.given(HistoryOptions, Answers, Reader))
 
 
 @app.command()
-@flags_for(HistoryOptions, Reader, Targets, CatalogueOptions)
+@flags_for(HistoryOptions, CostAnswers, Reader, Targets, CatalogueOptions)
 def backtest(
     context: typer.Context,
     history: History,
@@ -272,14 +273,14 @@ def backtest(
             integer=integer,
             workers=workers,
             progress=job.progress,
-            **job.given(HistoryOptions),
+            **job.given(HistoryOptions, CostAnswers),
             **job.given(Targets),
             **job.given(Reader),
         )
 
 
 @app.command()
-@flags_for(Reader)
+@flags_for(Answers, Reader)
 def orders(
     context: typer.Context,
     problem: ProblemFile,
@@ -304,7 +305,7 @@ def orders(
             forecast=forecast,
             forecast_column=forecast_column,
             formulation=formulation,
-            **job.given(Reader),
+            **job.given(Answers, Reader),
         )
 
 

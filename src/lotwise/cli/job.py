@@ -31,9 +31,9 @@ class Job:
     problem: "Problem" = field(init=False)
     report: "Report" = field(init=False)
 
-    def given(self, kind: type) -> dict[str, Any]:
-        """The options of one kind, as the library's functions take them."""
-        values = {option.name: self.flags[option.name] for option in options_of(kind)}
+    def given(self, *kinds: type) -> dict[str, Any]:
+        """The options of these kinds, as the library's functions take them."""
+        values = {option.name: self.flags[option.name] for kind in kinds for option in options_of(kind)}
         return values | ({"constants": assignments(values["constants"], "--set")} if "constants" in values else {})
 
 

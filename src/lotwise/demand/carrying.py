@@ -5,9 +5,9 @@ import pandas as pd
 
 from lotwise.demand.sales import Sales
 from lotwise.files.formats.text import Reader
-from lotwise.files.history.sales import History
 from lotwise.files.values.names import as_name
 from lotwise.files.values.numbers import as_number, decimal_sign, readings
+from lotwise.tables.history.sales import History
 
 
 def carried(history: History, sales: Sales, column: str, reader: Reader) -> pd.Series:

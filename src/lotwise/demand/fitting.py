@@ -11,8 +11,6 @@ from lotwise.demand.carrying import carried
 from lotwise.demand.estimates import sites_table
 from lotwise.demand.sales import Sales, sales_of
 from lotwise.files.formats.text import Reader
-from lotwise.files.history.sales import History
-from lotwise.files.problem.drafts import KNOWN_COLUMNS, STRICT_COLUMNS
 from lotwise.files.values.names import column_name
 from lotwise.formulations.errors import InputError, some
 from lotwise.formulations.inputs.column_checks import refuse_misspelt
@@ -20,6 +18,8 @@ from lotwise.formulations.inputs.problem import labels
 from lotwise.formulations.models.supply_tree import UNCERTAINTY
 from lotwise.reports.fit import Fit
 from lotwise.solvers.models import MODELS
+from lotwise.tables.history.sales import History
+from lotwise.tables.problem.drafts import KNOWN_COLUMNS, STRICT_COLUMNS
 
 _MAY_BE_SET = ("correlation", "time_unit", *UNCERTAINTY)  # in place of what the history gives
 
@@ -69,7 +69,7 @@ def fitted(history: History, reader: Reader, model: str | None) -> tuple[Fit, Sa
         missing="zero" if sales.zeros_implied else "unobserved",
         returns=layout.returns,
         left_out=left_out.reset_index(drop=True),
-        warnings=[*notes, *reader.notes[len(guesses) :], *guesses, *suitability],
+        warnings=[*notes, *reader.notes[len(guesses) :], *guesses, *history.export.reading.as_warnings(), *suitability],
         _inputs=tuple(reader.files),
     )
     return fit, sales

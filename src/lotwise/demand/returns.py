@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from lotwise.files.history.sales import History
 from lotwise.formulations.errors import InputError, some
+from lotwise.tables.history.sales import History
 
 _MOST_RETURNED = 0.3  # of the lines; with more going the other way, they are receipts or sales and not returns
 _SHOCK = 3.0  # times the usual
@@ -30,7 +30,7 @@ def as_sales(history: History, notes: list[str]) -> pd.DataFrame:
     against, along = quantity < 0, quantity > 0
     if flipped and against.sum() > 0.95 * (against | along).sum():
         raise InputError(f"{history.table.source}: hardly any quantity is negative, so leave `sales_sign=` out.")
-    if flipped and -quantity[against].sum() > _MOST_RETURNED * quantity[along].sum() and not history.layout.filters:
+    if flipped and -quantity[against].sum() > _MOST_RETURNED * quantity[along].sum() and not history.export.is_filtered:
         notes.append(
             f"{against.sum():,} positive quantities were taken for receipts and left out. --where picks the "
             "sales exactly."

@@ -8,10 +8,11 @@ from scipy.special import betaln
 
 from lotwise.demand.returns import as_sales, never_negative, without_returns
 from lotwise.demand.totals import total_series
-from lotwise.files.history.cutoffs import Forecasts
-from lotwise.files.history.sales import History
 from lotwise.formulations.errors import InputError, some
 from lotwise.formulations.inputs.problem import labels
+from lotwise.tables.history.cutoffs import Forecasts
+from lotwise.tables.history.sales import History
+from lotwise.tables.reader.spellings import no_site
 
 _IMPLAUSIBLE = 1e-3  # the chance of a run of zeros, at the item's own rate, under which the item was not on sale
 _MOSTLY_REPEATED = 0.2  # of the lines; above it, they are single sales and not totals for a period
@@ -76,10 +77,9 @@ def _without_totals(history: History, notes: list[str]) -> pd.DataFrame:
         named = labels(series[totals] if layout.item else series[totals][["name"]])
         notes.append(f"{history.table.source}: left out {some(named)}, whose figures are the sums of other series'.")
         lines = lines[~totals[lines["series"]]]
-    for column, given in (("name", layout.site), ("item", layout.item)):
-        nameless = (series[column] == "").to_numpy() & ~totals
-        if given is not None and nameless.any() and len(rows := lines["row"][nameless[lines["series"]]]):
-            raise InputError(f"{history.table.where(rows.iat[0], given.lower())}: is missing.")
+    nameless = (series["name"] == "").to_numpy() & ~totals
+    if nameless.any() and len(rows := lines["row"][nameless[lines["series"]]]):
+        raise InputError(no_site(history.export, history.table.frame.index.isin(rows)))
     return lines
 
 

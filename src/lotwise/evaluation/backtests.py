@@ -9,7 +9,6 @@ from scipy.special import ndtri
 from lotwise.demand.sales import Sales
 from lotwise.evaluation.replay import Delivered, Replayer, tuned_to
 from lotwise.evaluation.simulation import Predicted
-from lotwise.files.history.sales import History
 from lotwise.formulations.errors import InputError, some
 from lotwise.formulations.inputs.expansion import least_of
 from lotwise.formulations.inputs.problem import PARTS, Problem, labels
@@ -17,6 +16,7 @@ from lotwise.formulations.models.supply_tree import parts_of
 from lotwise.reports.backtest import Backtest
 from lotwise.reports.result import by_customers, identity
 from lotwise.solvers.heuristics.spreadsheet import spreadsheet_policy
+from lotwise.tables.history.sales import History
 
 _USUAL_TARGET = 0.95  # the spreadsheet rule's, where the problem has none
 _FAR_SHORT = 0.03

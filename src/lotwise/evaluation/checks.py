@@ -12,7 +12,6 @@ import numpy as np
 
 from lotwise.evaluation.prediction import priced, workspace_for
 from lotwise.evaluation.totals import by_node, constraints_of, costs_by_kind
-from lotwise.files.problem.policies import BY_SIMULATION
 from lotwise.formulations.contracts import Method, Status
 from lotwise.formulations.errors import ConvergenceError, some
 from lotwise.formulations.inputs.expansion import least_of
@@ -21,6 +20,7 @@ from lotwise.formulations.inputs.tree import OUTSIDE
 from lotwise.formulations.models.supply_tree import UNCERTAINTY, flows, parts_of
 from lotwise.reports.rendering.cells import number
 from lotwise.reports.result import Result
+from lotwise.tables.problem.policies import BY_SIMULATION
 
 Measures = dict[str, np.ndarray]  # for each node of one item
 

@@ -1,1 +1,1 @@
-"""Users' files. `formats` and `values` read any table; the other folders each read one kind of input."""
+"""Users' files as bytes, cells and values. Nothing here knows of stock."""

@@ -8,19 +8,9 @@ from lotwise.demand.fitting import fitted
 from lotwise.demand.sales import sales_of
 from lotwise.evaluation.backtests import caveats, replayed, sales_left_out, split_periods
 from lotwise.evaluation.replay import Replayer
-from lotwise.files.catalogue.options import CatalogueOptions
-from lotwise.files.catalogue.reading import Catalogue, read_catalogue
-from lotwise.files.catalogue.todays_rules import read_todays_rules
 from lotwise.files.formats.tables import TableSource
 from lotwise.files.formats.text import Reader
-from lotwise.files.history.options import HistoryOptions
-from lotwise.files.history.sales import read_history
 from lotwise.files.options import keywords_for
-from lotwise.files.problem.assembly import Source
-from lotwise.files.problem.drafts import read_draft
-from lotwise.files.problem.fitted_demand import draft_of, listed_names, problem_unit, with_demand
-from lotwise.files.problem.target_options import Targets
-from lotwise.files.problem.targets import demand_weights, with_targets
 from lotwise.files.values.names import column_name
 from lotwise.files.values.time_units import length_of
 from lotwise.formulations.contracts import Method, Progress
@@ -34,6 +24,18 @@ from lotwise.planning.planners import PolicySource
 from lotwise.planning.workers import Pool
 from lotwise.reports.backtest import Backtest
 from lotwise.solvers.models import MODELS, formulation_for
+from lotwise.tables.catalogue.options import CatalogueOptions
+from lotwise.tables.catalogue.reading import Catalogue, read_catalogue
+from lotwise.tables.catalogue.todays_rules import read_todays_rules
+from lotwise.tables.history.options import HistoryOptions
+from lotwise.tables.history.sales import read_history
+from lotwise.tables.problem.assembly import Source
+from lotwise.tables.problem.drafts import read_draft
+from lotwise.tables.problem.fitted_demand import draft_of, listed_names, problem_unit, with_demand
+from lotwise.tables.problem.target_options import Targets
+from lotwise.tables.problem.targets import demand_weights, with_targets
+from lotwise.tables.reader.options import CostAnswers
+from lotwise.tables.reader.reading import Reading
 
 
 def _replanned(
@@ -46,10 +48,14 @@ def _replanned(
     progress: Progress | None,
     reader: Reader,
 ) -> Backtest:
+    if (discontinued := catalogue.problem.own_column("discontinued") > 0).any():
+        # Today's statuses say nothing of when an item was dropped, and the other rules would go on buying it.
+        catalogue.problem = catalogue.problem.with_columns(discontinued=0.0 * discontinued)
+        reader.notes.append("The backtest buys discontinued items like any others, since they were still sold then.")
     targets = targets_for(catalogue, targets)
-    rules = None if against is None else read_todays_rules(against, catalogue.problem, catalogue.named_columns, reader)
+    rules = None if against is None else read_todays_rules(against, catalogue.problem, catalogue.reading)
     result = replanned(catalogue, targets, split, replan, rules, pool, progress)
-    result.warnings = list(dict.fromkeys([*result.warnings, *reader.notes]))
+    result.warnings = list(dict.fromkeys([*result.warnings, *reader.notes, *catalogue.reading.as_warnings()]))
     result._inputs = tuple(reader.files)
     return result
 
@@ -79,7 +85,7 @@ def _check_replanning(
         )
 
 
-@keywords_for(tables=CatalogueOptions, layout=HistoryOptions, reader=Reader, targets=Targets)
+@keywords_for(tables=CatalogueOptions, layout=HistoryOptions, answers=CostAnswers, reader=Reader, targets=Targets)
 def backtest(
     problem: Source | None = None,
     history: TableSource | None = None,
@@ -89,6 +95,7 @@ def backtest(
     formulation: str | None = None,
     integer: bool = False,
     layout: HistoryOptions,
+    answers: CostAnswers,
     workers: int | None = None,
     progress: Progress | None = None,
     reader: Reader,
@@ -117,10 +124,12 @@ def backtest(
     if history is None or (problem is None and replan is None):
         raise InputError("backtest needs `history=`, and a problem or `replan=`.")
     if replan is not None or problem is None:
-        catalogue = read_catalogue(problem, history, layout, tables, reader)
+        catalogue = read_catalogue(problem, history, layout, tables, answers, reader)
         return _replanned(catalogue, targets, split, replan or 1, against, Pool(workers), progress, reader)
     draft = draft_of(problem, read_draft({}, reader)) if isinstance(problem, Problem) else read_draft(problem, reader)
-    lines = read_history(history, layout, reader, listed_names(draft), problem_unit(draft))
+    reading = Reading(reader, answers, layout.dates)
+    lines = read_history(history, layout, reading, listed_names(draft), problem_unit(draft))
+    reading.refuse_unmet()
     last_fitted, first, last = split_periods(lines, split, policy is not None)
     fit, known = fitted(lines.within(-np.inf, last_fitted), reader, None)
     reader.notes = fit.warnings

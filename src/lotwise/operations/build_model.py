@@ -5,15 +5,15 @@ from pyomo.common.gc_manager import PauseGC
 
 from lotwise.evaluation.prediction import workspace_for
 from lotwise.files.options import keywords_for
-from lotwise.files.problem.assembly import Source
-from lotwise.files.problem.target_options import Targets
-from lotwise.files.problem.targets import with_targets
 from lotwise.formulations.models.purchasing import has_purchasing_terms
 from lotwise.formulations.pyomo_types import Block
 from lotwise.operations.load import load
 from lotwise.planning.one_model import first_point
 from lotwise.planning.purchasing import at_levels, first_choices
 from lotwise.solvers.models import formulation_for
+from lotwise.tables.problem.assembly import Source
+from lotwise.tables.problem.target_options import Targets
+from lotwise.tables.problem.targets import with_targets
 
 
 @keywords_for(targets=Targets)

@@ -7,14 +7,14 @@ import pandas as pd
 from lotwise.files.formats.tables import RUNNABLE
 from lotwise.files.formats.text import Reader, harmless
 from lotwise.files.options import keywords_for
-from lotwise.files.problem.policies import document_of
-from lotwise.files.stock_systems.documents import ERPNEXT_SETTINGS, WRITERS
-from lotwise.files.stock_systems.planned_lines import read_lines
-from lotwise.files.stock_systems.reorder_rules import SYSTEMS, Sites, plain_numbers
 from lotwise.formulations.errors import InputError, some, suggest
 from lotwise.ordering.system_rules import rules_for
 from lotwise.planning.planners import PolicySource
 from lotwise.reports.export import TITLES, Export
+from lotwise.tables.problem.policies import document_of
+from lotwise.tables.stock_systems.documents import ERPNEXT_SETTINGS, WRITERS
+from lotwise.tables.stock_systems.planned_lines import read_lines
+from lotwise.tables.stock_systems.reorder_rules import SYSTEMS, Sites, plain_numbers
 
 
 def _documents(

@@ -3,19 +3,22 @@
 from lotwise.demand.fitting import fitted
 from lotwise.files.formats.tables import TableSource
 from lotwise.files.formats.text import Reader
-from lotwise.files.history.options import HistoryOptions
-from lotwise.files.history.sales import read_history
 from lotwise.files.options import keywords_for
 from lotwise.formulations.errors import InputError, suggest
 from lotwise.reports.fit import Fit
 from lotwise.solvers.models import MODELS
+from lotwise.tables.history.options import HistoryOptions
+from lotwise.tables.history.sales import read_history
+from lotwise.tables.reader.options import Answers
+from lotwise.tables.reader.reading import Reading
 
 
-@keywords_for(layout=HistoryOptions, reader=Reader)
+@keywords_for(layout=HistoryOptions, answers=Answers, reader=Reader)
 def fit(
     history: TableSource,
     *,
     layout: HistoryOptions,
+    answers: Answers,
     model: str = "two-echelon",
     reader: Reader,
 ) -> Fit:
@@ -34,6 +37,9 @@ def fit(
     """
     if model not in MODELS:
         raise InputError(f"`model=` cannot be '{model}'.{suggest(model, MODELS)}")
-    result, _ = fitted(read_history(history, layout, reader), reader, model)
+    reading = Reading(reader, answers, layout.dates)
+    lines = read_history(history, layout, reading)
+    reading.refuse_unmet()
+    result, _ = fitted(lines, reader, model)
     result.sites = result.sites.reset_index(drop=True)
     return result

@@ -2,8 +2,8 @@
 
 from lotwise.files.formats.text import Reader
 from lotwise.files.options import keywords_for
-from lotwise.files.problem.assembly import Source, read_problem
 from lotwise.formulations.inputs.problem import Problem
+from lotwise.tables.problem.assembly import Source, read_problem
 
 
 @keywords_for(reader=Reader)

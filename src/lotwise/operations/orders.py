@@ -5,10 +5,7 @@ import pandas as pd
 
 from lotwise.files.formats.tables import TableSource
 from lotwise.files.formats.text import Reader
-from lotwise.files.history.forecasts import read_forecast
 from lotwise.files.options import keywords_for
-from lotwise.files.problem.policies import policy_rows, read_policy, with_terms_of
-from lotwise.files.stock_systems.stock_lists import read_stock
 from lotwise.files.values.time_units import DAYS_IN
 from lotwise.formulations.contracts import Method
 from lotwise.formulations.errors import InputError
@@ -22,6 +19,11 @@ from lotwise.reports.orders import Orders
 from lotwise.solvers.models import MODELS
 from lotwise.solvers.rules.forecast_shift import ForecastShift
 from lotwise.solvers.rules.stopping import stopping_warnings
+from lotwise.tables.history.forecasts import read_forecast
+from lotwise.tables.problem.policies import policy_rows, read_policy, with_terms_of
+from lotwise.tables.reader.options import Answers
+from lotwise.tables.reader.reading import Reading
+from lotwise.tables.stock import read_stock
 
 _SHOWN = (
     "item name supplied_by position reorder_point quantity ships_now value days_of_cover cover "
@@ -30,15 +32,15 @@ _SHOWN = (
 
 
 def _moved_points(
-    problem: Problem, points: np.ndarray, source: object, column: str | None, reader: Reader
+    problem: Problem, points: np.ndarray, source: object, column: str | None, reading: Reading
 ) -> np.ndarray:
-    forecast = read_forecast(source, problem.nodes[problem.selling], problem.time_unit, reader, column)
+    forecast = read_forecast(source, problem.nodes[problem.selling], problem.time_unit, reading, column)
     usual = problem.by_node("demand_mean") - problem.own_column("forecast_bias", 0.0)
     shift = ForecastShift(problem)
     surprises = np.zeros((len(forecast.units), len(points)))
     surprises[:, problem.selling] = forecast.surprises(usual[problem.selling])
     if forecast.covered.max(axis=1).sum() < shift.windows[: len(problem.sites)].max() - 1e-9:
-        reader.notes.append(
+        reading.notes.append(
             "The forecast ends before the lead time and review period do. Mean demand stands for the rest."
         )
     return shift.moved(points, shift.moves(surprises))
@@ -55,7 +57,7 @@ def _for_people(problem: Problem, rows: pd.DataFrame) -> pd.DataFrame:
     return rows.sort_values(["stocked", "slack"], ignore_index=True)[[name for name in _SHOWN.split() if name in rows]]
 
 
-@keywords_for(reader=Reader)
+@keywords_for(answers=Answers, reader=Reader)
 def orders(
     problem: ProblemOrModel,
     stock: TableSource,
@@ -63,6 +65,7 @@ def orders(
     policy: PolicySource | None = None,
     forecast: TableSource | None = None,
     formulation: str | None = None,
+    answers: Answers,
     reader: Reader,
     forecast_column: str | None = None,
 ) -> Orders:
@@ -87,13 +90,14 @@ def orders(
         raise InputError(
             f"orders needs reorder points and order quantities, which the {problem.model} model does not choose.{hint}"
         )
-    held = read_stock(stock, problem, reader)
+    reading = Reading(reader, answers)
+    held = read_stock(stock, problem, reading)
     if policy is None:
         policy = planner.solve(Settings(Method.JOINT, planner.formulation, integer=True), Pool())
         notes, exit_status = policy.warnings, policy.exit_status
         if len(policy.failures):
             problem = policy.problem or problem
-            held = read_stock(stock, problem, reader.afresh())
+            held = read_stock(stock, problem, Reading(reader.afresh(), answers))
     elif problem.rejected:
         notes = [*notes, *(f"Item '{item}' is left out: {cause}" for item, cause in problem.rejected.items())]
         exit_status = InputError.exit_status
@@ -102,7 +106,8 @@ def orders(
     given = read_policy(policy, problem, wanted, reader)
     points = decisions(given, "reorder_point")
     if forecast is not None:
-        points = _moved_points(problem, points, forecast, forecast_column, reader)
+        points = _moved_points(problem, points, forecast, forecast_column, reading)
+    reading.refuse_unmet()
     listed = order_list(problem, held.position, points, decisions(given, "order_quantity"))
     rows = problem.nodes.assign(
         **held.columns(), position=listed.position, reorder_point=points, quantity=listed.quantity
@@ -114,7 +119,7 @@ def orders(
     return Orders(
         orders=sites[sites["quantity"] > 0].reset_index(drop=True),
         sites=sites,
-        warnings=list(dict.fromkeys([*reader.notes, *notes])),
+        warnings=list(dict.fromkeys([*reader.notes, *reading.as_warnings(), *notes])),
         _inputs=(*problem.files, *reader.files),
         exit_status=exit_status,
     )

@@ -1,28 +1,30 @@
 """`plan`: from a stock system's exports to today's orders."""
 
-from lotwise.files.catalogue.options import CatalogueOptions
-from lotwise.files.catalogue.reading import read_catalogue
 from lotwise.files.formats.tables import TableSource
 from lotwise.files.formats.text import Reader
-from lotwise.files.history.options import HistoryOptions
 from lotwise.files.options import keywords_for
-from lotwise.files.problem.assembly import Source
-from lotwise.files.problem.target_options import Targets
 from lotwise.formulations.contracts import Progress
 from lotwise.formulations.errors import InputError
 from lotwise.planning.ahead.policy import planned_for, targets_for
 from lotwise.planning.ahead.summary import plan_of
 from lotwise.planning.workers import Pool
 from lotwise.reports.plan import Plan
+from lotwise.tables.catalogue.options import CatalogueOptions
+from lotwise.tables.catalogue.reading import read_catalogue
+from lotwise.tables.history.options import HistoryOptions
+from lotwise.tables.problem.assembly import Source
+from lotwise.tables.problem.target_options import Targets
+from lotwise.tables.reader.options import CostAnswers
 
 
-@keywords_for(tables=CatalogueOptions, layout=HistoryOptions, targets=Targets, reader=Reader)
+@keywords_for(tables=CatalogueOptions, layout=HistoryOptions, answers=CostAnswers, targets=Targets, reader=Reader)
 def plan(
     problem: Source | None = None,
     history: TableSource | None = None,
     *,
     tables: CatalogueOptions,
     layout: HistoryOptions,
+    answers: CostAnswers,
     targets: Targets,
     workers: int | None = None,
     progress: Progress | None = None,
@@ -42,7 +44,7 @@ def plan(
     """
     if history is None:
         raise InputError("plan needs `history=`, a table of sales.")
-    catalogue = read_catalogue(problem, history, layout, tables, reader)
+    catalogue = read_catalogue(problem, history, layout, tables, answers, reader)
     targets = targets_for(catalogue, targets)
     planned = planned_for(catalogue, targets, catalogue.today, Pool(workers), reader.notes, progress)
     result = plan_of(catalogue, planned, targets, reader.notes)

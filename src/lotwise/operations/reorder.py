@@ -9,9 +9,6 @@ import pandas as pd
 from lotwise.files.formats.tables import TableSource
 from lotwise.files.formats.text import Reader
 from lotwise.files.options import keywords_for
-from lotwise.files.problem.assembly import Source
-from lotwise.files.problem.policies import matched_rows
-from lotwise.files.problem.sections import read_section
 from lotwise.formulations.errors import InputError, suggest
 from lotwise.formulations.inputs.column_checks import Complaints, check_numbers
 from lotwise.formulations.inputs.fields import NUMBER, WHOLE
@@ -21,6 +18,9 @@ from lotwise.operations.load import load
 from lotwise.reports.advice import Advice
 from lotwise.solvers.heuristics.marginal_savings import reorder_points, units_awaited
 from lotwise.solvers.simulation.indicator import batch_worth, tabulate
+from lotwise.tables.problem.assembly import Source
+from lotwise.tables.problem.policies import matched_rows
+from lotwise.tables.problem.sections import read_section
 
 _FATES = ("wait at the warehouse", "go on a shelf", "meet a waiting customer")
 

@@ -4,15 +4,17 @@ from lotwise.evaluation.simulation import check_settings, run_simulation
 from lotwise.files.formats.tables import TableSource
 from lotwise.files.formats.text import Reader
 from lotwise.files.options import keywords_for
-from lotwise.files.stock_systems.stock_lists import read_stock
 from lotwise.formulations.contracts import Progress
 from lotwise.formulations.errors import InputError
 from lotwise.planning.planners import PolicySource, ProblemOrModel, planner_for
 from lotwise.reports.simulation import Simulation
 from lotwise.solvers.models import MODELS
+from lotwise.tables.reader.options import Answers
+from lotwise.tables.reader.reading import Reading
+from lotwise.tables.stock import read_stock
 
 
-@keywords_for(reader=Reader)
+@keywords_for(answers=Answers, reader=Reader)
 def simulate(
     problem: ProblemOrModel,
     policy: PolicySource | None = None,
@@ -21,6 +23,7 @@ def simulate(
     precision: float = 0.005,
     horizon: float | None = None,
     formulation: str | None = None,
+    answers: Answers,
     reader: Reader,
     progress: Progress | None = None,
     stock: TableSource | None = None,
@@ -41,9 +44,13 @@ def simulate(
     if stock is not None and not MODELS[planner.problem.model].starts_from_stock:
         raise InputError(f"The {planner.problem.model} model cannot be simulated from given stock.")
     given = planner.predicted(policy, reader)
+    reading = Reading(reader, answers)
     if stock is not None:
-        given.stock = read_stock(stock, given.problem, reader)
+        given.stock = read_stock(stock, given.problem, reading)
+    elif any(vars(answers).values()):
+        raise InputError("`column=`, `where=`, `status=`, `unit=` and `alias=` are for the table of `stock=`.")
+    reading.refuse_unmet()
     simulation = run_simulation(given, seed, precision, horizon, progress)
-    simulation.warnings += dict.fromkeys(reader.notes)
+    simulation.warnings += dict.fromkeys([*reader.notes, *reading.as_warnings()])
     simulation._inputs += tuple(reader.files)
     return simulation

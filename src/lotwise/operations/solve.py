@@ -5,7 +5,6 @@ from time import time
 import numpy as np
 
 from lotwise.files.options import keywords_for
-from lotwise.files.problem.target_options import Targets
 from lotwise.formulations.contracts import Method, Progress
 from lotwise.formulations.errors import InputError, suggest
 from lotwise.planning.one_model import Settings
@@ -13,6 +12,7 @@ from lotwise.planning.planners import ProblemOrModel, planner_for
 from lotwise.planning.workers import Pool
 from lotwise.reports.result import Result
 from lotwise.solvers.bridge.ipopt import Options
+from lotwise.tables.problem.target_options import Targets
 
 
 def deadline_after(time_limit: float | None) -> float:

@@ -7,9 +7,6 @@ from typing import Any
 import numpy as np
 
 from lotwise.files.options import keywords_for
-from lotwise.files.problem.assembly import Source
-from lotwise.files.problem.target_options import Targets
-from lotwise.files.problem.targets import with_targets
 from lotwise.formulations.contracts import Progress
 from lotwise.formulations.errors import ConvergenceError, InfeasibleError, InputError
 from lotwise.formulations.inputs.problem import Problem
@@ -20,6 +17,9 @@ from lotwise.planning.variation import parse_values, varied
 from lotwise.planning.workers import Pool
 from lotwise.reports.sweep import Sweep
 from lotwise.solvers.models import formulation_for
+from lotwise.tables.problem.assembly import Source
+from lotwise.tables.problem.target_options import Targets
+from lotwise.tables.problem.targets import with_targets
 
 
 def _at(problem: Problem, targets: Targets, name: str, value: float, relative: bool) -> Problem:

@@ -79,7 +79,13 @@ class Guide:
         """The most, in whole packs, that would be sold within the shelf life and within `longest` of its arrival."""
         life = np.minimum(self.problem.own_column("shelf_life", np.inf), longest)
         sold = self.flow.until(self.problem.by_node("lead_time") + np.where(np.isfinite(life), life, 0.0))
-        return np.where(np.isfinite(life), np.floor((sold - position).clip(0, None) / self.packs) * self.packs, np.inf)
+        room = np.where(np.isfinite(life), np.floor((sold - position).clip(0, None) / self.packs) * self.packs, np.inf)
+        return np.where(self.may_order, room, 0.0)
+
+    @cached_property
+    def may_order(self) -> np.ndarray:
+        """A discontinued item is still shipped, and no longer bought."""
+        return (self.problem.own_column("discontinued", 0.0) == 0) | (self.problem.above != OUTSIDE)
 
     @cached_property
     def urgency(self) -> np.ndarray:

@@ -5,13 +5,13 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
-from lotwise.files.catalogue.calendar import Today
 from lotwise.files.values.time_units import DAYS_IN
 from lotwise.formulations.inputs.holdings import Holdings
 from lotwise.formulations.inputs.tree import OUTSIDE
 from lotwise.ordering.guide import Guide
 from lotwise.ordering.reasons import reason_to_wait, reasons, units, why_in_excess, why_to_hurry
 from lotwise.ordering.today import Decisions, in_time, unsold_by_expiry
+from lotwise.tables.catalogue.calendar import Today
 
 
 class Lists:
@@ -115,6 +115,7 @@ class Lists:
         a_year = guide.flow.until(guide.year)
         dead = a_year < 0.5
         most = np.maximum(np.maximum(decided.needs.points, guide.point) + guide.quantity, 0.0)
+        most = np.where(guide.may_order, most, a_year)
         surplus = (stock - np.where(dead & (guide.planned == 0), 0.0, most)).clip(0) + spoiling
         nodes = np.flatnonzero(surplus >= 1)
         weeks = np.ceil(52 * stock / np.maximum(a_year, 1e-9))

@@ -18,7 +18,7 @@ class Waiting:
     """A supplier that gets no order today, though some of its items have reached their reorder points."""
 
     supplier: int
-    cause: str  # "closed", "minimum", "unreachable" or "early"
+    cause: str  # "closed", "minimum", "unreachable", "perishable" or "early"
     needed: np.ndarray  # nodes
     value: float
     units_at_risk: float
@@ -146,7 +146,8 @@ def purchases(
         if closed[0, supplier]:
             cause = "closed"
         elif full is None:
-            cause = "unreachable"
+            spoils = (problem.own_column("shelf_life", np.inf)[nodes] < guide.year).any()
+            cause = "perishable" if spoils else "unreachable"
         elif cheaper and may_wait:
             cause = "minimum" if too_small else "early"
         else:

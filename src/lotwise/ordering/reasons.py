@@ -69,6 +69,7 @@ def reason_to_wait(waiting: Waiting, least_value: float) -> str:
     causes = {
         "closed": "The supplier is closed today.",
         "unreachable": f"{needed}, which a year's demand does not reach.",
+        "perishable": f"{needed}, which is more than would sell within the items' shelf life.",
         "minimum": f"{needed}. Topping up would cost more than waiting.",
         "early": "It costs less to order these with the next purchase order.",
     }

@@ -6,8 +6,6 @@ import numpy as np
 import pandas as pd
 
 from lotwise.files.formats.text import Reader
-from lotwise.files.problem.policies import items_not_solved, policy_rows
-from lotwise.files.stock_systems.reorder_rules import Sites, StockSystem
 from lotwise.files.values.names import as_name
 from lotwise.formulations.errors import InputError, some, suggest
 from lotwise.formulations.inputs.column_checks import Complaints, check_columns
@@ -15,6 +13,8 @@ from lotwise.formulations.inputs.fields import NOT_NEGATIVE, NUMBER, POSITIVE, o
 from lotwise.formulations.inputs.problem import Problem, labels, policy_of, supplier_positions
 from lotwise.formulations.models.supply_tree import NETWORK
 from lotwise.solvers.rules.stopping import stopping_warnings
+from lotwise.tables.problem.policies import items_not_solved, policy_rows
+from lotwise.tables.stock_systems.reorder_rules import Sites, StockSystem
 
 _COLUMNS = {
     "order_quantity": POSITIVE,

@@ -85,5 +85,5 @@ def decide(
     if len(moves):
         needs = _needs(guide, held := after(held, moves), looks_below)
         shipped = shipments(guide, held, needs.position, needs.quantity * due)
-    bought = purchases(guide, needs.quantity * buys * due, needs.position, needs.points, closed)
+    bought = purchases(guide, needs.quantity * buys * due * guide.may_order, needs.position, needs.points, closed)
     return Decisions(held, needs, shipped, bought, moves)

@@ -10,7 +10,6 @@ from lotwise.evaluation.prediction import priced, workspace_for
 from lotwise.evaluation.simulation import Predicted
 from lotwise.evaluation.totals import overall_figures
 from lotwise.files.formats.text import Reader
-from lotwise.files.problem.policies import policy_rows, read_policy, simulated_items, with_terms_of
 from lotwise.formulations.contracts import Method, Progress, Status
 from lotwise.formulations.errors import ConvergenceError, InputError, some
 from lotwise.formulations.inputs.problem import PARTS, Policy, Problem, decisions, labels
@@ -32,6 +31,7 @@ from lotwise.reports.result import Result, by_customers
 from lotwise.solvers.models import MODELS
 from lotwise.solvers.rules.stopping import stopping_warnings
 from lotwise.solvers.vectors.workspace import Workspace
+from lotwise.tables.problem.policies import policy_rows, read_policy, simulated_items, with_terms_of
 
 _FAILURES_NAMED = 3
 

@@ -8,9 +8,6 @@ import pyomo.environ as pyo
 from lotwise.evaluation.simulation import Predicted
 from lotwise.files.formats.tables import TableSource
 from lotwise.files.formats.text import Reader
-from lotwise.files.problem.assembly import Source, read_problem
-from lotwise.files.problem.target_options import Targets
-from lotwise.files.problem.targets import with_targets
 from lotwise.formulations.contracts import Progress
 from lotwise.formulations.errors import InputError
 from lotwise.formulations.inputs.problem import Problem
@@ -21,6 +18,9 @@ from lotwise.planning.workers import Pool
 from lotwise.reports.report import Report
 from lotwise.reports.result import Result
 from lotwise.solvers.models import MODELS, formulation_for
+from lotwise.tables.problem.assembly import Source, read_problem
+from lotwise.tables.problem.target_options import Targets
+from lotwise.tables.problem.targets import with_targets
 
 ProblemOrModel: TypeAlias = Source | pyo.Block
 PolicySource: TypeAlias = Report | Mapping[str, object] | TableSource  # a result, what one wrote, or a table

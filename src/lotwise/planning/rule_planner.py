@@ -9,7 +9,6 @@ import pandas as pd
 
 from lotwise.evaluation.simulation import Predicted, check_settings, run_simulation, summarise
 from lotwise.files.formats.text import Reader
-from lotwise.files.problem.policies import matched_rows, policy_rows, read_policy
 from lotwise.formulations.contracts import Progress, Status
 from lotwise.formulations.errors import InputError
 from lotwise.formulations.inputs.problem import Policy, Problem, columns
@@ -24,6 +23,7 @@ from lotwise.solvers.models import MODELS
 from lotwise.solvers.simulation.experiment import conduct, interval
 from lotwise.solvers.simulation.records import ECHELON, INSTALLATION, MARGINAL_SAVINGS
 from lotwise.solvers.simulation.shared_information import best_reorder_point, experiment_with
+from lotwise.tables.problem.policies import matched_rows, policy_rows, read_policy
 
 RULES = {"marginal-savings": MARGINAL_SAVINGS, "echelon-stock": ECHELON, "installation-stock": INSTALLATION}
 

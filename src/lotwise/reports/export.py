@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from lotwise.files.stock_systems.reorder_rules import SYSTEMS
 from lotwise.reports.rendering.view import Section, View
 from lotwise.reports.report import Report
+from lotwise.tables.stock_systems.reorder_rules import SYSTEMS
 
 TITLES = {"rules": "Reordering rules", "purchases": "Purchase orders", "moves": "Material requests"}
 

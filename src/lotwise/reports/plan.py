@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import pandas as pd
 
@@ -60,7 +61,9 @@ class Plan(Report):
     sites: pd.DataFrame
     warehouses: pd.DataFrame
     failures: pd.DataFrame = field(default_factory=pd.DataFrame)
+    check: pd.DataFrame
     columns: pd.DataFrame
+    unused_columns: pd.DataFrame
     assumptions: list[str]
     _pictures: Callable[[], Pictures]
 
@@ -79,9 +82,9 @@ class Plan(Report):
 
     def _content(self) -> dict[str, object]:
         names = (
-            "today time_unit weighed_by promised_fill_rate stock_value stock_value_today total_cost cost_by_kind "
+            "today check time_unit weighed_by promised_fill_rate stock_value stock_value_today total_cost cost_by_kind "
             "items_without_demand orders purchase_orders waiting transfers hurry excess sites warehouses "
-            "columns assumptions"
+            "columns unused_columns assumptions"
         )
         totals = {"purchase_value": self.purchases["value"].sum(), "shipment_value": self.shipments["value"].sum()}
         failures = {"failures": self.failures} if len(self.failures) else {}
@@ -142,18 +145,35 @@ class Plan(Report):
             taken.setdefault(row.file.rpartition("/")[2], []).append(f"{row.column} = {row.taken_for}")
         return [f"{file}: {', '.join(pairs)}" for file, pairs in taken.items()]
 
+    def _columns_unused(self) -> list[str]:
+        by_file = self.unused_columns.groupby("file", sort=False)["column"]
+        return [f"{Path(file).name}: {', '.join(columns)}" for file, columns in by_file]
+
+    def _to_check(self) -> list[str]:
+        lines = []
+        for row in self.check.itertuples():
+            place = ", ".join(filter(None, (row.file and Path(row.file).name, row.row and f"row {row.row}")))
+            subject = " at ".join(filter(None, (row.item, row.name if row.name != "site" else None)))
+            lead = f"{subject} ({place})" if subject and place else subject or place
+            lines.append(f"{lead}: {row.reason}" if lead else row.reason)
+        return lines
+
     def _view(self) -> View:
         policy = Section("Policy", self.policy(), _POLICY, listed=self.stock_value_today is None)
         sections = [
             Section("Orders", self.orders, _LINE, listed=False),
             Section("Purchases by supplier", self.purchase_orders, most=_ON_ONE_SCREEN),
         ]
-        notes = {"Columns taken": self._columns_taken(), "Assumed": self.assumptions}
+        notes = {
+            "Columns taken": self._columns_taken(),
+            "Columns not used": self._columns_unused(),
+            "Assumed": self.assumptions,
+        }
         sections = [policy] if self.stock_value_today is None else sections
-        return View(f"Plan for {self.today}", {}, sections, [], self.summary, notes)
+        return View(f"Plan for {self.today}", {}, sections, [], self.summary, notes, checks=self._to_check())
 
     def _workbook(self) -> bytes:
-        return plan_workbook(self, self.summary)
+        return plan_workbook(self, self.summary, self._to_check())
 
     def _briefing(self) -> tuple[View, list[str]]:
         pictures, summary = self._pictures(), self.summary
@@ -182,5 +202,11 @@ class Plan(Report):
             Section("Policy", self.policy(), _POLICY, folded=self.stock_value_today is not None, note=click),
             Section("Items not solved", self.failures),
             Section("Assumptions", pd.DataFrame({"assumption": self.assumptions}), folded=True),
+            Section(
+                "Columns not used",
+                self.unused_columns.assign(file=lambda rows: [Path(file).name for file in rows["file"]]),
+                folded=True,
+            ),
         ]
-        return View(f"Plan for {self.today}", {}, sections, charts, summary, stories=pictures.stories), self.warnings
+        title, checks = f"Plan for {self.today}", self._to_check()
+        return View(title, {}, sections, charts, summary, stories=pictures.stories, checks=checks), self.warnings

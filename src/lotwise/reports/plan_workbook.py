@@ -1,6 +1,6 @@
 """A plan as the workbook that a planner works from, with a sheet for each supplier that can be sent as it is."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Protocol
 
 import pandas as pd
@@ -28,6 +28,7 @@ class Planned(Protocol):
     excess: pd.DataFrame
     failures: pd.DataFrame
     columns: pd.DataFrame
+    unused_columns: pd.DataFrame
     assumptions: list[str]
     warnings: list[str]
 
@@ -44,14 +45,15 @@ def _for_people(table: pd.DataFrame, **renamed: str) -> pd.DataFrame:
     return table.rename(columns={"name": "site"} | renamed).rename(columns=heading)
 
 
-def plan_workbook(plan: Planned, summary: Mapping[str, str]) -> bytes:
-    rows: list[tuple[str, object]] = [("Plan for", plan.today), *summary.items()]
+def plan_workbook(plan: Planned, summary: Mapping[str, str], checks: Sequence[str]) -> bytes:
+    rows: list[tuple[str, object]] = [("Plan for", plan.today), *(("Check", line) for line in checks), *summary.items()]
     rows += [
         (f"Buy from {row.supplier}", row.value) for row in plan.purchase_orders.dropna(subset="supplier").itertuples()
     ]
     rows += [(f"Wait with {row.supplier}", row.reason) for row in plan.waiting.itertuples()]
     rows += [("Warning", warning) for warning in plan.warnings]
     taken = [f"{row.file}: '{row.column}' is taken for {row.taken_for}." for row in plan.columns.itertuples()]
+    taken += [f"{row.file}: '{row.column}' is not used." for row in plan.unused_columns.itertuples()]
     others = [
         ("Purchases", _for_people(plan.purchases.drop(columns="supplied_by"))),
         ("Shipments", _for_people(plan.shipments.drop(columns="supplier"), name="to", supplied_by="from")),

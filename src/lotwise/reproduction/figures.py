@@ -6,12 +6,12 @@ from importlib.resources import files
 from math import nan
 from typing import Any
 
-from lotwise.files.problem.assembly import Source
 from lotwise.formulations.contracts import Method
 from lotwise.planning.one_model import Settings
 from lotwise.planning.planners import planner_for
 from lotwise.planning.workers import Pool
 from lotwise.reports.result import Result
+from lotwise.tables.problem.assembly import Source
 
 AGREES, WITH_ERRATUM, DIFFERS, UNKNOWN_INPUTS = (
     "agrees",

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from lotwise.files.problem.assembly import read_problem
 from lotwise.reproduction.figures import Figure, paper_example
 from lotwise.reproduction.instances import printed
 from lotwise.solvers.heuristics import CONVERGED
 from lotwise.solvers.heuristics.alternation import Conditions, Sites
 from lotwise.solvers.heuristics.production import continuation
+from lotwise.tables.problem.assembly import read_problem
 
 _ERRATUM = "the tables use y(r)² for y₂(r)"
 

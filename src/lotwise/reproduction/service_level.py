@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from lotwise.evaluation.prediction import priced, workspace_for
-from lotwise.files.problem.assembly import read_problem
 from lotwise.formulations.modelling.blocks import replace_data
 from lotwise.reports.result import Result
 from lotwise.reproduction.figures import Figure, paper_example
 from lotwise.reproduction.instances import printed
 from lotwise.solvers.heuristics import CONVERGED, service_level
+from lotwise.tables.problem.assembly import read_problem
 
 _FITTED_FACTOR, _TOLERANCE = 2 / 3, 0.006
 _ERRATUM = "every exponential's mean times 2/3, a fitted factor that the paper does not state"

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import product
 
-from lotwise.files.problem.assembly import read_problem
 from lotwise.formulations.errors import ConvergenceError
 from lotwise.planning.rule_planner import compare_rules
 from lotwise.planning.workers import Pool
 from lotwise.reproduction.figures import Figure
 from lotwise.reproduction.instances import printed
+from lotwise.tables.problem.assembly import read_problem
 
 
 def _case(seed: int, precision: float, cell: tuple[int, int]) -> Figure:

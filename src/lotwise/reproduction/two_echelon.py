@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from lotwise.evaluation.prediction import priced, workspace_for
-from lotwise.files.problem.assembly import read_problem
 from lotwise.reports.result import Result
 from lotwise.reproduction.figures import Figure, paper_example, solved
 from lotwise.reproduction.instances import printed, table_4_network
 from lotwise.solvers.heuristics import CONVERGED, network
 from lotwise.solvers.heuristics.alternation import Sites
+from lotwise.tables.problem.assembly import read_problem
 
 _UNIT, _DELAY, _COST = 1.0, 5e-4, 0.05
 _PAPERS_STOPPING_RULE = 1e-5  # its Table 2 stops when the cost moves by about this share

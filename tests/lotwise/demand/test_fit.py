@@ -154,7 +154,7 @@ def test_the_output_with_costs_is_a_whole_problem(tmp_path):
         ({"Store": ""}, {}, "row 4, column 'store': is missing"),
         ({}, {"quantity": "unit"}, "Did you mean 'Units'"),
         ({}, {"every": "week"}, "`every=` needs dates"),
-        ({}, {"quantity": None}, "`site=` alone"),
+        ({}, {"quantity": "store"}, "Name different columns"),
     ],
 )
 def test_bad_histories(tmp_path, change, options, words):

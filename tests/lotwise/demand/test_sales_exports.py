@@ -163,11 +163,15 @@ def test_a_carried_column_takes_its_latest_value_and_one_shop_needs_no_site():
     assert "latest value" in " ".join(fit.warnings)
 
 
-@pytest.mark.parametrize("name", ["write-off", "pivot", "month-names", "till", "year-and-week"])
-def test_the_guessed_command_works(name):
-    message = command("fit", EXPORTS / f"{name}.csv", status=2).stderr
-    assert "has the columns" in message
-    assert command_json(*shlex.split(message.splitlines()[-1])[1:])["sites"][0]["name"] == "North"
+@pytest.mark.parametrize("name", ["write-off", "month-names", "year-and-week"])
+def test_fit_finds_the_columns_itself(name):
+    assert command_json("fit", EXPORTS / f"{name}.csv")["sites"][0]["name"] == "North"
+
+
+@pytest.mark.parametrize(("name", "answer"), [("pivot", '--period "week"'), ("till", "--count")])
+def test_fit_asks_for_what_it_cannot_find(name, answer):
+    assert answer in command("fit", EXPORTS / f"{name}.csv", status=2).stderr
+    assert command_json("fit", EXPORTS / f"{name}.csv", *shlex.split(answer))["sites"][0]["name"] == "North"
 
 
 @pytest.mark.parametrize(

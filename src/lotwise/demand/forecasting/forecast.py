@@ -17,6 +17,7 @@ _MOST_TEACHING, _MOST_ORIGINS = 6000, 110  # series and origins; more would teac
 _SHORTEST_SPAN = 3  # periods; over fewer, the error of a level cannot be told from noise
 _COULD_BE_POISSON = 0.6  # whole units with this dispersion or more are planned as no steadier than Poisson
 _BEFORE_A_FIRST_DELIVERY = 1 / 3  # beside a new series' first sale: what more it sells before stock can come
+_PEAK_CAP = 3.0  # times a series' second largest period; chosen on made-up order lines, among 2 to 5
 _SEASONAL = 1.25  # the highest factor of the coming year over the lowest
 
 
@@ -62,6 +63,20 @@ def _origins(past: Past) -> np.ndarray:
     return every[every % stride == 0]
 
 
+def _capped(past: Past) -> Past:
+    """What all series are taught must not hang on the one largest period of any."""
+    if past.length < 2 * _SHORTEST_SPAN:
+        return past
+    second = np.partition(np.nan_to_num(past.sold), -2, axis=1)[:, -2:-1]
+    return replace(past, sold=np.minimum(past.sold, np.where(second > 0, _PEAK_CAP * second, np.inf)))
+
+
+def _share_in_peaks(past: Past, capped: Past, weights: np.ndarray) -> float:
+    """Of all demand, what lay over the caps. The largest such peak is left out: only those that recur count."""
+    over = np.sort(weights * np.nansum(past.sold - capped.sold, axis=1))
+    return float(ratio(over[:-1].sum(), weights @ np.nansum(capped.sold, axis=1)))
+
+
 def _applied(mixes: dict[Kind, Mix], known: Known) -> tuple[np.ndarray, np.ndarray]:
     levels, dispersions = np.zeros((2, *known.kind.shape))
     for kind, mix in mixes.items():
@@ -74,7 +89,10 @@ class _Lessons:
     """For each kind of series: how to mix its averages, and how its errors behave."""
 
     def __init__(self, past: Past, factors: np.ndarray, needs: Needs, trusted: np.ndarray) -> None:
-        self._past, self._origins = past, _origins(past)
+        capped = _capped(past)
+        self._share_in_peaks = _share_in_peaks(past, capped, needs.weights)
+        self._past = past = capped
+        self._origins = _origins(past)
         self._sold = np.nan_to_num(past.sold)
         self._exposure = past.seen * factors[:, : past.length]
         windows = np.ceil(needs.windows - 1e-9).clip(1, max(past.length // 4, 1)).astype(int)
@@ -130,6 +148,7 @@ class _Lessons:
         usable = whole & (rate > 1e-9) & (weights > 0)
         without_stock = (kinds == Kind.STOPPED) + _BEFORE_A_FIRST_DELIVERY * (kinds == Kind.UNSOLD)
         unforeseen = float((weights * (window.sold - before.sold) * without_stock)[whole].sum())
+        unforeseen += self._share_in_peaks * float((weights * rate)[usable].sum())
         trials = Trials(window, before, kinds, self.growth[kinds], self.drift[kinds], weights, holding_costs, batch)
         return widenings(trials.at(usable), len(Kind), needs.service, unforeseen, self._echoes)
 

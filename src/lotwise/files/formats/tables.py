@@ -26,7 +26,8 @@ from lotwise.formulations.errors import InputError, some, suggest
 MOST_ROWS, MOST_CELLS = 20_000_000, 50_000_000
 _BULK_FROM = 200_000  # characters
 _HEADER_WITHIN = 100  # rows
-TOTALS = {"total", "totals", "sum", "grand total", "합계", "총계"}
+TOTALS = {"total", "totals", "subtotal", "sub total", "sum", "grand total", "summe", "gesamt", "합계", "총계", "소계"}
+UNHEADED = "unheaded"  # the name of a first column that has text and no header, as a report's group headings do
 # A spreadsheet would run text that starts with one of these, so it is written behind an apostrophe.
 RUNNABLE = re.compile(r"'*[=+\-@\t\r]")
 
@@ -50,11 +51,21 @@ class Table:
 
     raw: bool = False  # whether cells are as the parser left them, to be read through `coded`
     quotes_headers: bool = False  # whether messages give a column's header as it was written
+    _coded: dict[str, tuple[np.ndarray, list[Any]]] = field(default_factory=dict, init=False, repr=False)
 
     def coded(self, column: str) -> tuple[np.ndarray, list[Any]]:
-        """The column's distinct cells, and each row's position among them."""
-        codes, cells = pd.factorize(self.frame[column].to_numpy(), use_na_sentinel=False)
-        return codes, [_cleaned(cell, True) if self.raw else cell for cell in cells.tolist()]
+        """Each row's position among the column's distinct cells, and those cells. To change cells, make a new table."""
+        if column not in self._coded:
+            codes, cells = pd.factorize(self.frame[column].to_numpy(), use_na_sentinel=False)
+            self._coded[column] = codes, [_cleaned(cell, True) if self.raw else cell for cell in cells.tolist()]
+        return self._coded[column]
+
+    def blank(self, column: str) -> np.ndarray:
+        """A mask of the rows whose cell is empty."""
+        cells = self.frame[column]
+        if cells.dtype.kind in "fiub":
+            return cells.isna().to_numpy()
+        return (cells.isna() | (cells == "")).to_numpy(bool)
 
     def where(self, row: int, column: str) -> str:
         header = as_name(self.headers.get(column, column)) if self.quotes_headers else column
@@ -146,7 +157,16 @@ def _chosen_sheet(data: bytes, path: Path, known: Collection[str], reader: Reade
     return chain(tops[best[0]], sheets[best[0]]), best[0]
 
 
-def _table(rows: Iterator[list[Any]], source: str, known: Collection[str], delimited: bool) -> Table:
+def _number_the_repeated(names: list[str], headers: list[Any]) -> None:
+    """A second column 'Unit' becomes 'Unit (2)', so that an option can name it."""
+    seen: Counter[str] = Counter()
+    for k, name in enumerate(names):
+        seen[name] += 1
+        if name and seen[name] > 1:
+            names[k], headers[k] = f"{name}_{seen[name]}", f"{as_name(headers[k])} ({seen[name]})"
+
+
+def _table(rows: Iterator[list[Any]], source: str, known: Collection[str], delimited: bool, as_exported: bool) -> Table:
     top = with_one_header(list(islice(rows, _HEADER_WITHIN)))
     score, position = _header(top, known)
     if not any(as_name(cell) for row in top for cell in row):
@@ -155,9 +175,12 @@ def _table(rows: Iterator[list[Any]], source: str, known: Collection[str], delim
         position = max(range(len(top)), key=lambda k: sum(bool(as_name(cell)) for cell in top[k]))
     names = [column_name(cell, known) for cell in top[position]]
     named = [k for k, name in enumerate(names) if name]
-    if twice := [name for name, count in Counter(names).items() if name and count > 1]:
+    headers = [_cleaned(cell, delimited) for cell in top[position]]
+    if not as_exported and (twice := [name for name, count in Counter(names).items() if name and count > 1]):
         raise InputError(f"{source}, row {position + 1}: two columns are headed '{twice[0]}'.")
+    _number_the_repeated(names, headers)
     records, width = {}, len(names)
+    unheaded = {}
     for number, row in enumerate(chain(top[position + 1 :], rows), position + 2):
         cells = [_cleaned(cell, delimited) for cell in row] + [None] * (width - len(row))
         record = [cells[k] for k in named]
@@ -165,14 +188,23 @@ def _table(rows: Iterator[list[Any]], source: str, known: Collection[str], delim
         if named and any(cell is not None for cell in cells[named[-1] + 1 :]):
             hint = " If a number holds a comma, put it in quotes." if delimited else ""
             raise InputError(f"{source}, row {number}: a value stands past the last column with a header.{hint}")
-        if any(cell is not None for cell in record) and row != top[position]:
+        leading = [cell for cell in cells[: named[0]] if isinstance(cell, str)] if named and as_exported else []
+        if leading:
+            unheaded[number] = leading[-1]
+        if (leading or any(cell is not None for cell in record)) and row != top[position]:
             records[number] = record
         if len(records) > MOST_ROWS or len(records) * width > MOST_CELLS:
             raise InputError(f"{source}: the table is over the limit of {MOST_ROWS:,} rows or {MOST_CELLS:,} cells.")
     if not records:
         raise EmptyTableError(f"{source}: the table has a header but no rows.")
     frame = pd.DataFrame(list(records.values()), list(records), [names[k] for k in named], dtype=object)
-    return Table(frame, source, headers={names[k]: _cleaned(top[position][k], delimited) for k in named})
+    written = {names[k]: headers[k] for k in named}
+    if unheaded and UNHEADED not in names and not all(text.isdecimal() for text in unheaded.values()):
+        frame.insert(0, UNHEADED, pd.Series([unheaded.get(row) for row in records], frame.index, object))
+        written = {UNHEADED: UNHEADED} | written
+    elif unheaded:
+        frame = frame.dropna(how="all")
+    return Table(frame, source, headers=written)
 
 
 def _drop_footer(table: Table, reader: Reader) -> None:
@@ -205,6 +237,8 @@ def _in_bulk(text: str, path: Path, known: Collection[str], numeric: Collection[
     lines = text.count("\n", 0, len(text.rstrip("\r\n"))) + 1
     if not score or len(set(names)) < len(names) or lines > MOST_ROWS or max(map(len, top[position:])) > len(names):
         return None
+    if not names[0] and not all(row[0].isdecimal() for row in top[position + 1 :] if row):
+        return None  # group headings may stand there
     inferred = numeric if delimiter == "," and reader.decimal != "," else ()
     try:
         with warnings.catch_warnings(action="ignore"):  # of mixed types, which `coded` sorts out
@@ -244,17 +278,19 @@ def read_table(
     reader: Reader,
     data: bytes | None = None,
     numeric: Collection[str] | None = None,
+    as_exported: bool = False,
 ) -> Table:
     """The table whose header has most of the `known` names. Cells are left as text or as the sheet's values.
 
     A caller that names the `numeric` columns also takes a `raw` table, which a large file is read into much faster.
+    With `as_exported`, a header may come twice, and text before the first header is kept as the column `UNHEADED`.
     """
     data = reader.read_bytes(path) if data is None else data
     with PauseGC():
         if workbooks.is_workbook(data):
             try:
                 rows, sheet = _chosen_sheet(data, path, known, reader)
-                table = _table(rows, f"{path}, sheet '{sheet}'", known, False)
+                table = _table(rows, f"{path}, sheet '{sheet}'", known, False, as_exported)
             except InputError:
                 raise
             except Exception as error:  # the libraries raise many kinds for a damaged or locked file
@@ -269,7 +305,7 @@ def read_table(
             ):
                 return bulk
             rows, delimiter = _delimited(text, path, known)
-            table = _table(rows, str(path), known, True)
+            table = _table(rows, str(path), known, True, as_exported)
             table.point_by_default = delimiter == ","
     _drop_footer(table, reader)
     return table

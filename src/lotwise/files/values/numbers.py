@@ -49,6 +49,12 @@ def readings(text: str) -> dict[str, float]:
     return found
 
 
+def currency_in(text: str) -> str:
+    """The sign or code of a currency that the text has, or ""."""
+    found = re.search(_CURRENCY, text)
+    return found[0] if found else ""
+
+
 def decimal_sign(texts: Iterable[str], locate: Callable[[str], str], point_by_default: bool) -> str | None:
     """The one decimal sign that a table's numbers show; None if none of them needs one.
 

@@ -144,6 +144,8 @@ def _partial(dates: list[dt.date], own: str, unit: str) -> frozenset[int]:
     open_days = {date.weekday() for date in dates} if own == "day" and len(dates) > 20 else set(range(7))
     found = set()
     for end, direction in ((min(dates), -1), (max(dates), 1)) if unit != own else ():
+        if not dt.MINYEAR < end.year < dt.MAXYEAR:  # a placeholder, beyond which there are no dates
+            continue
         end = end.replace(day=15) if own in _MONTHS_IN else end
         beyond = end + direction * step
         while beyond.weekday() not in open_days:

@@ -11,11 +11,13 @@ from lotwise.demand.forecasting.past import Past
 from lotwise.demand.outlook import Outlook
 from lotwise.demand.sales import Sales, sales_of
 from lotwise.demand.warnings import closed_periods, ended
-from lotwise.files.catalogue.calendar import Today
-from lotwise.files.catalogue.reading import Catalogue
 from lotwise.files.values.time_units import DAYS_IN
 from lotwise.formulations.errors import some
+from lotwise.planning.ahead.large_sales import set_aside
 from lotwise.solvers.rules.forecast_shift import ForecastShift, windows
+from lotwise.tables.catalogue.calendar import Today
+from lotwise.tables.catalogue.reading import Catalogue
+from lotwise.tables.reader.reading import Check
 
 _MOST_YEARS, _MOST_PERIODS = 10, 1200  # of history; older sales say nothing more
 _MOST_PERIODS_AHEAD = 3000
@@ -29,6 +31,8 @@ class Coming:
     outlook: Outlook
     kind: np.ndarray
     seasonal: np.ndarray
+    usual_sales: np.ndarray  # `sold` without its one-offs
+    one_offs: list[Check]
 
 
 def _by_node(catalogue: Catalogue, values: np.ndarray) -> np.ndarray:
@@ -52,8 +56,8 @@ def sales_between(catalogue: Catalogue, first: int, last: int) -> np.ndarray:
     return _by_node(catalogue, _figures(catalogue, sales_of(catalogue.history, [], whole_lives=True), first, last))
 
 
-def _past_sales(catalogue: Catalogue, now: int, year: float, notes: list[str]) -> tuple[np.ndarray, int, np.ndarray]:
-    """Each node's sales, the period in which they begin, and a mask of the nodes that the history no longer lists."""
+def _past_sales(catalogue: Catalogue, now: int, year: float, notes: list[str]) -> tuple[Sales, np.ndarray, np.ndarray]:
+    """With each series' figures from the first period on, and a mask of the nodes that the history no longer lists."""
     history = catalogue.history.within(now - min(_MOST_YEARS * year, _MOST_PERIODS), now - 1)
     history = history if len(history.lines) else catalogue.history.within(-np.inf, now - 1)
     sales = sales_of(history, said := list[str](), whole_lives=True)
@@ -77,24 +81,25 @@ def _past_sales(catalogue: Catalogue, now: int, year: float, notes: list[str]) -
         figures[:, closed - first] = np.nan
         named = some(map(history.periods.label, closed.tolist()), 4)
         notes.append(f"Nothing at all was sold in {named}, so you are taken to have been closed.")
-    return _by_node(catalogue, figures), first, going_on == 0
+    return sales, figures, going_on == 0
 
 
 def coming_demand(catalogue: Catalogue, today: Today, weights: np.ndarray, service: float, notes: list[str]) -> Coming:
     """Nothing from today on is used. `weights` say what a unit counts for, and `service` is about what is wanted."""
     problem = catalogue.problem
     year = DAYS_IN["year"] / DAYS_IN[catalogue.unit_of_periods]
-    sold, first, gone = _past_sales(catalogue, today.number, year, notes)
+    sales, figures, gone = _past_sales(catalogue, today.number, year, notes)
+    first = int(sales.first[0])
     ahead = min(round(year) + ForecastShift(problem, catalogue.period).horizon + 1, _MOST_PERIODS_AHEAD)
-    numbers = first + np.arange(sold.shape[1] + ahead)
+    numbers = first + np.arange(figures.shape[1] + ahead)
+    given = catalogue.forecast.known_at(today.number, len(figures), first, len(numbers)) if catalogue.forecast else None
+    usual, one_offs = set_aside(catalogue, sales, figures, given)
+    sold, usual = _by_node(catalogue, figures), _by_node(catalogue, usual)
     known = np.flatnonzero(~np.isnan(sold).all(axis=1))
     items = problem.item_of_node[known] if len(problem.items) > 1 else known  # else sites may differ as items do
     weekday = numbers % 7 if catalogue.unit_of_periods == "day" else None
-    past = Past(sold[known], np.unique(items, return_inverse=True)[1], year, numbers / year, weekday)
-    given = None
-    if catalogue.forecast:
-        given = catalogue.forecast.known_at(today.number, len(catalogue.node_of_series), first, len(numbers))
-        given = _by_node(catalogue, given)[known]
+    past = Past(usual[known], np.unique(items, return_inverse=True)[1], year, numbers / year, weekday)
+    given = None if given is None else _by_node(catalogue, given)[known]
     order_costs = problem.by_node("order_cost") * (problem.own_column("order_cost_is_assumed") == 0)
     holding_costs = problem.by_node("holding_cost") * catalogue.period
     needs = Needs(windows(problem) / catalogue.period, weights, holding_costs, order_costs, service)
@@ -103,4 +108,5 @@ def coming_demand(catalogue: Catalogue, today: Today, weights: np.ndarray, servi
     places[known] = np.arange(len(known))
     places[gone] = -1
     outlook = replace(found.outlook, period=catalogue.period).at(places).later(today.gone)
-    return Coming(sold, outlook, np.append(found.kind, Kind.UNSOLD)[places], np.append(found.seasonal, False)[places])
+    kind, seasonal = np.append(found.kind, Kind.UNSOLD)[places], np.append(found.seasonal, False)[places]
+    return Coming(sold, outlook, kind, seasonal, usual, one_offs)

@@ -9,11 +9,6 @@ import pandas as pd
 from lotwise.demand.outlook import quantile
 from lotwise.evaluation.prediction import priced, workspace_for
 from lotwise.evaluation.totals import overall_figures
-from lotwise.files.catalogue.reading import Catalogue
-from lotwise.files.catalogue.todays_rules import from_min_and_max
-from lotwise.files.problem.target_options import Targets
-from lotwise.files.problem.targets import weighs_by_value
-from lotwise.files.stock_systems.matching import places_of
 from lotwise.formulations.contracts import Method, Status
 from lotwise.formulations.errors import LotwiseError
 from lotwise.formulations.inputs.problem import Problem, policy_of
@@ -22,6 +17,11 @@ from lotwise.planning.ahead.policy import Planned, solved
 from lotwise.planning.one_model import Start
 from lotwise.planning.workers import Pool
 from lotwise.reports.plan import Pictures
+from lotwise.tables.catalogue.reading import Catalogue
+from lotwise.tables.catalogue.todays_rules import from_min_and_max
+from lotwise.tables.problem.target_options import Targets
+from lotwise.tables.problem.targets import weighs_by_value
+from lotwise.tables.reader.matching import places_of
 
 _UNMET = (4.0, 2.0, 0.5, 0.25)  # times the plan's own, at the other points of the curve
 _MOST_SHOWN, _FEWEST_AHEAD, _MOST_AHEAD = 104, 13, 60  # periods

@@ -5,17 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from lotwise.demand.outlook import Outlook
-from lotwise.files.catalogue.calendar import Today
-from lotwise.files.catalogue.reading import Catalogue
-from lotwise.files.problem.target_options import Targets
-from lotwise.files.problem.targets import OVERALL, demand_weights, with_targets
-from lotwise.files.stock_systems.matching import places_of
+from lotwise.demand.outlook import Outlook, quantile
 from lotwise.files.values.time_units import DAYS_IN
 from lotwise.formulations.contracts import Progress
 from lotwise.formulations.errors import InputError
 from lotwise.formulations.inputs.constraint import Limit
-from lotwise.formulations.inputs.problem import Problem
+from lotwise.formulations.inputs.problem import PARTS, Problem
 from lotwise.formulations.inputs.tree import OUTSIDE
 from lotwise.formulations.models.purchasing import supplier_terms
 from lotwise.formulations.models.supply_tree import flows
@@ -26,6 +21,13 @@ from lotwise.planning.one_model import Settings, Start
 from lotwise.planning.purchasing import at_levels, likely_levels, likely_periods
 from lotwise.planning.workers import Pool
 from lotwise.reports.result import Result
+from lotwise.solvers.rules.forecast_shift import windows
+from lotwise.tables.catalogue.calendar import Today
+from lotwise.tables.catalogue.reading import Catalogue
+from lotwise.tables.problem.target_options import Targets
+from lotwise.tables.problem.targets import OVERALL, OWN_TARGET, demand_weights, with_targets
+from lotwise.tables.reader.matching import places_of
+from lotwise.tables.suppliers import LONGEST_CLOSURE
 
 USUAL_TARGET, USUAL_FLOOR = 0.95, 0.5
 WEEKS_BETWEEN_PURCHASES, WEEKS_BETWEEN_SHIPMENTS = 4, 2  # of the middle item, where no order cost is given
@@ -49,16 +51,27 @@ class Planned:
     untargeted: Problem | None = None  # for solving again at other targets
 
 
+def _has_own_target(problem: Problem) -> np.ndarray:
+    """A mask of the nodes whose service a cost or a constraint sets."""
+    found = np.any(
+        [problem.by_node(name) > 0 for name in ("backorder_cost", "lost_sale_cost", "target_fill_rate")], axis=0
+    )
+    for limit in (limit for limit in problem.constraints if limit.measure == "fill_rate"):
+        found |= np.concatenate([problem.covered(limit, part) for part in PARTS])
+    return found
+
+
 def targets_for(catalogue: Catalogue, targets: Targets) -> Targets:
     """With no target and nothing that makes a shortage costly, the usual target. A target brings the usual floor."""
     problem = catalogue.problem
-    costly = any(problem.by_node(name).any() for name in ("backorder_cost", "lost_sale_cost", "target_fill_rate"))
-    stated = costly or any(limit.measure == "fill_rate" for limit in problem.constraints)
-    if targets.fill_rate is None and targets.budget is None and not stated:
+    stated = _has_own_target(problem)[problem.selling]
+    if targets.fill_rate is None and targets.budget is None and not stated.all():
         targets = replace(targets, fill_rate=USUAL_TARGET)
+        whose = "Where no target or shortage cost is given, the" if stated.any() else "The"
         catalogue.assumptions.append(
-            f"The target is to meet {USUAL_TARGET:.0%} of demand from stock. Change it with --fill-rate 97%."
+            f"{whose} target is to meet {USUAL_TARGET:.0%} of demand from stock. Change it with --fill-rate 97%."
         )
+        catalogue.problem = problem = problem.with_columns(**{OWN_TARGET: 1.0 * _has_own_target(problem)})
     if targets.floor is None and (targets.fill_rate is not None or targets.budget is not None):
         targets = replace(targets, floor=USUAL_FLOOR)
         catalogue.assumptions.append(
@@ -88,6 +101,7 @@ def _with_demand(problem: Problem, outlook: Outlook, year: float) -> Problem:
     time = np.maximum(problem.by_node("lead_time") + problem.by_node("review_period"), outlook.period)
     in_a_year = outlook.until(year)
     mean = np.maximum(outlook.until(time) / time, _LEAST_SHARE * in_a_year / year) * (in_a_year > _NO_DEMAND)
+    mean = mean * (problem.own_column("discontinued", 0.0) == 0)
     dispersion = np.where(outlook.until(time) > 0, outlook.noise(time) / np.maximum(outlook.until(time), 1e-300), 1.0)
     return problem.with_columns(
         demand_mean=mean, demand_sd=np.sqrt(mean * dispersion), level_error=outlook.drift * (mean > 0)
@@ -124,7 +138,8 @@ def _over_closures(problem: Problem, today: Today, period: float) -> np.ndarray:
     )
     step = np.where(problem.own_column("review_period_is_assumed") > 0, period, np.maximum(review, period))
     reopens = np.ceil((end + 1 / days) / step - 1e-9) * step
-    return np.where((start > 0) & (start <= step + 1e-9) & (end >= step - 1e-9), np.maximum(review, reopens), review)
+    is_next = (start > 0) & (start <= step + 1e-9) & (end >= step - 1e-9)
+    return np.where(is_next & ((end - start) * days <= LONGEST_CLOSURE), np.maximum(review, reopens), review)
 
 
 def _largest_batches(problem: Problem, flow: Outlook) -> np.ndarray:
@@ -184,7 +199,7 @@ def _guide(
     count = len(problem.above)
     columns = {"reorder_point": -1.0, "order_quantity": 1.0, "fill_rate": USUAL_TARGET, "safety_stock": 0.0}
     found = {name: np.full(count, absent) for name, absent in columns.items()}
-    price = 0.0
+    price, weights = 0.0, weights * (problem.own_column(OWN_TARGET, 0.0) == 0)
     if result is not None:
         rows = pd.concat([table for table in (result.sites, result.warehouses) if len(table)])
         nodes = places_of(rows[["item", "name"]], problem.nodes)
@@ -193,6 +208,11 @@ def _guide(
         if len(result.constraints) and len(overall := result.constraints[result.constraints["name"] == OVERALL]):
             price = abs(np.nan_to_num(overall["shadow_price"].iat[0])) / (weights @ problem.by_node("demand_mean"))
     point, quantity, fill_rate, safety_stock = found.values()
+    selling_out = (problem.own_column("discontinued", 0.0) > 0) & (problem.above != OUTSIDE)
+    if selling_out.any():  # it has no policy, and its hub sends what it will sell until the next delivery
+        flow, time = through_each(problem, outlook), windows(problem)
+        point[selling_out] = np.round(quantile(USUAL_TARGET, flow.until(time), flow.variance(time)))[selling_out] - 1
+        quantity[selling_out] = problem.by_node("pack_size", 1.0)[selling_out]
     planned = problem.by_node("demand_mean")
     problem = problem.with_columns(demand_mean=np.maximum(planned, _STAND_IN * whole.selling))
     return Guide(
@@ -220,6 +240,8 @@ def planned_for(
     if not flows(problem).any():
         return Planned(coming, _guide(catalogue.problem, problem, coming.outlook, None, weights, year), None, None)
     live = _to_solve(problem, through_each(problem, coming.outlook), year)
+    if problem.own_column(OWN_TARGET, 0.0)[problem.by_node("demand_mean") > 0].all():
+        targets = Targets(weigh_by=targets.weigh_by)  # all that sells has a target of its own
     result = solved(live, targets, pool, progress)
     guide = _guide(catalogue.problem, problem, coming.outlook, result, weights, year)
     return Planned(coming, guide, result, float(np.average(guide.fill_rate, weights=guide.planned * weights)), live)

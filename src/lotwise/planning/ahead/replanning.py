@@ -13,10 +13,6 @@ from lotwise.demand.forecasting.past import Past, ratio
 from lotwise.evaluation.backtests import split_periods
 from lotwise.evaluation.players import Rule, Stage
 from lotwise.evaluation.replay import Delivered, tuned_to
-from lotwise.files.catalogue.calendar import start_of
-from lotwise.files.catalogue.reading import Catalogue
-from lotwise.files.problem.target_options import Targets
-from lotwise.files.problem.targets import demand_weights, weighs_by_value
 from lotwise.files.values.time_units import DAYS_IN
 from lotwise.formulations.contracts import Progress
 from lotwise.formulations.errors import InputError
@@ -32,6 +28,10 @@ from lotwise.reports.backtest import Backtest
 from lotwise.reports.result import by_customers
 from lotwise.solvers.heuristics.spreadsheet import spreadsheet_policy
 from lotwise.solvers.simulation.replay import warm_ups
+from lotwise.tables.catalogue.calendar import start_of
+from lotwise.tables.catalogue.reading import Catalogue
+from lotwise.tables.problem.target_options import Targets
+from lotwise.tables.problem.targets import demand_weights, weighs_by_value
 
 _FAR_SHORT, _WORTH_SAYING = 0.02, 0.0005
 _CURVE = (-1.0, -0.5, 0.5, 1.0)  # further safety factors, around the tuned one
@@ -224,5 +224,8 @@ def replanned(
         assumptions=catalogue.assumptions,
         _curve=lambda: pd.DataFrame([by_the_rule(usual + shift + more).summary() for more in sorted((0, *_CURVE))]),
     )
-    result.warnings = list(_caveats(result, catalogue.problem))
+    result.warnings = [
+        *_caveats(result, catalogue.problem),
+        *(each.as_warning() for each in planner.latest.coming.one_offs[:3]),
+    ]
     return result

@@ -7,18 +7,19 @@ import numpy as np
 import pandas as pd
 
 from lotwise.demand.forecasting.levels import Kind
-from lotwise.files.catalogue.reading import Catalogue
-from lotwise.files.problem.target_options import Targets
-from lotwise.files.problem.targets import weighs_by_value
-from lotwise.files.stock_systems.matching import places_of
 from lotwise.files.values.time_units import DAYS_IN
 from lotwise.formulations.errors import InputError, counted, some
 from lotwise.formulations.inputs.holdings import Holdings
 from lotwise.ordering.lists import Lists, purchase_orders
 from lotwise.ordering.today import Decisions, closures, decide
+from lotwise.planning.ahead.checks import checks_of
 from lotwise.planning.ahead.pictures import pictures_of
 from lotwise.planning.ahead.policy import Planned
 from lotwise.reports.plan import Plan
+from lotwise.tables.catalogue.reading import Catalogue
+from lotwise.tables.problem.target_options import Targets
+from lotwise.tables.problem.targets import weighs_by_value
+from lotwise.tables.reader.matching import places_of
 
 _TRENDS = {
     Kind.YOUNG: "new",
@@ -87,7 +88,9 @@ def plan_of(catalogue: Catalogue, planned: Planned, targets: Targets, notes: lis
         sites=_policy(result.sites, planned) if result else pd.DataFrame(),
         warehouses=_policy(result.warehouses, planned) if result else pd.DataFrame(),
         failures=result.failures if result else pd.DataFrame(),
-        columns=catalogue.columns,
+        check=checks_of(catalogue, planned, decided),
+        columns=pd.DataFrame(catalogue.reading.taken, columns=["file", "column", "taken_for"]).drop_duplicates(),
+        unused_columns=pd.DataFrame(catalogue.reading.unused, columns=["file", "column"]),
         assumptions=catalogue.assumptions,
         exit_status=result.exit_status if result else InputError.exit_status * bool(problem.rejected),
         _pictures=partial(pictures_of, catalogue, planned, targets, decided),

@@ -14,6 +14,7 @@ from lotwise.reports.rendering.cells import cell, column_cells, heading, is_text
 from lotwise.reports.rendering.view import Section, View
 
 WHOLE_UP_TO, FIRST_ROWS = 60, 5  # of a longer table, only the first rows are shown
+_MOST_CHECKS = 10
 
 
 def _print_section(console: Console, section: Section) -> None:
@@ -40,6 +41,13 @@ def _print_section(console: Console, section: Section) -> None:
 
 def show(console: Console, view: View) -> None:
     console.print(Text(harmless(view.title), style="bold"), soft_wrap=True)
+    if view.checks:
+        console.print(Text("\nCheck before you send anything", style="bold"))
+        for line in view.checks[:_MOST_CHECKS]:
+            console.print(Text(harmless(f"  - {line}")), soft_wrap=True)
+        if (more := len(view.checks) - _MOST_CHECKS) > 0:
+            console.print(Text(f"  … and {more:,} more, which --out writes to a file."))
+        console.print()
     for sentence in view.summary.values():
         console.print(Text(harmless(f"  {sentence}")), soft_wrap=True)
     widest = max(map(len, view.facts), default=0)

@@ -48,4 +48,5 @@ class View:
     charts: Sequence[Chart] = field(default_factory=list)
     summary: Mapping[str, str] = field(default_factory=dict)  # the answer in words, by topic
     notes: Mapping[str, Sequence[str]] = field(default_factory=dict)  # under the tables in a terminal, by topic
+    checks: Sequence[str] = ()  # shown before anything else
     stories: Mapping[str, object] | None = None  # what a page draws when an item is clicked

@@ -1,1 +1,0 @@
-"""What comes out of a stock system, and what goes back into one."""

@@ -1,0 +1,1 @@
+"""Users' tables, read and checked: a history, the tables of a plan, a problem."""

@@ -1,0 +1,96 @@
+"""Read the items table: what each item costs, who supplies it and on what terms."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from lotwise.files.values.durations import TIMES
+from lotwise.files.values.time_units import DAYS_IN
+from lotwise.formulations.inputs.fields import NOT_NEGATIVE, NUMBER, POSITIVE, Field
+from lotwise.tables.reader.export import Export
+from lotwise.tables.reader.kinds import ITEMS, SITE_TERMS, TableKind
+from lotwise.tables.reader.status_words import Verdict
+from lotwise.tables.suppliers import lead_times
+
+TEXTS = ("description", "supplier", "replaces")
+# What `plan` uses beyond the model's own columns.
+FURTHER = {
+    "unit_cost": NOT_NEGATIVE.optional(),
+    "shelf_life": POSITIVE.optional(),
+    "transfer_cost": NOT_NEGATIVE.optional(),
+    "transfer_time": NOT_NEGATIVE.optional(),
+}
+_ZERO_FOR_NONE = ("pack_size", "shelf_life")  # systems write 0 where there is none
+
+
+def items_with(own: Iterable[str]) -> TableKind:
+    """`own` has the columns that constraints use."""
+    return replace(ITEMS, roles=tuple(dict.fromkeys([*own, *ITEMS.roles])))
+
+
+def _target(export: Export) -> np.ndarray:
+    """95 is 95%, and 0 is no target."""
+    targets = export.numbers("target_fill_rate", NOT_NEGATIVE.optional())
+    targets = np.where(targets > 1, targets / 100, targets)
+    export.refuse(targets >= 1, "target_fill_rate", "must be above 0 and below 1")
+    return np.where(targets > 0, targets, np.nan)
+
+
+def discontinued_items(export: Export, items: np.ndarray, today: float) -> set[str]:
+    """Those of which every row says so. `today` is an ordinal date."""
+    ended = (export.verdicts == Verdict.DISCONTINUED) | (export.days("end_of_life") <= today)
+    return set(items[ended]) - set(items[~ended])
+
+
+def _column(export: Export, role: str, rule: Field, unit: str) -> np.ndarray:
+    if rule.is_text:
+        return export.names(role)
+    if role == "lead_time":
+        return lead_times(export, unit)
+    if role == "target_fill_rate":
+        return _target(export)
+    rule = NOT_NEGATIVE.optional() if role in (*_ZERO_FOR_NONE, "holding_cost") else rule.optional()
+    values = export.times(role, rule, unit) if role in TIMES else export.numbers(role, rule)
+    if role in ("holding_cost", "backorder_cost") and (per := export.time_unit_of(role)):
+        values = values * DAYS_IN[unit] / DAYS_IN[per]
+    return np.where(values == 0, np.nan, values) if role in (*_ZERO_FOR_NONE, "holding_cost") else values
+
+
+def items_of(export: Export, keys: pd.DataFrame, unit: str) -> pd.DataFrame:
+    """`keys` has each row's item, and its site if the table has a row for each."""
+    rules = SITE_TERMS | FURTHER
+    columns = {
+        role: export.names(role) if role in TEXTS else _column(export, role, rules.get(role, NUMBER), unit)
+        for role in export.columns
+        if role in rules or role in TEXTS or role not in ITEMS.roles
+    }
+    table = keys.assign(**columns)
+    export.refuse(
+        (table.duplicated(list(keys)) & ~table.duplicated()).to_numpy(),
+        next(iter(export.columns)),
+        "is given twice, with different terms",
+        quote=False,
+    )
+    return table.drop_duplicates()
+
+
+def heirs_of(items: pd.DataFrame, export: Export) -> dict[str, str]:
+    """For each item that was replaced, the one that is sold in its place today."""
+    if "replaces" not in items:
+        return {}
+    pairs = items[items["replaces"] != ""].drop_duplicates(["item", "replaces"])
+    rows = np.arange(len(export))
+    export.refuse(
+        np.isin(rows, pairs.index[pairs["replaces"].duplicated()]), "replaces", "another item replaces it too", False
+    )
+    successor, heirs = dict(zip(pairs["replaces"], pairs["item"], strict=True)), {}
+    for row, old in pairs["replaces"].items():
+        heir, passed = old, set()
+        while heir in successor:
+            export.refuse((rows == row) & (heir in passed), "replaces", "these items replace each other", quote=False)
+            passed.add(heir)
+            heir = successor[heir]
+        heirs[old] = heir
+    return heirs

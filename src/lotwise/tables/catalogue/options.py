@@ -1,0 +1,18 @@
+"""The tables that `plan` and `backtest --replan` read beside the history."""
+
+from dataclasses import dataclass
+
+from lotwise.files.options import option
+
+
+@dataclass(frozen=True)
+class CatalogueOptions:
+    items: object = option("Each item's cost, lead time, pack, minimum and supplier.", "FILE")
+    stock: object = option("What each site holds now. Without it, plan gives the policy alone.", "FILE")
+    open_orders: object = option("What is on its way, with due dates.", "FILE")
+    suppliers: object = option("Each supplier's order cost, minimum value and closure.", "FILE")
+    price_breaks: object = option("Unit costs for larger quantities.", "FILE")
+    in_stock: object = option("Whether each period was in stock: a table like the history, or a column.", "FILE|COL")
+    hub: str | None = option("The site that supplies all the others.", "NAME")
+    today: object = option("Default: the next trading day after the last sale, or the next period's first.", "DATE")
+    forecast_column: str | None = option("The model to follow, where the forecast has a column for each.", "COL")

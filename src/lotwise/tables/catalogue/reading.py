@@ -1,0 +1,326 @@
+"""Read all the files of a plan. Every column that is missing or unclear is reported at once."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from lotwise.files.formats.tables import EmptyTableError
+from lotwise.files.formats.text import Reader
+from lotwise.files.values.names import as_name, column_name, respelt
+from lotwise.files.values.time_units import length_of, unit_named
+from lotwise.formulations.errors import InputError, counted, some
+from lotwise.formulations.inputs.holdings import Holdings
+from lotwise.formulations.inputs.problem import Problem
+from lotwise.solvers.models import MODELS
+from lotwise.tables.catalogue.calendar import Today, today_of
+from lotwise.tables.catalogue.cross_checks import query_tables
+from lotwise.tables.catalogue.holdings import holdings_of, min_and_max
+from lotwise.tables.catalogue.items import discontinued_items, heirs_of, items_of, items_with
+from lotwise.tables.catalogue.network import Assumptions, Terms, hub_of, network_of
+from lotwise.tables.catalogue.options import CatalogueOptions
+from lotwise.tables.catalogue.stock_outs import stock_outs, without_stock_outs
+from lotwise.tables.catalogue.user_forecasts import UserForecast, user_forecast
+from lotwise.tables.history.layout import found_layout, open_history
+from lotwise.tables.history.options import HistoryOptions
+from lotwise.tables.history.sales import History, history_of
+from lotwise.tables.problem.drafts import Draft, read_draft
+from lotwise.tables.problem.fitted_demand import draft_of, listed_names, problem_unit
+from lotwise.tables.problem.purchasing import source_in
+from lotwise.tables.reader.cells import column_for, is_a_table
+from lotwise.tables.reader.chain import open_table, settle
+from lotwise.tables.reader.currencies import to_one_currency
+from lotwise.tables.reader.export import Export
+from lotwise.tables.reader.kinds import ITEMS, OPEN_ORDERS, PRICE_BREAKS, SUPPLIERS
+from lotwise.tables.reader.matching import (
+    keys_of_rows,
+    known_names,
+    look_alikes,
+    places_of,
+    refuse_unknown_sites,
+    require_keys,
+)
+from lotwise.tables.reader.options import Answers
+from lotwise.tables.reader.reading import Reading
+from lotwise.tables.reader.spellings import ask_for_one_site
+from lotwise.tables.stock import empty_shelves, open_stock_list
+from lotwise.tables.suppliers import price_breaks_of, suppliers_of
+
+
+@dataclass
+class Catalogue:
+    """`problem` has every item at every site, with its terms and a stand-in for its demand."""
+
+    problem: Problem
+    history: History
+    unit_of_periods: str
+    node_of_series: np.ndarray  # whose demand each series of the history tells of; −1 for none
+    today: Today
+    holdings: Holdings | None = None
+    min_and_max: tuple[np.ndarray, np.ndarray] | None = None
+    forecast: UserForecast | None = None
+    tables: dict[str, Export] = field(default_factory=dict)  # beside the history, by their options' names
+    assumptions: list[str] = field(default_factory=list)
+
+    @property
+    def reading(self) -> Reading:
+        return self.history.export.reading
+
+    @property
+    def period(self) -> float:
+        """In the problem's time units."""
+        return length_of(self.unit_of_periods, self.problem.time_unit)
+
+
+def _draft(source: object, reader: Reader) -> Draft:
+    if isinstance(source, Problem):
+        return draft_of(source, read_draft({}, reader))
+    draft = read_draft({} if source is None else source, reader)
+    if draft.document.get("model") and not MODELS[draft.model_name()].has_reorder_policy:
+        raise InputError(
+            f"{draft.origin}: plan needs reorder points, which the {draft.model_name()} model does not choose."
+        )
+    return draft
+
+
+def _counted_in(draft: Draft, unit: str, constants: dict[str, object]) -> Draft:
+    """The draft with its times in this unit, and `constants` over its defaults."""
+    given = (
+        {column_name(name): value for name, value in dict(draft.defaults.iloc[0]).items()}
+        if len(draft.defaults)
+        else {}
+    )
+    defaults = given | {column_name(name): value for name, value in constants.items() if name != "time_unit"}
+    document = draft.document | {"time_unit": unit} | ({"defaults": defaults} if constants else {})
+    origin = draft.origin if draft.origin != "problem" or not constants else "`constants=`"
+    fresh = Draft(document, origin, draft.folder, draft.reader)
+    if "sites" not in document:
+        fresh.rows, fresh.limits, fresh.own = draft.rows, draft.limits, draft.own
+    return fresh
+
+
+def _open_tables(options: CatalogueOptions, draft: Draft, sales: Export) -> dict[str, Export]:
+    if options.open_orders is not None and options.stock is None:
+        raise InputError("`open_orders=` needs `stock=` too.")
+    reading, tables = sales.reading, {}
+    if options.items is not None:
+        tables["items"] = open_table(items_with(draft.own), options.items, reading)
+    if options.stock is not None:
+        sites = sales.distinct("name") | ({options.hub} if options.hub and "name" in sales else set())
+        tables["stock"] = open_stock_list(options.stock, reading, sites)
+    if options.open_orders is not None:
+        with suppress(EmptyTableError):  # a week may well have no open orders
+            tables["open_orders"] = open_table(OPEN_ORDERS, options.open_orders, reading)
+    for kind, given in ((SUPPLIERS, options.suppliers), (PRICE_BREAKS, options.price_breaks)):
+        if (source := source_in(draft, kind.name) if given is None else given) is not None:
+            tables[kind.name] = open_table(kind, source, reading)
+    return tables
+
+
+def _series_keys(history: History, tables: dict[str, Export], draft: Draft) -> pd.DataFrame:
+    """A history of one shop, or of one item, takes the name that the other tables give it."""
+    keys = history.series.copy()
+    for role, given, stand_in in (("item", history.layout.item, "item"), ("name", history.layout.site, "site")):
+        if given is None and keys[role].nunique() == 1:
+            named = {name for key in ("stock", "items") if key in tables for name in tables[key].names(role)} - {""}
+            named = named or (set(draft.rows.get(role, ())) - set(draft.rows.get("item", ()) if role == "name" else ()))
+            if len(named) > 1:
+                raise InputError(
+                    f"{history.table.source} has no column for the {stand_in}, and the other tables name several: "
+                    f"{some(sorted(named))}. Say which column it is with `{stand_in}=`."
+                )
+            keys[role] = next(iter(named), stand_in)
+    return keys
+
+
+def _items(
+    export: Export | None, series: pd.DataFrame, unit: str, notes: list[str]
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    if export is None:
+        return pd.DataFrame(), {}
+    known, keys = set(series["item"]), pd.DataFrame(index=pd.RangeIndex(len(export)))
+    replaced = set(respelt(export.names("replaces"), known, export.source, []))
+    keys["item"] = (
+        known_names(export, "item", known - replaced, notes, not replaced - {""}) if "item" in export else min(known)
+    )
+    if "name" in export:
+        keys["name"] = known_names(export, "name", set(series["name"]), notes, complete=False)
+    items = items_of(export, keys, unit)
+    if "replaces" in items:
+        items["replaces"] = respelt(items["replaces"], known, export.source, notes)
+        if strangers := set(items["replaces"]) - known - set(items["item"]) - {""}:
+            notes.append(
+                f"{export.source}: the history has no sales of {some(sorted(strangers))}, which others replace."
+            )
+    if lacking := sorted(known - set(items["item"]) - replaced):
+        notes.append(f"{export.source} has no row for {counted(len(lacking), 'item')} with sales ({some(lacking, 3)}).")
+    return items, heirs_of(items, export)
+
+
+def _with_carried(items: pd.DataFrame, history: History, series: pd.DataFrame, unit: str) -> pd.DataFrame:
+    """Columns of the history, at each item's latest row, fill what the items table leaves out."""
+    lines = history.lines.assign(item=series["item"].to_numpy()[history.lines["series"]])
+    latest = lines.sort_values("period", kind="stable").drop_duplicates("item", keep="last")
+    table = replace(history.table, frame=history.table.frame.loc[latest["row"], list(history.carried.values())])
+    to_one_currency([export := open_table(ITEMS, table, history.export.reading)])
+    export.reading.raise_questions()
+    if "unit_cost" in export and (sold := history.export.columns.get("sold")) in history.export.factors:
+        rows = history.table.frame.index.get_indexer(latest["row"])
+        export.scale(export.columns["unit_cost"], 1 / history.export.factors[sold][rows])
+    carried = items_of(export, latest[["item"]].reset_index(drop=True), unit)
+    if export.spare:
+        raise InputError(f"`carry=`: plan has no use for '{export.spare[0]}'. Say what it is with `column=`.")
+    return (
+        pd.concat([items, carried])
+        .groupby([key for key in ("item", "name") if key in items] or "item", as_index=False, dropna=False)
+        .first()
+    )
+
+
+def _rows_of(
+    tables: dict[str, Export], known: pd.DataFrame, hub: str | None, notes: list[str]
+) -> dict[str, pd.DataFrame]:
+    """The item and site of each row of the stock and of the open orders."""
+    found: dict[str, pd.DataFrame] = {}
+    for key in (key for key in ("stock", "open_orders") if key in tables):
+        found[key] = keys_of_rows(tables[key], known, notes, complete=key == "stock")
+        if key == "open_orders" and hub and "name" not in tables[key]:
+            found[key]["name"] = hub
+        known = pd.concat([known, found[key]], ignore_index=True)
+    return found
+
+
+def _unit_of(history: History, stated: str | None, assumed: Assumptions) -> tuple[str, str]:
+    """Of the history's periods, and of the problem's times and costs."""
+    own: str | None = history.periods.unit
+    if own == "period":  # periods that are only numbered may have their unit in a header
+        header = history.layout.period or history.export.periods[-1]
+        own = next(filter(None, map(unit_named, column_name(header).split("_"))), None)
+    if own is None and stated is None:
+        assumed.add("The history's periods are weeks.", "--set time_unit=month")
+    elif stated is None:
+        assumed.add(f"Sales, times and costs are by the {own}.", "--every month, or time_unit in a problem file")
+    return own or stated or "week", stated or own or "week"
+
+
+def _ask_what_is_missing(tables: dict[str, Export], sales: Export, hub: str | None, listed: set[str]) -> None:
+    pairs = np.unique(sales.keys("item", "name"), return_index=True)[1]
+    known = pd.DataFrame({role: sales.names(role)[pairs] for role in ("item", "name")})
+    known = known[known["name"] != ""] if "name" in sales else known
+    for key, export in tables.items():
+        if key == "stock" or (key == "open_orders" and not hub):
+            require_keys(export, known)
+        elif key != "suppliers" and known["item"].nunique() > 1:
+            export.require("item")
+    if "name" not in sales and not (sales.periods and "period" in sales):
+        if "stock" in tables and len(tables["stock"].distinct("name")) > 1:
+            ask_for_one_site(tables["stock"], sales)
+    elif "open_orders" in tables:
+        sites = listed.union(
+            map(sales.header_of, sales.periods), sales.distinct("name"), tables["stock"].distinct("name")
+        )
+        refuse_unknown_sites(tables["open_orders"], sites | {*respelt([hub] if hub else [], sites, "", [])})
+
+
+def _doubts(tables: dict[str, Export], series: pd.DataFrame, problem: Problem, unit_is_stated: bool) -> Iterator[str]:
+    for export in (tables[key] for key in ("items", "suppliers") if key in tables):
+        if export.has_bare_times("lead_time") and not unit_is_stated:
+            yield (
+                f"{export.source}: '{export.header('lead_time')}' names no unit, and is read in {problem.time_unit}s. "
+                "If it is in days, head it 'Lead Time Days'."
+            )
+    if alike := look_alikes(series["name"]):
+        yield f"The history has the sites {some(alike, 3)}. They are planned apart. If they are one, write them alike."
+    if "suppliers" in tables and (unlisted := set(problem.texts("supplier")) - {"", *problem.suppliers.index}):
+        yield f"{tables['suppliers'].source} has no row for {some(sorted(unlisted))}, so no terms hold there."
+    if "suppliers" in tables and not problem.texts("supplier").any():
+        yield "No item names its supplier, so the suppliers table plays no part. Give --items a column 'supplier'."
+
+
+def _every_site(series: pd.DataFrame, rows: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """The item and name of all that has sold, is in stock or is on order."""
+    keys = pd.concat([series.assign(sells=True), *(each.assign(sells=False) for each in rows.values())])
+    keys = keys[(keys["item"] != "") & (keys["name"] != "")].astype({"item": object, "name": object})
+    return keys.drop_duplicates(["item", "name"], ignore_index=True)
+
+
+def _read_tables(
+    source: object, layout: HistoryOptions, options: CatalogueOptions, draft: Draft, reading: Reading
+) -> tuple[History, dict[str, Export]]:
+    layout = replace(layout, forecast=None) if is_a_table(layout.forecast) else layout
+    sales = open_history(source, layout, reading)
+    if options.in_stock is not None and not is_a_table(options.in_stock):
+        sales.take("in_stock", column_for(sales.table, str(options.in_stock), "in_stock"))
+    tables = _open_tables(options, draft, sales)
+    listed = listed_names(draft)
+    settle([sales, *tables.values()], listed)
+    layout = found_layout(sales, layout)
+    _ask_what_is_missing(tables, sales, options.hub, listed)
+    reading.raise_questions()
+    unit = problem_unit(draft)
+    history = history_of(sales, layout, unit if unit in ("day", "week", "month") else None, for_a_plan=True)
+    reading.dates = layout.dates or history.periods.order
+    if (in_stock := options.in_stock if is_a_table(options.in_stock) else sales.columns.get("in_stock")) is not None:
+        history = without_stock_outs(history, stock_outs(in_stock, history))
+    return history, tables
+
+
+def _with_discontinued(problem: Problem, tables: dict[str, Export], today: Today, notes: list[str]) -> Problem:
+    ended: set[str] = set()
+    for export in (tables[key] for key in ("items", "stock") if key in tables):
+        items = export.names("item") if "item" in export else np.full(len(export), problem.items[0], object)
+        ended |= discontinued_items(export, items, today.ordinal)
+    if ended := ended & set(problem.items):
+        items_are = counted(len(ended), "item is", "items are")
+        notes.append(
+            f"{items_are} discontinued or may not be bought ({some(sorted(ended), 3)}). What is left is sold out."
+        )
+    return problem.with_columns(discontinued=1.0 * problem.nodes["item"].isin(ended).to_numpy())
+
+
+def read_catalogue(
+    source: object, sales: object, layout: HistoryOptions, options: CatalogueOptions, answers: Answers, reader: Reader
+) -> Catalogue:
+    draft = _draft(source, reader)
+    notes = reader.notes
+    assumed = Assumptions()
+    constants = dict[str, object](layout.constants or {})
+    draft.document |= {"time_unit": constants["time_unit"]} if "time_unit" in constants else {}
+    reading = Reading(reader, answers, layout.dates)
+    options = replace(options, hub=reading.aliased(as_name(options.hub))) if options.hub is not None else options
+    stated = problem_unit(draft)
+    history, tables = _read_tables(sales, layout, options, draft, reading)
+    period, unit = _unit_of(history, stated, assumed)
+    draft, series = _counted_in(draft, unit, constants), _series_keys(history, tables, draft)
+
+    items, heirs = _items(tables.get("items"), series, unit, notes)
+    if history.carried:
+        items = _with_carried(items, history, series, unit)
+    suppliers = suppliers_of(tables["suppliers"], unit) if "suppliers" in tables else pd.DataFrame()
+    stocked = tables["stock"].distinct("name") if "stock" in tables else set()
+    hub = hub_of(draft, options.hub, set(series["name"]), stocked, notes)
+    heir_series = series.assign(item=[heirs.get(item, item) for item in series["item"]])
+    rows = _rows_of(tables, pd.concat([series, heir_series]).drop_duplicates(), hub, notes)
+    problem = network_of(_every_site(heir_series, rows), draft, Terms(items, suppliers), hub, period, assumed)
+    problem = replace(problem, suppliers=suppliers)
+    if export := tables.get("price_breaks"):
+        named = known_names(export, "item", set(problem.items), notes, False) if "item" in export else problem.items[0]
+        problem = replace(problem, price_breaks=price_breaks_of(export, named))
+    notes += _doubts(tables, series, problem, stated is not None)
+
+    sold = history.lines.dropna(subset="quantity") if "forecast" in history.lines else history.lines
+    today = today_of(replace(history, lines=sold), options.today, period)
+    problem = _with_discontinued(problem, tables, today, notes)
+    catalogue = Catalogue(problem, history, period, places_of(heir_series, problem.nodes), today, tables=tables)
+    nodes = {key: (tables[key], places_of(each, problem.nodes)) for key, each in rows.items()}
+    if "stock" in nodes:
+        notes += empty_shelves(*nodes["stock"], problem.nodes)
+        catalogue.holdings = holdings_of(problem, today, nodes["stock"], nodes.get("open_orders"), notes)
+        catalogue.min_and_max = min_and_max(*nodes["stock"], len(problem.above))
+    catalogue.forecast = user_forecast(layout.forecast, options.forecast_column, history, series, today, reading)
+    reading.refuse_unmet()
+    query_tables(history, tables, problem, today, hub)
+    catalogue.assumptions = assumed.listed
+    return catalogue
