@@ -56,6 +56,18 @@ def promotions(seed):
     return {"delivered": [run.fill_rate for run in runs], "over the tuned rule": [1 - run.saving for run in runs]}
 
 
+def heavy_tails(seed):
+    """Six catalogues for each tail. These seeds are not those that the method was designed on."""
+    problem, found = {"defaults": {"lead_time": 2, "backorder_fraction": 0}}, {}
+    for tail in (1.3, 1.7, 2.2):
+        tables = [made_up.order_lines(100 * seed + k, tail=tail) for k in range(6)]
+        runs = [lotwise.backtest(problem, lines, items=items, replan=4, fill_rate=0.95) for lines, items in tables]
+        found[tail] = np.mean(
+            [[run.fill_rate, np.nan if run.saving is None else 1 - run.saving] for run in runs], axis=0
+        )
+    return found
+
+
 def _cost_at(fill_rate, runs):
     return float(
         np.interp(fill_rate, [run.fill_rate for run in runs], [run.total_cost for run in runs], np.nan, np.nan)
@@ -161,6 +173,7 @@ def main():
         steady: given.seed,
         seasonal: given.seed,
         promotions: given.seed,
+        heavy_tails: given.seed,
         hub_rule_on_the_papers_case: given.seed,
         hub_rule: without_terms,
         suppliers: tables,

@@ -57,7 +57,7 @@ class ConvergenceError(LotwiseError):
 
 def argument(name: str, value: str) -> str:
     """How a message gives an argument with its value, quoted so that it can be pasted into a shell."""
-    quoted = re.sub(r'(["$\\])', r"\\\1", value.replace("`", " "))
+    quoted = re.sub(r'(["\\]|\$(?=[\w({]))', r"\\\1", value.replace("`", " "))
     return f"`{name}='\"{quoted}\"'`"
 
 

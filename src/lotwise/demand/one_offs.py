@@ -1,7 +1,7 @@
 """Set aside a sale, or a whole period, that is far beyond all others and of a kind that does not recur.
 
-A peak is measured by its ratio to the next largest period or order line of its item. It is a habit, and stays, if the item has
-had another like it or if such ratios are common in the catalogue. See docs/forecasts.md.
+A peak is measured by its ratio to the next largest period or order line of its item. It is a habit, and stays, if the
+item has had another like it or if such ratios are common in the catalogue. See docs/forecasts.md.
 """
 
 from dataclasses import dataclass
@@ -12,11 +12,13 @@ import pandas as pd
 from lotwise.demand.forecasting.past import ratio
 
 # Round figures, set so that made-up steady and lumpy sales have next to no one-offs. A test counts them.
-_LEAST_RATIO = {2: 8.0, 5: 6.0, 12: 4.0}  # by the number of periods with a sale: few say little of the next one's size
+# By how many periods of its sites the item has sold in: a few sales say little of the next one's size.
+_LEAST_RATIO = {2: 8.0, 5: 6.0, 12: 4.0, 26: 3.0}
+_BULK_PEAK = 4.0  # the least ratio of each peak in a period of bulk bookings
 _COMMON_SHARE, _COMMON_COUNT = 0.02, 5  # of the series; a ratio that so many reach is common
-_BEYOND_THE_COMMON = 2.0
+_BEYOND_THE_COMMON = 3.0  # times the common ratio, or as many times as that ratio if it is less
 _FEWEST_PERIODS, _FEWEST_UNITS = 6, 12  # of history, and in the peak
-_CLEAR_PEAK = 1.5  # times the series' next largest period; a large line that makes no such peak does no harm
+_CLEAR_PEAK = 1.2  # times the series' next largest period; a large line that makes no such peak does no harm
 _IN_ONE_DAY = 0.5  # of the peak; sales that are spread over the period are a rush, and no single order
 _FEWEST_IN_BULK, _BULK_RATIO = 4, 5.0  # items with a peak in one period, and that count over any other period's
 _BULK_VALUE = 1.5  # times the next largest period of the whole catalogue
@@ -41,7 +43,7 @@ class Peaks:
     column: np.ndarray
     units: np.ndarray
     otherwise: np.ndarray
-    selling: np.ndarray  # periods with a sale
+    selling: np.ndarray  # periods with a sale, at all its item's sites
 
     @property
     def ratios(self) -> np.ndarray:
@@ -62,7 +64,7 @@ def _peaks(sold: np.ndarray, item: np.ndarray, weights: np.ndarray) -> Peaks:
         values = pd.Series(sold.max(axis=1) * weights).groupby(item).max().to_numpy()
         of_others = _largest_but(values[None, :], np.zeros(len(item), int), item)
         otherwise = np.where(otherwise > 0, otherwise, ratio(of_others, weights))
-    return Peaks(column, sold[series, column], otherwise, (sold > 0).sum(axis=1))
+    return Peaks(column, sold[series, column], otherwise, np.bincount(item, (sold > 0).sum(axis=1))[item])
 
 
 def _common_ratio(ratios: np.ndarray, columns: np.ndarray) -> float:
@@ -93,13 +95,14 @@ def _rare_peaks(peaks: Peaks, ratios: np.ndarray) -> np.ndarray:
     group = np.searchsorted(list(_LEAST_RATIO), peaks.selling, "right").clip(1) - 1
     found = np.zeros(len(ratios), bool)
     for k, least in enumerate(_LEAST_RATIO.values()):
-        alike = (group == k) & (peaks.selling > 0)
-        found |= alike & (ratios > max(least, _BEYOND_THE_COMMON * _common_ratio(ratios[alike], peaks.column[alike])))
+        alike = (group == k) & (peaks.units > 0)
+        common = _common_ratio(ratios[alike], peaks.column[alike])
+        found |= alike & (ratios > max(least, common * min(common, _BEYOND_THE_COMMON)))
     return np.flatnonzero(found)
 
 
 def _bulk_period(sold: np.ndarray, peaks: Peaks, item: np.ndarray, weights: np.ndarray) -> OneOff | None:
-    high = peaks.ratios > min(_LEAST_RATIO.values())
+    high = peaks.ratios > _BULK_PEAK
     pairs = np.unique(np.column_stack([peaks.column[high], item[high]]), axis=0)
     counts, values, units = np.bincount(pairs[:, 0], minlength=sold.shape[1]), weights @ sold, sold.sum(axis=0)
     column = int(counts.argmax())

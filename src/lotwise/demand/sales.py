@@ -17,6 +17,7 @@ from lotwise.tables.reader.spellings import no_site
 _IMPLAUSIBLE = 1e-3  # the chance of a run of zeros, at the item's own rate, under which the item was not on sale
 _MOSTLY_REPEATED = 0.2  # of the lines; above it, they are single sales and not totals for a period
 _ODD_ZEROS, _ABSENT_FOR_EACH_ZERO = 0.01, 10  # of the lines; and days with no row, for each row of 0
+_MOST_SLIPS = 3
 _MOST_UNOBSERVED = 0.5  # of a period that still counts
 
 
@@ -98,7 +99,9 @@ def _by_period(lines: pd.DataFrame) -> pd.DataFrame:
 def _are_sales_records(history: History, lines: pd.DataFrame, totals: pd.DataFrame) -> bool:
     """Whether the lines record single sales, so that a period with none sold nothing."""
     layout, written = history.layout, history.lines["quantity"].to_numpy()
-    if not layout.is_long or np.isnan(written).any():
+    # An empty cell marks a period that was not observed, unless it is the odd one among dated lines.
+    slips = max(_MOST_SLIPS, _ODD_ZEROS * len(written)) * (history.periods.own_unit == "day" and not layout.forecast)
+    if not layout.is_long or np.isnan(written).sum() > slips:
         return False
     repeated = len(totals) < (1 - _MOSTLY_REPEATED) * len(lines)
     if layout.count or layout.sales_sign == "negative":

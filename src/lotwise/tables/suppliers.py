@@ -46,7 +46,7 @@ def suppliers_of(export: Export, unit: str) -> pd.DataFrame:
     export.refuse(
         (table["closed_until"] < table["closed_from"]).to_numpy(), "closed_until", "must not be before closed_from"
     )
-    for position in np.flatnonzero(table["closed_until"] - table["closed_from"] > LONGEST_CLOSURE):
+    for position in np.flatnonzero(table["closed_until"] - table["closed_from"] > LONGEST_CLOSURE).tolist():
         start, end = (dt.date.fromordinal(int(table[name].iat[position])) for name in ("closed_from", "closed_until"))
         export.query(
             position,

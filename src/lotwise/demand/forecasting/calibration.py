@@ -36,7 +36,6 @@ class Trials:
 
     window: Tried
     but_the_last: Tried
-    kind: np.ndarray
     growth: np.ndarray
     drift: np.ndarray
     weight: np.ndarray  # of a unit short
@@ -44,7 +43,7 @@ class Trials:
     batch: np.ndarray
 
     def at(self, chosen: np.ndarray) -> "Trials":
-        arrays = (self.kind, self.growth, self.drift, self.weight, self.holding_cost, self.batch)
+        arrays = (self.growth, self.drift, self.weight, self.holding_cost, self.batch)
         return Trials(self.window.at(chosen), self.but_the_last.at(chosen), *(values[chosen] for values in arrays))
 
     def sample(self, size: int, by_misses: bool) -> tuple["Trials", np.ndarray]:
@@ -80,33 +79,29 @@ def _price_for(unmet: float, some: Trials, copies: np.ndarray, widening: float) 
     return float(np.exp(np.interp(-np.log(unmet + 1e-300), -np.log(foreseen + 1e-300), np.log(prices))))
 
 
-def _balance(missed: np.ndarray, foreseen: np.ndarray, trials: float, otherwise: float) -> float:
-    """The log of the widening at which the two are equal."""
+def _balance(missed: np.ndarray, foreseen: np.ndarray) -> float:
+    """The log of the widening at which the two are equal. Each has a value for each of `_WIDENINGS`."""
     surprises = np.log((missed + foreseen / 100 + 1e-300) / (1.01 * foreseen + 1e-300))
     if not np.ptp(surprises) > 1e-6:
-        return otherwise
-    found = np.interp(0.0, -np.minimum.accumulate(surprises), _WIDENINGS)
-    return float(otherwise + (found - otherwise) * trials / (trials + _TRIALS_OF_DOUBT))
+        return 0.0
+    return float(np.interp(0.0, -np.minimum.accumulate(surprises), _WIDENINGS))
 
 
-def widenings(trials: Trials, count: int, service: float, unforeseen: float, echoes: float) -> np.ndarray:
-    """The factor on the deviation of each of `count` kinds. `unforeseen` demand fell on new or stopped series."""
-    if not len(trials.kind):
-        return np.ones(count)
+def widening(trials: Trials, service: float, unforeseen: float) -> float:
+    """The factor on every deviation. `unforeseen` demand fell on new or stopped series, or came in rare peaks."""
+    if not len(trials.batch):
+        return 1.0
     expected = float(trials.weight @ (trials.window.forecast / trials.window.periods))
     came = float(trials.weight @ (trials.window.sold / trials.window.periods))
     unmet = (1 - service) * expected
     for_prices = trials.sample(_ENOUGH_FOR_A_PRICE, by_misses=False)
     trials, copies = trials.sample(_ENOUGH_FOR_MISSES, by_misses=True)
 
-    def by_kind(values: np.ndarray) -> np.ndarray:
-        return np.bincount(trials.kind, copies * values, count)
-
     def as_many_equal_ones(values: np.ndarray) -> float:
         return float(ratio((copies @ values) ** 2, copies @ values**2))
 
     each = [trials.unmet(_price_for(unmet, *for_prices, factor), factor) for factor in np.exp(_WIDENINGS)]
-    missed, foreseen = (np.array([by_kind(pair[side]) for pair in each]) for side in (0, 1))
+    missed, foreseen = (np.array([copies @ pair[side] for pair in each]) for side in (0, 1))
     plain_missed, plain_foreseen = each[list(_WIDENINGS).index(0.0)]
     # Where a few large lumps make most of the misses, the next stretch may well hold more.
     lumps = max(as_many_equal_ones(plain_missed), 1.0)
@@ -114,6 +109,5 @@ def widenings(trials: Trials, count: int, service: float, unforeseen: float, ech
     # The promise is a share of real demand. If less came than was expected, the same misses are more of it.
     share_that_came = np.clip(came / expected, _LEAST_SHARE_THAT_CAME, 1.0)
     missed = missed.clip(0) * (1 + _CAUTION / np.sqrt(lumps)) / left_for_these / share_that_came
-    overall = _balance(missed.sum(axis=1), foreseen.sum(axis=1), as_many_equal_ones(plain_foreseen), 0.0)
-    of_each = lumps / echoes * ratio(by_kind(plain_foreseen), copies @ plain_foreseen)
-    return np.exp([_balance(missed[:, kind], foreseen[:, kind], of_each[kind], overall) for kind in range(count)])
+    evidence = as_many_equal_ones(plain_foreseen)
+    return float(np.exp(_balance(missed, foreseen) * evidence / (evidence + _TRIALS_OF_DOUBT)))

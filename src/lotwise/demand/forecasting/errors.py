@@ -8,7 +8,7 @@ from lotwise.demand.forecasting.past import ratio
 from lotwise.demand.outlook import dispersion_at
 
 _GROWTHS = (0.0, 0.5, 1.0)  # a dispersion grows as this power of the forecast
-_MOST_DRIFT = 1.5
+_MOST_DRIFT = 0.5  # a larger error is that of a few lumps, and not of the level; chosen on made-up order lines
 _FEWEST_TRIALS = 300  # to tell how errors grow
 
 

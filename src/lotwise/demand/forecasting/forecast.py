@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lotwise.demand.forecasting import errors
-from lotwise.demand.forecasting.calibration import Trials, widenings
+from lotwise.demand.forecasting.calibration import Trials, widening
 from lotwise.demand.forecasting.errors import Tried
 from lotwise.demand.forecasting.levels import Kind, Known, Mix, known_at, mix_for
 from lotwise.demand.forecasting.lives import since_launch
@@ -18,6 +18,8 @@ _SHORTEST_SPAN = 3  # periods; over fewer, the error of a level cannot be told f
 _COULD_BE_POISSON = 0.6  # whole units with this dispersion or more are planned as no steadier than Poisson
 _BEFORE_A_FIRST_DELIVERY = 1 / 3  # beside a new series' first sale: what more it sells before stock can come
 _PEAK_CAP = 3.0  # times a series' second largest period; chosen on made-up order lines, among 2 to 5
+_PEAKS_THAT_RECUR, _FEWEST_TO_COMPARE = 3, 10  # items: with a peak of some size, and in the catalogue
+_ABOVE_OTHERS = 2.0  # times the smallest of those peaks; clean sales seldom reach it
 _SEASONAL = 1.25  # the highest factor of the coming year over the lowest
 
 
@@ -30,10 +32,11 @@ class Needs:
     holding_costs: np.ndarray  # for one period
     order_costs: np.ndarray
     service: float
+    share_in_one_offs: float = 0.0  # of demand; no stock will meet it, so the rest must be served better
 
     def at(self, series: np.ndarray) -> "Needs":
-        arrays = (self.windows, self.weights, self.holding_costs, self.order_costs)
-        return Needs(*(values[series] for values in arrays), service=self.service)  # type: ignore[misc]
+        arrays = ("windows", "weights", "holding_costs", "order_costs")
+        return replace(self, **{name: getattr(self, name)[series] for name in arrays})
 
 
 @dataclass(frozen=True)
@@ -63,18 +66,26 @@ def _origins(past: Past) -> np.ndarray:
     return every[every % stride == 0]
 
 
-def _capped(past: Past) -> Past:
-    """What all series are taught must not hang on the one largest period of any."""
+def _capped(past: Past, weights: np.ndarray) -> Past:
+    """What all series are taught must not hang on the one largest period of any.
+
+    That period may stand above the series' next largest by no more, in value, than the peaks of some other items do.
+    """
     if past.length < 2 * _SHORTEST_SPAN:
         return past
-    second = np.partition(np.nan_to_num(past.sold), -2, axis=1)[:, -2:-1]
-    return replace(past, sold=np.minimum(past.sold, np.where(second > 0, _PEAK_CAP * second, np.inf)))
+    second, largest = np.partition(np.nan_to_num(past.sold), -2, axis=1)[:, -2:].T
+    over = np.where(second > 0, np.minimum(largest, _PEAK_CAP * second), largest) - second
+    by_item = np.zeros(max(past.item.max() + 1, _PEAKS_THAT_RECUR))
+    np.maximum.at(by_item, past.item, weights * over)
+    if past.item.max() >= _FEWEST_TO_COMPARE:
+        over = np.minimum(over, ratio(_ABOVE_OTHERS * np.sort(by_item)[-_PEAKS_THAT_RECUR], weights, np.inf))
+    return replace(past, sold=np.minimum(past.sold, (second + over)[:, None]))
 
 
-def _share_in_peaks(past: Past, capped: Past, weights: np.ndarray) -> float:
-    """Of all demand, what lay over the caps. The largest such peak is left out: only those that recur count."""
-    over = np.sort(weights * np.nansum(past.sold - capped.sold, axis=1))
-    return float(ratio(over[:-1].sum(), weights @ np.nansum(capped.sold, axis=1)))
+def share_left_out(sold: np.ndarray, kept: np.ndarray, weights: np.ndarray) -> float:
+    """Of all demand, what was cut from peaks. The largest do not count, since only peaks that recur will come again."""
+    cut = np.sort(weights * np.nansum(sold - np.nan_to_num(kept), axis=1))
+    return float(ratio(cut[: 1 - _PEAKS_THAT_RECUR].sum(), weights @ np.nansum(kept, axis=1)))
 
 
 def _applied(mixes: dict[Kind, Mix], known: Known) -> tuple[np.ndarray, np.ndarray]:
@@ -89,8 +100,8 @@ class _Lessons:
     """For each kind of series: how to mix its averages, and how its errors behave."""
 
     def __init__(self, past: Past, factors: np.ndarray, needs: Needs, trusted: np.ndarray) -> None:
-        capped = _capped(past)
-        self._share_in_peaks = _share_in_peaks(past, capped, needs.weights)
+        capped = _capped(past, needs.weights)
+        self._share_in_peaks = needs.share_in_one_offs + share_left_out(past.sold, capped.sold, needs.weights)
         self._past = past = capped
         self._origins = _origins(past)
         self._sold = np.nan_to_num(past.sold)
@@ -105,7 +116,7 @@ class _Lessons:
         levels, self._dispersions = _applied(self.mixes, known)
         self._levels = np.where(trusted[:, None], 1.0, levels)
         self.drift, self.growth = self._shapes_of_errors(spans, windows)
-        self.widening = self._widenings(windows, needs)
+        self.widening = self._widening(windows, needs)
 
     def _ahead(self, values: np.ndarray, spans: np.ndarray) -> np.ndarray:
         """As [series, origin]: the sum over the series' span of periods from each origin on."""
@@ -134,7 +145,7 @@ class _Lessons:
                 growth[kind] = errors.best_growth(own.at(chosen), drift[kind], 0.5)
         return drift, growth
 
-    def _widenings(self, windows: np.ndarray, needs: Needs) -> np.ndarray:
+    def _widening(self, windows: np.ndarray, needs: Needs) -> float:
         window = self._tried(windows)
         before = self._tried(windows - 1)
         kinds = self._known.kind
@@ -149,8 +160,8 @@ class _Lessons:
         without_stock = (kinds == Kind.STOPPED) + _BEFORE_A_FIRST_DELIVERY * (kinds == Kind.UNSOLD)
         unforeseen = float((weights * (window.sold - before.sold) * without_stock)[whole].sum())
         unforeseen += self._share_in_peaks * float((weights * rate)[usable].sum())
-        trials = Trials(window, before, kinds, self.growth[kinds], self.drift[kinds], weights, holding_costs, batch)
-        return widenings(trials.at(usable), len(Kind), needs.service, unforeseen, self._echoes)
+        trials = Trials(window, before, self.growth[kinds], self.drift[kinds], weights, holding_costs, batch)
+        return widening(trials.at(usable), needs.service, unforeseen)
 
 
 def _following(given: np.ndarray, past: Past, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -179,8 +190,8 @@ def forecast(past: Past, needs: Needs, given: np.ndarray | None = None) -> Forec
     rates = np.where(trusted, 1.0, level)[:, None] * factors[:, past.length :]
     if given is not None:
         rates = np.where(np.isnan(given[:, past.length :]), rates, given[:, past.length :])
-    dispersion = np.where(dispersion > 0, dispersion, 1.0 * (known.sales[:, 0] < 2)) * lessons.widening[kind] ** 2
+    dispersion = np.where(dispersion > 0, dispersion, 1.0 * (known.sales[:, 0] < 2)) * lessons.widening**2
     dispersion = np.where(whole & (dispersion > _COULD_BE_POISSON), np.maximum(dispersion, 1.0), dispersion)
-    drift = lessons.drift[kind] * lessons.widening[kind]
+    drift = lessons.drift[kind] * lessons.widening
     outlook = Outlook(rates, dispersion, known.usual[:, 0], lessons.growth[kind], drift)
     return Forecast(outlook, kind, coming.max(axis=1) > _SEASONAL * coming.min(axis=1))

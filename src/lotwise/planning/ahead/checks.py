@@ -74,13 +74,28 @@ class _Guard:
                 )
                 yield self._check(node, reason.strip(), bought[node])
 
+    def minimums(self, decided: Decisions) -> Iterator[Check]:
+        """One that is not bought today still shapes the policy."""
+        guide = self._guide
+        smallest = guide.smallest_order * (guide.quantity > 1) * (decided.bought.quantity == 0)
+        for node in self._largest(smallest, _MUCH_OF_THE_STOCK * guide.quantity @ self._weights):
+            if smallest[node] > _FAR_BEYOND * (most := self._most_sold(node, guide.year)):
+                reason = (
+                    f"Its minimum or its pack is {smallest[node]:,.0f}, "
+                    f"and it has never sold over {most:,.0f} in a year."
+                )
+                yield self._check(node, reason, smallest[node], "items")
+
     def top_ups(self, decided: Decisions) -> Iterator[Check]:
         suppliers, bought = supplier_of(self._problem), decided.bought
         for k in np.unique(suppliers[bought.top_up > 0]):
             whole, early = ((each * self._weights)[suppliers == k].sum() for each in (bought.quantity, bought.top_up))
             if early > (1 - 1 / _FAR_BEYOND) * whole and whole > _MUCH_OF_THE_SALES * bought.quantity @ self._weights:
                 name, least = self._problem.suppliers.index[k], self._problem.suppliers["min_order_value"].iat[k]
-                reason = f"Only {whole - early:,.0f} is needed from {name}. The rest is bought for a minimum of {least:,.0f}."
+                reason = (
+                    f"Only {whole - early:,.0f} is needed from {name}. "
+                    f"The rest is bought for a minimum of {least:,.0f}."
+                )
                 yield Check(reason, value=float(early))
 
     def holdings(self, held: Holdings) -> Iterator[Check]:
@@ -132,7 +147,7 @@ class _Guard:
 def checks_of(catalogue: Catalogue, planned: Planned, decided: Decisions) -> pd.DataFrame:
     """Those that bear on the whole plan come first, and then the costliest."""
     guard = _Guard(catalogue, planned)
-    kinds = [guard.costs(), guard.lead_times(), guard.order_costs()]
+    kinds = [guard.costs(), guard.lead_times(), guard.order_costs(), guard.minimums(decided)]
     if catalogue.holdings is not None:
         kinds += [guard.purchases(decided), guard.top_ups(decided), guard.holdings(catalogue.holdings)]
     found = [*catalogue.reading.checks, *planned.coming.one_offs]

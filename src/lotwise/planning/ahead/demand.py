@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from lotwise.demand.forecasting.forecast import Needs, forecast
+from lotwise.demand.forecasting.forecast import Needs, forecast, share_left_out
 from lotwise.demand.forecasting.levels import Kind
 from lotwise.demand.forecasting.past import Past
 from lotwise.demand.outlook import Outlook
@@ -102,7 +102,14 @@ def coming_demand(catalogue: Catalogue, today: Today, weights: np.ndarray, servi
     given = None if given is None else _by_node(catalogue, given)[known]
     order_costs = problem.by_node("order_cost") * (problem.own_column("order_cost_is_assumed") == 0)
     holding_costs = problem.by_node("holding_cost") * catalogue.period
-    needs = Needs(windows(problem) / catalogue.period, weights, holding_costs, order_costs, service)
+    needs = Needs(
+        windows(problem) / catalogue.period,
+        weights,
+        holding_costs,
+        order_costs,
+        service,
+        share_left_out(sold, usual, weights),
+    )
     found = forecast(past, needs.at(known), given)
     places = np.full(len(sold), -1)
     places[known] = np.arange(len(known))

@@ -33,7 +33,8 @@ def _as_check(catalogue: Catalogue, one_off: OneOff, first: int, is_priced: bool
     if one_off.series is None:
         reason = (
             f"In {period}, many items sold far more than ever otherwise: {one_off.units:,.0f} units in all, against "
-            f"at most {one_off.otherwise:,.0f}. It looks like bulk bookings, so that {unit} is left out of the forecast. "
+            f"at most {one_off.otherwise:,.0f}. It looks like bulk bookings, "
+            f"so that {unit} is left out of the forecast. "
             f"If it will come again, give {argument('keep', f'period={period}')}."
         )
         return Check(as_flags(reason), file=history.table.source, value=value)
@@ -41,7 +42,8 @@ def _as_check(catalogue: Catalogue, one_off: OneOff, first: int, is_priced: bool
     item, name = catalogue.problem.nodes[["item", "name"]].iloc[node]
     others = f"no other {unit} sold over {one_off.otherwise:,.0f}" if one_off.otherwise else "nothing else has sold"
     reason = (
-        f"A sale of {one_off.units:,.0f} in the {unit} of {period}, where {others}. It is left out of the forecast as a "
+        f"A sale of {one_off.units:,.0f} in the {unit} of {period}, where {others}. "
+        "It is left out of the forecast as a "
         f"one-off. If such sales will come again, give --keep row={one_off.row}."
     )
     return Check(reason, item, name, history.table.source, one_off.row, value)

@@ -208,13 +208,13 @@ def _guide(
         if len(result.constraints) and len(overall := result.constraints[result.constraints["name"] == OVERALL]):
             price = abs(np.nan_to_num(overall["shadow_price"].iat[0])) / (weights @ problem.by_node("demand_mean"))
     point, quantity, fill_rate, safety_stock = found.values()
+    planned = problem.by_node("demand_mean")
+    problem = problem.with_columns(demand_mean=np.maximum(planned, _STAND_IN * whole.selling))
     selling_out = (problem.own_column("discontinued", 0.0) > 0) & (problem.above != OUTSIDE)
     if selling_out.any():  # it has no policy, and its hub sends what it will sell until the next delivery
         flow, time = through_each(problem, outlook), windows(problem)
         point[selling_out] = np.round(quantile(USUAL_TARGET, flow.until(time), flow.variance(time)))[selling_out] - 1
         quantity[selling_out] = problem.by_node("pack_size", 1.0)[selling_out]
-    planned = problem.by_node("demand_mean")
-    problem = problem.with_columns(demand_mean=np.maximum(planned, _STAND_IN * whole.selling))
     return Guide(
         problem,
         outlook,

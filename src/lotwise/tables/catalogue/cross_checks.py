@@ -7,12 +7,13 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from lotwise.formulations.errors import InputError, argument, as_flags, counted
+from lotwise.formulations.errors import InputError, argument, as_flags, counted, some
 from lotwise.formulations.inputs.fields import NUMBER
 from lotwise.formulations.inputs.problem import Problem
 from lotwise.tables.catalogue.calendar import STALE_AFTER, Today
 from lotwise.tables.history.sales import History
 from lotwise.tables.reader.export import Export
+from lotwise.tables.reader.matching import skeleton
 from lotwise.tables.reader.reading import Check
 
 _MOST_LISTED = 3  # of one kind
@@ -51,7 +52,10 @@ def _sites_that_fall_silent(history: History) -> None:
     length = spans["max"] - spans["min"] + 1
     missed = (silent - 1) * spans["size"] / length
     for k in spans.index[(missed >= _LEAST_LINES_MISSED) & (spans["nunique"] > 0.9 * length)][:_MOST_LISTED]:
-        reason = f"Its sales stop with {history.periods.label(int(spans.at[k, 'max']))}. Has it closed, or is its export old?"
+        reason = (
+            f"Its sales stop with {history.periods.label(int(spans.at[k, 'max']))}. Has it closed, "
+            "or is its export old?"
+        )
         history.export.reading.checks.append(Check(reason, name=names[k], file=history.table.source))
 
 
@@ -74,7 +78,10 @@ def _sites_of_one_table(sales: Export, stock: Export, hub: str | None, problem: 
     ):
         for name in sorted(names & set(problem.nodes["name"]))[:_MOST_LISTED]:
             rows = np.flatnonzero(export.names("name") == name)
-            reason = f"{cause} ({counted(len(rows), 'row')}). If it has another name, give {argument('alias', f'{name}=NAME')}."
+            reason = (
+                f"{cause} ({counted(len(rows), 'row')}). If it has another name, "
+                f"give {argument('alias', f'{name}=NAME')}."
+            )
             row = int(export.table.frame.index[rows[0]])
             export.reading.checks.append(Check(as_flags(reason), name=name, file=export.source, row=row))
 
@@ -84,6 +91,18 @@ def _orders_for_unknown_items(orders: Export, others: list[Export]) -> None:
     if "item" in orders and known:
         for position in np.flatnonzero([item not in known for item in orders.names("item")])[:_MOST_LISTED]:
             orders.query(position, "It is on order, and no other table has this item. Is its code mistyped?")
+
+
+def _near_misses(export: Export, role: str, known: set[str], consequence: str) -> None:
+    """Names that the table which lists them all has too, but for punctuation."""
+    skeletons = {skeleton(name): name for name in known}
+    for name in sorted(name for name in export.distinct(role) - known if skeleton(name) in skeletons)[:_MOST_LISTED]:
+        meant = skeletons[skeleton(name)]
+        reason = (
+            f"'{name}' is not '{meant}', so {consequence}. If they are one, "
+            f"give {argument('alias', f'{name}={meant}')}."
+        )
+        export.query(int(np.argmax(export.names(role) == name)), reason)
 
 
 def _costs_over_prices(sales: Export, items: Export) -> None:
@@ -106,6 +125,8 @@ def _costs_over_prices(sales: Export, items: Export) -> None:
 def _deep_discounts(breaks: Export, problem: Problem) -> None:
     costs = pd.Series(problem.own_column("unit_cost")).groupby(problem.nodes["item"].to_numpy()).max()
     usual = costs.reindex(breaks.names("item")).to_numpy() if "item" in breaks else np.full(len(breaks), costs.iat[0])
+    if unknown := sorted(breaks.distinct("item") - set(problem.items)):
+        breaks.note(f"the breaks of {some(unknown, 3)} play no part, since no such item sells or is in stock.")
     prices = breaks.numbers("unit_cost", NUMBER)
     for position in np.flatnonzero(prices < _DEEPEST_DISCOUNT * usual)[:_MOST_LISTED]:
         breaks.query(position, f"A break's price is {prices[position]:,g}, and the unit cost is {usual[position]:,g}.")
@@ -125,5 +146,8 @@ def query_tables(
         )
     if "items" in tables:
         _costs_over_prices(sales, tables["items"])
+        _near_misses(sales, "item", tables["items"].distinct("item"), "it is planned apart")
+    if "items" in tables and "suppliers" in tables:
+        _near_misses(tables["items"], "supplier", tables["suppliers"].distinct("supplier"), "no terms hold for it")
     if "price_breaks" in tables:
         _deep_discounts(tables["price_breaks"], problem)

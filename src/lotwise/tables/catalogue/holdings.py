@@ -54,7 +54,8 @@ def _arrivals(export: Export, nodes: np.ndarray, problem: Problem, today: Today,
         forgotten,
         values,
         lambda k: (
-            f"An open order for {quantity[k]:,g} is {-days[k]:,.0f} days overdue, so it is taken to be forgotten and does "
+            f"An open order for {quantity[k]:,g} is {-days[k]:,.0f} days overdue, "
+            "so it is taken to be forgotten and does "
             "not count. Close it, or give it a new due date."
         ),
     )

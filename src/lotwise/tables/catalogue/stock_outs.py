@@ -52,7 +52,7 @@ def _from_a_table(given: object, sales: Export) -> Export:
         recognise(export, ("period", "in_stock"))
         recognise(export, () if "in_stock" in export else ("sold",))
         if "in_stock" not in export and ("sold" in export or len(export.spare) == 1):
-            export.take("in_stock", export.columns.pop("sold", None) or export.spare[0])
+            export.take("in_stock", export.columns.pop("sold", "") or export.spare[0])
         export.require("period", "in_stock")
     settle([export], sales.distinct("item") | sales.distinct("name"))
     export.reading.raise_questions()

@@ -1,12 +1,12 @@
 """Open a history and find its layout: a row for each sale or period, a column for each period, or one for each site."""
 
-from lotwise.tables.history.cutoffs import CUTOFF
 from dataclasses import replace
 
 from lotwise.files.formats.tables import TOTALS
 from lotwise.files.values.dates import is_period
 from lotwise.files.values.names import column_name
 from lotwise.formulations.errors import InputError, argument
+from lotwise.tables.history.cutoffs import CUTOFF
 from lotwise.tables.history.options import HistoryOptions
 from lotwise.tables.history.period_columns import holds_years, period_columns, with_unused_year
 from lotwise.tables.reader.cells import column_for

@@ -19,7 +19,7 @@ _FEWEST_SALES, _MOST_EXPORTS = 3, 4
 
 
 def _sales(export: Export, days: np.ndarray, quantities: np.ndarray) -> pd.DataFrame:
-    """For each row: its site and day, its sale, its order, and how often that sale comes."""
+    """For each row: its site and day, its sale and its order. Empty if no sale comes twice."""
     sale = pd.factorize(export.keys("item", "name") * (np.ptp(days) + 1) + days - days.min())[0]
     sale = pd.factorize(sale * len(sale) + pd.factorize(quantities, use_na_sentinel=False)[0])[0]
     if sale.max() + 1 == len(sale):
@@ -28,19 +28,12 @@ def _sales(export: Export, days: np.ndarray, quantities: np.ndarray) -> pd.DataF
     numbered = "sales_order" in export and not export.table.blank(export.columns["sales_order"]).any()
     sale = rows_as_keys(export, export.all_of("sales_order") if numbered else list(export.table.frame), sale)
     order = rows_as_keys(export, export.all_of("sales_order")) if numbered else sale
-    columns = {
-        "site": export.keys("name"),
-        "day": days,
-        "sale": sale,
-        "order": order,
-        "copies": np.bincount(sale)[sale],
-    }
-    return pd.DataFrame(columns).assign(numbered=numbered)
+    return pd.DataFrame({"site": export.keys("name"), "day": days, "sale": sale, "order": order, "numbered": numbered})
 
 
-def _days(rows: pd.DataFrame, exports: int) -> pd.DataFrame:
-    """For each site and day: its orders, and how many of them could wholly be in so many exports."""
-    orders = rows.assign(again=rows["copies"] % exports == 0).groupby(["site", "day", "order"])["again"].all()
+def _days(rows: pd.DataFrame) -> pd.DataFrame:
+    """For each site and day: its orders, and how many of them come `again` in all their lines."""
+    orders = rows.groupby(["site", "day", "order"])["again"].all()
     return orders.groupby(["site", "day"]).agg(orders="size", again="sum").reset_index()
 
 
@@ -62,22 +55,30 @@ def _overlapping(days: pd.DataFrame, numbered: bool, varied: bool) -> np.ndarray
     # A quiet site's stretch says little by itself, but it is an overlap on the days when the others' are.
     found |= full & days["day"].isin(days["day"][found]).to_numpy() & (usual < _SELDOM)
     others = ~found & ~(np.append(found[1:], False) | np.append(False, found[:-1]))
-    usual = (of_each(site, again * others) - again * others + 1) / (of_each(site, orders * others) - orders * others + 2)
+    usual = (of_each(site, again * others) - again * others + 1) / (
+        of_each(site, orders * others) - orders * others + 2
+    )
     chance = bdtrc(again - 1, orders, usual)
     within_a_day = numbered & (chance < limit) & (again >= _FEWEST_SALES)
     return found | within_a_day | (~others & (again > 0) & (chance < _AT_AN_EDGE))
 
 
+def _further_copies(rows: pd.DataFrame, varied: bool) -> np.ndarray:
+    copies, in_exports = rows.groupby("sale")["sale"].transform("size").to_numpy(), np.ones(len(rows))
+    for exports in range(2, _MOST_EXPORTS + 1):
+        if (again := copies % exports == 0).sum() >= exports * _FEWEST_SALES:
+            days = _days(rows.assign(again=again))
+            days["overlaps"] = _overlapping(days, bool(rows["numbered"].iat[0]), varied)
+            if days["overlaps"].any():
+                in_exports[rows[["site", "day"]].merge(days, how="left")["overlaps"].to_numpy(bool) & again] = exports
+    return rows.groupby("sale").cumcount(ascending=False).to_numpy() >= copies / in_exports
+
+
 def repeated_by_overlap(export: Export, days: np.ndarray, quantities: np.ndarray) -> np.ndarray:
     """A mask of the rows to leave out. The later copy stays, and so do honest repeats within an overlap."""
-    rows, copies = _sales(export, days, quantities), np.ones(len(days))
+    rows, found = _sales(export, days, quantities), np.zeros(len(days), bool)
     varied = len(np.unique(quantities[:1000])) > 2
-    for exports in range(2, _MOST_EXPORTS + 1) if len(rows) else ():
-        if (divisible := (rows["copies"] % exports == 0).to_numpy()).sum() >= exports * _FEWEST_SALES:
-            by_day = _days(rows, exports)
-            by_day["overlaps"] = _overlapping(by_day, bool(rows["numbered"].iat[0]), varied)
-            if by_day["overlaps"].any():
-                copies[rows[["site", "day"]].merge(by_day, how="left")["overlaps"].to_numpy(bool) & divisible] = exports
-    if (copies == 1).all():
-        return np.zeros(len(days), bool)
-    return (rows.groupby("sale").cumcount(ascending=False) >= rows["copies"] / copies).to_numpy()
+    # A long overlap makes repeats seem usual, and so hides a short one until it is gone.
+    while len(rows) and (further := _further_copies(rows[~found], varied)).any():
+        found[np.flatnonzero(~found)[further]] = True
+    return found

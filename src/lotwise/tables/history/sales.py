@@ -16,7 +16,7 @@ from lotwise.tables.history.layout import found_layout, is_whole, open_history
 from lotwise.tables.history.options import HistoryOptions
 from lotwise.tables.history.overlaps import repeated_by_overlap
 from lotwise.tables.history.overruling import Kept, kept_by
-from lotwise.tables.history.period_columns import periods_in, total_rows, with_unused_year
+from lotwise.tables.history.period_columns import periods_in, total_rows
 from lotwise.tables.history.stray_dates import span_of_real_sales
 from lotwise.tables.reader.cells import column_for
 from lotwise.tables.reader.chain import settle
@@ -132,7 +132,8 @@ def _stray_rows(
         more = int(strays.sum()) - count if count == _MOST_STRAYS_LISTED else 0
         export.query(
             position,
-            f"It is dated {label(stamps[position])}, and the other sales run from {label(first)} to {label(last)}. It is "
+            f"It is dated {label(stamps[position])}, "
+            f"and the other sales run from {label(first)} to {label(last)}. It is "
             f"left out{f', like {more:,} more rows' * bool(more)}. If the date is right, give "
             f"{argument('keep', 'all' if more else f'row={export.table.frame.index[position]}')}.",
         )
@@ -160,7 +161,8 @@ def _dated_figures(export: Export, layout: HistoryOptions) -> tuple[np.ndarray, 
             for k in cells[again][[stamps[again].argmin(), stamps[again].argmax()]]
         )
         export.note(
-            f"the sales from {first} to {last} are there more than once, as when two exports overlap. Each counts once, "
+            f"the sales from {first} to {last} are there more than once, as when two exports overlap. "
+            "Each counts once, "
             f"which leaves out {counted(int(again.sum()), 'row')}. If they are all real, give --keep repeats."
         )
         left_out |= again

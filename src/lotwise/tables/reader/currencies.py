@@ -30,7 +30,8 @@ def _currencies(export: Export, column: str) -> tuple[np.ndarray, bool]:
     found = np.where(found != _OWN, found, _code(currency_in(export.header_of(column))))
     filled = np.array([bool(text) for text in texts])[codes]
     # Many systems leave the column empty for the firm's own currency. A sign may simply have been left off.
-    return np.where(filled, found, None), "currency" in export and bool((found[filled] == _OWN).any())
+    found[~filled] = None
+    return found, "currency" in export and bool((found == _OWN).any())
 
 
 def to_one_currency(exports: Sequence[Export]) -> None:
@@ -71,5 +72,6 @@ def _ask(columns: dict[tuple[Export, str], tuple[np.ndarray, bool]], codes: set[
     row = export.table.frame.index[int((found == rarest).argmax())]
     export.reading.questions.append(
         f"{export.table.where(row, column)}: money is in several currencies: {' and '.join(listed)}. Write it in one, "
-        f"or tell `plan` what each foreign currency is worth in yours, as with {argument('exchange_rate', f'{rarest}=1.25')}."
+        "or tell `plan` what each foreign currency is worth in yours, "
+        f"as with {argument('exchange_rate', f'{rarest}=1.25')}."
     )

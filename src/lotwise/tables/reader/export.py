@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from lotwise.files.formats.tables import Table
+from lotwise.files.formats.text import Reader
 from lotwise.files.values.dates import UnclearDateError, dates_of, numbers_as_dates
 from lotwise.files.values.durations import number_and_unit, unit_in_header
 from lotwise.files.values.names import as_name
+from lotwise.files.values.numbers import readings
 from lotwise.files.values.time_units import DAYS_IN
 from lotwise.formulations.errors import InputError, argument, as_flags, some
 from lotwise.formulations.inputs.column_checks import shown
@@ -183,9 +185,20 @@ class Export:
             keys = pd.factorize(keys * len(texts) + same[codes])[0]
         return keys
 
+    def _with_its_decimal_sign(self) -> Reader:
+        roles = (*self.kind.quantities, *self.kind.money, "selling_price")
+        cells = (cell for role in roles for column in self.all_of(role) for cell in self.table.coded(column)[1])
+        found = (readings(cell) for cell in cells if isinstance(cell, str))
+        signs = {next(iter(each)) for each in found if len(each) == 1}
+        reader = self.reading.reader
+        return replace(reader, decimal=reader.decimal or signs.pop()) if len(signs) == 1 else reader
+
     def figures_in(self, columns: list[str]) -> np.ndarray:
         """As [column, row], in stock units, with NaN for an empty cell."""
-        figures = numbers_in(self.table, columns, self.reading.reader)
+        try:
+            figures = numbers_in(self.table, columns, self.reading.reader)
+        except InputError:  # such as 1,200, which the table's other figures may explain
+            figures = numbers_in(self.table, columns, self._with_its_decimal_sign())
         for values, column in zip(figures, columns, strict=True):
             values *= self.factors.get(column, 1.0)
         return figures

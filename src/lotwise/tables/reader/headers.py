@@ -100,7 +100,7 @@ HEADERS = {
     "unit_cost": (
         "unit_cost cost cost_price cost_per_item cost_per_unit cost_price_per_unit standard_cost standard_price "
         "purchase_price buying_price purchase_cost | valuation_rate moving_price average_cost | last_purchase_rate "
-        "| price unit_price net_price rate"
+        "| price unit_price net_price rate | price_unit"
     ),
     "price_per": "price_unit price_per per cost_per price_qty price_quantity price_basis pricing_unit_qty",
     "currency": "currency currency_code cost_currency purchase_currency supplier_currency crcy ccy curr",

@@ -1,4 +1,4 @@
-"""What no step has used or settled. Every such column is listed, and one that could change the orders is asked about."""
+"""What no step has used or settled. Each such column is listed, and asked about if it could change the orders."""
 
 import re
 
@@ -9,9 +9,15 @@ from lotwise.tables.reader.columns import first_texts, holds_figures
 from lotwise.tables.reader.export import Export
 from lotwise.tables.reader.headers import MAIN_QUANTITIES, UNUSED, word_for
 
-_NO_QUANTITY = r"price|cost|value|val|amount|total|id|no|number|code|date|days|weeks|weight|volume|per|rate|percent|bill\w*|invoic\w*"
+_NO_QUANTITY = (
+    r"price|cost|value|val|amount|total|id|no|number|code|date|days|weeks|weight|volume|per|rate|percent"
+    r"|bill\w*|invoic\w*"
+)
 _A_SITE = "warehouse|whse?|branch|store|site|plant|depot|outlet|shop|location|facility|filiale|lager"
-_NO_SITE = r"customer|(ship|bill|sold)\w*_(to|address)|billing|bin|shelf|storage|url|type|manager|address|city|default|supply\w*|supplier|vendor|qty|quantity|balance|stock"
+_NO_SITE = (
+    r"customer|(ship|bill|sold)\w*_(to|address)|billing|bin|shelf|storage|url|type|manager|address|city|default"
+    r"|supply\w*|supplier|vendor|qty|quantity|balance|stock"
+)
 # What a column of figures is most likely to be, for the example in a question.
 _LIKELY_ROLE = {"history": "quantity", "items": "pack_size", "stock": "inbound", "open_orders": "received"}
 

@@ -14,7 +14,7 @@ from lotwise.tables.reader.export import Export
 from lotwise.tables.reader.headers import word_for
 
 
-def _skeleton(name: str) -> str:
+def skeleton(name: str) -> str:
     """A spreadsheet drops leading zeros, and people drop dashes."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold().removesuffix(".0")).lstrip("0")
 
@@ -25,13 +25,13 @@ def known_names(export: Export, role: str, known: set[str], notes: list[str], co
     strangers = [name for name in dict.fromkeys(names) if name not in known]
     absent = known - set(names)
     # Two items may differ only by a dash. Two sites do not.
-    skeletons = {_skeleton(name): name for name in (known if role == "name" else absent)} if strangers else {}
+    skeletons = {skeleton(name): name for name in (known if role == "name" else absent)} if strangers else {}
     for name in strangers:
-        meant = skeletons.get(_skeleton(name))
+        meant = skeletons.get(skeleton(name))
         if role == "name" and 0 < len(absent) * len(strangers) < 10_000:
-            alike = get_close_matches(_skeleton(name), list(map(_skeleton, absent)), 1, 0.75)
+            alike = get_close_matches(skeleton(name), list(map(skeleton, absent)), 1, 0.75)
             # Store 12 is no slip for store 13.
-            alike = [each for each in alike if re.sub(r"\D", "", each) == re.sub(r"\D", "", _skeleton(name))]
+            alike = [each for each in alike if re.sub(r"\D", "", each) == re.sub(r"\D", "", skeleton(name))]
             meant = meant or (skeletons[alike[0]] if alike else None)
         if meant:
             place = export.where(int(np.argmax(names == name)), role)
@@ -43,7 +43,8 @@ def known_names(export: Export, role: str, known: set[str], notes: list[str], co
         place = export.where(int(np.argmax(names == strangers[0])), role)
         raise InputError(
             f"{place}: the names do not match. There is no row for {some(sorted(absent))}, but there are rows for "
-            f"{some(strangers)}.{suggest(strangers[0], sorted(absent)[:2000])} If two names mean the same, say so, as with "
+            f"{some(strangers)}.{suggest(strangers[0], sorted(absent)[:2000])} If two names mean the same, "
+            "say so, as with "
             f"{argument('alias', f'{strangers[0]}={min(absent)}')}."
         )
     return names
@@ -57,7 +58,8 @@ def refuse_unknown_sites(export: Export, known: set[str]) -> None:
         export.reading.questions.append(
             f"{export.where(int(rows.argmax()), 'name')}: no other table has the site '{name}', which is in "
             f"{counted(int(rows.sum()), 'row')}.{suggest(name, sorted(known))} If it is one of those, give "
-            f"{argument('alias', f'{name}={(get_close_matches(name, known, 1, 0) or [name])[0]}')}. To leave it out, give "
+            f"{argument('alias', f'{name}={(get_close_matches(name, known, 1, 0) or [name])[0]}')}. "
+            "To leave it out, give "
             f"{argument('where', f'{export.kind.name}:{header}!={name}')}."
         )
 
@@ -65,7 +67,7 @@ def refuse_unknown_sites(export: Export, known: set[str]) -> None:
 def look_alikes(names: Iterable[str]) -> list[str]:
     """Pairs that differ only in punctuation or in the form of their letters."""
     first: dict[str, str] = {}
-    pairs = [(first.setdefault(_skeleton(name), name), name) for name in dict.fromkeys(names)]
+    pairs = [(first.setdefault(skeleton(name), name), name) for name in dict.fromkeys(names)]
     return [f"'{one}' and '{other}'" for one, other in pairs if one != other]
 
 

@@ -28,7 +28,7 @@ class Check:
     value: float | None = None
 
     def as_warning(self) -> str:
-        place = ", ".join(filter(None, (self.file, self.row and f"row {self.row}")))
+        place = ", ".join(filter(None, (self.file, f"row {self.row}" if self.row else None)))
         subject = " at ".join(filter(None, (self.item, self.name)))
         return ": ".join(filter(None, (place, subject, self.reason)))
 

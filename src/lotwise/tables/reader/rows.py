@@ -78,7 +78,7 @@ def headings_to_column(export: Export) -> None:
     totals = rows & _total_rows(export, first)
     texts = export.table.frame[first].to_numpy(object)
     columns: dict[str, dict[int, str]] = {}
-    for position in np.flatnonzero(rows & ~totals):
+    for position in np.flatnonzero(rows & ~totals).tolist():
         parts = _LABELLED.fullmatch(text := as_name(texts[position]))
         labelled = parts and not find_column(export.table, parts[1])
         columns.setdefault(column_name(parts[1]) if parts and labelled else GROUP, {})[position] = (
@@ -158,12 +158,12 @@ def _under_an_empty_cell(export: Export, column: str) -> tuple[np.ndarray, list[
 
 
 def fill_child_rows(export: Export) -> None:
-    if len(export) < 2:
+    if min(export.table.frame.shape) < 2:
         return
-    first, second, *_ = [*export.table.frame, None]
+    first, second = export.table.frame.columns[:2]
     under_the_first = export.table.blank(first)
     keys = [export.columns.get(role) for role in _OF_AN_ORDER]
-    if second in (export.columns.get("item"), export.columns.get("name")) and second is not None:
+    if second in (export.columns.get("item"), export.columns.get("name")):
         keys.append(second if under_the_first[export.table.blank(second)].all() else None)
     filled = np.zeros(len(export), bool)
     for column in dict.fromkeys(filter(None, (first, *keys))):

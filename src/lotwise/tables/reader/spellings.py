@@ -35,7 +35,7 @@ def spell_alike(exports: Sequence[Export], listed: Collection[str]) -> None:
         variants: dict[str, list[str]] = {}
         for name in rows:
             variants.setdefault(folded(name), []).append(name)
-        spellings = {}
+        spellings: dict[str, str] = {}
         for names in (names for names in variants.values() if len(names) > 1):
             best = max(names, key=lambda name: (name in fixed, sum(name in each for each in by_table), rows[name]))
             spellings |= {name: best for name in names if name != best and name not in fixed}
@@ -85,7 +85,8 @@ def no_site(export: Export, empty: np.ndarray) -> str:
     place = export.table.where(export.table.frame.index[int(empty.argmax())], export.columns["name"])
     example = min(export.distinct("name"), default="Online")
     return (
-        f"{place}: is missing. {counted(int(empty.sum()), 'row has', 'rows have')} no site. Say whose they are, as with "
+        f"{place}: is missing. {counted(int(empty.sum()), 'row has', 'rows have')} no site. "
+        "Say whose they are, as with "
         f"{argument('alias', f'{EMPTY}={example}')}."
     )
 

@@ -57,7 +57,8 @@ STOCK: StatusRules = (
     (
         Verdict.SKIP,
         r"quarantin\w*|reject\w*|damage\w*|destroyed|lost|blocked|hold|held|expired|defect\w*|faulty|scrap\w*|recall\w*"
-        r"|(un|non |not )(sellable|saleable|available|usable|released)|inspection|qc|qa|restricted|written off|gesperrt",
+        r"|(un|non |not )(sellable|saleable|available|usable|released)|inspection|qc|qa|restricted"
+        r"|written off|gesperrt",
     ),
     (Verdict.ON_ITS_WAY, "in transit|inbound|on order"),
     (

@@ -82,7 +82,8 @@ def _ask(export: Export, column: str, unknown: np.ndarray) -> None:
     if len(counts) > _MOST_STATUSES:
         export.ask(
             f"'{header}' has {len(counts):,} values that lotwise does not know as statuses, in {unknown.sum():,} rows. "
-            f"Pick rows with `where=`, or set it aside with {argument('column', f'{export.kind.name}:{header}={UNUSED}')}."
+            "Pick rows with `where=`, or set it aside with "
+            f"{argument('column', f'{export.kind.name}:{header}={UNUSED}')}."
         )
         return
     for code, count in counts.most_common():

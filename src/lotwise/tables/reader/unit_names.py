@@ -15,7 +15,7 @@ _SIZED = (
     re.compile(rf"(?:{_A_CONTAINER.pattern})(?: of |[ /x(-]*)(?P<count>\d+)(?: ?(?:{_A_PIECE.pattern}))?\)?"),
     re.compile(rf"(?P<count>\d+)(?: ?(?:{_A_PIECE.pattern}))?(?: per |[ /-]*)(?:{_A_CONTAINER.pattern})"),
 )
-_MEASURES = {
+_MEASURES: dict[str, dict[str, float]] = {
     "count": {"dozens?|doz|dz": 12, "gross": 144, "hundreds?": 100, "thousands?": 1000},
     "mass": {"kgs?|kilos?|kilograms?": 1, "g|grams?": 1e-3, "t|tonnes?": 1e3, "lbs?|pounds?": 0.45359237},
     "volume": {"l|ltr|lit(re|er)s?": 1, "ml": 1e-3, "cl": 1e-2, "hl": 100},

@@ -173,7 +173,8 @@ def _ask(export: Export, rows: pd.DataFrame, units: _StockUnits) -> None:
             several = "the quantities come in several units of measure, and " if stock_unit else ""
             cause = f"{several}nothing says how many one '{name}' holds"
             answer = (
-                f"Say so, as with {argument('unit', f'{name}=12')} or {argument('unit', f'{name}={BY_THE_PACK}')}, or in "
+                f"Say so, as with {argument('unit', f'{name}=12')} or "
+                f"{argument('unit', f'{name}={BY_THE_PACK}')}, or in "
                 "a column conversion_factor"
             )
         items = f" ({some(lacking['item'].unique(), 3)})" if "item" in export else ""
