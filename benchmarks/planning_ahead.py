@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 import lotwise
+from lotwise.backtests import replanned as replanning
 from lotwise.demand.forecasting import forecast as forecasting
-from lotwise.demand.forecasting.past import Past
-from lotwise.formulations.inputs.holdings import Holdings
+from lotwise.demand.forecasting.sales_matrix import SalesMatrix
+from lotwise.formulations.inputs.stock import Stock
 from lotwise.ordering import today
-from lotwise.planning.ahead import replanning
 
 import made_up
 
@@ -135,16 +135,16 @@ def times(seed):
     for count in (1000, 10_000, 100_000):
         sold = made_up.single_sites(seed, count, 104)[0].iloc[:, 1:].to_numpy(float)
         ones = np.ones(count)
-        past = Past(sold, np.arange(count), 52.18, np.arange(160) / 52.18)
-        needs = forecasting.Needs(3 * ones, ones, ones / 20, 5 * ones, 0.95)
-        found[f"forecast, {count} series"] = _seconds(partial(forecasting.forecast, past, needs))
+        past = SalesMatrix(sold, np.arange(count), 52.18, np.arange(160) / 52.18)
+        purpose = forecasting.ForecastPurpose(3 * ones, ones, ones / 20, 5 * ones, 0.95)
+        found[f"forecast, {count} series"] = _seconds(partial(forecasting.forecast, past, purpose))
     history = pd.DataFrame(np.random.default_rng(seed).poisson(5, (100, 30))).rename_axis("store").reset_index()
-    with patch("lotwise.planning.ahead.summary.decide", wraps=today.decide) as spy:
+    with patch("lotwise.report.assembly.decide", wraps=today.decide) as spy:
         lotwise.plan(history=history, hub="hub", fill_rate=0.95)
-    guide, _, closed = spy.call_args.args
-    held = Holdings(np.append(np.full(100, 4.0), 200.0), np.zeros(101))
+    inputs, _, closed = spy.call_args.args
+    held = Stock(np.append(np.full(100, 4.0), 200.0), np.zeros(101))
     found["today's orders, 100 stores under a short hub"] = min(
-        _seconds(partial(today.decide, guide, held, closed)) for _ in range(5)
+        _seconds(partial(today.decide, inputs, held, closed)) for _ in range(5)
     )
     return found
 

@@ -50,7 +50,7 @@ class CostKind(StrEnum):
 class Roles:
     """What a block offers, by the names of its components.
 
-    It also has the formulas `mu`, `sigma`, `step`, `cost_scale` and `cost`, the column `blur`, `typical_<name>` for
+    It also has the formulas `mu`, `sigma`, `step`, `cost_scale` and `cost`, the column `eps_sd`, `typical_<name>` for
     each variable, `implied_<name>` and `<name>_equation` for each state, and `cost_of_<kind>` for each kind of cost.
     """
 

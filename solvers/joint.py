@@ -84,8 +84,14 @@ def _best_by_plain_means(descent: Descent, starts: list[np.ndarray]) -> Run | No
     """The cheapest of the starts and of where the search got to, each mended if it can be."""
     space = descent.space
     last = [space.settled(descent.last.x)] if descent.last and np.isfinite(descent.last.x).all() else []
-    mended = [by_plain_means(descent, x) for x in (*last, *descent.stepped_to[:3], *starts) if np.isfinite(x).all()]
-    runs = [_unproven(descent, x) for x in mended if space.feasible(x, descent.scale) and space.followers.hold(x)]
+    repaired_by_simulation = [
+        by_plain_means(descent, x) for x in (*last, *descent.stepped_to[:3], *starts) if np.isfinite(x).all()
+    ]
+    runs = [
+        _unproven(descent, x)
+        for x in repaired_by_simulation
+        if space.feasible(x, descent.scale) and space.followers.hold(x)
+    ]
     return min(runs, key=lambda run: run.objective, default=None)
 
 

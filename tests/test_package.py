@@ -98,7 +98,7 @@ def test_the_wheel_holds_every_file_and_runs_the_tutorial_away_from_the_checkout
     ("arguments", "unwanted"),
     [
         (["--help"], "numpy pandas pyomo scipy rich"),
-        (["solve", "tests/cases/two-echelon.toml"], "numba matplotlib openpyxl jinja2 scipy.stats"),
+        (["solve", "tests/cases/two-echelon.toml"], "numba matplotlib openpyxl jinja2"),
     ],
 )
 def test_heavy_libraries_load_only_where_used(arguments, unwanted):

@@ -14,7 +14,7 @@ import numpy as np
 
 from lotwise.evaluation.prediction import workspace_for
 from lotwise.formulations.losses.hooks import POWERS
-from lotwise.planning.one_model import first_point
+from lotwise.policy.one_model import first_point
 from lotwise.solvers.continuous.descent import COLD, NEARLY_WARM
 
 from speed.peers import arranged, compiling, ipopt_settings

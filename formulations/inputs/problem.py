@@ -37,6 +37,15 @@ def no_targets(problem: "Problem") -> list[dict[str, object]]:
     return []
 
 
+# Code may ask a problem for an input that only another model has, or for one of these. Any other name is a slip.
+_INPUTS_OF_ANY_MODEL: set[str] = set()
+_OWN_COLUMNS = {
+    "unit_cost", "shelf_life", "transfer_cost", "transfer_time", "discontinued", "description", "supplier", "series",
+    "forecast_bias", "largest_batch", "largest_for_a_break", "order_cost_is_assumed", "review_period_is_assumed",
+    "has_own_target",
+}  # fmt: skip
+
+
 @dataclass(frozen=True)
 class Schema:
     """A model's columns and measures. A hub serves other sites: a warehouse, a plant, or a pool."""
@@ -52,6 +61,9 @@ class Schema:
     takes_correlation: bool = False
     faults: Callable[["Problem"], Iterator[Fault]] = no_faults
     implied_constraints: Callable[["Problem"], list[dict[str, object]]] = no_targets
+
+    def __post_init__(self) -> None:
+        _INPUTS_OF_ANY_MODEL.update(self.site_fields, self.hub_fields)
 
     def fields(self, part: str) -> Mapping[str, Field]:
         return self.site_fields if part == "sites" else self.hub_fields
@@ -133,7 +145,7 @@ class Problem:
         return np.append(self.rows_of("sites", items), len(self.sites) + self.rows_of("hubs", items))
 
     @cached_property
-    def above(self) -> np.ndarray:
+    def parent(self) -> np.ndarray:
         """For each node, the node that supplies it, or `OUTSIDE`."""
         above = np.concatenate([self.tree.suppliers[part] for part in PARTS])
         return np.where(above == OUTSIDE, OUTSIDE, above + len(self.sites))
@@ -156,10 +168,15 @@ class Problem:
             for name in ("item", "name")
             if name in self.sites
         }
-        return pd.DataFrame(names | {"supplied_by": np.append(names["name"], "")[self.above]})
+        return pd.DataFrame(names | {"supplied_by": np.append(names["name"], "")[self.parent]})
+
+    def _require_own(self, name: str) -> None:
+        if name not in _OWN_COLUMNS and name not in self.sites and name not in self.hubs:
+            raise KeyError(f"The problem has no column '{name}'.")
 
     def own_column(self, name: str, absent: float = np.nan) -> np.ndarray:
         """For each node, the number in a column that the model itself does not use, such as unit_cost."""
+        self._require_own(name)
         cells = [
             pd.to_numeric(table[name], errors="coerce").to_numpy(float)
             if name in table
@@ -170,6 +187,7 @@ class Problem:
 
     def texts(self, name: str) -> np.ndarray:
         """For each node, the text in such a column, or ""."""
+        self._require_own(name)
         cells = [
             table[name].fillna("").to_numpy(object) if name in table else np.full(len(table), "", object)
             for table in (self.sites, self.hubs)
@@ -216,6 +234,8 @@ class Problem:
     def _column(self, part: str, name: str, kind: type) -> np.ndarray:
         """NaN if the model or the table has no such column."""
         if (part, name) not in self._read:
+            if name not in _INPUTS_OF_ANY_MODEL:
+                raise KeyError(f"No model has an input '{name}'.")
             table = self.table(part)
             known = name in self.schema.fields(part) and name in table
             self._read[part, name] = table[name].to_numpy(kind) if known else np.full(len(table), np.nan, kind)

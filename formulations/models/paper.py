@@ -31,7 +31,7 @@ from lotwise.formulations.pyomo_types import Block
 
 _FORMULAS: Mapping[str, Rule] = {
     "mu": lambda s: s.demand_mean * (s.lead_time + s.wait),
-    "sigma": lambda s: s.demand_sd * sqrt(s.lead_time + s.wait) + s.blur,
+    "sigma": lambda s: s.demand_sd * sqrt(s.lead_time + s.wait) + s.eps_sd,
     "y": lambda s: s.first_order_loss(s.reorder_point, s.mu, s.sigma, s.is_gamma),
     "y2": lambda s: s.second_order_loss(s.reorder_point, s.mu, s.sigma, s.is_gamma),
     "J": lambda s: s.time_weighted_loss(s.reorder_point, s.mu, s.sigma, s.is_gamma),

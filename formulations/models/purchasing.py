@@ -43,8 +43,8 @@ def standing_costs(problem: Problem) -> dict[str, np.ndarray]:
 def supplier_of(problem: Problem) -> np.ndarray:
     """For each node, its row among the suppliers, or −1."""
     if not len(problem.suppliers):
-        return np.full(len(problem.above), -1)
-    return np.where(problem.above == OUTSIDE, problem.suppliers.index.get_indexer(problem.texts("supplier")), -1)
+        return np.full(len(problem.parent), -1)
+    return np.where(problem.parent == OUTSIDE, problem.suppliers.index.get_indexer(problem.texts("supplier")), -1)
 
 
 def supplier_terms(problem: Problem, name: str, absent: float = 0.0) -> np.ndarray:
@@ -61,7 +61,7 @@ class Prices:
         self.least = np.zeros((len(listed), level.max(initial=0) + 1))
         self.price = np.repeat(listed[:, None], self.least.shape[1], axis=1)
         items = np.array(problem.items, object)[problem.item_of_node]
-        buys = problem.above == OUTSIDE
+        buys = problem.parent == OUTSIDE
         for k in range(1, self.least.shape[1]):
             rows = breaks[level == k].set_index("item").reindex(items)
             cheaper = buys & (rows["unit_cost"].to_numpy() < self.price[:, k - 1])

@@ -108,12 +108,12 @@ def _pool_inflation(problem: Problem) -> np.ndarray:
 
 
 def _add_stock_measures(block: Block) -> None:
-    add_data(block, blur=0.0)
+    add_data(block, eps_sd=0.0)
     add_losses(block, False, "tail", "first_order")
     add_formulas(
         block,
         mu=lambda s: s.demand_mean,
-        sigma=lambda s: s.demand_sd + s.blur,
+        sigma=lambda s: s.demand_sd + s.eps_sd,
         step=lambda s: s.demand_sd + s.demand_mean / 100,
     )
     add_measures(

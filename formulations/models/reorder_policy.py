@@ -62,8 +62,8 @@ def policy_block(
     block = table_block(table)
     add_inputs(block, **dict(zip(INPUTS, columns(table, *INPUTS), strict=True)), production_rate=production_rate)
     D, l = columns(table, "demand_mean", "lead_time")
-    # The solver sets `blur` for a while where σ is so small that the cost has a corner at r = μ.
-    add_data(block, blur=0.0, supplied=0.0, produces=np.asarray(production_rate) > 0)
+    # The solver sets `eps_sd` for a while where σ is so small that the cost has a corner at r = μ.
+    add_data(block, eps_sd=0.0, supplied=0.0, produces=np.asarray(production_rate) > 0)
     add_formulas(
         block,
         pace=lambda s: where(s.produces, lambda: 1 / (s.production_rate + 1 - s.produces)),  # 1/V

@@ -131,7 +131,7 @@ def _expected(kind: str, s: Expression, early: bool = False) -> Expression:
 def _depot(table: pd.DataFrame, inputs: list[str], early: bool) -> Block:
     block = table_block(table)
     add_inputs(block, **{name: table[name] for name in ("order_quantity", "lead_time", "holding_cost", *inputs)})
-    add_data(block, blur=0.0)
+    add_data(block, eps_sd=0.0)
     for kind, loss in AT_ONE_LEAD_TIME.items():
         block.add_component(f"{kind}_on_time", Hook(loss))
         block.add_component(f"{kind}_late", Hook(partial(off_schedule, kind, +1)))
@@ -139,7 +139,7 @@ def _depot(table: pd.DataFrame, inputs: list[str], early: bool) -> Block:
     add_formulas(
         block,
         mu=lambda s: s.demand_mean * s.lead_time,
-        sigma=lambda s: s.demand_sd * sqrt(s.lead_time) + s.blur,
+        sigma=lambda s: s.demand_sd * sqrt(s.lead_time) + s.eps_sd,
         step=lambda s: s.demand_sd * sqrt(s.lead_time) + s.order_quantity / 10,
         cost_scale=lambda s: s.holding_cost * s.step,
     )

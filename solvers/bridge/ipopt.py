@@ -29,7 +29,7 @@ SOLVED, ACCEPTABLE, INFEASIBLE, STEP_TOO_SMALL = 0, 1, 2, 3
 UNCONFIRMED = -1000  # not Ipopt's own: it claimed a solution that fails `verdict.doubt`
 
 
-class Rows(Protocol):
+class NlpCallbacks(Protocol):
     """What Ipopt needs of a problem; see `Nlp`."""
 
     free: np.ndarray
@@ -79,7 +79,7 @@ class Run:
 
 
 class _Callbacks:
-    def __init__(self, nlp: Rows, start: np.ndarray, scale: Scale, inside: bool, stop: Stop | None) -> None:
+    def __init__(self, nlp: NlpCallbacks, start: np.ndarray, scale: Scale, inside: bool, stop: Stop | None) -> None:
         self._nlp = nlp
         self._x = start.copy()
         self._row_size = scale.rows
@@ -195,7 +195,7 @@ def _set_option(problem: Any, name: str, value: Any) -> None:
     raise InputError(f"Ipopt has no option '{name}' that takes the value {value!r}.")
 
 
-def _spare_variables(nlp: Rows) -> int:
+def _spare_variables(nlp: NlpCallbacks) -> int:
     """How many idle variables to add, so that there are more variables than equalities.
 
     Otherwise Ipopt drops the objective or refuses, though some of the equalities may be redundant.
@@ -205,7 +205,7 @@ def _spare_variables(nlp: Rows) -> int:
 
 
 def run_ipopt(
-    nlp: Rows,
+    nlp: NlpCallbacks,
     start: np.ndarray,
     options: Options,
     scale: Scale | None = None,

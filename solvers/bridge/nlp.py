@@ -8,7 +8,7 @@ from scipy import sparse
 
 from lotwise.formulations.pyomo_types import Block
 from lotwise.solvers.bridge.arithmetic.kernel import Evaluation
-from lotwise.solvers.bridge.reader import Group, Reading
+from lotwise.solvers.bridge.reader import Group, ModelRows
 from lotwise.solvers.bridge.variables import UnsupportedModelError, Variables
 
 
@@ -50,7 +50,7 @@ class Nlp:
 
     def __init__(self, model: Block, variables: Variables | None = None, order: int = 2) -> None:
         """With `order` 1 the Hessian is left out."""
-        reading = self.reading = Reading(model, variables)
+        reading = self.reading = ModelRows(model, variables)
         self.variables, self.constraints, self.sign = reading.variables, reading.constraints, reading.sign
         self.lower, self.upper = reading.lower, reading.upper
         self._outputs, self._order = [group.node for group in reading.groups], order

@@ -56,7 +56,7 @@ def _refuse_other_components(model: Block) -> None:
             raise UnsupportedModelError(f"Ipopt cannot handle '{component.name}', a {ctype.__name__}.")
 
 
-class Reading:
+class ModelRows:
     """Row 0 is the objective, as written. Then come the constraints, then one equation for each long sum."""
 
     def __init__(self, model: Block, variables: Variables | None = None) -> None:

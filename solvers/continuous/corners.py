@@ -21,7 +21,7 @@ Spreads = dict[str, list[np.ndarray]]  # σ, the step and μ, for sites and for 
 
 def _blur(space: Workspace, extra: dict[str, np.ndarray]) -> None:
     for part, values in extra.items():
-        space.parts[part].blur.assign(values)
+        space.parts[part].eps_sd.assign(values)
     space.refresh()
 
 

@@ -10,10 +10,10 @@ from lotwise.formulations.inputs.tree import OUTSIDE
 from lotwise.formulations.modelling.edits import count_whole_units
 from lotwise.formulations.models.least_points import least_points
 from lotwise.solvers.decomposition import site_search
-from lotwise.solvers.decomposition.boxes import MONOTONE, search_boxes
+from lotwise.solvers.decomposition.branch_and_bound import MONOTONE, branch_and_bound
+from lotwise.solvers.decomposition.candidate_policies import CandidatePolicies
 from lotwise.solvers.decomposition.hub_search import Networks
 from lotwise.solvers.decomposition.limits import Limits
-from lotwise.solvers.decomposition.menu import Menu
 from lotwise.solvers.decomposition.part import Measures, Part
 from lotwise.solvers.decomposition.site_search import Policies
 from lotwise.solvers.models import built
@@ -45,16 +45,16 @@ class Request:
 
 @dataclass(frozen=True)
 class Answer:
-    menu: Menu
+    candidates: CandidatePolicies
     bound: float | None = None  # proved, on the sum of the units' priced costs
-    complete: bool = False  # whether the menu has every policy within the margin
+    complete: bool = False  # whether the candidates include every policy within the margin
 
 
 def roots(problem: Problem) -> np.ndarray:
     """For each node, the number of the network that it is in."""
-    top = np.arange(len(problem.above))
+    top = np.arange(len(problem.parent))
     for _ in problem.tree.levels:
-        top = np.where(problem.above[top] == OUTSIDE, top, problem.above[top])
+        top = np.where(problem.parent[top] == OUTSIDE, top, problem.parent[top])
     return np.unique(top, return_inverse=True)[1]
 
 
@@ -133,7 +133,7 @@ class Batch:
         violations = np.concatenate([part.violation(np.arange(part.count), own) for part, own in each.items()])
         return measures, (violations > 0) | can_stop(self.problem, self.space.policy(x))
 
-    def _offers(self, plans: list[np.ndarray]) -> Menu:
+    def _offers(self, plans: list[np.ndarray]) -> CandidatePolicies:
         """An offer for each x."""
         measures, broken = self._measured([self.space.followers.substituted_until_settled(x, _SETTLED) for x in plans])
         measures = {name: np.nan_to_num(values) for name, values in measures.items()}
@@ -145,7 +145,7 @@ class Batch:
         usage = np.empty((len(plans), len(self._limits.bounds), cost.shape[1]))
         for row, name in enumerate(self._limits.rows["measure"]):
             usage[:, row] = by_unit(self._limits.weights[row] * measures.get(name, 0 * measures["cost"]))
-        return Menu(cost, usage, measures["order_quantity"], measures["reorder_point"])
+        return CandidatePolicies(cost, usage, measures["order_quantity"], measures["reorder_point"])
 
     def _with_sites(self, x: np.ndarray, found: Policies) -> np.ndarray:
         x, sites = x.copy(), self.parts[0]
@@ -210,7 +210,7 @@ class Batch:
 
     @property
     def can_be_proved(self) -> bool:
-        """Whether what `boxes` relies on holds exactly at every site, and every price pulls the usual way."""
+        """Whether what `branch_and_bound` relies on holds at every site, and every price pulls the usual way."""
         problem, rows = self.problem, self._limits.rows
         plain = (problem.given("sites", "backorder_fraction") == 1) & ~problem.orders_up_to("sites")
         plain &= problem.given("sites", "production_rate") == 0
@@ -225,7 +225,7 @@ class Batch:
         root = np.sqrt(np.nan_to_num(cost).clip(0))
         slack = _SLACK * root * (root @ root) / (root.sum() or 1.0) * (not request.margin)
         most_boxes = (_BOXES_FOR_A_SITE + request.further_boxes * self.can_be_proved) * sites.count + _SPARE_BOXES
-        searched = search_boxes(sites, x, found, slack, request.margin, most_boxes, request.deadline)
+        searched = branch_and_bound(sites, x, found, slack, request.margin, most_boxes, request.deadline)
         x, near = self._with_sites(x, found), searched.near
         order = np.lexsort((near.score, near.rows))
         rank = np.arange(len(order)) - np.searchsorted(near.rows[order], near.rows[order])

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from lotwise.solvers.decomposition.menu import Menu
-from lotwise.solvers.decomposition.prices import Prices
+from lotwise.solvers.decomposition.candidate_policies import CandidatePolicies
+from lotwise.solvers.decomposition.prices import ShadowPrices
 from lotwise.solvers.silence import libraries_silenced
 
 _CLOSE_ENOUGH = 1e-4  # of the cost
@@ -24,7 +24,7 @@ class Choice:
     offers: np.ndarray
     cost: float  # with the price of any row that is a goal
     excess: np.ndarray  # of each shared row over its bound, as a share of that
-    bound: float = -np.inf  # on the cost of any choice from this menu
+    bound: float = -np.inf  # on the cost of any choice from these candidates
 
     @property
     def feasible(self) -> bool:
@@ -39,14 +39,14 @@ class Choice:
 class Chooser:
     """A switch is one unit's change from its chosen offer to another."""
 
-    def __init__(self, menu: Menu, bounds: np.ndarray, prices: Prices) -> None:
-        self._menu, self._bounds, self._prices = menu, bounds, prices
+    def __init__(self, candidates: CandidatePolicies, bounds: np.ndarray, prices: ShadowPrices) -> None:
+        self._candidates, self._bounds, self._prices = candidates, bounds, prices
         self._sizes = np.where(bounds != 0, np.abs(bounds), 1.0)
-        self._units = np.arange(menu.cost.shape[1])
-        self._priced = menu.priced(prices.prices)
+        self._units = np.arange(candidates.cost.shape[1])
+        self._priced = candidates.priced(prices.prices)
 
     def of(self, offers: np.ndarray, bound: float = -np.inf) -> Choice:
-        cost, usage = self._menu.totals(offers)
+        cost, usage = self._candidates.totals(offers)
         return Choice(offers, cost, (usage - self._bounds) / self._sizes, bound)
 
     def _mixed(self) -> Choice:
@@ -61,7 +61,7 @@ class Chooser:
 
     def _switches(self, choice: Choice, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """As [offer, unit]: what each switch adds to the priced cost, and to the rows weighted so."""
-        usage = np.einsum("k,oku->ou", weights, self._menu.usage)
+        usage = np.einsum("k,oku->ou", weights, self._candidates.usage)
         chosen = choice.offers, self._units
         return self._priced - self._priced[chosen], usage - usage[chosen]
 
@@ -86,9 +86,9 @@ class Chooser:
         return choice
 
     def _core(self, choice: Choice, count: int) -> np.ndarray:
-        """The switches that cost least at the prices, outright or for what they change. As flat places in the menu."""
+        """The switches that cost least at the prices, outright or for what they change. As flat positions."""
         regret, change = self._switches(choice, np.maximum(self._prices.prices, 1e-300))
-        cost = self._menu.cost - self._menu.cost[choice.offers, self._units]
+        cost = self._candidates.cost - self._candidates.cost[choice.offers, self._units]
         places = np.flatnonzero(np.isfinite(regret) & ((change != 0) | (cost != 0)))
         if len(places) > 20 * count:  # many offers are the same policy
             places = places[np.argpartition(regret.flat[places], 20 * count)[: 20 * count]]
@@ -100,11 +100,11 @@ class Chooser:
         return np.union1d(*(places[np.argsort(rank)[: count // 2]] for rank in (regret.flat[places], dearness)))
 
     def _by_highs(self, choice: Choice, places: np.ndarray, deadline: float) -> Choice:
-        menu, (offers, units) = self._menu, np.divmod(places, len(self._units))
+        candidates, (offers, units) = self._candidates, np.divmod(places, len(self._units))
         if not len(places):
             return self.of(choice.offers, choice.cost if choice.feasible else np.inf)
         now, scale = choice.offers[units], _MAGNIFIED / (abs(choice.cost) or 1.0)
-        usage = ((menu.usage[offers, :, units] - menu.usage[now, :, units]) / self._sizes).T
+        usage = ((candidates.usage[offers, :, units] - candidates.usage[now, :, units]) / self._sizes).T
         groups = np.unique(units, return_inverse=True)[1]
         at_most_one = sparse.csr_array(
             (np.ones(len(places)), (groups, np.arange(len(places)))), (groups.max() + 1, len(places) + 1)
@@ -112,7 +112,7 @@ class Chooser:
         # A last variable, fixed at 1, carries the present cost, so that the gap is a share of the whole.
         with libraries_silenced():
             answer = milp(
-                scale * np.append(menu.cost[offers, units] - menu.cost[now, units], choice.cost),
+                scale * np.append(candidates.cost[offers, units] - candidates.cost[now, units], choice.cost),
                 integrality=np.ones(len(places) + 1),
                 bounds=Bounds(np.append(np.zeros(len(places)), 1.0), 1.0),
                 constraints=[
@@ -145,7 +145,7 @@ class Chooser:
         return best
 
     def best_of_all(self, choice: Choice, deadline: float) -> Choice:
-        """With a `bound` on the whole menu, unless that has too many switches that could help."""
+        """With a `bound` on all the candidates, unless those have too many switches that could help."""
         regret = self._priced - self._priced.min(axis=0)
         places = np.flatnonzero(regret <= choice.cost - self._prices.value + _ROUNDING * abs(choice.cost))
         tried = self._by_highs(choice, places, deadline) if len(places) <= MOST_LISTED else choice

@@ -8,10 +8,10 @@ import numpy as np
 
 from lotwise.formulations.inputs.problem import PARTS
 from lotwise.solvers.decomposition.batch import Answer, Batch, Request
+from lotwise.solvers.decomposition.candidate_policies import CandidatePolicies, one_after_another, side_by_side
 from lotwise.solvers.decomposition.choice import Choice, Chooser
 from lotwise.solvers.decomposition.limits import Limits
-from lotwise.solvers.decomposition.menu import Menu, one_after_another, side_by_side
-from lotwise.solvers.decomposition.prices import Prices, best_prices
+from lotwise.solvers.decomposition.prices import ShadowPrices, best_prices
 
 Runner = Callable[[Sequence[tuple[Batch, Request]]], list[Answer]]
 PROVEN_GAP = 1e-3
@@ -22,7 +22,7 @@ _SMALL_MOVE = 0.15  # of a price
 _HOPELESS = 1e7  # times a row's usual price
 _GOAL_OVER_COST = 1e4  # where service is the goal, cost only breaks ties
 _HOLDING_FOR_SERVICE = 0.25  # a first guess: halving what is unmet costs about this share more
-_MOST_NUMBERS = 4e7  # in the menu; beyond, the oldest offers go
+_MOST_NUMBERS = 4e7  # among the candidates; beyond, the oldest offers go
 _FURTHER_BOXES, _FURTHER_BOXES_FOR_A_SITE = 15_000_000, 3000  # some seconds' work, for a catalogue of any size
 _FEW_UNITS = 300  # up to so many, a gap is closed by listing every policy that could help
 
@@ -48,8 +48,8 @@ class Outcome:
     out_of_time: bool
 
 
-class Catalogue:
-    """It keeps its menu, so that a second solve with other bounds has little left to do."""
+class PriceCoordinator:
+    """It keeps its candidates, so that a second solve with other bounds has little left to do."""
 
     def __init__(self, batches: list[Batch], limits: Limits, usual_cost: float, run: Runner) -> None:
         self.batches, self.limits, self._run = batches, limits, run
@@ -60,7 +60,7 @@ class Catalogue:
         self._is_goal = limits.rows["is_goal"].to_numpy(bool)
         self._has_hubs = any(len(batch.problem.hubs) for batch in batches)
         self._usual_cost = usual_cost
-        self._menu: Menu | None = None
+        self._candidates: CandidatePolicies | None = None
         self._prices = self._first_prices()
         self._searched_at: list[np.ndarray] = []
 
@@ -90,48 +90,50 @@ class Catalogue:
         return for_service * _HOLDING_FOR_SERVICE * self._usual_cost / unmet / max(for_service.sum(), 1)
 
     @property
-    def menu(self) -> Menu:
-        assert self._menu is not None
-        return self._menu
+    def candidates(self) -> CandidatePolicies:
+        assert self._candidates is not None
+        return self._candidates
 
     def _ask(self, request: Request) -> list[Answer]:
         """Each unit starts from its best offer so far."""
         starts: Sequence[tuple[np.ndarray, np.ndarray] | None] = [None] * len(self.batches)
-        if self._menu is not None:
-            policy = self.menu.policy(self.menu.best(request.prices), self._units)
+        if self._candidates is not None:
+            policy = self.candidates.policy(self.candidates.best(request.prices), self._units)
             starts = list(zip(*(np.split(values, self._splits) for values in policy), strict=True))
         jobs = [(batch, replace(request, start=start)) for batch, start in zip(self.batches, starts, strict=True)]
         answers = self._run(jobs)
-        new = side_by_side([answer.menu for answer in answers])
+        new = side_by_side([answer.candidates for answer in answers])
         kept = int(_MOST_NUMBERS / (new.cost.shape[1] * (len(request.prices) + 1) + 2 * len(self._units)))
-        self._menu = new if self._menu is None else one_after_another([new, self.menu.offers(slice(max(kept, 12)))])
+        self._candidates = (
+            new if self._candidates is None else one_after_another([new, self.candidates.offers(slice(max(kept, 12)))])
+        )
         return answers
 
     def _value(self, prices: np.ndarray) -> float:
-        return float(self.menu.priced(prices).min(axis=0).sum() - prices @ self.limits.bounds)
+        return float(self.candidates.priced(prices).min(axis=0).sum() - prices @ self.limits.bounds)
 
-    def _best_prices(self) -> Prices:
+    def _best_prices(self) -> ShadowPrices:
         prices, usual = self._prices, self._usual_prices()
         high = np.where(self._is_goal, prices, np.maximum(_WIDEST_MOVE * prices, usual / 2))
         low = np.where(self._is_goal, prices, np.where(prices > usual / 50, prices / _WIDEST_MOVE, 0.0))
-        return best_prices(self.menu, self.limits.bounds, prices, low, high)
+        return best_prices(self.candidates, self.limits.bounds, prices, low, high)
 
     def _settle_prices(self, deadline: float) -> int:
         """Returns how many rounds it took."""
-        if self._menu is not None:
+        if self._candidates is not None:
             self._prices = self._best_prices().prices
         for rounds in range(1, _MOST_ROUNDS + 1):
-            prices, first = self._prices, self._menu is None
+            prices, first = self._prices, self._candidates is None
             before = np.inf if first else self._value(prices)
             far = not any(np.all(np.abs(prices - old) <= old / 2 + 1e-300) for old in self._searched_at)
             self._ask(Request(prices, None, far, deadline))
             self._searched_at += [prices] * far
-            if (hopeless := ~np.isfinite(self.menu.cost).any(axis=0)).any():
+            if (hopeless := ~np.isfinite(self.candidates.cost).any(axis=0)).any():
                 raise UnitsAtFaultError(hopeless[self._units])
             self._prices = self._best_prices().prices
             if not len(prices) and not (first and self._has_hubs):
                 return rounds
-            size = abs(self.menu.totals(self.menu.best(prices))[0]) + prices[self._is_goal].sum() / 20
+            size = abs(self.candidates.totals(self.candidates.best(prices))[0]) + prices[self._is_goal].sum() / 20
             settled = before - self._value(prices) <= size * (_SETTLED_WITH_HUBS if self._has_hubs else _SETTLED)
             still = np.all(np.abs(self._prices - prices) <= _SMALL_MOVE * prices + 1e-6 * self._usual_prices())
             if (settled and still) or time() > deadline or (self._prices > _HOPELESS * self._usual_prices()).any():
@@ -140,13 +142,15 @@ class Catalogue:
 
     def _chooser(self) -> Chooser:
         """A goal is no constraint, so its price goes into the cost."""
-        menu, goal, found = self.menu, self._is_goal, self._best_prices()
+        candidates, goal, found = self.candidates, self._is_goal, self._best_prices()
         self._prices = found.prices
         if goal.any():
-            menu = replace(menu, cost=menu.priced(found.prices * goal), usage=menu.usage[:, ~goal])
+            candidates = replace(
+                candidates, cost=candidates.priced(found.prices * goal), usage=candidates.usage[:, ~goal]
+            )
             offset = found.prices[goal] @ self.limits.bounds[goal]
-            menu = replace(menu, cost=menu.cost - offset / menu.cost.shape[1])
-        return Chooser(menu, self.limits.bounds[~goal], replace(found, prices=found.prices[~goal]))
+            candidates = replace(candidates, cost=candidates.cost - offset / candidates.cost.shape[1])
+        return Chooser(candidates, self.limits.bounds[~goal], replace(found, prices=found.prices[~goal]))
 
     def _proved(self, deadline: float, margin: float = 0.0) -> tuple[float | None, bool]:
         """A bound on the cost of every policy that meets the constraints, and whether all near it are now listed."""
@@ -160,14 +164,14 @@ class Catalogue:
 
     def _closed(self, choice: Choice, bound: float | None, deadline: float) -> tuple[Choice, float | None]:
         """With few units, prices leave a gap. A policy whose priced cost is further from its best cannot help."""
-        size = len(self.menu.cost)
+        size = len(self.candidates.cost)
         value = self._value(self._prices)
         margin = (choice.cost if choice.feasible else 1.1 * abs(value)) - value
         again, complete = self._proved(deadline, max(margin, 1e-9 * abs(value)))
         chooser = self._chooser()
         # New offers go first, so the old ones have moved down.
         best = chooser.best(deadline)
-        if (old := chooser.of(choice.offers + len(self.menu.cost) - size)).beats(best):
+        if (old := chooser.of(choice.offers + len(self.candidates.cost) - size)).beats(best):
             best = old
         if best.feasible:
             best = chooser.best_of_all(best, deadline)
@@ -189,5 +193,5 @@ class Catalogue:
         excess = np.zeros(len(bounds))
         excess[~self._is_goal] = choice.excess
         bound = None if bound is None or self._is_goal.any() else min(bound, choice.cost)
-        policy = self.menu.policy(choice.offers, self._units)
+        policy = self.candidates.policy(choice.offers, self._units)
         return Outcome(*policy, self._prices, excess, choice.feasible, bound, rounds, time() > deadline)

@@ -1,4 +1,4 @@
-"""The prices at which the menu's best offers just meet the shared constraints."""
+"""The prices at which the candidates' best offers just meet the shared constraints."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linprog
 
-from lotwise.solvers.decomposition.menu import Menu
+from lotwise.solvers.decomposition.candidate_policies import CandidatePolicies
 from lotwise.solvers.silence import libraries_silenced
 
 _MOST_CUTS, _CUTS_FOR_A_ROW = 40, 25
@@ -14,7 +14,7 @@ _CLOSE = 1e-7  # of the cost
 
 
 @dataclass(frozen=True)
-class Prices:
+class ShadowPrices:
     """`value` is the least priced total at them. A mix of the `plans` by their `shares` meets the constraints."""
 
     prices: np.ndarray
@@ -66,13 +66,15 @@ def _peak_of_planes(costs: np.ndarray, slopes: np.ndarray, low: np.ndarray, high
     return _Peak(answer.x[:-1] * high, costs[0] + answer.x[-1] * size, -answer.ineqlin.marginals)
 
 
-def best_prices(menu: Menu, bounds: np.ndarray, start: np.ndarray, low: np.ndarray, high: np.ndarray) -> Prices:
+def best_prices(
+    candidates: CandidatePolicies, bounds: np.ndarray, start: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> ShadowPrices:
     """Within `low` and `high`, by Kelley's cutting planes: every plan tried gives a plane above the priced total."""
     plans, costs, excesses = [], [], []
     prices, best, best_value, shares = start, start, -np.inf, np.ones(1)
     for _ in range(_MOST_CUTS + _CUTS_FOR_A_ROW * len(bounds)):
-        plans.append(menu.best(prices))
-        cost, usage = menu.totals(plans[-1])
+        plans.append(candidates.best(prices))
+        cost, usage = candidates.totals(plans[-1])
         costs.append(cost)
         excesses.append(usage - bounds)
         if (value := cost + prices @ excesses[-1]) > best_value:
@@ -82,4 +84,4 @@ def best_prices(menu: Menu, bounds: np.ndarray, start: np.ndarray, low: np.ndarr
         prices, shares = peak.prices, peak.shares
         if peak.value - best_value <= _CLOSE * abs(cost):
             break
-    return Prices(best, best_value, plans[: len(shares)], shares)
+    return ShadowPrices(best, best_value, plans[: len(shares)], shares)

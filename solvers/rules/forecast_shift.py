@@ -36,8 +36,8 @@ class ForecastShift:
         while len(nodes):
             end = start + self.windows[nodes]
             levels.append((sellers, nodes, start, end))
-            supplied = problem.above[nodes] != OUTSIDE
-            sellers, nodes, start = sellers[supplied], problem.above[nodes][supplied], end[supplied]
+            supplied = problem.parent[nodes] != OUTSIDE
+            sellers, nodes, start = sellers[supplied], problem.parent[nodes][supplied], end[supplied]
         self._sellers, self._nodes, self._starts, self._ends = map(np.concatenate, zip(*levels, strict=True))
         self.horizon = int(np.ceil(self._ends.max())) + 1  # periods beyond it move nothing
 

@@ -19,9 +19,9 @@ def lowest_safe_points(problem: Problem, policy: Policy, whole: bool) -> np.ndar
     owes = np.where(some_wait, np.inf, 0.0)  # the least that a node owes once all below it have stopped
     first_hub = len(problem.sites)
     for nodes in [np.arange(first_hub), *(first_hub + level for level in reversed(problem.tree.levels))]:
-        nodes = nodes[problem.above[nodes] != OUTSIDE]
+        nodes = nodes[problem.parent[nodes] != OUTSIDE]
         own = np.maximum(points[nodes], -owes[nodes])
-        np.add.at(owes, problem.above[nodes], own + whole + owes[nodes])
+        np.add.at(owes, problem.parent[nodes], own + whole + owes[nodes])
     return 0.0 - owes
 
 

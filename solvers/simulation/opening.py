@@ -13,7 +13,7 @@ def opening_of(stock: Stock | None, count: int) -> Stock | None:
     net, on_order = (
         np.pad(values, (0, count - len(values))) for values in (stock.on_hand - stock.backorders, stock.on_order)
     )
-    return Stock(np.maximum(net, 0.0), on_order, np.maximum(-net, 0.0))
+    return Stock.undated(np.maximum(net, 0.0), on_order, np.maximum(-net, 0.0))
 
 
 def open_with(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lotwise.formulations.inputs.problem import Policy, Problem
-from lotwise.formulations.inputs.stock import Stock
+from lotwise.formulations.inputs.stock import Stock, dated
 from lotwise.formulations.inputs.tree import OUTSIDE, depths
 from lotwise.solvers.simulation.records import FREE, FULL, PARCEL
 from lotwise.solvers.simulation.replay_kernel import TALLIES, add_transfers, advance, list_parcels
@@ -17,7 +17,7 @@ def warm_ups(problem: Problem, period: float = 1.0) -> np.ndarray:
     own = (problem.by_node("lead_time") + problem.by_node("review_period")) / period
     time = own
     for _ in problem.tree.levels:
-        time = own + np.append(time, 0.0)[problem.above]
+        time = own + np.append(time, 0.0)[problem.parent]
     longest = np.zeros(len(problem.items))
     np.maximum.at(longest, problem.item_of_node, time)
     return np.ceil(2 * longest).astype(int)
@@ -41,12 +41,12 @@ class Replay:
         nodes["period"] /= period
         nodes["production_rate"] *= period
         nodes["lead_sd"] = 0.0
-        nodes["supplier"] = np.where(problem.above == OUTSIDE, OUTSIDE, within_item[problem.above])
+        nodes["supplier"] = np.where(problem.parent == OUTSIDE, OUTSIDE, within_item[problem.parent])
         if counts is not None:
             fractional = np.bincount(item, nodes["quantity"] % 1 + nodes["pack"] % 1) > 0
             nodes["counts"] = (counts & ~fractional)[item]
         hubs = np.flatnonzero(nodes["is_hub"])
-        hubs = hubs[np.lexsort((depths(problem.above)[hubs], item[hubs]))]
+        hubs = hubs[np.lexsort((depths(problem.parent)[hubs], item[hubs]))]
         self._problem, self._nodes, self._hubs = problem, nodes[self._order], within_item[hubs]
         self._ends = np.column_stack([firsts, np.searchsorted(item[hubs], np.arange(len(firsts)))])
         self._clocks = np.zeros(len(problem.items))
@@ -71,8 +71,8 @@ class Replay:
         problem, quantity = self._problem, self._column("quantity").astype(np.int64)
         batch = np.where(self._column("up_to"), 1, quantity)
         steps = np.where(problem.selling, 1, batch)
-        supplied = problem.above != OUTSIDE
-        np.gcd.at(steps, problem.above[supplied], batch[supplied])
+        supplied = problem.parent != OUTSIDE
+        np.gcd.at(steps, problem.parent[supplied], batch[supplied])
         return np.maximum(steps, 1)
 
     def start(self, points: np.ndarray, waits: np.ndarray | None = None) -> None:
@@ -102,15 +102,23 @@ class Replay:
         tallies = np.diff(tallies, axis=0, prepend=before[None])
         return {name: tallies[:, self._place, k] for k, name in enumerate(TALLIES)}
 
-    def stock(self) -> Stock:
-        net = self._column("net")
-        return Stock(net.clip(0), self._column("position") - net, (-net).clip(0))
+    @property
+    def position(self) -> np.ndarray:
+        return self._column("position")
 
-    def on_the_way(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each delivery to come: its node, the time units until it arrives, and its quantity."""
-        nodes, slots = list_parcels(self._column("first"), self._parcels)
-        time = self._parcels["time"][slots] - self._clocks[self._problem.item_of_node[nodes]]
-        return nodes, time * self._period, self._parcels["quantity"][slots]
+    def stock(self) -> Stock:
+        """What a hub still owes is on order too, and is taken to come in a lead time."""
+        net, (nodes, slots) = self._column("net"), list_parcels(self._column("first"), self._parcels)
+        times = (self._parcels["time"][slots] - self._clocks[self._problem.item_of_node[nodes]]) * self._period
+        quantities = self._parcels["quantity"][slots]
+        owed = (self.position - net - np.bincount(nodes, quantities, len(net))).round(6)
+        waiting = np.flatnonzero(owed > 0)
+        arrivals = dated(
+            np.append(nodes, waiting),
+            np.append(times, self._problem.by_node("lead_time")[waiting]),
+            np.append(quantities, owed[waiting]),
+        )
+        return Stock(net.clip(0), (-net).clip(0), arrivals)
 
     def set_quantities(self, quantities: np.ndarray) -> None:
         self._nodes["quantity"] = quantities[self._order]

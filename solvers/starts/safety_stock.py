@@ -42,7 +42,9 @@ def safety_stock_start(space: Workspace, x: np.ndarray, hub_fill_rate: float) ->
 
     def put(part: str, name: str, values: np.ndarray) -> None:
         columns = space.columns[part, name]
-        inside = np.maximum(values, space.parts[part].roles.bounds[name] + space.parts[part].speck.array() * 1e10)
+        inside = np.maximum(
+            values, space.parts[part].roles.bounds[name] + space.parts[part].eps_quantity.array() * 1e10
+        )
         x[columns] = np.where(space.fixed[columns], x[columns], inside)
 
     for part, block in space.parts.items():

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from lotwise.operations.simulate import simulate
     from lotwise.operations.solve import solve
     from lotwise.operations.sweep import sweep
-    from lotwise.reports.result import Result
+    from lotwise.results.result import Result
 
 __version__ = "0.1.0"
 __all__ = [
@@ -54,7 +54,7 @@ __all__ = [
     "sweep",
 ]
 
-_CLASS_HOMES = {"Problem": "formulations.inputs.problem", "Result": "reports.result"}
+_CLASS_HOMES = {"Problem": "formulations.inputs.problem", "Result": "results.result"}
 
 
 def __getattr__(name: str) -> object:

@@ -177,7 +177,7 @@ def derived_columns(problem: Problem, tables: Tables, part: str) -> dict[str, np
         "shifted": (sweep > 0) | (own["tail"] > 0) | (part == "hubs"),
         "loses_sales": own["waiting"] < 1,
         "some_wait": (own["waiting"] > 0) & (own["waiting"] < 1),
-        "speck": 1e-12 * economic_quantity(table),
+        "eps_quantity": 1e-12 * economic_quantity(table),
     }
 
 

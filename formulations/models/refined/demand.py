@@ -12,11 +12,11 @@ _LEAST_SKEWED_SHARE = 0.03  # of the variance; it keeps the shift finite where d
 
 
 class Demand(NamedTuple):
-    """`smear` is further variance that brings no skew with it, and `head_start` is added to the position."""
+    """`unskewed_variance` brings no skew with it, and `head_start` is added to the position."""
 
     mean: Expression
     variance: Expression
-    smear: Expression = 0.0
+    unskewed_variance: Expression = 0.0
     head_start: Expression = 0.0
 
     def with_undershoot(self, undershoot: Expression) -> "Demand":
@@ -50,14 +50,14 @@ def on_time_or_late(s: Row, time: Expression, measure: Callable[[Demand], Expres
 def loss(s: Row, power: int, point: Expression, demand: Demand) -> Expression:
     """E[(X − point)⁺ ^ power], or the tail for power 0. A gamma is shifted to have the skew that X should."""
     hook = (s.tail_loss, s.first_order_loss, s.second_order_loss, s.third_order_loss)[power]
-    variance = demand.variance + demand.smear
+    variance = demand.variance + demand.unskewed_variance
 
     def shift() -> Expression:
-        dilution = variance / (demand.variance + _LEAST_SKEWED_SHARE * demand.smear)
+        dilution = variance / (demand.variance + _LEAST_SKEWED_SHARE * demand.unskewed_variance)
         return demand.mean * ((1 - s.tail) * dilution**2 - 1)
 
     moved = where(s.shifted, shift) + where(s.cushioned, lambda: s.cushion)
-    return hook(point + demand.head_start + moved, demand.mean + moved, sqrt(variance) + s.blur, s.is_gamma)
+    return hook(point + demand.head_start + moved, demand.mean + moved, sqrt(variance) + s.eps_sd, s.is_gamma)
 
 
 def after_review(s: Row, power: int, demand: Demand, raised: Expression = 0.0) -> Expression:
@@ -79,7 +79,11 @@ def over_time(s: Row, power: int, demand: Demand, raised: Expression = 0.0) -> E
 
 def at_any_moment(s: Row, measure: Callable[[Demand], Expression]) -> Expression:
     """A measure of X, the demand between the last order that can have arrived and a moment taken at random."""
-    return on_time_or_late(s, s.lag, lambda demand: measure(demand._replace(smear=demand.smear + s.smear)))
+    return on_time_or_late(
+        s,
+        s.lag,
+        lambda demand: measure(demand._replace(unskewed_variance=demand.unskewed_variance + s.unskewed_variance)),
+    )
 
 
 def for_any_unit(s: Row, measure: Callable[[Demand], Expression]) -> Expression:
@@ -99,7 +103,13 @@ def or_counted(
     def exact(demand: Demand) -> Expression:
         policy = s.reorder_point + raised, s.span
         return hook(
-            *policy, demand.mean, demand.variance + demand.smear, s.rate * s.period, 2 * s.undershoot, s.up_to, weight
+            *policy,
+            demand.mean,
+            demand.variance + demand.unskewed_variance,
+            s.rate * s.period,
+            2 * s.undershoot,
+            s.up_to,
+            weight,
         )
 
     return blend(weight, smooth, lambda: on_time_or_late(s, 0.0, exact))

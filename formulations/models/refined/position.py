@@ -25,8 +25,8 @@ def period_demand(s: Row) -> Expression:
 def _loss_in_periods(s: Row, count: int, hook: Expression) -> Expression:
     """A loss of the demand of so many review periods, at Q."""
     mean = count * s.rate * s.some_period
-    sd = sqrt(count * s.period_variance + s.speck**2)
-    return hook(s.span, mean, sd + s.blur, 1.0)
+    sd = sqrt(count * s.period_variance + s.eps_quantity**2)
+    return hook(s.span, mean, sd + s.eps_sd, 1.0)
 
 
 def _chance_under_q(s: Row, count: int) -> Expression:
@@ -113,7 +113,7 @@ def width(s: Row) -> Expression:
 
     def made_gradually() -> Expression:
         built = s.spacing * (1 - s.load)
-        return built + 2 * s.queue * built / (built + 2 * s.queue + s.speck)
+        return built + 2 * s.queue * built / (built + 2 * s.queue + s.eps_quantity)
 
     return blend(s.produces, lambda: s.spacing, made_gradually)
 
@@ -164,7 +164,7 @@ def swept_width(s: Row) -> Expression:
 
 
 @formula
-def smear(s: Row) -> Expression:
+def unskewed_variance(s: Row) -> Expression:
     """(11) The variance that this uniform leaves out."""
     return where(s.swept, lambda: (s.square_width + (s.rate * s.sweep) ** 2 - s.swept_width**2) / 12)
 

@@ -38,7 +38,7 @@ def mu(s: Row) -> Expression:
 
 @formula
 def sigma(s: Row) -> Expression:
-    return sqrt(over(s, s.lag).variance + s.even_variance) + s.blur
+    return sqrt(over(s, s.lag).variance + s.even_variance) + s.eps_sd
 
 
 # Were every customer to wait, these would be exact, given the distributions of X and Y.
@@ -125,7 +125,7 @@ def loss_at_top(s: Row) -> Expression:
 @formula
 def loss_at_point(s: Row) -> Expression:
     """y_Y(r), from (1)."""
-    return s.flowing_unmet * s.cycle_demand + s.loss_at_top + s.speck
+    return s.flowing_unmet * s.cycle_demand + s.loss_at_top + s.eps_quantity
 
 
 @formula

@@ -17,10 +17,10 @@ ORDERS: Mapping[str, Rule] = {
     "accepted": lambda s: s.rate * s.passed_on,
     "accepted_variance": lambda s: s.flow_variance * s.passed_on**3,
     # Rounding demand to batches adds up to Q²/6 of variance, once demand has had time to spread over a batch.
-    "square_batch": lambda s: blend(s.produces, lambda: s.square_width, lambda: s.spacing**2) + s.speck**2,
+    "square_batch": lambda s: blend(s.produces, lambda: s.square_width, lambda: s.spacing**2) + s.eps_quantity**2,
     "rounding": lambda s: (s.square_batch - 2 * s.half) / 6,
     "spreading": lambda s: (
-        6 * s.accepted / (sqrt(s.square_batch + s.blur**2) + 6 * s.flow_undershoot + s.rate * s.period / 100)
+        6 * s.accepted / (sqrt(s.square_batch + s.eps_sd**2) + 6 * s.flow_undershoot + s.rate * s.period / 100)
     ),
     "unspread": lambda s: exp(-s.spreading * (s.supplier.lead_time + s.supplier.lag)),
     # A short supplier ships the first units of an order, and those that it holds up are the last that the site needs.
@@ -48,7 +48,9 @@ def _queue_ahead(w: Row, power: int, unit_by_unit: Expression) -> Expression:
 
 DEMAND_AT_A_HUB: Mapping[str, Rule] = {
     "rate": lambda w: w.throughput,
-    "variance_rate": lambda w: _magnitude(w.flow_variance, w.speck**2) + w.covariance * (w.rate / w.demand_mean) ** 2,
+    "variance_rate": lambda w: (
+        _magnitude(w.flow_variance, w.eps_quantity**2) + w.covariance * (w.rate / w.demand_mean) ** 2
+    ),
     "batching": lambda w: _magnitude(w.lumps, 1e-6 * w.step**2),
     # Rare batches are skewed. Once demand has spread over them, what they add is rounding, which is not.
     "even_variance": lambda w: (
@@ -58,7 +60,7 @@ DEMAND_AT_A_HUB: Mapping[str, Rule] = {
     "period_variance": lambda w: (
         w.variance_rate * w.some_period + w.batching * sqrt(w.some_period / (w.some_period + w.lead_time))
     ),
-    "flow_undershoot": lambda w: _magnitude(w.variance_rate + w.lump_growth, w.rate * w.speck) / (2 * w.rate),
+    "flow_undershoot": lambda w: _magnitude(w.variance_rate + w.lump_growth, w.rate * w.eps_quantity) / (2 * w.rate),
     "undershoot": lambda w: blend(w.sells, lambda: w.flow_undershoot, lambda: w.own_undershoot),
 }
 # Little's law gives the mean wait; its spread is taken to be that of the backlog, while there is one.

@@ -16,7 +16,7 @@ from lotwise.solvers.bridge.arithmetic.tape import (
     POW,
     SQRT,
     SUB,
-    Sweep,
+    DerivativeSweep,
     Tapes,
 )
 
@@ -114,6 +114,6 @@ def height(tapes: Tapes) -> int:
     return tapes.height
 
 
-def derive(table: np.ndarray, sweep: Sweep, numbers: np.ndarray, out: np.ndarray, first: int) -> None:
+def derive(table: np.ndarray, sweep: DerivativeSweep, numbers: np.ndarray, out: np.ndarray, first: int) -> None:
     """Write the sweep's derivatives to the columns of `out` from `first` on. Repeated steps are run again."""
     _run_in_blocks(table, sweep.steps, numbers, sweep.read, sweep.height, sweep.written, out, first)

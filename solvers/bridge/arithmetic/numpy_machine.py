@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.solvers.bridge.arithmetic.tape import ADD_PRODUCT, NEG, NUMBER, OPERATIONS, Sweep, Tapes
+from lotwise.solvers.bridge.arithmetic.tape import ADD_PRODUCT, NEG, NUMBER, OPERATIONS, DerivativeSweep, Tapes
 
 TERMS_IN_A_TABLE = 5000
 _UFUNCS = [getattr(np, name, None) for name in OPERATIONS]
@@ -35,7 +35,7 @@ def height(tapes: Tapes) -> int:
     return tapes.sweeps[-1].height if tapes.sweeps else tapes.height
 
 
-def derive(table: np.ndarray, sweep: Sweep, numbers: np.ndarray, out: np.ndarray, first: int) -> None:
+def derive(table: np.ndarray, sweep: DerivativeSweep, numbers: np.ndarray, out: np.ndarray, first: int) -> None:
     """Write the sweep's derivatives to the columns of `out` from `first` on. The table keeps its work for the next."""
     run(table, sweep.steps[sweep.repeated :], numbers)
     out[:, first : first + table.shape[1]] = table[sweep.written]

@@ -42,7 +42,7 @@ class Wave:
     other_calls: list[Call]
 
 
-class Sweep(NamedTuple):
+class DerivativeSweep(NamedTuple):
     """Steps from the rows `read` of the values to derivatives in the rows `written`, within `height` rows.
 
     The first `repeated` steps are those of the sweep before it.
@@ -87,7 +87,7 @@ class Tapes:
         self.height = self._next_row
         self.gradient_entries: list[tuple[int, int]] = []  # (output, variable leaf)
         self.hessian_entries: list[tuple[int, int]] = []  # (variable leaf, earlier leaf)
-        self.sweeps: list[Sweep] = []
+        self.sweeps: list[DerivativeSweep] = []
         if order:
             self._write_derivatives(outputs)
         self.numbers = np.array(self._numbers, dtype=float)
@@ -168,7 +168,7 @@ class Tapes:
         used[tape[:, 2:]] = used[written] = True
         repeated = len(self.sweeps[-1].steps) if self.sweeps else 0
         read = np.flatnonzero(used[: self.height])
-        self.sweeps.append(Sweep(tape, repeated, read, self._next_row, np.array(written, np.intp)))
+        self.sweeps.append(DerivativeSweep(tape, repeated, read, self._next_row, np.array(written, np.intp)))
 
     def _row_of(self, node: int) -> int:
         if node not in self._rows:

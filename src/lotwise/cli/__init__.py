@@ -4,12 +4,10 @@ import atexit
 import gc
 
 from lotwise.cli.commands import app
-from lotwise.cli.startup import spare_imports
 
 
 def main() -> None:
     # Searching the libraries for garbage, as they load and again at exit, takes longer than a small solve.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-    spare_imports()
     app(prog_name="lotwise")

@@ -7,10 +7,10 @@ import typer
 from typer import Argument, Option
 
 import lotwise
+from lotwise.cli.help import GroupedHelp
 from lotwise.cli.job import assignments, job_of, pairs
 from lotwise.cli.options import (
     AsJson,
-    Defaults,
     ForecastColumn,
     Formulation,
     History,
@@ -19,6 +19,7 @@ from lotwise.cli.options import (
     ProblemFile,
     Scheduler,
     Seed,
+    SettingsFile,
     Starts,
     TimeLimit,
     Workers,
@@ -29,6 +30,8 @@ from lotwise.tables.catalogue.options import CatalogueOptions
 from lotwise.tables.history.options import HistoryOptions
 from lotwise.tables.problem.target_options import Targets
 from lotwise.tables.reader.options import Answers, CostAnswers
+
+_OF_A_PLAN = (CatalogueOptions, Targets, HistoryOptions, CostAnswers, Reader)
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -53,18 +56,23 @@ def _root(
     """
 
 
-@app.command()
-@flags_for(CatalogueOptions, Targets, HistoryOptions, CostAnswers, Reader)
+@app.command(cls=GroupedHelp)
+@flags_for(*_OF_A_PLAN)
 def plan(
     context: typer.Context,
-    history: History,
-    problem: Defaults = None,
+    problem: SettingsFile = None,
+    history: History = None,
     workers: Workers = None,
+    save_settings: Annotated[
+        Path | None, Option(metavar="FILE", help="Write these flags to a .toml file. Then: lotwise plan FILE.")
+    ] = None,
 ) -> None:
     """Say what to buy from whom and what to move today, from a stock system's exports."""
     with job_of(context, loading=False) as job:
-        given = job.given(CatalogueOptions, Targets, HistoryOptions, CostAnswers, Reader)
-        job.report = lotwise.plan(problem, history, workers=workers, progress=job.progress, **given)
+        from lotwise.operations.plan import planned_with
+
+        given = job.given(*_OF_A_PLAN) | {"history": history, "workers": workers}
+        job.report = planned_with(job.settings("plan", problem, given), job.progress, save_settings)
 
 
 @app.command()
@@ -96,8 +104,8 @@ def solve(
         )
         compared = result.method == "joint" and not result.solved_by_prices and not Targets(**job.given(Targets)).given
         if compared and any(path.suffix.lower() == ".html" for path in job.out):
-            from lotwise.planning.cost_planner import CostPlanner
-            from lotwise.planning.workers import Pool
+            from lotwise.policy.cost_planner import CostPlanner
+            from lotwise.policy.workers import Pool
 
             job.page = CostPlanner(job.problem, result.formulation).against_heuristic(result, Pool(workers, scheduler))
 
@@ -243,12 +251,12 @@ def fit(
         job.report = lotwise.fit(history, model=model, **job.given(HistoryOptions, Answers, Reader))
 
 
-@app.command()
-@flags_for(HistoryOptions, CostAnswers, Reader, Targets, CatalogueOptions)
+@app.command(cls=GroupedHelp)
+@flags_for(*_OF_A_PLAN)
 def backtest(
     context: typer.Context,
-    history: History,
-    problem: Defaults = None,
+    problem: SettingsFile = None,
+    history: History = None,
     replan: Annotated[int | None, Option(metavar="N", help="Run plan every N periods, with stock carried on.")] = None,
     against: Annotated[
         Path | None, Option(metavar="FILE", help="With --replan: today's rules, as a policy or a table of min and max.")
@@ -261,21 +269,19 @@ def backtest(
 ) -> None:
     """Plan on the start of a history, and see what the plan delivers on the rest."""
     with job_of(context, loading=False) as job:
+        job.settings("backtest", problem, {"history": history})
         job.report = lotwise.backtest(
             problem,
             history,
             split=split,
             replan=replan,
             against=against,
-            **job.given(CatalogueOptions),
             policy=policy,
             formulation=formulation,
             integer=integer,
             workers=workers,
             progress=job.progress,
-            **job.given(HistoryOptions, CostAnswers),
-            **job.given(Targets),
-            **job.given(Reader),
+            **job.given(*_OF_A_PLAN),
         )
 
 

@@ -10,8 +10,8 @@ from rich.console import Console
 from lotwise.cli.guard import say
 from lotwise.files.formats.writing import check_destination
 from lotwise.formulations.errors import LotwiseError
-from lotwise.reports.rendering.terminal import show
-from lotwise.reports.report import Report
+from lotwise.results.rendering.terminal import show
+from lotwise.results.report import Report
 
 
 def check_outputs(out: list[Path] | None, inputs: Iterable[str | Path | None]) -> None:

@@ -9,8 +9,6 @@ from lotwise.files.formats.text import harmless
 from lotwise.formulations.errors import InputError
 from lotwise.solvers.silence import libraries_silenced
 
-_TABLES = ("items", "stock", "open_orders", "suppliers", "price_breaks")
-
 
 def _copy_files(folder: Path) -> None:
     """A file that is there already may have been edited, and stays."""
@@ -42,12 +40,11 @@ def _modeller(folder: Path) -> list[str]:
 
 
 def _planner(folder: Path) -> list[str]:
-    tables = {name: folder / f"{name}.csv" for name in _TABLES}
-    plan = lotwise.plan(history=folder / "sales.csv", **tables, hub="Central", fill_rate=0.97)
+    plan = lotwise.plan(settings := folder / "shop.toml")
     for name in ("monday.xlsx", "monday.html"):
         plan.save(folder / name)
     return [
-        "2. Plan a made-up wholesaler's Monday: lotwise plan --history sales.csv --items items.csv ...",
+        f"2. Plan a made-up wholesaler's Monday: lotwise plan {settings}",
         *(f"   {sentence}" for sentence in plan.summary.values()),
         f"   Workbook: {(folder / 'monday.xlsx').resolve()}",
         f"   Report:   {(folder / 'monday.html').resolve()}",

@@ -42,7 +42,7 @@ def guarded(as_json: bool = False) -> Iterator[None]:
             import json
 
             from lotwise.files.formats.documents import FORMAT
-            from lotwise.reports.report import plain
+            from lotwise.results.report import plain
 
             print(
                 json.dumps(

@@ -15,7 +15,8 @@ from lotwise.solvers.silence import libraries_silenced
 
 if TYPE_CHECKING:
     from lotwise.formulations.inputs.problem import Problem
-    from lotwise.reports.report import Report
+    from lotwise.results.report import Report
+    from lotwise.tables.settings import RunSettings
 
 _INPUTS = "problem policy history positions stock forecast items open_orders suppliers price_breaks in_stock against"
 
@@ -32,9 +33,20 @@ class Job:
     report: "Report" = field(init=False)
 
     def given(self, *kinds: type) -> dict[str, Any]:
-        """The options of these kinds, as the library's functions take them."""
-        values = {option.name: self.flags[option.name] for kind in kinds for option in options_of(kind)}
+        """The options of these kinds that the user gave, as the library's functions take them."""
+        names = [option.name for kind in kinds for option in options_of(kind)]
+        values = {name: self.flags[name] for name in names if self.flags[name] not in (None, False, (), [])}
         return values | ({"constants": assignments(values["constants"], "--set")} if "constants" in values else {})
+
+    def settings(self, command: str, problem: Path | None, given: dict[str, Any]) -> "RunSettings":
+        """A settings file may name the outputs too, and those must not be its own inputs."""
+        from lotwise.cli.console import check_outputs
+        from lotwise.tables.settings import settings_for
+
+        settings = settings_for(command, problem, given | {"out": list(self.out)})
+        self.out[:] = settings.options.get("out", ())
+        check_outputs(self.out, [value for value in settings.options.values() if isinstance(value, Path)])
+        return settings
 
 
 @contextmanager

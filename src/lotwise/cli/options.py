@@ -14,10 +14,11 @@ from lotwise.files.options import options_of
 ProblemFile = Annotated[
     Path, Argument(metavar="PROBLEM", help="A TOML or JSON problem, or a CSV or Excel table of sites.")
 ]
-Defaults = Annotated[
-    Path | None, Argument(metavar="[PROBLEM]", help="A TOML or JSON problem. It may hold no more than defaults.")
+SettingsFile = Annotated[
+    Path | None,
+    Argument(metavar="SETTINGS", help="A TOML file with any of these options under [plan], or a problem, or both."),
 ]
-History = Annotated[Path, Option(metavar="FILE", help="A CSV or Excel table of sales.")]
+History = Annotated[Path | None, Option(metavar="FILE", help="A CSV or Excel table of sales.")]
 Formulation = Annotated[
     str | None,
     Option(
@@ -61,7 +62,8 @@ def _flag(option: Field[Any]) -> tuple[Any, object]:
         return Annotated[bool, Option(flag, help=about)], False
     if option.metadata.get("repeated"):
         return Annotated[list[str] | None, Option(flag, metavar=metavar, help=f"{about} May be repeated.")], None
-    return Annotated[str | None, Option(flag, metavar=metavar, help=about)], option.default
+    about += f" Default: {option.default}." if option.default else ""
+    return Annotated[str | None, Option(flag, metavar=metavar, help=about)], None
 
 
 def flags_for(*kinds: type) -> Callable[[Command], Command]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lotwise.demand.forecasting.past import ratio
+from lotwise.demand.forecasting.sales_matrix import ratio
 
 # Round figures, set so that made-up steady and lumpy sales have next to no one-offs. A test counts them.
 # By how many periods of its sites the item has sold in: a few sales say little of the next one's size.

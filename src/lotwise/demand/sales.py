@@ -10,6 +10,7 @@ from lotwise.demand.returns import as_sales, never_negative, without_returns
 from lotwise.demand.totals import total_series
 from lotwise.formulations.errors import InputError, some
 from lotwise.formulations.inputs.problem import labels
+from lotwise.formulations.notices import Notice, NoticeKind
 from lotwise.tables.history.cutoffs import Forecasts
 from lotwise.tables.history.sales import History
 from lotwise.tables.reader.spellings import no_site
@@ -174,9 +175,7 @@ def sales_of(history: History, notes: list[str], whole_lives: bool = False, zero
     if zeros_implied is None:
         zeros_implied = layout.missing == "zero" if layout.missing else _are_sales_records(history, lines, totals)
     if len(totals) < len(lines) and not (layout.every or periods.own_unit) and not layout.count:
-        notes.append(
-            f"{len(lines) - len(totals):,} rows share a site, item and period with another, and were added up."
-        )
+        notes.append(Notice.of(NoticeKind.ROWS_ADDED_UP, count=len(lines) - len(totals)))
     count = len(history.series)
     totals, unobserved = _as_observed(totals, history.unobserved)
     first, last = np.full(count, start), np.full(count, end)

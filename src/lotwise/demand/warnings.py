@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from lotwise.demand.forecasting.lives import implausible
+from lotwise.demand.forecasting.lifecycle import implausible
 from lotwise.demand.sales import Sales
 from lotwise.files.values.periods import Periods
 from lotwise.formulations.errors import some

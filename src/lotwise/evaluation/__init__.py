@@ -1,1 +1,1 @@
-"""What a policy delivers: by the model, in a simulation, or replayed on real sales."""
+"""What a policy delivers: by the model, or in a simulation."""

@@ -18,8 +18,8 @@ from lotwise.formulations.inputs.expansion import least_of
 from lotwise.formulations.inputs.problem import PARTS, Policy, Problem, decisions, labels, policy_for
 from lotwise.formulations.inputs.tree import OUTSIDE
 from lotwise.formulations.models.supply_tree import UNCERTAINTY, flows, parts_of
-from lotwise.reports.rendering.cells import number
-from lotwise.reports.result import Result
+from lotwise.results.rendering.cells import number
+from lotwise.results.result import Result
 from lotwise.tables.problem.policies import BY_SIMULATION
 
 Measures = dict[str, np.ndarray]  # for each node of one item
@@ -39,12 +39,12 @@ QUICK_SHARE = 0.1  # of a whole check
 
 def doubtful_hubs(problem: Problem, policy: Policy) -> np.ndarray:
     """A mask over the nodes."""
-    supplied, count = np.flatnonzero(problem.above != OUTSIDE), len(problem.above)
+    supplied, count = np.flatnonzero(problem.parent != OUTSIDE), len(problem.parent)
     flow = flows(problem)
     batches = flow * np.maximum(decisions(policy, "order_quantity"), flow * problem.by_node("review_period"))
-    buyers, total = (np.bincount(problem.above[supplied], each[supplied], count) for each in (np.ones(count), batches))
+    buyers, total = (np.bincount(problem.parent[supplied], each[supplied], count) for each in (np.ones(count), batches))
     largest = np.zeros(count)
-    np.maximum.at(largest, problem.above[supplied], batches[supplied])
+    np.maximum.at(largest, problem.parent[supplied], batches[supplied])
     return (buyers > 0) & ((buyers <= _FEW_BUYERS) | (largest > _DOMINANT * total))
 
 
@@ -170,7 +170,7 @@ def with_simulated(problem: Problem, result: Result, runs: dict[str, tuple[Polic
         found["stockout_probability"] = np.full(len(nodes), np.nan)  # the simulator does not count it
         for name in columns.keys() & found.keys():
             columns[name][nodes] = found[name]
-    columns[BY_SIMULATION] = np.isin(np.arange(len(problem.above)), problem.nodes_of(list(runs)))
+    columns[BY_SIMULATION] = np.isin(np.arange(len(problem.parent)), problem.nodes_of(list(runs)))
     count, of_sites = len(problem.sites), (*problem.schema.site_measures, BY_SIMULATION)
     tables = {
         "sites": result.sites.assign(**{name: columns[name][:count] for name in of_sites}),
@@ -220,7 +220,7 @@ def cost_warning(trial: Trial, run: Measures) -> tuple[str, ...]:
 def unchecked_warning(problem: Problem, policy: Policy) -> tuple[str, ...]:
     """Below a hub that lets orders pile up before it buys, the model can be far too hopeful."""
     risky = doubtful_hubs(problem, policy) & (decisions(policy, "reorder_point") < -1)
-    if not (below := np.append(risky, False)[problem.above]).any():
+    if not (below := np.append(risky, False)[problem.parent]).any():
         return ()
     return (
         f"Service may be well under these figures at {some(labels(problem.nodes[below]))}. Their hub has few buyers "

@@ -7,7 +7,7 @@ from lotwise.formulations.contracts import CostKind
 from lotwise.formulations.errors import ConvergenceError
 from lotwise.formulations.inputs.problem import Policy, Problem
 from lotwise.formulations.modelling.edits import count_whole_units, counts_exactly
-from lotwise.reports.result import Result, identity
+from lotwise.results.result import Result, identity
 from lotwise.solvers.bridge.ipopt import Scale
 from lotwise.solvers.models import MODELS, built
 from lotwise.solvers.vectors.constraint_table import constraint_table

@@ -10,8 +10,8 @@ from lotwise.formulations.errors import InputError
 from lotwise.formulations.inputs.problem import Policy, Problem, policy_for
 from lotwise.formulations.inputs.stock import Stock
 from lotwise.formulations.models.purchasing import standing_costs
-from lotwise.reports.result import Result, by_customers, identity
-from lotwise.reports.simulation import Simulation
+from lotwise.results.result import Result, by_customers, identity
+from lotwise.results.simulation import Simulation
 from lotwise.solvers.models import MODELS
 from lotwise.solvers.simulation.experiment import MOST_EVENTS, conduct, interval
 

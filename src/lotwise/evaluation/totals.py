@@ -9,7 +9,7 @@ from lotwise.formulations.inputs.expansion import expansions_of
 from lotwise.formulations.inputs.problem import Problem
 from lotwise.formulations.models.purchasing import standing_costs
 from lotwise.formulations.models.reorder_policy import CHARGED_ON
-from lotwise.reports.result import Result
+from lotwise.results.result import Result
 from lotwise.solvers.vectors.constraint_table import COLUMNS
 from lotwise.solvers.vectors.workspace import TOLERANCE
 

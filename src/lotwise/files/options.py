@@ -1,18 +1,21 @@
 """Options that several functions and commands share, each declared once as a field of a dataclass.
 
-`keywords_for` makes the fields keyword arguments of a function, and `cli.options.flags_for` makes them flags.
+`takes_options` makes the fields keywords of a function, `cli.options.flags_for` makes them flags, and `tables.settings`
+reads them from a settings file.
 Nothing heavy is imported here, so that `lotwise --help` stays quick.
 """
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import Field, field, fields
 from functools import wraps
-from typing import Any, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 from lotwise.formulations.errors import InputError, suggest
 
+Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
+Group = TypeVar("Group")
 
 
 def option(about: str, metavar: str | None = None, default: object = None, **more: object) -> Any:
@@ -31,26 +34,31 @@ def check_choices(options: object) -> None:
             raise InputError(f"`{each.name}=` cannot be '{given}'.{suggest(given, choices)}")
 
 
-def keywords_for(**kinds: type) -> Callable[[Callable[..., Returned]], Callable[..., Returned]]:
-    """With `reader=Reader`, callers give `encoding=` and the like, and the function gets them as one `reader`."""
+def grouped(kind: type[Group], keywords: Mapping[str, object]) -> Group:
+    """The options of one kind among a function's keywords."""
+    return kind(**{each.name: keywords[each.name] for each in options_of(kind) if each.name in keywords})
 
-    def decorate(function: Callable[..., Returned]) -> Callable[..., Returned]:
+
+def takes_options(*kinds: type) -> Callable[[Callable[Arguments, Returned]], Callable[Arguments, Returned]]:
+    """For a function with `**keywords`: `help` then lists each option with its default, and any other is refused."""
+
+    def decorate(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+        signature = inspect.signature(function)
+        parameters = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
+        parameters += [
+            inspect.Parameter(each.name, inspect.Parameter.KEYWORD_ONLY, default=each.default, annotation=each.type)
+            for kind in kinds
+            for each in options_of(kind)
+        ]
+        signature = signature.replace(parameters=parameters)
+
         @wraps(function)
-        def with_keywords(*arguments: object, **keywords: object) -> Returned:
-            values = {}
-            for name, kind in kinds.items():
-                given = {each.name: keywords.pop(each.name) for each in options_of(kind) if each.name in keywords}
-                values[name] = kind(**given)
-            return function(*arguments, **keywords, **values)
+        def checked(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
+            if unknown := sorted(keywords.keys() - signature.parameters.keys()):
+                raise TypeError(f"{function.__name__}() got an unexpected keyword argument '{unknown[0]}'")
+            return function(*arguments, **keywords)
 
-        signature, parameters = inspect.signature(function), []
-        for name, parameter in signature.parameters.items():
-            if name not in kinds:
-                parameters.append(parameter)
-                continue
-            for each in options_of(kinds[name]):
-                parameters.append(parameter.replace(name=each.name, default=each.default, annotation=each.type))
-        with_keywords.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-        return with_keywords
+        checked.__signature__ = signature  # type: ignore[attr-defined]
+        return checked
 
     return decorate

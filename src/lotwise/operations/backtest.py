@@ -1,28 +1,29 @@
 """`backtest`: plan on the start of a history, and replay the rest."""
 
 from dataclasses import replace
+from typing import Unpack
 
 import numpy as np
 
-from lotwise.demand.fitting import fitted
+from lotwise.backtests.comparison import split_periods
+from lotwise.backtests.fixed_policy import caveats, replayed, sales_left_out
+from lotwise.backtests.replanned import replanned
+from lotwise.demand.averages.fitting import fitted
 from lotwise.demand.sales import sales_of
-from lotwise.evaluation.backtests import caveats, replayed, sales_left_out, split_periods
-from lotwise.evaluation.replay import Replayer
 from lotwise.files.formats.tables import TableSource
 from lotwise.files.formats.text import Reader
-from lotwise.files.options import keywords_for
+from lotwise.files.options import grouped, takes_options
 from lotwise.files.values.names import column_name
-from lotwise.files.values.time_units import length_of
 from lotwise.formulations.contracts import Method, Progress
 from lotwise.formulations.errors import InputError
 from lotwise.formulations.inputs.problem import Problem
-from lotwise.planning.ahead.policy import targets_for
-from lotwise.planning.ahead.replanning import replanned
-from lotwise.planning.cost_planner import CostPlanner
-from lotwise.planning.one_model import Settings
-from lotwise.planning.planners import PolicySource
-from lotwise.planning.workers import Pool
-from lotwise.reports.backtest import Backtest
+from lotwise.operations.keywords import PlanKeywords
+from lotwise.policy.cost_planner import CostPlanner
+from lotwise.policy.for_the_forecast import targets_for
+from lotwise.policy.one_model import Settings
+from lotwise.policy.planners import PolicySource
+from lotwise.policy.workers import Pool
+from lotwise.results.backtest import Backtest
 from lotwise.solvers.models import MODELS, formulation_for
 from lotwise.tables.catalogue.options import CatalogueOptions
 from lotwise.tables.catalogue.reading import Catalogue, read_catalogue
@@ -36,6 +37,7 @@ from lotwise.tables.problem.target_options import Targets
 from lotwise.tables.problem.targets import demand_weights, with_targets
 from lotwise.tables.reader.options import CostAnswers
 from lotwise.tables.reader.reading import Reading
+from lotwise.tables.settings import PLAN_OPTIONS, settings_for
 
 
 def _replanned(
@@ -85,7 +87,7 @@ def _check_replanning(
         )
 
 
-@keywords_for(tables=CatalogueOptions, layout=HistoryOptions, answers=CostAnswers, reader=Reader, targets=Targets)
+@takes_options(*PLAN_OPTIONS)
 def backtest(
     problem: Source | None = None,
     history: TableSource | None = None,
@@ -94,15 +96,11 @@ def backtest(
     policy: PolicySource | None = None,
     formulation: str | None = None,
     integer: bool = False,
-    layout: HistoryOptions,
-    answers: CostAnswers,
     workers: int | None = None,
     progress: Progress | None = None,
-    reader: Reader,
-    targets: Targets,
     replan: int | None = None,
     against: PolicySource | None = None,
-    tables: CatalogueOptions,
+    **keywords: Unpack[PlanKeywords],
 ) -> Backtest:
     """Fit on the periods up to `split` (default: the first half), solve, and replay the rest.
 
@@ -120,6 +118,15 @@ def backtest(
     >>> round(run.promised_fill_rate, 2), run.fill_rate > 0.92
     (0.95, True)
     """
+    given_here = {"history": history, "workers": workers, "replan": replan, "split": split, "against": against}
+    settings = settings_for("backtest", problem, {**given_here, "policy": policy, **keywords})
+    problem, options = settings.problem, settings.options
+    history, workers, replan, split, against = map(options.get, given_here)
+    tables = grouped(CatalogueOptions, options)
+    layout = grouped(HistoryOptions, options)
+    answers = grouped(CostAnswers, options)
+    reader = grouped(Reader, options)
+    targets = grouped(Targets, options)
     _check_replanning(replan, tables, against, policy, formulation)
     if history is None or (problem is None and replan is None):
         raise InputError("backtest needs `history=`, and a problem or `replan=`.")
@@ -150,9 +157,8 @@ def backtest(
     given.exit_status = given.exit_status or getattr(policy, "exit_status", 0)
     sales = sales_of(lines, [], whole_lives=True, zeros_implied=known.zeros_implied)
     sales.first = known.first  # a series is not on sale before its launch
-    weights = demand_weights(given.problem, targets) if targets.given or targets.weigh_by else None
-    replayer = Replayer(given.problem, sales, first, last, length_of(lines.periods.unit, problem.time_unit), weights)
-    result = replayed(given, replayer, planner.formulation, lines, last_fitted if first > last_fitted else None, first)
+    weights = demand_weights(given.problem, targets if targets.given or targets.weigh_by else Targets(weigh_by="units"))
+    result = replayed(given, planner.formulation, lines, sales, (last_fitted, first, last), weights)
     warnings = [*sales_left_out(given.problem, sales, first), *caveats(result, given.problem), *reader.notes]
     result.warnings, result._inputs = list(dict.fromkeys(warnings)), tuple(reader.files)
     return result

@@ -1,23 +1,26 @@
 """`build_model`: the problem as a Pyomo model."""
 
+from typing import Unpack
+
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
 from lotwise.evaluation.prediction import workspace_for
-from lotwise.files.options import keywords_for
+from lotwise.files.options import grouped, takes_options
 from lotwise.formulations.models.purchasing import has_purchasing_terms
 from lotwise.formulations.pyomo_types import Block
+from lotwise.operations.keywords import TargetKeywords
 from lotwise.operations.load import load
-from lotwise.planning.one_model import first_point
-from lotwise.planning.purchasing import at_levels, first_choices
+from lotwise.policy.one_model import first_point
+from lotwise.policy.purchasing import at_levels, first_choices
 from lotwise.solvers.models import formulation_for
 from lotwise.tables.problem.assembly import Source
 from lotwise.tables.problem.target_options import Targets
 from lotwise.tables.problem.targets import with_targets
 
 
-@keywords_for(targets=Targets)
-def build_model(problem: Source, *, formulation: str | None = None, targets: Targets) -> Block:
+@takes_options(Targets)
+def build_model(problem: Source, *, formulation: str | None = None, **keywords: Unpack[TargetKeywords]) -> Block:
     """The problem as an ordinary Pyomo `ConcreteModel`, started near its optimum, for you to add to.
 
     Each measure is a component indexed by site name, or by (item, name). The targets are as in `solve`.
@@ -28,6 +31,7 @@ def build_model(problem: Source, *, formulation: str | None = None, targets: Tar
     >>> round(lotwise.solve(model).sites["max_stock"][0].item())
     50
     """
+    targets = grouped(Targets, keywords)
     problem = with_targets(load(problem), targets)
     if has_purchasing_terms(problem):
         problem = at_levels(*first_choices(problem))

@@ -3,9 +3,9 @@
 from typing import Any
 
 from lotwise.formulations.contracts import Method, Progress
-from lotwise.planning.one_model import Settings
-from lotwise.planning.planners import ProblemOrModel, planner_for
-from lotwise.planning.workers import Pool
+from lotwise.policy.one_model import Settings
+from lotwise.policy.planners import ProblemOrModel, planner_for
+from lotwise.policy.workers import Pool
 
 
 def compare(

@@ -1,18 +1,17 @@
 """`evaluate`: the cost and service of a given policy."""
 
+from typing import Unpack
+
 from lotwise.files.formats.text import Reader
-from lotwise.files.options import keywords_for
-from lotwise.planning.planners import PolicySource, ProblemOrModel, planner_for
-from lotwise.reports.result import Result
+from lotwise.files.options import grouped, takes_options
+from lotwise.operations.keywords import ReaderKeywords
+from lotwise.policy.planners import PolicySource, ProblemOrModel, planner_for
+from lotwise.results.result import Result
 
 
-@keywords_for(reader=Reader)
+@takes_options(Reader)
 def evaluate(
-    problem: ProblemOrModel,
-    policy: PolicySource,
-    *,
-    formulation: str | None = None,
-    reader: Reader,
+    problem: ProblemOrModel, policy: PolicySource, *, formulation: str | None = None, **keywords: Unpack[ReaderKeywords]
 ) -> Result:
     """The cost and service of a given policy: a result, a file that one wrote, or a table with a row for each site.
 
@@ -23,4 +22,5 @@ def evaluate(
     >>> round(evaluate(problem, lotwise.solve(problem)).total_cost, 3)
     150.003
     """
+    reader = grouped(Reader, keywords)
     return planner_for(problem, formulation).evaluate(policy, reader)

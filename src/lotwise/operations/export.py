@@ -1,24 +1,26 @@
 """`export`: a policy, or a plan's orders, as a stock system's import file."""
 
 from collections.abc import Mapping
+from typing import Unpack
 
 import pandas as pd
 
 from lotwise.files.formats.tables import RUNNABLE
 from lotwise.files.formats.text import Reader, harmless
-from lotwise.files.options import keywords_for
+from lotwise.files.options import grouped, takes_options
 from lotwise.formulations.errors import InputError, some, suggest
+from lotwise.operations.keywords import ReaderKeywords
 from lotwise.ordering.system_rules import rules_for
-from lotwise.planning.planners import PolicySource
-from lotwise.reports.export import TITLES, Export
+from lotwise.policy.planners import PolicySource
+from lotwise.results.export import TITLES, ImportFile
 from lotwise.tables.problem.policies import document_of
 from lotwise.tables.stock_systems.documents import ERPNEXT_SETTINGS, WRITERS
 from lotwise.tables.stock_systems.planned_lines import read_lines
-from lotwise.tables.stock_systems.reorder_rules import SYSTEMS, Sites, plain_numbers
+from lotwise.tables.stock_systems.reorder_rules import SYSTEMS, SiteNames, plain_numbers
 
 
 def _documents(
-    source: object, to: str, what: str, item: str | None, sites: Sites, settings: Mapping[str, str], reader: Reader
+    source: object, to: str, what: str, item: str | None, sites: SiteNames, settings: Mapping[str, str], reader: Reader
 ) -> tuple[pd.DataFrame, list[str]]:
     if (to, what) not in WRITERS:
         raise InputError(
@@ -49,19 +51,19 @@ def _changed_codes(table: pd.DataFrame) -> list[str]:
     ]
 
 
-@keywords_for(reader=Reader)
+@takes_options(Reader)
 def export(
     policy: PolicySource,
     to: str,
     *,
     version: int | None = None,
     item: str | None = None,
-    reader: Reader,
     what: str = "rules",
     sites: Mapping[str, str] | None = None,
     locations: Mapping[str, str] | None = None,
     constants: Mapping[str, str] | None = None,
-) -> Export:
+    **keywords: Unpack[ReaderKeywords],
+) -> ImportFile:
     """An import file for "odoo" or "erpnext", which `save` writes.
 
     `what` is the policy's "rules", a plan's "purchases", or its "moves": shipments and transfers. `version` is the
@@ -73,6 +75,7 @@ def export(
     >>> export(rule, "odoo", item="Juice").rules.iloc[0].tolist()[3:] == [31, 54, 24]
     True
     """
+    reader = grouped(Reader, keywords)
     for option, given, known in (("to", name := str(to).lower(), SYSTEMS), ("what", what, TITLES)):
         if given not in known:
             raise InputError(f"`{option}=` cannot be '{given}'.{suggest(given, known)}")
@@ -87,13 +90,13 @@ def export(
         )
     if locations and (name, what) != ("odoo", "rules"):
         raise InputError("Only Odoo's rules take a location.")
-    mapped = Sites(sites or {}, locations or {})
+    mapped = SiteNames(sites or {}, locations or {})
     if what == "rules":
         table, warnings = rules_for(policy, system, version, item, mapped, reader)
     else:
         table, warnings = _documents(policy, name, what, item, mapped, settings, reader)
     warnings = [*dict.fromkeys(reader.notes), *warnings, *_changed_codes(table)]
-    return Export(
+    return ImportFile(
         system=name,
         version=version,
         what=what,

@@ -1,11 +1,14 @@
 """`fit`: a sites table from sales history, with warnings where the history does not suit the model."""
 
-from lotwise.demand.fitting import fitted
+from typing import Unpack
+
+from lotwise.demand.averages.fitting import fitted
 from lotwise.files.formats.tables import TableSource
 from lotwise.files.formats.text import Reader
-from lotwise.files.options import keywords_for
+from lotwise.files.options import grouped, takes_options
 from lotwise.formulations.errors import InputError, suggest
-from lotwise.reports.fit import Fit
+from lotwise.operations.keywords import HistoryKeywords
+from lotwise.results.fit import Fit
 from lotwise.solvers.models import MODELS
 from lotwise.tables.history.options import HistoryOptions
 from lotwise.tables.history.sales import read_history
@@ -13,15 +16,8 @@ from lotwise.tables.reader.options import Answers
 from lotwise.tables.reader.reading import Reading
 
 
-@keywords_for(layout=HistoryOptions, answers=Answers, reader=Reader)
-def fit(
-    history: TableSource,
-    *,
-    layout: HistoryOptions,
-    answers: Answers,
-    model: str = "two-echelon",
-    reader: Reader,
-) -> Fit:
+@takes_options(HistoryOptions, Answers, Reader)
+def fit(history: TableSource, *, model: str = "two-echelon", **keywords: Unpack[HistoryKeywords]) -> Fit:
     """Each site's demand for each item, with how far it can be trusted, from a file or a DataFrame of sales.
 
     `missing` is "unobserved" or "zero", and by default follows from the kind of history. `returns` is "net" or
@@ -35,6 +31,9 @@ def fit(
     >>> fit(sales, site="store", period="week", quantity="units").sites["demand_mean"].tolist()
     [10.0]
     """
+    layout = grouped(HistoryOptions, keywords)
+    answers = grouped(Answers, keywords)
+    reader = grouped(Reader, keywords)
     if model not in MODELS:
         raise InputError(f"`model=` cannot be '{model}'.{suggest(model, MODELS)}")
     reading = Reading(reader, answers, layout.dates)

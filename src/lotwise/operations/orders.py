@@ -1,21 +1,24 @@
 """`orders`: from today's stock, what each site orders now."""
 
+from typing import Unpack
+
 import numpy as np
 import pandas as pd
 
 from lotwise.files.formats.tables import TableSource
 from lotwise.files.formats.text import Reader
-from lotwise.files.options import keywords_for
+from lotwise.files.options import grouped, takes_options
 from lotwise.files.values.time_units import DAYS_IN
 from lotwise.formulations.contracts import Method
 from lotwise.formulations.errors import InputError
 from lotwise.formulations.inputs.problem import Problem, decisions
 from lotwise.formulations.models.supply_tree import flows, parts_of
+from lotwise.operations.keywords import TableKeywords
 from lotwise.ordering.order_list import order_list, shipped_now
-from lotwise.planning.one_model import Settings
-from lotwise.planning.planners import PolicySource, ProblemOrModel, planner_for
-from lotwise.planning.workers import Pool
-from lotwise.reports.orders import Orders
+from lotwise.policy.one_model import Settings
+from lotwise.policy.planners import PolicySource, ProblemOrModel, planner_for
+from lotwise.policy.workers import Pool
+from lotwise.results.orders import Orders
 from lotwise.solvers.models import MODELS
 from lotwise.solvers.rules.forecast_shift import ForecastShift
 from lotwise.solvers.rules.stopping import stopping_warnings
@@ -57,7 +60,7 @@ def _for_people(problem: Problem, rows: pd.DataFrame) -> pd.DataFrame:
     return rows.sort_values(["stocked", "slack"], ignore_index=True)[[name for name in _SHOWN.split() if name in rows]]
 
 
-@keywords_for(answers=Answers, reader=Reader)
+@takes_options(Answers, Reader)
 def orders(
     problem: ProblemOrModel,
     stock: TableSource,
@@ -65,9 +68,8 @@ def orders(
     policy: PolicySource | None = None,
     forecast: TableSource | None = None,
     formulation: str | None = None,
-    answers: Answers,
-    reader: Reader,
     forecast_column: str | None = None,
+    **keywords: Unpack[TableKeywords],
 ) -> Orders:
     """What each site orders now, if today is its ordering day. With no `policy`, the best one in whole units is used.
 
@@ -81,6 +83,8 @@ def orders(
     >>> orders(problem, [{"name": name, "on_hand": -15}], policy=rule).orders["quantity"].tolist()
     [80.0]
     """
+    answers = grouped(Answers, keywords)
+    reader = grouped(Reader, keywords)
     planner = planner_for(problem, formulation)
     problem, notes, exit_status = planner.problem, list(planner.problem.notes), 0
     if not MODELS[problem.model].has_reorder_policy:

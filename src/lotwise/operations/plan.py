@@ -1,39 +1,44 @@
 """`plan`: from a stock system's exports to today's orders."""
 
+from os import PathLike
+from pathlib import Path
+from typing import Unpack
+
 from lotwise.files.formats.tables import TableSource
 from lotwise.files.formats.text import Reader
-from lotwise.files.options import keywords_for
+from lotwise.files.formats.writing import write_atomically
+from lotwise.files.options import grouped, takes_options
 from lotwise.formulations.contracts import Progress
 from lotwise.formulations.errors import InputError
-from lotwise.planning.ahead.policy import planned_for, targets_for
-from lotwise.planning.ahead.summary import plan_of
-from lotwise.planning.workers import Pool
-from lotwise.reports.plan import Plan
+from lotwise.operations.keywords import PlanKeywords
+from lotwise.policy.for_the_forecast import policy_for, targets_for
+from lotwise.policy.workers import Pool
+from lotwise.report.assembly import plan_of
+from lotwise.report.plan import Plan
 from lotwise.tables.catalogue.options import CatalogueOptions
 from lotwise.tables.catalogue.reading import read_catalogue
 from lotwise.tables.history.options import HistoryOptions
 from lotwise.tables.problem.assembly import Source
 from lotwise.tables.problem.target_options import Targets
 from lotwise.tables.reader.options import CostAnswers
+from lotwise.tables.settings import PLAN_OPTIONS, RunSettings, settings_for, settings_text
 
 
-@keywords_for(tables=CatalogueOptions, layout=HistoryOptions, answers=CostAnswers, targets=Targets, reader=Reader)
+@takes_options(*PLAN_OPTIONS)
 def plan(
     problem: Source | None = None,
     history: TableSource | None = None,
     *,
-    tables: CatalogueOptions,
-    layout: HistoryOptions,
-    answers: CostAnswers,
-    targets: Targets,
     workers: int | None = None,
     progress: Progress | None = None,
-    reader: Reader,
+    save_settings: str | PathLike[str] | None = None,
+    **keywords: Unpack[PlanKeywords],
 ) -> Plan:
     """What to buy from whom and what to move today, for the demand that is coming.
 
     Every table is a path, a DataFrame or a list of rows, and its columns are recognised by their usual names. The
-    `problem` is optional, and may hold no more than defaults. Without `stock` the result is the policy alone. The
+    `problem` is optional. It may be a settings file, whose [plan] gives any keyword that you leave out, and
+    `save_settings` writes such a file. Without `stock` the result is the policy alone. The
     history's options are those of `fit`, and the targets those of `solve`.
 
     >>> sales = [{"SKU": "007", "Week": week, "Qty": 10} for week in range(1, 31)]
@@ -42,11 +47,23 @@ def plan(
     >>> monday.orders[["item", "quantity"]].values.tolist()
     [['007', 48.0]]
     """
-    if history is None:
-        raise InputError("plan needs `history=`, a table of sales.")
-    catalogue = read_catalogue(problem, history, layout, tables, answers, reader)
-    targets = targets_for(catalogue, targets)
-    planned = planned_for(catalogue, targets, catalogue.today, Pool(workers), reader.notes, progress)
-    result = plan_of(catalogue, planned, targets, reader.notes)
+    settings = settings_for("plan", problem, {"history": history, "workers": workers, **keywords})
+    return planned_with(settings, progress, save_settings)
+
+
+def planned_with(settings: RunSettings, progress: Progress | None, save_settings: str | PathLike[str] | None) -> Plan:
+    options = settings.options
+    if "history" not in options:
+        raise InputError("plan needs `history=`, a table of sales, or a settings file that names one.")
+    text = None if save_settings is None else settings_text(settings, Path(save_settings))
+    tables, layout = grouped(CatalogueOptions, options), grouped(HistoryOptions, options)
+    answers = grouped(CostAnswers, options)
+    reader = grouped(Reader, options)
+    catalogue = read_catalogue(settings.problem, options["history"], layout, tables, answers, reader)
+    targets = targets_for(catalogue, grouped(Targets, options))
+    policy = policy_for(catalogue, targets, catalogue.today, Pool(options.get("workers")), reader.notes, progress)
+    result = plan_of(catalogue, policy, targets, reader.notes)
     result._inputs = tuple(reader.files)
+    if text and save_settings:
+        write_atomically(Path(save_settings), text.encode())
     return result

@@ -2,20 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
 from lotwise.files.formats.tables import TableSource
 from lotwise.files.formats.text import Reader
-from lotwise.files.options import keywords_for
+from lotwise.files.options import grouped, takes_options
 from lotwise.formulations.errors import InputError, suggest
 from lotwise.formulations.inputs.column_checks import Complaints, check_numbers
 from lotwise.formulations.inputs.fields import NUMBER, WHOLE
 from lotwise.formulations.inputs.problem import Problem, columns
 from lotwise.formulations.models.shared_information import is_steady
+from lotwise.operations.keywords import ReaderKeywords
 from lotwise.operations.load import load
-from lotwise.reports.advice import Advice
+from lotwise.results.advice import Advice
 from lotwise.solvers.heuristics.marginal_savings import reorder_points, units_awaited
 from lotwise.solvers.simulation.indicator import batch_worth, tabulate
 from lotwise.tables.problem.assembly import Source
@@ -91,13 +93,13 @@ def _at_warehouse(
     return [batch - asked, asked - awaited, awaited], [h0 * (batch - asked), total(h, -h), total(none, -p)]
 
 
-@keywords_for(reader=Reader)
+@takes_options(Reader)
 def reorder(
     problem: Source,
     positions: Mapping[str, float] | TableSource,
     *,
     backlog: Sequence[str] = (),
-    reader: Reader,
+    **keywords: Unpack[ReaderKeywords],
 ) -> Advice:
     """Whether the warehouse of a shared-information problem, or its one site, should order now.
 
@@ -110,6 +112,7 @@ def reorder(
     >>> advice.order_now, round(advice.indicator, 2)
     (True, -60.93)
     """
+    reader = grouped(Reader, keywords)
     problem = load(problem)
     if problem.model != "shared-information":
         raise InputError(

@@ -6,7 +6,7 @@ import pandas as pd
 
 from lotwise.formulations.contracts import Progress
 from lotwise.formulations.errors import InputError, suggest
-from lotwise.reports.reproduction import Reproduction
+from lotwise.results.reproduction import Reproduction
 
 PAPERS = ("two-echelon", "production", "redistribution", "service-level", "shared-information")
 

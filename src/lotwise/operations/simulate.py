@@ -1,20 +1,23 @@
 """`simulate`: what a policy does when the system is run."""
 
+from typing import Unpack
+
 from lotwise.evaluation.simulation import check_settings, run_simulation
 from lotwise.files.formats.tables import TableSource
 from lotwise.files.formats.text import Reader
-from lotwise.files.options import keywords_for
+from lotwise.files.options import grouped, takes_options
 from lotwise.formulations.contracts import Progress
 from lotwise.formulations.errors import InputError
-from lotwise.planning.planners import PolicySource, ProblemOrModel, planner_for
-from lotwise.reports.simulation import Simulation
+from lotwise.operations.keywords import TableKeywords
+from lotwise.policy.planners import PolicySource, ProblemOrModel, planner_for
+from lotwise.results.simulation import Simulation
 from lotwise.solvers.models import MODELS
 from lotwise.tables.reader.options import Answers
 from lotwise.tables.reader.reading import Reading
 from lotwise.tables.stock import read_stock
 
 
-@keywords_for(answers=Answers, reader=Reader)
+@takes_options(Answers, Reader)
 def simulate(
     problem: ProblemOrModel,
     policy: PolicySource | None = None,
@@ -23,10 +26,9 @@ def simulate(
     precision: float = 0.005,
     horizon: float | None = None,
     formulation: str | None = None,
-    answers: Answers,
-    reader: Reader,
     progress: Progress | None = None,
     stock: TableSource | None = None,
+    **keywords: Unpack[TableKeywords],
 ) -> Simulation:
     """Run a policy, or with none the best one, until its cost is known to within `precision` of itself.
 
@@ -39,6 +41,8 @@ def simulate(
     >>> abs(run.total_cost / run.predicted_cost - 1) < 0.02
     True
     """
+    answers = grouped(Answers, keywords)
+    reader = grouped(Reader, keywords)
     check_settings(seed, precision, horizon)
     planner = planner_for(problem, formulation or getattr(policy, "formulation", None))
     if stock is not None and not MODELS[planner.problem.model].starts_from_stock:

@@ -1,16 +1,18 @@
 """`solve`: the best policy."""
 
 from time import time
+from typing import Unpack
 
 import numpy as np
 
-from lotwise.files.options import keywords_for
+from lotwise.files.options import grouped, takes_options
 from lotwise.formulations.contracts import Method, Progress
 from lotwise.formulations.errors import InputError, suggest
-from lotwise.planning.one_model import Settings
-from lotwise.planning.planners import ProblemOrModel, planner_for
-from lotwise.planning.workers import Pool
-from lotwise.reports.result import Result
+from lotwise.operations.keywords import TargetKeywords
+from lotwise.policy.one_model import Settings
+from lotwise.policy.planners import ProblemOrModel, planner_for
+from lotwise.policy.workers import Pool
+from lotwise.results.result import Result
 from lotwise.solvers.bridge.ipopt import Options
 from lotwise.tables.problem.target_options import Targets
 
@@ -21,7 +23,7 @@ def deadline_after(time_limit: float | None) -> float:
     return time() + (time_limit or np.inf)
 
 
-@keywords_for(targets=Targets)
+@takes_options(Targets)
 def solve(
     problem: ProblemOrModel,
     *,
@@ -34,7 +36,7 @@ def solve(
     scheduler: str | None = None,
     progress: Progress | None = None,
     time_limit: float | None = None,
-    targets: Targets,
+    **keywords: Unpack[TargetKeywords],
 ) -> Result:
     """The best policy for a problem, for anything that `load` takes, or for a model from `build_model`.
 
@@ -50,6 +52,7 @@ def solve(
     >>> round(solve(tomllib.loads(lotwise.example("two-echelon"))).total_cost, 3)
     1743.433
     """
+    targets = grouped(Targets, keywords)
     deadline = deadline_after(time_limit)
     planner = planner_for(problem, formulation, targets)
     if method not in (Method.JOINT, Method.HEURISTIC):

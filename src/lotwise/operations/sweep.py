@@ -2,20 +2,21 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
-from lotwise.files.options import keywords_for
+from lotwise.files.options import grouped, takes_options
 from lotwise.formulations.contracts import Progress
 from lotwise.formulations.errors import ConvergenceError, InfeasibleError, InputError
 from lotwise.formulations.inputs.problem import Problem
+from lotwise.operations.keywords import TargetKeywords
 from lotwise.operations.load import load
-from lotwise.planning.cost_planner import CostPlanner
-from lotwise.planning.one_model import Settings, Start
-from lotwise.planning.variation import parse_values, varied
-from lotwise.planning.workers import Pool
-from lotwise.reports.sweep import Sweep
+from lotwise.policy.cost_planner import CostPlanner
+from lotwise.policy.one_model import Settings, Start
+from lotwise.policy.variation import parse_values, varied
+from lotwise.policy.workers import Pool
+from lotwise.results.sweep import Sweep
 from lotwise.solvers.models import formulation_for
 from lotwise.tables.problem.assembly import Source
 from lotwise.tables.problem.target_options import Targets
@@ -34,7 +35,7 @@ def _at(problem: Problem, targets: Targets, name: str, value: float, relative: b
     return with_targets(problem, replace(targets, **changed))
 
 
-@keywords_for(targets=Targets)
+@takes_options(Targets)
 def sweep(
     problem: Source,
     vary: str | Mapping[str, Iterable[float | str]],
@@ -43,7 +44,7 @@ def sweep(
     integer: bool = False,
     starts: int | None = None,
     progress: Progress | None = None,
-    targets: Targets,
+    **keywords: Unpack[TargetKeywords],
 ) -> Sweep:
     """Solve at each value of one input, starting each solve from the last.
 
@@ -55,6 +56,7 @@ def sweep(
     >>> swept.table["total_cost"].round(1).tolist()
     [1819.8, 1645.8]
     """
+    targets = grouped(Targets, keywords)
     problem = load(problem)
     pairs = [vary.partition("=")[::2]] if isinstance(vary, str) else list(vary.items())
     if len(pairs) != 1 or (isinstance(vary, str) and "=" not in vary):

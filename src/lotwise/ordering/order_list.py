@@ -7,6 +7,7 @@ import numpy as np
 from lotwise.formulations.inputs.problem import PARTS, Problem
 from lotwise.formulations.inputs.stock import Stock
 from lotwise.formulations.inputs.tree import OUTSIDE
+from lotwise.policy.ordering_inputs import from_the_bottom_up
 from lotwise.solvers.rules.order_size import order_size
 from lotwise.solvers.rules.rationing import ration
 
@@ -20,11 +21,6 @@ class OrderList:
     asked: np.ndarray  # by the sites below, today
 
 
-def from_the_bottom_up(problem: Problem) -> list[np.ndarray]:
-    """The nodes, a level at a time, so that every site comes before its supplier."""
-    return [np.arange(len(problem.sites)), *(len(problem.sites) + level for level in reversed(problem.tree.levels))]
-
-
 def order_list(problem: Problem, position: np.ndarray, points: np.ndarray, quantities: np.ndarray) -> OrderList:
     """New orders count against a supplier before it decides."""
     up_to = np.concatenate([problem.orders_up_to(part) for part in PARTS])
@@ -35,8 +31,8 @@ def order_list(problem: Problem, position: np.ndarray, points: np.ndarray, quant
     for level in from_the_bottom_up(problem):
         rows = np.column_stack([(position - asked)[level], terms[level]]).tolist()
         quantity[level] = [order_size(*row) for row in rows]
-        supplied = level[problem.above[level] != OUTSIDE]
-        np.add.at(asked, problem.above[supplied], quantity[supplied])
+        supplied = level[problem.parent[level] != OUTSIDE]
+        np.add.at(asked, problem.parent[supplied], quantity[supplied])
     return OrderList(position - asked, quantity, asked)
 
 
@@ -45,7 +41,7 @@ def shipped_now(problem: Problem, stock: Stock, quantity: np.ndarray) -> np.ndar
     spare = np.maximum(stock.on_hand - stock.backorders, 0.0)
     packs = problem.by_node("pack_size")
     steps = np.where(packs > 0, packs, quantity % 1 == 0)
-    shipped = np.where(problem.above == OUTSIDE, np.nan, quantity)
+    shipped = np.where(problem.parent == OUTSIDE, np.nan, quantity)
     for hub, buyers in orders_by_supplier(problem, quantity).items():
         if quantity[buyers].sum() > spare[hub]:
             shipped[buyers] = ration(quantity[buyers], spare[hub], steps[buyers])
@@ -54,6 +50,6 @@ def shipped_now(problem: Problem, stock: Stock, quantity: np.ndarray) -> np.ndar
 
 def orders_by_supplier(problem: Problem, quantity: np.ndarray) -> dict[int, list[int]]:
     buyers: dict[int, list[int]] = {}
-    for node in np.flatnonzero((problem.above != OUTSIDE) & (quantity > 0)).tolist():
-        buyers.setdefault(int(problem.above[node]), []).append(node)
+    for node in np.flatnonzero((problem.parent != OUTSIDE) & (quantity > 0)).tolist():
+        buyers.setdefault(int(problem.parent[node]), []).append(node)
     return buyers

@@ -14,7 +14,7 @@ from lotwise.formulations.inputs.problem import Problem, labels, policy_of, supp
 from lotwise.formulations.models.supply_tree import NETWORK
 from lotwise.solvers.rules.stopping import stopping_warnings
 from lotwise.tables.problem.policies import items_not_solved, policy_rows
-from lotwise.tables.stock_systems.reorder_rules import Sites, StockSystem
+from lotwise.tables.stock_systems.reorder_rules import SiteNames, StockSystem
 
 _COLUMNS = {
     "order_quantity": POSITIVE,
@@ -133,7 +133,7 @@ def _inexact(rows: pd.DataFrame, rules: pd.DataFrame, own: dict[str, pd.Series])
 
 
 def rules_for(
-    policy: object, system: StockSystem, version: int, item: str | None, sites: Sites, reader: Reader
+    policy: object, system: StockSystem, version: int, item: str | None, sites: SiteNames, reader: Reader
 ) -> tuple[pd.DataFrame, list[str]]:
     """The import file, and the warnings."""
     rows = _checked_rows(policy, item, reader).reset_index(drop=True)

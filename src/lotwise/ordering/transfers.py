@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lotwise.demand.outlook import chance_of_selling, shortage
-from lotwise.formulations.inputs.holdings import Holdings, dated
+from lotwise.demand.gamma import chance_of_selling, shortage
+from lotwise.formulations.inputs.stock import Stock, dated
 from lotwise.formulations.inputs.tree import OUTSIDE
-from lotwise.ordering.guide import Guide
-from lotwise.ordering.market import cleared, cut_into_lots
+from lotwise.ordering.marginal_value import allocate_by_marginal_value, cut_into_lots
+from lotwise.policy.ordering_inputs import OrderingInputs
 
 _FAR_OUT = 4.0  # deviations; no site wants more for the time until the next chance
 
@@ -22,25 +22,27 @@ class _Worth:
     """What one unit on a site's shelf saves. `near` is the time until other help could come."""
 
     def __init__(
-        self, guide: Guide, held: Holdings, position: np.ndarray, top: np.ndarray, restocked: np.ndarray
+        self, inputs: OrderingInputs, held: Stock, position: np.ndarray, top: np.ndarray, restocked: np.ndarray
     ) -> None:
-        problem, own = guide.problem, guide.outlook
+        problem, own = inputs.problem, inputs.forecast
         self.fee = problem.own_column("transfer_cost")
         self.time = problem.own_column("transfer_time", 0.0)
         lead_time, holding = problem.by_node("lead_time"), problem.by_node("holding_cost")
         near = self.time + own.period
         near = np.where(restocked, np.clip(lead_time, self.time, near), near)
         self.useful = near > self.time
-        self.near, self.far = ((own.until(time), own.variance(time)) for time in (near, guide.windows))
+        self.near, self.far = ((own.until(time), own.variance(time)) for time in (near, inputs.windows))
         self.shelf = held.on_hand - held.backorders + held.arriving_before(near)
         self.position = position
         self.top = top
         leave = 1 - problem.by_node("backorder_fraction", 1.0)
         self.lost_meanwhile = leave * shortage(self.shelf.clip(0), own.until(self.time), own.variance(self.time))
-        self.miss = guide.cost_of_a_miss(np.maximum(near - self.time, own.period * ~self.useful)) + holding * own.period
+        self.miss = (
+            inputs.cost_of_a_miss(np.maximum(near - self.time, own.period * ~self.useful)) + holding * own.period
+        )
         self._holding = holding
-        self._year = guide.year
-        self._flow = guide.flow.until(guide.year) / guide.year
+        self._year = inputs.year
+        self._flow = inputs.flow.until(inputs.year) / inputs.year
 
     def of(self, nodes: np.ndarray, change: np.ndarray, arriving: bool) -> np.ndarray:
         """Of the unit that takes the node's stock to so much more than it has."""
@@ -65,29 +67,29 @@ def _paired(taken: np.ndarray, given: np.ndarray, item: np.ndarray) -> tuple[np.
 
 
 def transfers(
-    guide: Guide, held: Holdings, position: np.ndarray, points: np.ndarray, restocked: np.ndarray
+    inputs: OrderingInputs, held: Stock, position: np.ndarray, points: np.ndarray, restocked: np.ndarray
 ) -> pd.DataFrame:
     """Node, time, quantity, source and saving. `restocked` marks the sites whose usual supply can deliver."""
-    problem, count = guide.problem, len(position)
-    top = np.maximum(points + guide.quantity, 0.0)
-    worth, ones = _Worth(guide, held, position, top, restocked), np.ones(count)
+    problem, count = inputs.problem, len(position)
+    top = np.maximum(points + inputs.quantity, 0.0)
+    worth, ones = _Worth(inputs, held, position, top, restocked), np.ones(count)
     for_customers = worth.near[0] + _FAR_OUT * np.sqrt(worth.near[1]) - worth.shelf
     takes = np.where(np.isnan(worth.fee), 0.0, np.ceil(np.maximum(for_customers, top - position) - 1e-9))
     gives = (held.on_hand - held.backorders) * (np.arange(count) < len(problem.sites))  # a hub ships
     # What a branch gave and then had to order again would only go round in a circle.
-    gives = np.where(problem.above == OUTSIDE, gives, np.minimum(gives, position - points - 1))
+    gives = np.where(problem.parent == OUTSIDE, gives, np.minimum(gives, position - points - 1))
     wanted = cut_into_lots(
         takes, ones, problem.item_of_node, lambda nodes, k: worth.of(nodes, k, True) - worth.fee[nodes] - 1e-9
     )
     offered = cut_into_lots(gives, ones, problem.item_of_node, lambda nodes, k: worth.of(nodes, 1 - k, False))
-    taken, given = cleared(wanted, offered, count)
+    taken, given = allocate_by_marginal_value(wanted, offered, count)
     both = np.minimum(taken, given)
     to, source, quantity = _paired(taken - both, given - both, problem.item_of_node)
     gain = worth.of(to, np.ceil(taken[to] / 2), True) - worth.of(source, 1 - np.ceil(given[source] / 2), False)
     return dated(to, worth.time[to], quantity, source=source, saving=quantity * (gain - worth.fee[to]).clip(0))
 
 
-def after(held: Holdings, moves: pd.DataFrame) -> Holdings:
+def after(held: Stock, moves: pd.DataFrame) -> Stock:
     count, at_once = len(held.on_hand), moves["time"] == 0
     change = np.bincount(moves["node"], moves["quantity"] * at_once, count) - np.bincount(
         moves["source"], moves["quantity"], count

@@ -7,10 +7,10 @@ from math import nan
 from typing import Any
 
 from lotwise.formulations.contracts import Method
-from lotwise.planning.one_model import Settings
-from lotwise.planning.planners import planner_for
-from lotwise.planning.workers import Pool
-from lotwise.reports.result import Result
+from lotwise.policy.one_model import Settings
+from lotwise.policy.planners import planner_for
+from lotwise.policy.workers import Pool
+from lotwise.results.result import Result
 from lotwise.tables.problem.assembly import Source
 
 AGREES, WITH_ERRATUM, DIFFERS, UNKNOWN_INPUTS = (

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from lotwise.files.formats.text import Reader
-from lotwise.planning.planners import planner_for
+from lotwise.policy.planners import planner_for
 from lotwise.reproduction.figures import Figure, paper_example, solved
 from lotwise.reproduction.instances import printed
 

@@ -5,9 +5,9 @@ from typing import Any
 
 from lotwise.evaluation.prediction import priced, workspace_for
 from lotwise.formulations.modelling.blocks import replace_data
-from lotwise.reports.result import Result
 from lotwise.reproduction.figures import Figure, paper_example
 from lotwise.reproduction.instances import printed
+from lotwise.results.result import Result
 from lotwise.solvers.heuristics import CONVERGED, service_level
 from lotwise.tables.problem.assembly import read_problem
 

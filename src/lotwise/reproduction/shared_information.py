@@ -5,8 +5,8 @@ from functools import partial
 from itertools import product
 
 from lotwise.formulations.errors import ConvergenceError
-from lotwise.planning.rule_planner import compare_rules
-from lotwise.planning.workers import Pool
+from lotwise.policy.rule_planner import compare_rules
+from lotwise.policy.workers import Pool
 from lotwise.reproduction.figures import Figure
 from lotwise.reproduction.instances import printed
 from lotwise.tables.problem.assembly import read_problem

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from lotwise.evaluation.prediction import priced, workspace_for
-from lotwise.reports.result import Result
 from lotwise.reproduction.figures import Figure, paper_example, solved
 from lotwise.reproduction.instances import printed, table_4_network
+from lotwise.results.result import Result
 from lotwise.solvers.heuristics import CONVERGED, network
 from lotwise.solvers.heuristics.alternation import Sites
 from lotwise.tables.problem.assembly import read_problem

@@ -111,7 +111,7 @@ def stock_at(lots: pd.DataFrame, nodes: np.ndarray, count: int, today: float) ->
         np.bincount(nodes[nodes >= 0], lots[name][nodes >= 0], count)
         for name in ("on_hand", "reserved", "on_order", "backorders")
     )
-    return Stock((on_hand - reserved).clip(0), on_order, owed + (reserved - on_hand).clip(0))
+    return Stock.undated((on_hand - reserved).clip(0), on_order, owed + (reserved - on_hand).clip(0))
 
 
 def empty_shelves(export: Export, nodes: np.ndarray, known: pd.DataFrame) -> list[str]:

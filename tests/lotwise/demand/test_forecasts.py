@@ -6,9 +6,10 @@ import pytest
 from scipy import stats
 
 import lotwise
+from lotwise.demand import gamma
 from lotwise.demand.forecasting import calibration
-from lotwise.demand.forecasting.forecast import Needs, forecast
-from lotwise.demand.forecasting.past import Past
+from lotwise.demand.forecasting.forecast import ForecastPurpose, forecast
+from lotwise.demand.forecasting.sales_matrix import SalesMatrix
 
 import made_up
 from support import FAULTS, after, bought, seeds, weekly
@@ -18,8 +19,10 @@ TERMS = {"constants": {"lead_time": 1, "unit_cost": 5}}
 
 def forecast_of(sold, in_a_year=52.18, by_day=False):
     ones, periods = np.ones(len(sold)), np.arange(sold.shape[1] + round(in_a_year) + 1)
-    past = Past(1.0 * sold, np.arange(len(sold)), in_a_year, periods / in_a_year, periods % 7 if by_day else None)
-    return forecast(past, Needs(2 * ones, ones, ones / 20, ones, 0.95))
+    past = SalesMatrix(
+        1.0 * sold, np.arange(len(sold)), in_a_year, periods / in_a_year, periods % 7 if by_day else None
+    )
+    return forecast(past, ForecastPurpose(2 * ones, ones, ones / 20, ones, 0.95))
 
 
 @pytest.mark.parametrize("seed", seeds(20))
@@ -28,21 +31,21 @@ def test_steady_sales_get_their_mean_their_spread_and_no_season(seed):
     rates = random.lognormal(2, 1, (150, 1))
     found = forecast_of(made_up.lumpy(random, rates * np.ones(130), 3))
     assert found.seasonal.mean() < 0.02
-    assert np.median(np.abs(found.outlook.rates[:, :1] / rates - 1)) < 0.06
-    assert np.median(found.outlook.variance(2.0) / (3 * 2 * rates[:, 0])) == pytest.approx(1.05, abs=0.2)
+    assert np.median(np.abs(found.forecast.rates[:, :1] / rates - 1)) < 0.06
+    assert np.median(found.forecast.variance(2.0) / (3 * 2 * rates[:, 0])) == pytest.approx(1.05, abs=0.2)
 
 
 @pytest.mark.parametrize(("count", "shared"), [(1, False), (60, False), (200, True)])
 def test_seasons_of_an_items_own_and_of_a_catalogue_of_slow_movers(count, shared):
     random = np.random.default_rng(count)
     rates = made_up.seasons(random, 1 if shared else count, 156, 1.0) * np.full((count, 1), 0.5 if shared else 30)
-    ahead = forecast_of(random.poisson(rates[:, :104])).outlook.rates[:, :52]
+    ahead = forecast_of(random.poisson(rates[:, :104])).forecast.rates[:, :52]
     assert np.abs(ahead - rates[:, 104:]).sum() / rates[:, 104:].sum() < 0.2  # a flat forecast is 0.6 off
 
 
 def test_days_of_the_week():
     rates = np.tile([10, 10, 10, 10, 20, 40, 0], 20) * np.ones((5, 1))
-    ahead = forecast_of(np.random.default_rng(0).poisson(rates), 365.25, by_day=True).outlook.rates[:, :7]
+    ahead = forecast_of(np.random.default_rng(0).poisson(rates), 365.25, by_day=True).forecast.rates[:, :7]
     assert ahead.mean(axis=0) == pytest.approx(rates[0, :7], abs=2.5)
 
 
@@ -50,7 +53,7 @@ def test_days_of_the_week():
 @pytest.mark.parametrize(("before", "now"), [(10, 40), (40, 10), (0, 25), (25, 0)])
 def test_demand_follows_its_recent_level(before, now, others):
     rates = np.vstack([np.repeat([before, now], [84, 20]), np.full((others, 104), 20)])
-    assert forecast_of(np.random.default_rng(0).poisson(rates)).outlook.rates[0, 0] == pytest.approx(
+    assert forecast_of(np.random.default_rng(0).poisson(rates)).forecast.rates[0, 0] == pytest.approx(
         now, abs=0.17 * max(before, now) * (now > 0)
     )
 
@@ -58,21 +61,21 @@ def test_demand_follows_its_recent_level(before, now, others):
 def test_promotions_of_the_past_count_alike_in_one_plan_and_the_next():
     sold = made_up.with_promotions(0, 12, 5, 140)
     sold[:, 132:] = np.median(sold, axis=1, keepdims=True)  # so that nothing new is learnt
-    spreads = [np.sqrt(forecast_of(sold[:, :weeks]).outlook.variance(2.0)).sum() for weeks in range(133, 141)]
+    spreads = [np.sqrt(forecast_of(sold[:, :weeks]).forecast.variance(2.0)).sum() for weeks in range(133, 141)]
     assert np.abs(np.diff(np.log(spreads))).max() < 0.1
 
 
 def test_a_sample_of_trials_gives_the_margin_that_all_do(monkeypatch):
     sold = made_up.with_promotions(1, 40, 10, 104)
     monkeypatch.setattr(calibration, "_ENOUGH_FOR_MISSES", 3000)
-    sampled = forecast_of(sold).outlook.variance(2.0)
+    sampled = forecast_of(sold).forecast.variance(2.0)
     monkeypatch.setattr(calibration, "_ENOUGH_FOR_MISSES", 10**6)
-    assert np.sqrt(sampled) == pytest.approx(np.sqrt(forecast_of(sold).outlook.variance(2.0)), rel=0.04)
+    assert np.sqrt(sampled) == pytest.approx(np.sqrt(forecast_of(sold).forecast.variance(2.0)), rel=0.04)
 
 
 def test_a_slow_movers_ordinary_gap_is_no_stop():
     sold = np.random.default_rng(0).poisson(0.1, (300, 104))
-    assert (forecast_of(sold).outlook.rates[sold.any(axis=1), 0] > 0).mean() > 0.99
+    assert (forecast_of(sold).forecast.rates[sold.any(axis=1), 0] > 0).mean() > 0.99
 
 
 def test_an_item_takes_over_the_history_of_the_one_it_replaces():
@@ -125,4 +128,4 @@ def test_a_users_forecast_is_followed_and_its_own_record_sets_the_margin():
 def test_the_foreseen_backlog_agrees_with_quadrature(stock, mean, variance):
     demand = stats.gamma(mean**2 / variance, scale=variance / mean)
     expected = demand.expect(lambda x: (x - stock) ** 2 / 2, lb=stock, ub=demand.isf(1e-15))
-    assert calibration._half_square_beyond(stock, mean, variance) == pytest.approx(expected, rel=1e-7)
+    assert gamma.loss(2, stock, *gamma.shape_and_scale(mean, variance)) == pytest.approx(expected, rel=1e-7)

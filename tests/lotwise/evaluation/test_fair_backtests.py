@@ -78,15 +78,15 @@ def test_nothing_dated_after_a_decision_reaches_it(seed, replan):
 
 
 def test_replanning_places_exactly_what_plan_lists(monkeypatch):
-    from lotwise.planning.ahead.replanning import Replanner
+    from lotwise.backtests.replanned import RollingPlanner
 
     tables = {
         name: table for name, table in made_up.wholesaler(3, 10, 70).items() if name not in ("stock", "open_orders")
     }
     options = {"hub": "Central", "fill_rate": 0.95, "constants": {"transfer_cost": 0.05}}
-    seen, decide = [], Replanner.decisions
+    seen, decide = [], RollingPlanner.decisions
     monkeypatch.setattr(
-        Replanner,
+        RollingPlanner,
         "decisions",
         lambda self, now, held: seen.append((self, held, decide(self, now, held))) or seen[-1][2],
     )

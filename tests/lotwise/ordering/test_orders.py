@@ -106,7 +106,7 @@ def test_it_orders_what_the_replay_orders_from_the_same_state(seed):
     nodes, parcels = nodes_for(problem, policy), np.zeros(999, PARCEL)
     parcels["next"] = np.append(np.arange(1, 999), -1)
     open_with(
-        Stock(*(table[column].to_numpy() for column in STOCK_COLUMNS)),
+        Stock.undated(*(table[column].to_numpy() for column in STOCK_COLUMNS)),
         nodes,
         system_for(problem, policy).hubs,
         parcels,

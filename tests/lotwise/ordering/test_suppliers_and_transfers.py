@@ -10,7 +10,7 @@ import pytest
 from scipy.stats import poisson
 
 import lotwise
-from lotwise.ordering.market import cleared, cut_into_lots
+from lotwise.ordering.marginal_value import allocate_by_marginal_value, cut_into_lots
 
 from support import FAULTS, after, bought, seeds, weekly
 
@@ -195,4 +195,4 @@ def test_the_market_against_exhaustive_search(seed):
     feasible = [
         moved for moved in itertools.product(*(range(count + 1) for count in units)) if sum(moved[:2]) == sum(moved[2:])
     ]
-    assert gain(sum(cleared(*lots, 4))) == pytest.approx(max(map(gain, feasible)))
+    assert gain(sum(allocate_by_marginal_value(*lots, 4))) == pytest.approx(max(map(gain, feasible)))

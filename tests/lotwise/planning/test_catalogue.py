@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 import lotwise
-from lotwise.planning import batches
+from lotwise.policy import batches
 from lotwise.reproduction.instances import table_4_network
 from lotwise.solvers.bridge.arithmetic.kernel import compile_kernel
 

@@ -7,35 +7,25 @@ a plan for one overall target leans hardest on the far tail of its cheap items.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaincc, gammaln, xlogy
 
-from lotwise.demand.forecasting.errors import Tried
-from lotwise.demand.forecasting.past import ratio
-from lotwise.demand.outlook import gamma_of, quantile
+from lotwise.demand.forecasting.errors import ForecastErrors
+from lotwise.demand.forecasting.sales_matrix import ratio
+from lotwise.demand.gamma import loss, quantile, shape_and_scale
 
 _WIDENINGS = np.log([0.7, 1.0, 1.3, 1.8, 2.6])
-_TRIALS_OF_DOUBT = 60.0  # with fewer, a series' own spread is trusted more than its record of misses
+_PRIOR_TRIALS = 60.0  # with fewer, a series' own spread is trusted more than its record of misses
 _CAUTION = 1.0  # standard errors that are added to what was missed
 _ENOUGH_FOR_A_PRICE, _ENOUGH_FOR_MISSES = 600, 20_000  # trials
 _MOST_UNFORESEEN = 0.5  # of what the target lets go unmet; other series make up for new ones only so far
 _LEAST_SHARE_THAT_CAME = 0.5  # of what was expected; a steeper fall is the level's to follow, not the spread's
 
 
-def _half_square_beyond(stock: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """E[(X − stock)⁺²]/2 for gamma demand."""
-    shape, scale = gamma_of(mean, variance)
-    x = stock / scale
-    tail = gammaincc(shape, x)
-    x_times_density = np.exp(xlogy(shape, x) - x - gammaln(shape))
-    return scale**2 * (((shape - x) ** 2 + shape) * tail + (shape + 1 - x) * x_times_density) / 2
-
-
 @dataclass(frozen=True)
 class Trials:
     """Each is one series from one origin. What a window's last period adds to the backlog goes unmet in it."""
 
-    window: Tried
-    but_the_last: Tried
+    window: ForecastErrors
+    but_the_last: ForecastErrors
     growth: np.ndarray
     drift: np.ndarray
     weight: np.ndarray  # of a unit short
@@ -65,11 +55,11 @@ class Trials:
         risk = np.clip(self.holding_cost * cycle / (price * self.weight), 1e-5, 0.999)
         point = quantile(1 - risk, window.forecast, widening**2 * window.variance(self.growth, self.drift))
         missed, foreseen = np.zeros((2, len(batch)))
-        for tried, sign in ((window, 1), (self.but_the_last, -1)):
-            variance = widening**2 * tried.variance(self.growth, self.drift)
+        for trial, sign in ((window, 1), (self.but_the_last, -1)):
+            variance = widening**2 * trial.variance(self.growth, self.drift)
             for stock, end in ((point, sign), (point + batch, -sign)):  # the position is uniform between the two
-                missed += end * (tried.sold - stock).clip(0) ** 2 / 2
-                foreseen += end * _half_square_beyond(stock, tried.forecast, variance)
+                missed += end * (trial.sold - stock).clip(0) ** 2 / 2
+                foreseen += end * loss(2, stock, *shape_and_scale(trial.forecast, variance))
         return self.weight * missed / batch, self.weight * foreseen.clip(0) / batch
 
 
@@ -110,4 +100,4 @@ def widening(trials: Trials, service: float, unforeseen: float) -> float:
     share_that_came = np.clip(came / expected, _LEAST_SHARE_THAT_CAME, 1.0)
     missed = missed.clip(0) * (1 + _CAUTION / np.sqrt(lumps)) / left_for_these / share_that_came
     evidence = as_many_equal_ones(plain_foreseen)
-    return float(np.exp(_balance(missed, foreseen) * evidence / (evidence + _TRIALS_OF_DOUBT)))
+    return float(np.exp(_balance(missed, foreseen) * evidence / (evidence + _PRIOR_TRIALS)))

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lotwise.demand.forecasting.past import ratio
-from lotwise.demand.outlook import dispersion_at
+from lotwise.demand.demand_forecast import dispersion_at
+from lotwise.demand.forecasting.sales_matrix import ratio
 
 _GROWTHS = (0.0, 0.5, 1.0)  # a dispersion grows as this power of the forecast
 _MOST_DRIFT = 0.5  # a larger error is that of a few lumps, and not of the level; chosen on made-up order lines
@@ -13,7 +13,7 @@ _FEWEST_TRIALS = 300  # to tell how errors grow
 
 
 @dataclass(frozen=True)
-class Tried:
+class ForecastErrors:
     """Forecasts over several periods beside what came, with a value for each series and origin."""
 
     forecast: np.ndarray
@@ -22,8 +22,8 @@ class Tried:
     dispersion: np.ndarray
     usual: np.ndarray
 
-    def at(self, chosen: np.ndarray) -> "Tried":
-        return Tried(*(values[chosen] for values in vars(self).values()))
+    def at(self, chosen: np.ndarray) -> "ForecastErrors":
+        return ForecastErrors(*(values[chosen] for values in vars(self).values()))
 
     def variance(self, growth: np.ndarray, drift: np.ndarray) -> np.ndarray:
         return self.noise(growth) + (drift * self.forecast) ** 2
@@ -32,14 +32,14 @@ class Tried:
         return self.forecast * dispersion_at(self.forecast / self.periods, self.dispersion, self.usual, growth)
 
 
-def best_growth(tried: Tried, drift: float, usual: float) -> float:
-    if len(tried.sold) < _FEWEST_TRIALS:
+def best_growth(trial: ForecastErrors, drift: float, usual: float) -> float:
+    if len(trial.sold) < _FEWEST_TRIALS:
         return usual
 
     def misfit(growth: float) -> float:
         """That of Laplace errors, which one wild week cannot rule."""
-        spread = np.sqrt(tried.noise(growth) + (drift * tried.forecast) ** 2) + 1e-6 * tried.forecast
-        return float(np.log(np.mean(np.abs(tried.sold - tried.forecast) / spread) + 1e-12) + np.log(spread).mean())
+        spread = np.sqrt(trial.noise(growth) + (drift * trial.forecast) ** 2) + 1e-6 * trial.forecast
+        return float(np.log(np.mean(np.abs(trial.sold - trial.forecast) / spread) + 1e-12) + np.log(spread).mean())
 
     # The lowest point of a parabola, so that the answer does not jump from one plan to the next.
     misfits = [misfit(growth) for growth in _GROWTHS]
@@ -47,8 +47,8 @@ def best_growth(tried: Tried, drift: float, usual: float) -> float:
     return float(np.clip(-slope / (2 * curve), 0, 1)) if curve > 1e-12 else _GROWTHS[int(np.argmin(misfits))]
 
 
-def drift_of(tried: Tried, squared_errors: np.ndarray, squared_forecasts: np.ndarray) -> float:
+def drift_of(trial: ForecastErrors, squared_errors: np.ndarray, squared_forecasts: np.ndarray) -> float:
     """The error of the level, as a share of it: what the errors of different periods have in common."""
-    weights = ratio(1.0, (tried.noise(0.0) + tried.forecast**2 / 10) ** 0.75)
-    shared = weights @ ((tried.sold - tried.forecast) ** 2 - squared_errors)
-    return float(np.sqrt(ratio(shared, weights @ (tried.forecast**2 - squared_forecasts)).clip(0, _MOST_DRIFT**2)))
+    weights = ratio(1.0, (trial.noise(0.0) + trial.forecast**2 / 10) ** 0.75)
+    shared = weights @ ((trial.sold - trial.forecast) ** 2 - squared_errors)
+    return float(np.sqrt(ratio(shared, weights @ (trial.forecast**2 - squared_forecasts)).clip(0, _MOST_DRIFT**2)))

@@ -4,16 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lotwise.demand.demand_forecast import DemandForecast
 from lotwise.demand.forecasting import errors
 from lotwise.demand.forecasting.calibration import Trials, widening
-from lotwise.demand.forecasting.errors import Tried
-from lotwise.demand.forecasting.levels import Kind, Known, Mix, known_at, mix_for
-from lotwise.demand.forecasting.lives import since_launch
-from lotwise.demand.forecasting.past import Past, ratio, running_total
+from lotwise.demand.forecasting.errors import ForecastErrors
+from lotwise.demand.forecasting.levels import Kind, LevelWeights, SeriesStatistics, level_weights_for, statistics_at
+from lotwise.demand.forecasting.lifecycle import since_launch
+from lotwise.demand.forecasting.sales_matrix import SalesMatrix, ratio, running_total
 from lotwise.demand.forecasting.seasons import seasonal_factors
-from lotwise.demand.outlook import Outlook
 
-_MOST_TEACHING, _MOST_ORIGINS = 6000, 110  # series and origins; more would teach nothing new
+_MOST_TRAINING_SERIES, _MOST_ORIGINS = 6000, 110  # series and origins; more would teach nothing new
 _SHORTEST_SPAN = 3  # periods; over fewer, the error of a level cannot be told from noise
 _COULD_BE_POISSON = 0.6  # whole units with this dispersion or more are planned as no steadier than Poisson
 _BEFORE_A_FIRST_DELIVERY = 1 / 3  # beside a new series' first sale: what more it sells before stock can come
@@ -24,7 +24,7 @@ _SEASONAL = 1.25  # the highest factor of the coming year over the lowest
 
 
 @dataclass(frozen=True)
-class Needs:
+class ForecastPurpose:
     """What the forecast is for. For each series: the periods that an order must cover, and what a unit counts for."""
 
     windows: np.ndarray
@@ -34,52 +34,52 @@ class Needs:
     service: float
     share_in_one_offs: float = 0.0  # of demand; no stock will meet it, so the rest must be served better
 
-    def at(self, series: np.ndarray) -> "Needs":
+    def at(self, series: np.ndarray) -> "ForecastPurpose":
         arrays = ("windows", "weights", "holding_costs", "order_costs")
         return replace(self, **{name: getattr(self, name)[series] for name in arrays})
 
 
 @dataclass(frozen=True)
-class Forecast:
-    outlook: Outlook
+class CatalogueForecast:
+    forecast: DemandForecast
     kind: np.ndarray
     seasonal: np.ndarray
 
 
-def _teachers(past: Past) -> np.ndarray:
+def _training_sample(history: SalesMatrix) -> np.ndarray:
     """Whole items, so that each site keeps its neighbours."""
-    if len(past.sold) <= _MOST_TEACHING:
-        return np.arange(len(past.sold))
-    lots = np.random.default_rng(0).random(past.item.max() + 1)[past.item]
-    return np.sort(np.argsort(lots, kind="stable")[:_MOST_TEACHING])
+    if len(history.sold) <= _MOST_TRAINING_SERIES:
+        return np.arange(len(history.sold))
+    lots = np.random.default_rng(0).random(history.item.max() + 1)[history.item]
+    return np.sort(np.argsort(lots, kind="stable")[:_MOST_TRAINING_SERIES])
 
 
-def _origins(past: Past) -> np.ndarray:
+def _origins(history: SalesMatrix) -> np.ndarray:
     """Over the last year or the later half, whichever is longer. Earlier forecasts had too little to go on.
 
     Every period is one if it can be. Otherwise a peak would count in one plan and be passed over in the next.
     """
-    first = max(min(past.length - round(past.periods_in_a_year), past.length // 2), past.length // 3, 1)
-    every = np.arange(max(min(first, past.length - 1), 1), max(past.length, 2))
+    first = max(min(history.length - round(history.periods_in_a_year), history.length // 2), history.length // 3, 1)
+    every = np.arange(max(min(first, history.length - 1), 1), max(history.length, 2))
     stride = -(-len(every) // _MOST_ORIGINS)
     stride += stride % 7 == 0  # so that daily origins fall on every day of the week
     return every[every % stride == 0]
 
 
-def _capped(past: Past, weights: np.ndarray) -> Past:
+def _capped(history: SalesMatrix, weights: np.ndarray) -> SalesMatrix:
     """What all series are taught must not hang on the one largest period of any.
 
     That period may stand above the series' next largest by no more, in value, than the peaks of some other items do.
     """
-    if past.length < 2 * _SHORTEST_SPAN:
-        return past
-    second, largest = np.partition(np.nan_to_num(past.sold), -2, axis=1)[:, -2:].T
+    if history.length < 2 * _SHORTEST_SPAN:
+        return history
+    second, largest = np.partition(np.nan_to_num(history.sold), -2, axis=1)[:, -2:].T
     over = np.where(second > 0, np.minimum(largest, _PEAK_CAP * second), largest) - second
-    by_item = np.zeros(max(past.item.max() + 1, _PEAKS_THAT_RECUR))
-    np.maximum.at(by_item, past.item, weights * over)
-    if past.item.max() >= _FEWEST_TO_COMPARE:
+    by_item = np.zeros(max(history.item.max() + 1, _PEAKS_THAT_RECUR))
+    np.maximum.at(by_item, history.item, weights * over)
+    if history.item.max() >= _FEWEST_TO_COMPARE:
         over = np.minimum(over, ratio(_ABOVE_OTHERS * np.sort(by_item)[-_PEAKS_THAT_RECUR], weights, np.inf))
-    return replace(past, sold=np.minimum(past.sold, (second + over)[:, None]))
+    return replace(history, sold=np.minimum(history.sold, (second + over)[:, None]))
 
 
 def share_left_out(sold: np.ndarray, kept: np.ndarray, weights: np.ndarray) -> float:
@@ -88,7 +88,7 @@ def share_left_out(sold: np.ndarray, kept: np.ndarray, weights: np.ndarray) -> f
     return float(ratio(cut[: 1 - _PEAKS_THAT_RECUR].sum(), weights @ np.nansum(kept, axis=1)))
 
 
-def _applied(mixes: dict[Kind, Mix], known: Known) -> tuple[np.ndarray, np.ndarray]:
+def _applied(mixes: dict[Kind, LevelWeights], known: SeriesStatistics) -> tuple[np.ndarray, np.ndarray]:
     levels, dispersions = np.zeros((2, *known.kind.shape))
     for kind, mix in mixes.items():
         chosen = known.kind == kind
@@ -96,27 +96,29 @@ def _applied(mixes: dict[Kind, Mix], known: Known) -> tuple[np.ndarray, np.ndarr
     return levels, dispersions
 
 
-class _Lessons:
+class _FittedForecaster:
     """For each kind of series: how to mix its averages, and how its errors behave."""
 
-    def __init__(self, past: Past, factors: np.ndarray, needs: Needs, trusted: np.ndarray) -> None:
-        capped = _capped(past, needs.weights)
-        self._share_in_peaks = needs.share_in_one_offs + share_left_out(past.sold, capped.sold, needs.weights)
-        self._past = past = capped
-        self._origins = _origins(past)
-        self._sold = np.nan_to_num(past.sold)
-        self._exposure = past.seen * factors[:, : past.length]
-        windows = np.ceil(needs.windows - 1e-9).clip(1, max(past.length // 4, 1)).astype(int)
+    def __init__(
+        self, history: SalesMatrix, factors: np.ndarray, purpose: ForecastPurpose, trusted: np.ndarray
+    ) -> None:
+        capped = _capped(history, purpose.weights)
+        self._share_in_peaks = purpose.share_in_one_offs + share_left_out(history.sold, capped.sold, purpose.weights)
+        self._history = history = capped
+        self._origins = _origins(history)
+        self._sold = np.nan_to_num(history.sold)
+        self._exposure = history.seen * factors[:, : history.length]
+        windows = np.ceil(purpose.windows - 1e-9).clip(1, max(history.length // 4, 1)).astype(int)
         spans = np.maximum(windows, _SHORTEST_SPAN)
-        known = known_at(past, factors, self._origins)
+        known = statistics_at(history, factors, self._origins)
         self._known = known
-        self._echoes = _SHORTEST_SPAN * len(past.item) / (past.item.max() + 1)
+        self._correlated_repeats = _SHORTEST_SPAN * len(history.item) / (history.item.max() + 1)
         later, exposure = (self._ahead(each, spans) for each in (self._sold, self._exposure))
-        self.mixes = {kind: mix_for(kind, known, later, exposure, self._echoes) for kind in Kind}
+        self.mixes = {kind: level_weights_for(kind, known, later, exposure, self._correlated_repeats) for kind in Kind}
         levels, self._dispersions = _applied(self.mixes, known)
         self._levels = np.where(trusted[:, None], 1.0, levels)
         self.drift, self.growth = self._shapes_of_errors(spans, windows)
-        self.widening = self._widening(windows, needs)
+        self.widening = self._widening(windows, purpose)
 
     def _ahead(self, values: np.ndarray, spans: np.ndarray) -> np.ndarray:
         """As [series, origin]: the sum over the series' span of periods from each origin on."""
@@ -124,15 +126,15 @@ class _Lessons:
         ends = np.minimum(self._origins + spans[:, None], values.shape[1])
         return np.take_along_axis(totals, ends, axis=1) - totals[:, self._origins]
 
-    def _tried(self, spans: np.ndarray) -> Tried:
-        units, exposed, count = (self._ahead(each, spans) for each in (self._sold, self._exposure, self._past.seen))
-        return Tried(self._levels * exposed, units, np.maximum(count, 1), self._dispersions, self._known.usual)
+    def _errors_over(self, spans: np.ndarray) -> ForecastErrors:
+        units, exposed, count = (self._ahead(each, spans) for each in (self._sold, self._exposure, self._history.seen))
+        return ForecastErrors(self._levels * exposed, units, np.maximum(count, 1), self._dispersions, self._known.usual)
 
     def _shapes_of_errors(self, spans: np.ndarray, windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         sold = self._sold
         exposure = self._exposure
-        long = self._tried(spans)
-        own = self._tried(windows)
+        long = self._errors_over(spans)
+        own = self._errors_over(windows)
         squared_forecasts = self._levels**2 * self._ahead(exposure**2, spans)
         squared_errors = (
             squared_forecasts + self._ahead(sold**2, spans) - 2 * self._levels * self._ahead(sold * exposure, spans)
@@ -145,53 +147,53 @@ class _Lessons:
                 growth[kind] = errors.best_growth(own.at(chosen), drift[kind], 0.5)
         return drift, growth
 
-    def _widening(self, windows: np.ndarray, needs: Needs) -> float:
-        window = self._tried(windows)
-        before = self._tried(windows - 1)
+    def _widening(self, windows: np.ndarray, purpose: ForecastPurpose) -> float:
+        window = self._errors_over(windows)
+        before = self._errors_over(windows - 1)
         kinds = self._known.kind
         weights, holding_costs, order_costs = (
             np.broadcast_to(each[:, None], kinds.shape)
-            for each in (needs.weights, needs.holding_costs, needs.order_costs)
+            for each in (purpose.weights, purpose.holding_costs, purpose.order_costs)
         )
         rate = window.forecast / window.periods
-        whole = self._origins + windows[:, None] <= self._past.length
+        whole = self._origins + windows[:, None] <= self._history.length
         batch = np.maximum(np.sqrt(2 * order_costs * rate / holding_costs), np.maximum(rate / 10, 1e-3))
         usable = whole & (rate > 1e-9) & (weights > 0)
         without_stock = (kinds == Kind.STOPPED) + _BEFORE_A_FIRST_DELIVERY * (kinds == Kind.UNSOLD)
         unforeseen = float((weights * (window.sold - before.sold) * without_stock)[whole].sum())
         unforeseen += self._share_in_peaks * float((weights * rate)[usable].sum())
         trials = Trials(window, before, self.growth[kinds], self.drift[kinds], weights, holding_costs, batch)
-        return widening(trials.at(usable), needs.service, unforeseen)
+        return widening(trials.at(usable), purpose.service, unforeseen)
 
 
-def _following(given: np.ndarray, past: Past, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _following(given: np.ndarray, history: SalesMatrix, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Where the user's forecast has a record, it takes the season's place and the level is 1."""
-    record = ~np.isnan(given[:, : past.length]) & past.seen
-    trusted = record.sum(axis=1) >= np.maximum(past.seen.sum(axis=1) / 4, _SHORTEST_SPAN)
-    mean = ratio(np.nansum(past.sold, axis=1), (past.seen * factors[:, : past.length]).sum(axis=1))
+    record = ~np.isnan(given[:, : history.length]) & history.seen
+    trusted = record.sum(axis=1) >= np.maximum(history.seen.sum(axis=1) / 4, _SHORTEST_SPAN)
+    mean = ratio(np.nansum(history.sold, axis=1), (history.seen * factors[:, : history.length]).sum(axis=1))
     filled = np.where(np.isnan(given), mean[:, None] * factors, given)
     return np.where(trusted[:, None], np.maximum(filled, 1e-3 * mean[:, None]), factors), trusted
 
 
-def forecast(past: Past, needs: Needs, given: np.ndarray | None = None) -> Forecast:
+def forecast(history: SalesMatrix, purpose: ForecastPurpose, given: np.ndarray | None = None) -> CatalogueForecast:
     """`given` is the user's own forecast as [series, period], for the past and the future, with NaN for none."""
-    whole = ~(np.nan_to_num(past.sold) % 1).any(axis=1)
-    past = replace(past, sold=since_launch(past))
-    factors, trusted = seasonal_factors(past), np.zeros(len(past.sold), bool)
-    coming = factors[:, past.length : past.length + round(past.periods_in_a_year)]
+    whole = ~(np.nan_to_num(history.sold) % 1).any(axis=1)
+    history = replace(history, sold=since_launch(history))
+    factors, trusted = seasonal_factors(history), np.zeros(len(history.sold), bool)
+    coming = factors[:, history.length : history.length + round(history.periods_in_a_year)]
     if given is not None:
-        factors, trusted = _following(given, past, factors)
-    some = _teachers(past)
-    lessons = _Lessons(past.only(some), factors[some], needs.at(some), trusted[some])
+        factors, trusted = _following(given, history, factors)
+    some = _training_sample(history)
+    fitted = _FittedForecaster(history.only(some), factors[some], purpose.at(some), trusted[some])
 
-    known = known_at(past, factors, np.array([past.length]))
-    level, dispersion = (each[:, 0] for each in _applied(lessons.mixes, known))
+    known = statistics_at(history, factors, np.array([history.length]))
+    level, dispersion = (each[:, 0] for each in _applied(fitted.mixes, known))
     kind = known.kind[:, 0]
-    rates = np.where(trusted, 1.0, level)[:, None] * factors[:, past.length :]
+    rates = np.where(trusted, 1.0, level)[:, None] * factors[:, history.length :]
     if given is not None:
-        rates = np.where(np.isnan(given[:, past.length :]), rates, given[:, past.length :])
-    dispersion = np.where(dispersion > 0, dispersion, 1.0 * (known.sales[:, 0] < 2)) * lessons.widening**2
+        rates = np.where(np.isnan(given[:, history.length :]), rates, given[:, history.length :])
+    dispersion = np.where(dispersion > 0, dispersion, 1.0 * (known.sales[:, 0] < 2)) * fitted.widening**2
     dispersion = np.where(whole & (dispersion > _COULD_BE_POISSON), np.maximum(dispersion, 1.0), dispersion)
-    drift = lessons.drift[kind] * lessons.widening
-    outlook = Outlook(rates, dispersion, known.usual[:, 0], lessons.growth[kind], drift)
-    return Forecast(outlook, kind, coming.max(axis=1) > _SEASONAL * coming.min(axis=1))
+    drift = fitted.drift[kind] * fitted.widening
+    forecast = DemandForecast(rates, dispersion, known.usual[:, 0], fitted.growth[kind], drift)
+    return CatalogueForecast(forecast, kind, coming.max(axis=1) > _SEASONAL * coming.min(axis=1))

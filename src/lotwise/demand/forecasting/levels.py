@@ -6,8 +6,8 @@ from enum import IntEnum
 import numpy as np
 from scipy.optimize import nnls
 
-from lotwise.demand.forecasting.lives import stopped
-from lotwise.demand.forecasting.past import Past, fading_weights, one_step_ahead, ratio
+from lotwise.demand.forecasting.lifecycle import stopped
+from lotwise.demand.forecasting.sales_matrix import SalesMatrix, fading_weights, one_step_ahead, ratio
 
 _HALF_LIVES = (2.0, 6.0, 18.0, 54.0, np.inf)  # weeks; each is three times the last
 _YOUNG = 12.0  # weeks on sale
@@ -41,23 +41,25 @@ _EVEN_WEIGHTS = (0.05, 0.15, 0.25, 0.25, 0.3, 0, 0)
 
 
 @dataclass(frozen=True)
-class Known:
+class SeriesStatistics:
     """What was known of each series at the start of each origin, as [series, origin]."""
 
     averages: np.ndarray  # [series, origin, average]
     sale_size: np.ndarray  # the mean of the periods that sold anything
     dispersion: np.ndarray  # the variance of a period's errors, over its sales
-    doubt: np.ndarray  # the variance of that figure's log; large where a few periods make most of it
+    log_variance: np.ndarray  # the variance of that figure's log; large where a few periods make most of it
     usual: np.ndarray  # the sales of a period at which that was measured
     sales: np.ndarray  # how many periods sold anything, the older ones counting less
     kind: np.ndarray
 
 
-def _kinds(past: Past, sales: np.ndarray, periods: np.ndarray, age: np.ndarray, shift: np.ndarray) -> np.ndarray:
+def _kinds(
+    history: SalesMatrix, sales: np.ndarray, periods: np.ndarray, age: np.ndarray, shift: np.ndarray
+) -> np.ndarray:
     share = ratio(sales, periods)
     conditions = {
         Kind.UNSOLD: sales == 0,
-        Kind.YOUNG: age <= max(past.periods_in(_YOUNG), 3),
+        Kind.YOUNG: age <= max(history.periods_in(_YOUNG), 3),
         Kind.RARE: sales < 2,
         Kind.SLOW: sales < 5,
         Kind.RISEN: shift > _SHIFT,
@@ -68,31 +70,31 @@ def _kinds(past: Past, sales: np.ndarray, periods: np.ndarray, age: np.ndarray, 
     return np.select(list(conditions.values()), list(conditions), Kind.FAST)
 
 
-def _at_other_sites(past: Past, recent: np.ndarray, lasting: np.ndarray, young: np.ndarray) -> np.ndarray:
+def _at_other_sites(history: SalesMatrix, recent: np.ndarray, lasting: np.ndarray, young: np.ndarray) -> np.ndarray:
     """The item's recent level, shared out as it usually is. A new site takes the mean of the others."""
     settled = ~young & (lasting > 0)
-    total, usual, count = (past.by_item(each * settled)[past.item] for each in (recent, lasting, 1.0))
+    total, usual, count = (history.by_item(each * settled)[history.item] for each in (recent, lasting, 1.0))
     return np.where(settled, lasting * ratio(total, usual), ratio(total, count, recent))
 
 
-def known_at(past: Past, factors: np.ndarray, origins: np.ndarray) -> Known:
-    sold, seen = np.nan_to_num(past.sold), past.seen
-    exposure = seen * factors[:, : past.length]
+def statistics_at(history: SalesMatrix, factors: np.ndarray, origins: np.ndarray) -> SeriesStatistics:
+    sold, seen = np.nan_to_num(history.sold), history.seen
+    exposure = seen * factors[:, : history.length]
 
     def faded(values: np.ndarray, weeks: float) -> np.ndarray:
-        return values @ fading_weights(past.length, origins, past.periods_in(weeks))
+        return values @ fading_weights(history.length, origins, history.periods_in(weeks))
 
     lasting = ratio(faded(sold, np.inf), faded(exposure, np.inf))
     averages = [lasting]
     for weeks in _HALF_LIVES[-2::-1]:  # after weeks out of stock or out of season, each leans on the next longer
         averages.insert(0, (faded(sold, weeks) + 0.1 * averages[0]) / (faded(exposure, weeks) + 0.1))
     memory = 2 * _HALF_LIVES[-2]
-    expected = one_step_ahead(sold, exposure, max(past.periods_in(_HALF_LIVES[1]), 6))
-    tried = ~np.isnan(expected)
+    expected = one_step_ahead(sold, exposure, max(history.periods_in(_HALF_LIVES[1]), 6))
+    trial = ~np.isnan(expected)
     expected, sales = np.nan_to_num(expected), faded(1.0 * (sold > 0), memory)
-    squares = (sold - expected) ** 2 * tried
-    dispersion = ratio(faded(squares, memory), faded(sold * tried, memory), np.nan)
-    doubt = ratio(faded(squares**2, memory / 2), faded(squares, memory) ** 2)
+    squares = (sold - expected) ** 2 * trial
+    dispersion = ratio(faded(squares, memory), faded(sold * trial, memory), np.nan)
+    log_variance = ratio(faded(squares**2, memory / 2), faded(squares, memory) ** 2)
     sale_size, age = ratio(faded(sold, memory), sales), faded(1.0 * seen, np.inf)
 
     both = seen[:, 1:] & seen[:, :-1]
@@ -100,11 +102,11 @@ def known_at(past: Past, factors: np.ndarray, origins: np.ndarray) -> Known:
     calm = ratio(faded(changes, memory) / 2, faded(sold, memory))  # a dispersion that a shift of level hardly raises
     recent, year = (averages[0] + averages[1]) / 2, averages[3]
     error = np.sqrt(ratio(calm * np.maximum(recent, year), faded(exposure, _HALF_LIVES[1])))
-    kind = _kinds(past, sales, faded(1.0 * seen, memory), age, ratio(recent - year, error))
-    averages.append(_at_other_sites(past, averages[2], lasting, kind == Kind.YOUNG))
+    kind = _kinds(history, sales, faded(1.0 * seen, memory), age, ratio(recent - year, error))
+    averages.append(_at_other_sites(history, averages[2], lasting, kind == Kind.YOUNG))
     usual = ratio(faded(expected**2, memory), faded(expected, memory), sale_size)
-    kind = np.where(stopped(past, exposure, origins), Kind.STOPPED, kind)
-    return Known(np.stack(averages, axis=-1), sale_size, dispersion, doubt, usual, sales, kind)
+    kind = np.where(stopped(history, exposure, origins), Kind.STOPPED, kind)
+    return SeriesStatistics(np.stack(averages, axis=-1), sale_size, dispersion, log_variance, usual, sales, kind)
 
 
 @dataclass(frozen=True)
@@ -114,45 +116,45 @@ class _Spreads:
     base: float = 0.0
     slope: float = 1.0
     variance: float = np.inf
-    doubt: float = 0.0  # the usual one, since a series that has had no peak yet seems surer than it is
+    log_variance: float = 0.0  # the usual one, since a series that has had no peak yet seems surer than it is
 
 
-def _spreads(known: Known, chosen: np.ndarray) -> _Spreads:
+def _spreads(known: SeriesStatistics, chosen: np.ndarray) -> _Spreads:
     chosen = chosen & (known.dispersion > 0)
     if chosen.any(axis=1).sum() < _FEWEST_ALIKE:
         return _Spreads()
     sizes = np.log(known.sale_size[chosen])
     dispersions = np.log(known.dispersion[chosen])
     slope = float(np.clip(ratio(np.cov(sizes, dispersions)[0, 1], sizes.var(), 1.0), 0, 1.2))
-    rest, doubt = dispersions - slope * sizes, float(known.doubt[chosen].mean())
-    return _Spreads(float(rest.mean()), slope, max(float(rest.var()) - doubt, 0.02), doubt)
+    rest, log_variance = dispersions - slope * sizes, float(known.log_variance[chosen].mean())
+    return _Spreads(float(rest.mean()), slope, max(float(rest.var()) - log_variance, 0.02), log_variance)
 
 
 @dataclass(frozen=True)
-class Mix:
+class LevelWeights:
     """What one kind of series has taught."""
 
     weights: np.ndarray
     frequency: float  # of sales, in the periods after an origin
     spreads: _Spreads
 
-    def candidates(self, known: Known, chosen: np.ndarray) -> np.ndarray:
+    def candidates(self, known: SeriesStatistics, chosen: np.ndarray) -> np.ndarray:
         return np.column_stack([known.averages[chosen], self.frequency * known.sale_size[chosen]])
 
-    def levels(self, known: Known, chosen: np.ndarray) -> np.ndarray:
+    def levels(self, known: SeriesStatistics, chosen: np.ndarray) -> np.ndarray:
         return self.candidates(known, chosen) @ self.weights
 
-    def dispersions(self, known: Known, chosen: np.ndarray) -> np.ndarray:
+    def dispersions(self, known: SeriesStatistics, chosen: np.ndarray) -> np.ndarray:
         """Each series' own, drawn towards its kind's as far as it is in doubt."""
         own, spreads = known.dispersion[chosen], self.spreads
         typical = np.exp(spreads.base) * known.sale_size[chosen] ** spreads.slope
-        doubt = np.maximum(known.doubt[chosen], spreads.doubt)
-        pull = np.where(np.isnan(own), 1.0, doubt / (doubt + spreads.variance))
+        log_variance = np.maximum(known.log_variance[chosen], spreads.log_variance)
+        pull = np.where(np.isnan(own), 1.0, log_variance / (log_variance + spreads.variance))
         return typical**pull * np.nan_to_num(own) ** (1 - pull)
 
 
 def _best_weights(
-    candidates: np.ndarray, later: np.ndarray, counts: np.ndarray, first: np.ndarray, echoes: float
+    candidates: np.ndarray, later: np.ndarray, counts: np.ndarray, first: np.ndarray, correlated_repeats: float
 ) -> np.ndarray:
     """Least squares, with weights of 0 or more that add up to 1, drawn towards the `first`."""
     errors = (candidates - later[:, None]) * np.sqrt(counts)[:, None]
@@ -160,31 +162,33 @@ def _best_weights(
         return first
     squares = errors.T @ errors / noise
     root = np.linalg.cholesky(squares + 1e-9 * np.trace(squares) * np.eye(len(first))).T
-    doubt = np.sqrt(echoes) / _WEIGHTS_MAY_MOVE
-    firm = 1e3 * (np.abs(root).max() + doubt)  # on the row that makes them add up to 1
-    rows = np.vstack([root, doubt * np.eye(len(first)), np.full(len(first), firm)])
-    weights = nnls(rows, np.concatenate([0 * first, doubt * first, [firm]]), maxiter=1000)[0]
+    prior_weight = np.sqrt(correlated_repeats) / _WEIGHTS_MAY_MOVE
+    firm = 1e3 * (np.abs(root).max() + prior_weight)  # on the row that makes them add up to 1
+    rows = np.vstack([root, prior_weight * np.eye(len(first)), np.full(len(first), firm)])
+    weights = nnls(rows, np.concatenate([0 * first, prior_weight * first, [firm]]), maxiter=1000)[0]
     return weights / weights.sum()
 
 
-def mix_for(kind: Kind, known: Known, later: np.ndarray, exposure: np.ndarray, echoes: float) -> Mix:
+def level_weights_for(
+    kind: Kind, known: SeriesStatistics, later: np.ndarray, exposure: np.ndarray, correlated_repeats: float
+) -> LevelWeights:
     """From the origins that were followed by some `exposure`, with the units sold `later`.
 
-    One error comes again about `echoes` times: at the item's other sites, and from the next origins.
+    One error comes again about `correlated_repeats` times: at the item's other sites, and from the next origins.
     """
     first = np.array(_FIRST_WEIGHTS.get(kind, _EVEN_WEIGHTS), float)
     chosen = (known.kind == kind) & (exposure > 0)
     if kind in (Kind.UNSOLD, Kind.STOPPED) or not chosen.any():
-        return Mix(first * (kind != Kind.STOPPED), 0.0, _Spreads())
+        return LevelWeights(first * (kind != Kind.STOPPED), 0.0, _Spreads())
     later, exposure, sizes = later[chosen], exposure[chosen], known.sale_size[chosen]
     after = ratio(later, sizes)  # in sales of the series' own size
-    mix = Mix(first, float(after.clip(0, 5 * exposure).sum() / exposure.sum()), _spreads(known, chosen))
+    mix = LevelWeights(first, float(after.clip(0, 5 * exposure).sum() / exposure.sum()), _spreads(known, chosen))
     # Between counting every series alike and counting every unit alike, as the cost of an error does.
     spread = np.sqrt(mix.dispersions(known, chosen) * known.averages[chosen].mean(axis=1) / exposure)
     counts = ratio(1.0, spread + 1e-3 * sizes)
     used = len(first) if kind <= Kind.PATCHY else len(first) - 1  # one that sells often needs no help from its kind
     weights = np.zeros(len(first))
     weights[:used] = _best_weights(
-        mix.candidates(known, chosen)[:, :used], later / exposure, counts, first[:used], echoes
+        mix.candidates(known, chosen)[:, :used], later / exposure, counts, first[:used], correlated_repeats
     )
     return replace(mix, weights=weights)

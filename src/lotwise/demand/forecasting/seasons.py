@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax, xlogy
 
-from lotwise.demand.forecasting.past import Past, one_step_ahead, ratio, running_total
+from lotwise.demand.forecasting.sales_matrix import SalesMatrix, one_step_ahead, ratio, running_total
 
 _LOWEST_FACTOR = 0.02
 _SHARP, _NEAR, _SMOOTH = 0.4, 1.0, 2.0  # weeks: how far a factor borrows from its neighbours
@@ -62,18 +62,18 @@ class _Items:
         return np.nan_to_num(xlogy(self.sold, self.sold / expected) - self.sold + expected) * (self.exposure > 0)
 
 
-def _items(past: Past, shape: np.ndarray) -> _Items:
-    sold, exposure = np.nan_to_num(past.sold), past.seen * shape[:, : past.length]
+def _items(history: SalesMatrix, shape: np.ndarray) -> _Items:
+    sold, exposure = np.nan_to_num(history.sold), history.seen * shape[:, : history.length]
     rates = ratio(sold.sum(axis=1), exposure.sum(axis=1))
-    shares = ratio(rates, past.by_item(rates)[past.item])
-    return _Items(past.by_item(sold), past.by_item(exposure * shares[:, None]))
+    shares = ratio(rates, history.by_item(rates)[history.item])
+    return _Items(history.by_item(sold), history.by_item(exposure * shares[:, None]))
 
 
-def _kernel(past: Past, weeks: float) -> np.ndarray:
+def _kernel(history: SalesMatrix, weeks: float) -> np.ndarray:
     """As [past period, any period]: how much the first says of the second."""
-    apart = np.abs(past.time_of_year[: past.length, None] - past.time_of_year)
-    in_periods = np.abs(apart - np.round(apart)) * past.periods_in_a_year
-    return np.exp(-((in_periods / max(past.periods_in(weeks), 0.4)) ** 2) / 2) * (apart > 0.5)
+    apart = np.abs(history.time_of_year[: history.length, None] - history.time_of_year)
+    in_periods = np.abs(apart - np.round(apart)) * history.periods_in_a_year
+    return np.exp(-((in_periods / max(history.periods_in(weeks), 0.4)) ** 2) / 2) * (apart > 0.5)
 
 
 def _pooled(items: _Items, usual: np.ndarray, kernel: np.ndarray) -> np.ndarray:
@@ -119,37 +119,37 @@ def _believed(items: _Items, shapes: _Shapes, judged: np.ndarray, half_life: flo
     return np.sum([share[:, None] * shape for share, shape in zip(belief, listed, strict=True)], axis=0)
 
 
-def _yearly_shapes(past: Past, items: _Items) -> _Shapes:
-    year, flat = round(past.periods_in_a_year), np.ones((1, len(past.time_of_year)))
+def _yearly_shapes(history: SalesMatrix, items: _Items) -> _Shapes:
+    year, flat = round(history.periods_in_a_year), np.ones((1, len(history.time_of_year)))
     usual = items.usual(year)
-    sharp = _kernel(past, _SHARP)
-    smooth = _kernel(past, _SMOOTH)
+    sharp = _kernel(history, _SHARP)
+    smooth = _kernel(history, _SMOOTH)
     pooled = _pooled(items, usual, sharp)
-    around_it = _own(items, items.usual(year, pooled[:, : past.length]), _kernel(past, _NEAR), pooled)
+    around_it = _own(items, items.usual(year, pooled[:, : history.length]), _kernel(history, _NEAR), pooled)
     return _Shapes([pooled, np.sqrt(pooled)], [_own(items, usual, smooth, flat), around_it])
 
 
-def _of_the_year(past: Past, shape: np.ndarray) -> np.ndarray | float:
-    repeated = past.length - past.periods_in_a_year
-    if repeated < max(past.periods_in(_FEWEST_REPEATED), 3):
+def _of_the_year(history: SalesMatrix, shape: np.ndarray) -> np.ndarray | float:
+    repeated = history.length - history.periods_in_a_year
+    if repeated < max(history.periods_in(_FEWEST_REPEATED), 3):
         return 1.0
-    items, period = _items(past, shape), np.arange(past.length)
-    judged = 1.0 * ((period < repeated) | (period >= past.periods_in_a_year))
-    return _believed(items, _yearly_shapes(past, items), judged, past.periods_in(_JUDGED_AGAINST))[past.item]
+    items, period = _items(history, shape), np.arange(history.length)
+    judged = 1.0 * ((period < repeated) | (period >= history.periods_in_a_year))
+    return _believed(items, _yearly_shapes(history, items), judged, history.periods_in(_JUDGED_AGAINST))[history.item]
 
 
-def _of_the_week(past: Past, weekday: np.ndarray, shape: np.ndarray) -> np.ndarray:
-    items, period = _items(past, shape), np.arange(past.length)
+def _of_the_week(history: SalesMatrix, weekday: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    items, period = _items(history, shape), np.arange(history.length)
     kernel = 1.0 * (weekday[period, None] == weekday) * (period[:, None] != np.arange(len(weekday)))
     usual = items.usual(7)
     pooled = _pooled(items, usual, kernel)
     shapes = _Shapes([pooled], [_own(items, usual, kernel, pooled)])
-    return _believed(items, shapes, np.ones(past.length), past.periods_in(2))[past.item]
+    return _believed(items, shapes, np.ones(history.length), history.periods_in(2))[history.item]
 
 
-def seasonal_factors(past: Past) -> np.ndarray:
+def seasonal_factors(history: SalesMatrix) -> np.ndarray:
     """As [series, period], for the past and the future."""
-    shape = np.ones((len(past.sold), len(past.time_of_year)))
-    if past.weekday is not None and past.length >= 21:
-        shape = _of_the_week(past, past.weekday, shape)
-    return np.maximum(shape * _of_the_year(past, shape), _LOWEST_FACTOR)
+    shape = np.ones((len(history.sold), len(history.time_of_year)))
+    if history.weekday is not None and history.length >= 21:
+        shape = _of_the_week(history, history.weekday, shape)
+    return np.maximum(shape * _of_the_year(history, shape), _LOWEST_FACTOR)

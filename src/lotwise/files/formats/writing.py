@@ -7,7 +7,7 @@ import math
 import os
 import re
 import secrets
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 import pandas as pd
@@ -23,10 +23,10 @@ def _draft_of(target: Path) -> Path:
     return target.with_name(f".lotwise-{secrets.token_hex(6)}.tmp")
 
 
-def check_destination(path: Path, inputs: Iterable[str]) -> None:
+def check_destination(path: Path, inputs: Iterable[str], suffixes: Collection[str] = SUFFIXES) -> None:
     """Refuse before the work is done, so that none of it is lost."""
-    if path.suffix.lower() not in SUFFIXES:
-        raise InputError(f"{path}: cannot tell the format. End the name with {', '.join(SUFFIXES)}.")
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"{path}: cannot tell the format. End the name with {', '.join(suffixes)}.")
     try:
         if not path.parent.is_dir() or (path.exists() and not path.is_file()):
             raise InputError(f"{path}: cannot write there; its folder is missing, or it is not a plain file.")

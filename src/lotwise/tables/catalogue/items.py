@@ -76,7 +76,7 @@ def items_of(export: Export, keys: pd.DataFrame, unit: str) -> pd.DataFrame:
     return table.drop_duplicates()
 
 
-def heirs_of(items: pd.DataFrame, export: Export) -> dict[str, str]:
+def successors_of(items: pd.DataFrame, export: Export) -> dict[str, str]:
     """For each item that was replaced, the one that is sold in its place today."""
     if "replaces" not in items:
         return {}
@@ -85,12 +85,12 @@ def heirs_of(items: pd.DataFrame, export: Export) -> dict[str, str]:
     export.refuse(
         np.isin(rows, pairs.index[pairs["replaces"].duplicated()]), "replaces", "another item replaces it too", False
     )
-    successor, heirs = dict(zip(pairs["replaces"], pairs["item"], strict=True)), {}
+    successor, successors = dict(zip(pairs["replaces"], pairs["item"], strict=True)), {}
     for row, old in pairs["replaces"].items():
-        heir, passed = old, set()
-        while heir in successor:
-            export.refuse((rows == row) & (heir in passed), "replaces", "these items replace each other", quote=False)
-            passed.add(heir)
-            heir = successor[heir]
-        heirs[old] = heir
-    return heirs
+        latest, passed = old, set()
+        while latest in successor:
+            export.refuse((rows == row) & (latest in passed), "replaces", "these items replace each other", quote=False)
+            passed.add(latest)
+            latest = successor[latest]
+        successors[old] = latest
+    return successors

@@ -12,16 +12,16 @@ from lotwise.files.formats.text import Reader
 from lotwise.files.values.names import as_name, column_name, respelt
 from lotwise.files.values.time_units import length_of, unit_named
 from lotwise.formulations.errors import InputError, counted, some
-from lotwise.formulations.inputs.holdings import Holdings
 from lotwise.formulations.inputs.problem import Problem
+from lotwise.formulations.inputs.stock import Stock
 from lotwise.solvers.models import MODELS
 from lotwise.tables.catalogue.calendar import Today, today_of
 from lotwise.tables.catalogue.cross_checks import query_tables
-from lotwise.tables.catalogue.holdings import holdings_of, min_and_max
-from lotwise.tables.catalogue.items import discontinued_items, heirs_of, items_of, items_with
+from lotwise.tables.catalogue.items import discontinued_items, items_of, items_with, successors_of
 from lotwise.tables.catalogue.network import Assumptions, Terms, hub_of, network_of
 from lotwise.tables.catalogue.options import CatalogueOptions
 from lotwise.tables.catalogue.stock_outs import stock_outs, without_stock_outs
+from lotwise.tables.catalogue.todays_stock import min_and_max, stock_of
 from lotwise.tables.catalogue.user_forecasts import UserForecast, user_forecast
 from lotwise.tables.history.layout import found_layout, open_history
 from lotwise.tables.history.options import HistoryOptions
@@ -58,7 +58,7 @@ class Catalogue:
     unit_of_periods: str
     node_of_series: np.ndarray  # whose demand each series of the history tells of; −1 for none
     today: Today
-    holdings: Holdings | None = None
+    stock: Stock | None = None
     min_and_max: tuple[np.ndarray, np.ndarray] | None = None
     forecast: UserForecast | None = None
     tables: dict[str, Export] = field(default_factory=dict)  # beside the history, by their options' names
@@ -156,7 +156,7 @@ def _items(
             )
     if lacking := sorted(known - set(items["item"]) - replaced):
         notes.append(f"{export.source} has no row for {counted(len(lacking), 'item')} with sales ({some(lacking, 3)}).")
-    return items, heirs_of(items, export)
+    return items, successors_of(items, export)
 
 
 def _with_carried(items: pd.DataFrame, history: History, series: pd.DataFrame, unit: str) -> pd.DataFrame:
@@ -295,15 +295,15 @@ def read_catalogue(
     period, unit = _unit_of(history, stated, assumed)
     draft, series = _counted_in(draft, unit, constants), _series_keys(history, tables, draft)
 
-    items, heirs = _items(tables.get("items"), series, unit, notes)
+    items, successors = _items(tables.get("items"), series, unit, notes)
     if history.carried:
         items = _with_carried(items, history, series, unit)
     suppliers = suppliers_of(tables["suppliers"], unit) if "suppliers" in tables else pd.DataFrame()
     stocked = tables["stock"].distinct("name") if "stock" in tables else set()
     hub = hub_of(draft, options.hub, set(series["name"]), stocked, notes)
-    heir_series = series.assign(item=[heirs.get(item, item) for item in series["item"]])
-    rows = _rows_of(tables, pd.concat([series, heir_series]).drop_duplicates(), hub, notes)
-    problem = network_of(_every_site(heir_series, rows), draft, Terms(items, suppliers), hub, period, assumed)
+    under_successors = series.assign(item=[successors.get(item, item) for item in series["item"]])
+    rows = _rows_of(tables, pd.concat([series, under_successors]).drop_duplicates(), hub, notes)
+    problem = network_of(_every_site(under_successors, rows), draft, Terms(items, suppliers), hub, period, assumed)
     problem = replace(problem, suppliers=suppliers)
     if export := tables.get("price_breaks"):
         named = known_names(export, "item", set(problem.items), notes, False) if "item" in export else problem.items[0]
@@ -313,12 +313,12 @@ def read_catalogue(
     sold = history.lines.dropna(subset="quantity") if "forecast" in history.lines else history.lines
     today = today_of(replace(history, lines=sold), options.today, period)
     problem = _with_discontinued(problem, tables, today, notes)
-    catalogue = Catalogue(problem, history, period, places_of(heir_series, problem.nodes), today, tables=tables)
+    catalogue = Catalogue(problem, history, period, places_of(under_successors, problem.nodes), today, tables=tables)
     nodes = {key: (tables[key], places_of(each, problem.nodes)) for key, each in rows.items()}
     if "stock" in nodes:
         notes += empty_shelves(*nodes["stock"], problem.nodes)
-        catalogue.holdings = holdings_of(problem, today, nodes["stock"], nodes.get("open_orders"), notes)
-        catalogue.min_and_max = min_and_max(*nodes["stock"], len(problem.above))
+        catalogue.stock = stock_of(problem, today, nodes["stock"], nodes.get("open_orders"), notes)
+        catalogue.min_and_max = min_and_max(*nodes["stock"], len(problem.parent))
     catalogue.forecast = user_forecast(layout.forecast, options.forecast_column, history, series, today, reading)
     reading.refuse_unmet()
     query_tables(history, tables, problem, today, hub)

@@ -7,7 +7,7 @@ import numpy as np
 from lotwise.formulations.errors import InputError, some
 from lotwise.formulations.inputs.fields import NUMBER, POSITIVE
 from lotwise.formulations.inputs.problem import Problem, labels
-from lotwise.tables.catalogue.holdings import min_and_max
+from lotwise.tables.catalogue.todays_stock import min_and_max
 from lotwise.tables.problem.policies import policy_rows
 from lotwise.tables.reader.chain import read_table
 from lotwise.tables.reader.export import Export
@@ -35,7 +35,7 @@ def read_todays_rules(
     source: object, problem: Problem, reading: Reading
 ) -> tuple[Problem, tuple[np.ndarray, np.ndarray]]:
     """The problem under those rules' terms, and each node's Q and r."""
-    known, count, reader = problem.nodes[["item", "name"]], len(problem.above), reading.reader
+    known, count, reader = problem.nodes[["item", "name"]], len(problem.parent), reading.reader
     export = _opened(source, reading)
     require_keys(export, known)
     reading.raise_questions()

@@ -144,7 +144,7 @@ def _keyed_as_the_problem(series: pd.DataFrame, rows: pd.DataFrame, has_items: b
 
 
 @dataclass(frozen=True)
-class Forecast:
+class ForecastByPeriod:
     """As [period from now, row]: the `units` that are forecast, and the share of the period that is `covered`."""
 
     units: np.ndarray
@@ -154,7 +154,7 @@ class Forecast:
         return self.units - self.covered * usual
 
 
-def _by_period(lines: pd.DataFrame, count: int) -> Forecast:
+def _by_period(lines: pd.DataFrame, count: int) -> ForecastByPeriod:
     """Each line's units are spread evenly from its start to its end."""
     start, end, row = (lines[name].to_numpy() for name in ("start", "end", "node"))
     length = int(min(np.ceil(end.max() - 1e-9), _MOST_PERIODS))
@@ -166,7 +166,7 @@ def _by_period(lines: pd.DataFrame, count: int) -> Forecast:
         np.add.at(units, (period[inside], row[inside]), rate[inside] * overlap)
         np.add.at(covered, (period[inside], row[inside]), overlap)
         period = period + 1
-    return Forecast(units, covered)
+    return ForecastByPeriod(units, covered)
 
 
 def forecast_lines(
@@ -200,7 +200,7 @@ def forecast_lines(
 
 def read_forecast(
     source: object, rows: pd.DataFrame, unit: str | None, reading: Reading, column: str | None = None
-) -> Forecast:
+) -> ForecastByPeriod:
     """For the `rows` of name and item that have customers. Its first period starts now."""
     lines, history = forecast_lines(source, rows, unit, reading, column)
     table, reader = history.table, reading.reader

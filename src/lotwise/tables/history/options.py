@@ -25,7 +25,7 @@ class HistoryOptions:
     every: str | None = option("Add up dates into these periods.", choices=UNITS)
     dates: str | None = option("The order of day, month and year, where it is unclear.", choices=ORDERS)
     constants: Mapping[str, float | str] | None = option(
-        "Add a column, such as order_cost=40.", "COL=VALUE", flag="--set", repeated=True
+        "A cost or a term for every item, such as order_cost=40.", "COL=VALUE", flag="--set", repeated=True
     )
     since: object = option("The first period to use.", "PERIOD")
     until: object = option("The last period to use.", "PERIOD")

@@ -48,6 +48,8 @@ _KEYS = (
     "correlation",
     "suppliers",
     "price_breaks",
+    "plan",  # these two are settings, which `tables.settings` reads
+    "backtest",
 )
 _SITE_ROLES = ("", "site", "store", "retailer", "branch")
 

@@ -49,7 +49,7 @@ def _with_suppliers(problem: Problem, draft: Draft) -> Problem:
     ):
         raise InputError(f"{export.source}: its times have a unit, so the problem needs a time_unit.")
     names = np.array(respelt(map(as_name, problem.texts("supplier")), suppliers.index, export.source, notes), object)
-    if idle := [name for name in suppliers.index if name not in set(names[problem.above == OUTSIDE])]:
+    if idle := [name for name in suppliers.index if name not in set(names[problem.parent == OUTSIDE])]:
         notes.append(f"{export.source}: no site buys from {some(idle)}. A site names its own in the column 'supplier'.")
     if suppliers[["min_order_value"]].to_numpy().any() or suppliers["closed_from"].notna().any():
         notes.append("Minimum order values and closures bear on today's orders, so only `lotwise plan` uses them.")
@@ -64,7 +64,7 @@ def _with_price_breaks(problem: Problem, draft: Draft) -> Problem:
     by_item = "item" in export and "item" in problem.sites
     items = known_names(export, "item", set(problem.items), draft.reader.notes, False) if by_item else problem.items[0]
     breaks = price_breaks_of(export, items)
-    unpriced = ~(problem.own_column("unit_cost") > 0) & (problem.above == OUTSIDE)
+    unpriced = ~(problem.own_column("unit_cost") > 0) & (problem.parent == OUTSIDE)
     if lacking := {problem.items[k] for k in problem.item_of_node[unpriced]} & set(breaks["item"]):
         raise InputError(
             f"{export.source}: a price break needs a unit_cost to set it against, at {some(sorted(lacking))}."

@@ -22,7 +22,7 @@ def weighs_by_value(problem: Problem, targets: Targets) -> bool:
 
 def demand_weights(problem: Problem, targets: Targets) -> np.ndarray:
     """What one unit of each node's demand counts for."""
-    return problem.own_column("unit_cost", 0.0) if weighs_by_value(problem, targets) else np.ones(len(problem.above))
+    return problem.own_column("unit_cost", 0.0) if weighs_by_value(problem, targets) else np.ones(len(problem.parent))
 
 
 def _with_unit_costs(problem: Problem, why: str) -> Problem:

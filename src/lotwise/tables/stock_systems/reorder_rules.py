@@ -123,7 +123,7 @@ def plain_numbers(table: pd.DataFrame) -> pd.DataFrame:
 
 
 @dataclass(frozen=True)
-class Sites:
+class SiteNames:
     """The system's own `names` for sites, and for Odoo the `locations` of their shelves."""
 
     names: Mapping[str, str]

@@ -1,1 +1,0 @@
-"""From a problem to a result. Start at `planners.planner_for`."""

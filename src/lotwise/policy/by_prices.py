@@ -1,0 +1,191 @@
+"""Solve a catalogue by prices on its shared constraints, in batches on this machine's cores or on a cluster."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+
+from lotwise.evaluation.prediction import read_result
+from lotwise.evaluation.totals import constraints_of
+from lotwise.formulations.contracts import Method, Progress, Status
+from lotwise.formulations.errors import ConvergenceError, InfeasibleError, LotwiseError, some
+from lotwise.formulations.inputs.expansion import expansions_of
+from lotwise.formulations.inputs.problem import Problem, labels
+from lotwise.formulations.models.refined.data import whole_unit_columns
+from lotwise.formulations.models.supply_tree import flows, tables_of
+from lotwise.policy.merging import merged, record_failures, set_lower_bound
+from lotwise.policy.one_model import Settings, Start
+from lotwise.policy.workers import Pool
+from lotwise.results.result import Result
+from lotwise.solvers.decomposition.batch import Answer, Batch, Request
+from lotwise.solvers.decomposition.coordinator import Outcome, PriceCoordinator, UnitsAtFaultError
+from lotwise.solvers.decomposition.limits import Limits, limits_as_arrays
+from lotwise.solvers.models import MODELS
+
+_MANY_IN_WHOLE_UNITS, _MANY_IN_FRACTIONS = 10, 100  # items; with fewer, one joint solve is as quick
+_NODES_IN_A_BATCH, _FEWEST_FOR_A_CORE = 5000, 1000
+_USUAL_ROUNDS = 5  # for showing progress
+_OUT_OF_TIME = "The time limit passed before the search had ended"
+
+
+def suits_prices(problem: Problem, settings: Settings) -> bool:
+    if settings.method != Method.JOINT or not MODELS[problem.model].has_reorder_policy:
+        return False
+    if problem.most_service is not None or settings.by_prices:
+        return True
+    if settings.options or settings.starts:  # these are for Ipopt
+        return False
+    if not settings.integer:
+        return settings.formulation == "refined" and problem.tied and len(problem.items) >= _MANY_IN_FRACTIONS
+    many = _MANY_IN_WHOLE_UNITS if settings.formulation == "refined" else _MANY_IN_FRACTIONS
+    return len(problem.items) >= many or (problem.nobody_waits_on_purpose and not len(problem.hubs))
+
+
+def _answer(job: tuple[Batch, Request]) -> Answer:
+    return job[0].answer(job[1])
+
+
+class _Runner:
+    """Threads share each batch's model from one round to the next, and the compiled loops let them run at once."""
+
+    def __init__(self, pool: Pool, progress: Progress | None, rounds: int) -> None:
+        self._pool, self._progress, self._rounds, self._done = pool, progress, rounds, 0
+
+    def __call__(self, jobs: Sequence[tuple[Batch, Request]]) -> list[Answer]:
+        answers: dict[int, Answer | None] = {}
+        if not self._pool.scheduler:
+            for batch, _ in jobs:
+                batch.prepare()
+        threads = ThreadPoolExecutor(self._pool.cores)
+        try:
+            local = (threads.map if len(jobs) > 1 else map)(_answer, [] if self._pool.scheduler else jobs)
+            for position, answer in self._pool.run(_answer, jobs) if self._pool.scheduler else enumerate(local):
+                answers[position], self._done = answer, self._done + 1
+                if self._progress:
+                    self._progress(self._done, max(self._rounds * len(jobs), self._done + 1))
+        finally:
+            threads.shutdown(wait=False, cancel_futures=True)
+        return [answers[position] or _answer(job) for position, job in enumerate(jobs)]  # a worker may have died
+
+    def finish(self) -> None:
+        if self._progress:
+            self._progress(self._done, self._done)
+
+
+def _kinds(problem: Problem, whole: bool) -> np.ndarray:
+    """Items of one kind use the same formulas, and a model leaves out those that none of its rows uses."""
+    has_hubs = problem.per_item("hubs", np.ones(len(problem.hubs))) > 0
+    counted = whole_unit_columns(problem, tables_of(problem), "sites")["counted"] * whole
+    all_counted = problem.per_item("sites", counted < 1) == 0
+    some_leave = problem.per_item("sites", problem.given("sites", "backorder_fraction") < 1) > 0
+    large = len(problem.sites) >= 2 * _FEWEST_FOR_A_CORE
+    return has_hubs + large * (2 * some_leave + 4 * all_counted)
+
+
+def item_batches(problem: Problem, whole: bool) -> list[list[str]]:
+    """They do not depend on how many cores there are, so neither does the result."""
+    kinds = _kinds(problem, whole)
+    sizes = np.bincount(problem.item_of_node)
+    batches = []
+    for kind in np.unique(kinds):
+        members = np.flatnonzero(kinds == kind)
+        nodes = sizes[members].sum()
+        count = max(-(-nodes // _NODES_IN_A_BATCH), 2 if nodes >= _FEWEST_FOR_A_CORE else 1)
+        batches += [[problem.items[k] for k in part] for part in np.array_split(members, min(count, len(members)))]
+    return batches
+
+
+def _batches(problem: Problem, settings: Settings, limits: Limits) -> tuple[list[Batch], np.ndarray]:
+    """The batches, and the problem's node for each of theirs."""
+    batches, nodes = [], []
+    for items in item_batches(problem, settings.integer):
+        nodes.append(problem.nodes_of(items))
+        batches.append(Batch(problem.only(items), settings.formulation, limits.at(nodes[-1]), settings.integer))
+    return batches, np.concatenate(nodes)
+
+
+def _usual_cost(problem: Problem) -> float:
+    """Of economic quantities, and of a deviation or two in stock."""
+    flow, holding = flows(problem), problem.by_node("holding_cost")
+    time = problem.by_node("lead_time") + problem.by_node("review_period")
+    cycles = (
+        np.sqrt(2 * problem.by_node("order_cost") * flow * holding)
+        + holding * flow * problem.by_node("review_period") / 2
+    )
+    return float(np.sum(cycles + holding * problem.by_node("demand_sd") * np.sqrt(time)))
+
+
+def _no_policy(problem: Problem, limits: Limits, outcome: Outcome) -> LotwiseError:
+    if outcome.out_of_time:
+        return ConvergenceError("The time limit passed before a policy that meets the constraints was found.")
+    expansions, conflicts, lines = expansions_of(problem, with_goal=True), [], []
+    for k in np.flatnonzero(outcome.excess > 1e-8):
+        row, bound = limits.rows.iloc[k], limits.bounds[k]
+        expansion, side = expansions[row["constraint"]], "max" if row["sign"] > 0 else "min"
+        needed = row["sign"] * (bound + outcome.excess[k] * (abs(bound) or 1.0))
+        place = expansion.rows.iloc[row["row"]].to_dict()
+        conflicts.append({"name": expansion.limit.label, "measure": row["measure"], **place, "needed": needed})
+        where = f" at {place['site'] or place['item']}" if place["site"] or place["item"] else ""
+        move = "rise" if side == "max" else "fall"
+        lines.append(f"  {expansion.limit.label}{where}: {side} {place[side]:.6g} must {move} to {needed:.6g}.")
+    return InfeasibleError(
+        "\n".join(["No policy was found that meets the constraints. They must give this much, all together:", *lines]),
+        conflicts,
+    )
+
+
+def _result(problem: Problem, catalogue: PriceCoordinator, outcome: Outcome) -> Result:
+    splits = np.cumsum([len(batch.unit_of_node) for batch in catalogue.batches])[:-1]
+    policies = zip(catalogue.batches, np.split(outcome.quantity, splits), np.split(outcome.point, splits), strict=True)
+    parts = [read_result(batch.space, batch.placed(Q, r), Method.JOINT, Status.FEASIBLE) for batch, Q, r in policies]
+    result, rows = merged(problem, parts), catalogue.limits.rows
+    prices: dict[tuple[int, int], float] = {}
+    for row, price in zip(rows.itertuples(), outcome.prices, strict=True):
+        prices[row.constraint, row.row] = prices.get((row.constraint, row.row), 0.0) - row.sign * price
+    result.constraints = constraints_of(problem, result, prices if problem.most_service is None else None)
+    result.iterations, result.solved_by_prices = outcome.rounds, True
+    set_lower_bound(result, outcome.lower_bound)
+    result._unfinished = (_OUT_OF_TIME,) if outcome.out_of_time and result.status != Status.OPTIMAL else ()
+    if problem.most_service is not None:
+        result._notes += (
+            "A budget alone buys service whatever the orders cost, so batches are as small as they may be. With "
+            "--fill-rate too, you get the cheapest policy that meets both.",
+        )
+    return result
+
+
+def _unreachable(problem: Problem, nodes: np.ndarray) -> dict[str, LotwiseError]:
+    names = pd.Series(labels(problem.nodes.iloc[nodes][["name"]])).groupby(problem.item_of_node[nodes]).agg(some)
+    return {
+        problem.items[item]: InfeasibleError(f"No policy was found that meets the bounds at {sites}.")
+        for item, sites in names.items()
+    }
+
+
+def solve_by_prices(
+    problem: Problem, settings: Settings, pool: Pool, progress: Progress | None, start: Start | None = None
+) -> Result | None:
+    """None if the constraints are not of a kind that prices can handle."""
+    errors: dict[str, LotwiseError] = {}
+    whole, start = problem, start or Start()
+    while (limits := limits_as_arrays(problem)) is not None:
+        batches, nodes = _batches(problem, settings, limits)
+        runner = _Runner(pool, progress, _USUAL_ROUNDS if len(limits.bounds) else 2)
+        if start.catalogue is None or not start.catalogue.is_for(batches, limits):
+            start.catalogue = PriceCoordinator(batches, limits, _usual_cost(problem), runner)
+        try:
+            outcome = start.catalogue.solve(limits.bounds, settings.deadline, settings.prove)
+        except UnitsAtFaultError as fault:
+            errors |= _unreachable(problem, nodes[fault.nodes])
+            if not (sound := [item for item in problem.items if item not in errors]):
+                raise next(iter(errors.values())) from None
+            problem, start.catalogue = problem.only(sound), None
+            continue
+        runner.finish()
+        if not outcome.feasible:
+            raise _no_policy(problem, limits, outcome)
+        result = _result(problem, start.catalogue, outcome)
+        record_failures(result, whole, errors)
+        return result
+    return None

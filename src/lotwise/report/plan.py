@@ -1,0 +1,214 @@
+"""What to buy from whom and what to move today, and the policy behind it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from lotwise.formulations.errors import counted
+from lotwise.report.workbook import plan_workbook
+from lotwise.results.rendering.cells import money
+from lotwise.results.rendering.view import Chart, Section, View
+from lotwise.results.report import Report
+from lotwise.results.result import one_table
+
+_LINE = ["item", "description", "name", "supplier", "quantity", "value", "reason"]
+_POLICY = [
+    "item",
+    "name",
+    "reorder_point",
+    "order_quantity",
+    "demand_mean",
+    "fill_rate",
+    "average_stock",
+    "trend",
+    "seasonal",
+]
+_ON_ONE_SCREEN = 12  # suppliers
+
+
+@dataclass(frozen=True)
+class ReportData:
+    curve: pd.DataFrame
+    fill_rate_today: float | None  # under today's min and max
+    item_charts: dict[str, object]
+
+
+def _worth(table: pd.DataFrame) -> str:
+    return f", worth {money(table['value'].sum())}" if table["value"].notna().any() else ""
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class Plan(Report):
+    """The tables are DataFrames; see docs/plan.md."""
+
+    today: str
+    time_unit: str
+    weighed_by: str
+    promised_fill_rate: float | None
+    total_cost: float
+    cost_by_kind: dict[str, float]
+    overall: dict[str, float]
+    stock_value_today: float | None  # None without a stock list
+    items_without_demand: int
+    orders: pd.DataFrame
+    purchase_orders: pd.DataFrame
+    waiting: pd.DataFrame
+    transfers: pd.DataFrame
+    hurry: pd.DataFrame
+    excess: pd.DataFrame
+    sites: pd.DataFrame
+    warehouses: pd.DataFrame
+    failures: pd.DataFrame = field(default_factory=pd.DataFrame)
+    check: pd.DataFrame
+    columns: pd.DataFrame
+    unused_columns: pd.DataFrame
+    assumptions: list[str]
+    _report_data: Callable[[], ReportData]
+
+    @property
+    def stock_value(self) -> float | None:
+        """What the average stock is worth under the plan."""
+        return self.overall.get("stock_value")
+
+    @property
+    def purchases(self) -> pd.DataFrame:
+        return self.orders[self.orders["supplied_by"].isna()]
+
+    @property
+    def shipments(self) -> pd.DataFrame:
+        return self.orders[self.orders["supplied_by"].notna()]
+
+    def _content(self) -> dict[str, object]:
+        names = (
+            "today check time_unit weighed_by promised_fill_rate stock_value stock_value_today total_cost cost_by_kind "
+            "items_without_demand orders purchase_orders waiting transfers hurry excess sites warehouses "
+            "columns unused_columns assumptions"
+        )
+        totals = {"purchase_value": self.purchases["value"].sum(), "shipment_value": self.shipments["value"].sum()}
+        failures = {"failures": self.failures} if len(self.failures) else {}
+        return (
+            {"formulation": "refined"}
+            | {name: getattr(self, name) for name in names.split()}
+            | totals
+            | self.overall
+            | failures
+        )
+
+    def _service(self) -> str:
+        if self.promised_fill_rate is None:
+            return "No item has any demand."
+        text = f"The plan meets {self.promised_fill_rate:.1%} of demand from stock, by {self.weighed_by}"
+        other = "units" if self.weighed_by == "value" else "value"
+        rate = self.overall.get(f"fill_rate_by_{other}")
+        return text + ("." if rate is None else f" ({rate:.1%} by {other}).")
+
+    @property
+    def summary(self) -> dict[str, str]:
+        """The answer in words, by topic."""
+        summary = {"Service": self._service()}
+        if self.stock_value is not None:
+            today = "" if self.stock_value_today is None else f" Today's is worth {money(self.stock_value_today)}."
+            summary["Stock"] = f"It holds stock worth {money(self.stock_value)} on average.{today}"
+        if self.stock_value_today is None:
+            return summary | {"Orders": "With no stock list, this is the policy alone. --stock adds today's orders."}
+        purchases, suppliers = self.purchases, self.purchase_orders["supplier"].count()
+        whom = f" from {counted(suppliers, 'supplier')}" if suppliers else ""
+        summary["Buy"] = (
+            f"Buy {counted(len(purchases), 'line')}{whom}{_worth(purchases)}."
+            if len(purchases)
+            else "Buy nothing today."
+        )
+        moves = [f"Ship {counted(len(self.shipments), 'line')} to branches{_worth(self.shipments)}."] * bool(
+            len(self.shipments)
+        )
+        moves += [f"Transfer {counted(len(self.transfers), 'line')}{_worth(self.transfers)}."] * bool(
+            len(self.transfers)
+        )
+        summary |= {"Move": " ".join(moves)} if moves else {}
+        if len(self.excess):
+            unsold = self.excess["value"][~self.excess["sells"]].sum()
+            of_which = f" Of that, {money(unsold)} does not sell." if unsold > 0 else ""
+            summary["Excess"] = (
+                f"Stock is above the plan in {counted(len(self.excess), 'place')}{_worth(self.excess)}.{of_which}"
+            )
+        return summary
+
+    def policy(self) -> pd.DataFrame:
+        return one_table(self.sites, self.warehouses, pd.DataFrame()) if len(self.sites) else pd.DataFrame()
+
+    def _columns_taken(self) -> list[str]:
+        rows = self.columns.itertuples()
+        taken: dict[str, list[str]] = {}
+        for row in rows:
+            taken.setdefault(row.file.rpartition("/")[2], []).append(f"{row.column} = {row.taken_for}")
+        return [f"{file}: {', '.join(pairs)}" for file, pairs in taken.items()]
+
+    def _columns_unused(self) -> list[str]:
+        by_file = self.unused_columns.groupby("file", sort=False)["column"]
+        return [f"{Path(file).name}: {', '.join(columns)}" for file, columns in by_file]
+
+    def _to_check(self) -> list[str]:
+        lines = []
+        for row in self.check.itertuples():
+            place = ", ".join(filter(None, (row.file and Path(row.file).name, row.row and f"row {row.row}")))
+            subject = " at ".join(filter(None, (row.item, row.name if row.name != "site" else None)))
+            lead = f"{subject} ({place})" if subject and place else subject or place
+            lines.append(f"{lead}: {row.reason}" if lead else row.reason)
+        return lines
+
+    def _view(self) -> View:
+        policy = Section("Policy", self.policy(), _POLICY, listed=self.stock_value_today is None)
+        sections = [
+            Section("Orders", self.orders, _LINE, listed=False),
+            Section("Purchases by supplier", self.purchase_orders, most=_ON_ONE_SCREEN),
+        ]
+        notes = {
+            "Columns taken": self._columns_taken(),
+            "Columns not used": self._columns_unused(),
+            "Assumed": self.assumptions,
+        }
+        sections = [policy] if self.stock_value_today is None else sections
+        return View(f"Plan for {self.today}", {}, sections, [], self.summary, notes, checks=self._to_check())
+
+    def _workbook(self) -> bytes:
+        return plan_workbook(self, self.summary, self._to_check())
+
+    def _briefing(self) -> tuple[View, list[str]]:
+        report_data, summary = self._report_data(), self.summary
+        if report_data.fill_rate_today is not None:
+            summary["Service"] += f" Today's min and max would meet about {report_data.fill_rate_today:.0%}."
+        charts = []
+        if len(report_data.curve) and self.stock_value is not None:
+            marks = {"The plan": (self.stock_value, self.promised_fill_rate)}
+            marks |= {"Today": (self.stock_value_today, report_data.fill_rate_today)} if self.stock_value_today else {}
+            note = f"Each point is the cheapest plan for that service, by {self.weighed_by}."
+            charts.append(
+                Chart("Stock value against service", "curve", report_data.curve, ["fill_rate"], note=note, marks=marks)
+            )
+        if len(by_supplier := self.purchase_orders.dropna(subset=["supplier", "value"]).head(_ON_ONE_SCREEN)):
+            charts.append(
+                Chart("What to buy from whom", "bars", by_supplier[["supplier", "value"]], ["value"], "Value")
+            )
+        click = "Click an item to see its sales, its forecast and its stock."
+        sections = [
+            Section("Purchases", self.purchases, _LINE, note=click),
+            Section("Suppliers that wait", self.waiting),
+            Section("Transfers", self.transfers),
+            Section("Excess", self.excess, ["item", "description", "name", "quantity", "value", "reason"]),
+            Section("Shipments", self.shipments, _LINE, folded=True),
+            Section("Orders to hurry", self.hurry, folded=True),
+            Section("Policy", self.policy(), _POLICY, folded=self.stock_value_today is not None, note=click),
+            Section("Items not solved", self.failures),
+            Section("Assumptions", pd.DataFrame({"assumption": self.assumptions}), folded=True),
+            Section(
+                "Columns not used",
+                self.unused_columns.assign(file=lambda rows: [Path(file).name for file in rows["file"]]),
+                folded=True,
+            ),
+        ]
+        title, checks = f"Plan for {self.today}", self._to_check()
+        return View(
+            title, {}, sections, charts, summary, item_charts=report_data.item_charts, checks=checks
+        ), self.warnings

@@ -1,0 +1,75 @@
+"""A plan as the workbook that a planner works from, with a sheet for each supplier that can be sent as it is."""
+
+from collections.abc import Mapping, Sequence
+from typing import Protocol
+
+import pandas as pd
+
+from lotwise.files.formats.sheets import as_workbook
+from lotwise.results.rendering.cells import heading
+
+_FOR_A_SUPPLIER = {
+    "item": "Item",
+    "description": "Description",
+    "quantity": "Quantity",
+    "unit_cost": "Unit cost",
+    "value": "Value",
+    "name": "Deliver to",
+    "due_date": "Due date",
+}
+
+
+class PlanTables(Protocol):
+    today: str
+    purchase_orders: pd.DataFrame
+    waiting: pd.DataFrame
+    transfers: pd.DataFrame
+    hurry: pd.DataFrame
+    excess: pd.DataFrame
+    failures: pd.DataFrame
+    columns: pd.DataFrame
+    unused_columns: pd.DataFrame
+    assumptions: list[str]
+    warnings: list[str]
+
+    @property
+    def purchases(self) -> pd.DataFrame: ...
+
+    @property
+    def shipments(self) -> pd.DataFrame: ...
+
+    def policy(self) -> pd.DataFrame: ...
+
+
+def _for_people(table: pd.DataFrame, **renamed: str) -> pd.DataFrame:
+    return table.rename(columns={"name": "site"} | renamed).rename(columns=heading)
+
+
+def plan_workbook(plan: PlanTables, summary: Mapping[str, str], checks: Sequence[str]) -> bytes:
+    rows: list[tuple[str, object]] = [("Plan for", plan.today), *(("Check", line) for line in checks), *summary.items()]
+    rows += [
+        (f"Buy from {row.supplier}", row.value) for row in plan.purchase_orders.dropna(subset="supplier").itertuples()
+    ]
+    rows += [(f"Wait with {row.supplier}", row.reason) for row in plan.waiting.itertuples()]
+    rows += [("Warning", warning) for warning in plan.warnings]
+    taken = [f"{row.file}: '{row.column}' is taken for {row.taken_for}." for row in plan.columns.itertuples()]
+    taken += [f"{row.file}: '{row.column}' is not used." for row in plan.unused_columns.itertuples()]
+    others = [
+        ("Purchases", _for_people(plan.purchases.drop(columns="supplied_by"))),
+        ("Shipments", _for_people(plan.shipments.drop(columns="supplier"), name="to", supplied_by="from")),
+        ("Transfers", _for_people(plan.transfers)),
+        ("Orders to hurry", _for_people(plan.hurry)),
+        ("Excess", _for_people(plan.excess)),
+        ("Policy", plan.policy()),  # under the names that `--policy` reads
+        ("Assumptions", pd.DataFrame({"Assumption": [*plan.assumptions, *taken]})),
+        *([("Items not solved", plan.failures)] if len(plan.failures) else []),
+    ]
+    to_send = [
+        (
+            str(name) or "No supplier",
+            lines[list(_FOR_A_SUPPLIER)].dropna(axis=1, how="all").rename(columns=_FOR_A_SUPPLIER),
+        )
+        for name, lines in plan.purchases.groupby(plan.purchases["supplier"].fillna(""))
+    ]
+    first = ("Summary", pd.DataFrame(rows, columns=["Topic", "Figure"], dtype=object))
+    return as_workbook([first, *to_send, *others], named_by_users=range(1, 1 + len(to_send)))
