@@ -1,4 +1,4 @@
-# The first of these that has a wheel of Ipopt; see docs/install.md.
+# The first of these that has a wheel of Ipopt; see docs/tutorials/install.md.
 SUPPORTED := import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))
 PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11; do $$p -c '$(SUPPORTED)' 2>/dev/null && echo $$p && break; done)
 BIN := .venv/bin

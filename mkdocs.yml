@@ -20,21 +20,41 @@ plugins:
             heading_level: 3
 nav:
   - index.md
-  - Tutorial: [install.md, tutorial.md]
-  - How to: [plan.md, fit.md, backtest.md, constraints.md, orders.md, python.md]
+  - Tutorials:
+      - tutorials/install.md
+      - tutorials/tutorial.md
+      - tutorials/modelling.md
+  - How to:
+      - how-to/plan.md
+      - how-to/own-forecast.md
+      - how-to/backtest.md
+      - how-to/constraints.md
+      - how-to/stock-systems.md
+      - how-to/fit.md
+      - how-to/orders.md
+      - how-to/python.md
   - Explanation:
-      - forecasts.md
-      - todays-orders.md
-      - models.md
-      - network.md
-      - refined.md
-      - two-echelon.md
-      - production.md
-      - redistribution.md
-      - service-level.md
-      - shared-information.md
-      - uncertainty.md
-      - simulation.md
-      - architecture.md
-  - Evidence: [real-sales.md, made-up-sales.md, accuracy.md, speed.md, reproduction.md]
-  - Reference: [commands.md, problems.md, results.md, api.md, glossary.md]
+      - explanation/forecasts.md
+      - explanation/todays-orders.md
+      - explanation/models.md
+      - explanation/network.md
+      - explanation/refined.md
+      - explanation/two-echelon.md
+      - explanation/production.md
+      - explanation/redistribution.md
+      - explanation/service-level.md
+      - explanation/shared-information.md
+      - explanation/simulation.md
+      - explanation/architecture.md
+  - Evidence:
+      - evidence/backtests.md
+      - evidence/accuracy.md
+      - evidence/speed.md
+      - evidence/reproduction.md
+  - Reference:
+      - reference/exports.md
+      - reference/commands.md
+      - reference/problems.md
+      - reference/results.md
+      - reference/api.md
+      - reference/glossary.md

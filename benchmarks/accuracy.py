@@ -1,4 +1,4 @@
-"""How well each formulation predicts simulation, on a seeded bed of networks. See docs/accuracy.md."""
+"""How well each formulation predicts simulation, on a seeded bed of networks. See docs/evidence/accuracy.md."""
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor

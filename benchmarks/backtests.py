@@ -1,4 +1,4 @@
-"""Does a promised fill rate hold on sales that the model never saw? See docs/real-sales.md."""
+"""Does a promised fill rate hold on sales that the model never saw? See docs/evidence/backtests.md."""
 
 import argparse
 from functools import partial

@@ -89,13 +89,10 @@ def timed(job):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--release", help="the Python of an environment with an older lotwise")
     parser.add_argument("--sizes", nargs="+", type=int, default=[1000, 10_000, 100_000])
     given = parser.parse_args()
     lumpy, plain = slow_movers(5000), slow_movers(5000, lumpy=False)
     print("5,000 lumpy items", in_a_process(lumpy, sys.executable), flush=True)
-    if given.release:
-        print("  the older release", in_a_process(lumpy, given.release), flush=True)
     print("5,000 Poisson items", in_a_process(plain, sys.executable))
     print(
         "  by enumeration: cost {:.1f} in {:.1f} s".format(*timed(lambda: by_enumeration(plain["sites"]))), flush=True

@@ -1,4 +1,4 @@
-"""Solve seeded problems as planners have them, and count what fails or is slow. See docs/speed.md."""
+"""Solve seeded problems as planners have them, and count what fails or is slow. See docs/evidence/speed.md."""
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor

@@ -1,4 +1,4 @@
-"""Does each site get the service that it was promised, in lopsided networks? See docs/accuracy.md."""
+"""Does each site get the service that it was promised, in lopsided networks? See docs/evidence/accuracy.md."""
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor

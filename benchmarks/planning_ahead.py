@@ -1,4 +1,4 @@
-"""`plan` on made-up sales: steady ones, seasons, promotions, hubs, suppliers and time. See docs/made-up-sales.md."""
+"""`plan` on made-up sales: steady ones, seasons, promotions, hubs, suppliers and time."""
 
 import argparse
 import tomllib

@@ -1,6 +1,6 @@
 """Does `plan` keep its promise on real sales, and what does it cost beside the spreadsheet rule?
 
-Give a folder with your own copies of the data; docs/real-sales.md names their sources.
+Give a folder with your own copies of the data; docs/evidence/backtests.md names their sources.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""Every extension point, and the words that the layers share. docs/architecture.md says how they meet."""
+"""Every extension point, and the words that the layers share. docs/explanation/architecture.md says how they meet."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field

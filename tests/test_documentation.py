@@ -11,7 +11,7 @@ import lotwise
 
 from support import ROOT, blocks, example
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 @pytest.mark.parametrize(
@@ -45,7 +45,9 @@ def test_every_public_function_has_an_example_that_runs(name):
 
 
 def test_the_api_reference_lists_every_public_name():
-    assert set(re.findall(r"^::: .*\.(\w+)$", (ROOT / "docs" / "api.md").read_text(), re.MULTILINE)) == set(PUBLIC)
+    assert set(re.findall(r"^::: .*\.(\w+)$", (ROOT / "docs/reference/api.md").read_text(), re.MULTILINE)) == set(
+        PUBLIC
+    )
 
 
 @pytest.mark.parametrize("name", sorted(lotwise.example().keys() - {"tutorial", "sales-history", "stock"}))

@@ -1,5 +1,6 @@
 """What is installed, and what has been promised to stay."""
 
+import contextlib
 import inspect
 import os
 import shutil
@@ -74,7 +75,7 @@ def test_the_wheel_holds_every_file_and_runs_the_tutorial_away_from_the_checkout
     lend_compiled_code(tmp_path / "site" / "lotwise")
 
     # One process runs every command, since each would spend seconds on its imports.
-    script = blocks(ROOT / "docs" / "tutorial.md", "sh")
+    script = [text for page in ("tutorial", "modelling") for text in blocks(ROOT / f"docs/tutorials/{page}.md", "sh")]
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     subprocess.run(
         [sys.executable, "-c", RUN_COMMANDS],
@@ -90,6 +91,10 @@ def test_the_wheel_holds_every_file_and_runs_the_tutorial_away_from_the_checkout
     assert (orders["ships_now"] < orders["quantity"]).any()
     assert "warehouse" in set(orders["name"])
     assert (len(rules), (rules["qty_multiple"] % 6).max()) == (14, 0)
+    (python,) = blocks(ROOT / "docs/tutorials/modelling.md", "python")
+    with contextlib.chdir(tmp_path):
+        exec(python, names := {})
+    assert names["model"].max_stock["coffee", "Harbour"]() == pytest.approx(150)
     run = lotwise.simulate(tmp_path / "plan.toml", tmp_path / "report.html")
     assert run.sites["fill_rate"].min() > 0.94
 

@@ -32,7 +32,8 @@ _ORDERING = {
     "target_fill_rate": FRACTION.optional(),
     "holding_rate": POSITIVE.optional(),  # yearly, of unit_cost; it gives holding_cost
 }
-# What `fit` learns of how far a history's estimates can be trusted; see docs/uncertainty.md.
+# What `fit` learns of how far a history's estimates can be trusted; see
+# docs/explanation/forecasts.md#the-margin-of-a-fixed-policy.
 UNCERTAINTY = {
     "planning_sd": NOT_NEGATIVE.optional(),
     "level_error": NOT_NEGATIVE.optional(0.0),

@@ -1,4 +1,7 @@
-"""Where a site's position lies, and how much demand one order covers. Numbers are the equations of docs/refined.md."""
+"""Where a site's position lies, and how much demand one order covers.
+
+Numbers are the equations of docs/explanation/refined.md.
+"""
 
 from pyomo.environ import sqrt
 

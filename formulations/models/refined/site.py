@@ -1,4 +1,4 @@
-"""The service and stock of any one site or hub. Numbers are the equations of docs/refined.md."""
+"""The service and stock of any one site or hub. Numbers are the equations of docs/explanation/refined.md."""
 
 from pyomo.environ import sqrt
 

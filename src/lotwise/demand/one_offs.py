@@ -1,7 +1,7 @@
 """Set aside a sale, or a whole period, that is far beyond all others and of a kind that does not recur.
 
 A peak is measured by its ratio to the next largest period or order line of its item. It is a habit, and stays, if the
-item has had another like it or if such ratios are common in the catalogue. See docs/forecasts.md.
+item has had another like it or if such ratios are common in the catalogue. See docs/explanation/forecasts.md.
 """
 
 from dataclasses import dataclass

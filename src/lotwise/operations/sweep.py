@@ -48,8 +48,8 @@ def sweep(
 ) -> Sweep:
     """Solve at each value of one input, starting each solve from the last.
 
-    `vary` is "backorder_fraction=0,0.5,1" or {"backorder_fraction": [0, 0.5, 1]}; docs/commands.md lists the names.
-    "fill_rate=0.9:0.99:10" gives a catalogue's curve of stock against service. The targets are as in `solve`.
+    `vary` is "backorder_fraction=0,0.5,1" or {"backorder_fraction": [0, 0.5, 1]}; docs/reference/commands.md lists the
+    names. "fill_rate=0.9:0.99:10" gives a catalogue's curve of stock against service. The targets are as in `solve`.
 
     >>> import lotwise, tomllib
     >>> swept = sweep(tomllib.loads(lotwise.example("two-echelon")), "backorder_fraction=0,1")

@@ -41,7 +41,7 @@ def _worth(table: pd.DataFrame) -> str:
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class Plan(Report):
-    """The tables are DataFrames; see docs/plan.md."""
+    """The tables are DataFrames; see docs/how-to/plan.md."""
 
     today: str
     time_unit: str

@@ -70,7 +70,7 @@ def one_table(sites: pd.DataFrame, warehouses: pd.DataFrame, pools: pd.DataFrame
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class Result(Report):
-    """`sites`, `warehouses`, `pools`, `constraints` and `failures` are DataFrames; see docs/results.md."""
+    """`sites`, `warehouses`, `pools`, `constraints` and `failures` are DataFrames; see docs/reference/results.md."""
 
     model: str
     formulation: str

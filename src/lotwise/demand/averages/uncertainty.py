@@ -1,4 +1,4 @@
-"""How far a history's mean and deviation can be trusted. docs/uncertainty.md explains each step.
+"""How far a history's mean and deviation can be trusted. docs/explanation/forecasts.md explains each step.
 
 Arrays are [item, series, period], with NaN where there is no figure.
 """

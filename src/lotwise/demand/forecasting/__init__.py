@@ -1,1 +1,1 @@
-"""The demand that is coming, and how wrong that may be. Start at `forecast.forecast`; see docs/forecasts.md."""
+"""The demand that is coming, and how wrong that may be. Start at `forecast.forecast`."""

@@ -8,7 +8,9 @@ from lotwise.demand.demand_forecast import dispersion_at
 from lotwise.demand.forecasting.sales_matrix import ratio
 
 _GROWTHS = (0.0, 0.5, 1.0)  # a dispersion grows as this power of the forecast
-_MOST_DRIFT = 0.5  # a larger error is that of a few lumps, and not of the level; chosen on made-up order lines
+# Where sales are frequent, a larger error of the level only reflects a few lumps. A sparse series' level can be far
+# off. Chosen on made-up order lines and real spare parts.
+_MOST_DRIFT, _MOST_DRIFT_IF_SPARSE = 0.5, 1.5
 _FEWEST_TRIALS = 300  # to tell how errors grow
 
 
@@ -47,8 +49,11 @@ def best_growth(trial: ForecastErrors, drift: float, usual: float) -> float:
     return float(np.clip(-slope / (2 * curve), 0, 1)) if curve > 1e-12 else _GROWTHS[int(np.argmin(misfits))]
 
 
-def drift_of(trial: ForecastErrors, squared_errors: np.ndarray, squared_forecasts: np.ndarray) -> float:
+def drift_of(
+    trial: ForecastErrors, squared_errors: np.ndarray, squared_forecasts: np.ndarray, is_sparse: bool
+) -> float:
     """The error of the level, as a share of it: what the errors of different periods have in common."""
     weights = ratio(1.0, (trial.noise(0.0) + trial.forecast**2 / 10) ** 0.75)
     shared = weights @ ((trial.sold - trial.forecast) ** 2 - squared_errors)
-    return float(np.sqrt(ratio(shared, weights @ (trial.forecast**2 - squared_forecasts)).clip(0, _MOST_DRIFT**2)))
+    most = _MOST_DRIFT_IF_SPARSE if is_sparse else _MOST_DRIFT
+    return float(np.sqrt(ratio(shared, weights @ (trial.forecast**2 - squared_forecasts)).clip(0, most**2)))

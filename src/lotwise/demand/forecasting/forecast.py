@@ -142,7 +142,9 @@ class _FittedForecaster:
         drift, growth = np.zeros((2, len(Kind)))
         for kind in Kind:
             chosen = (own.forecast > 1e-9) & (self._known.kind == kind)
-            drift[kind] = errors.drift_of(long.at(chosen), squared_errors[chosen], squared_forecasts[chosen])
+            drift[kind] = errors.drift_of(
+                long.at(chosen), squared_errors[chosen], squared_forecasts[chosen], kind <= Kind.PATCHY
+            )
             if kind > Kind.PATCHY:  # sparse series sell more often or less, in lots of the same size
                 growth[kind] = errors.best_growth(own.at(chosen), drift[kind], 0.5)
         return drift, growth

@@ -16,11 +16,12 @@ _LOWEST_FACTOR = 0.02
 _SHARP, _NEAR, _SMOOTH = 0.4, 1.0, 2.0  # weeks: how far a factor borrows from its neighbours
 _JUDGED_AGAINST = 13.0  # weeks: the half-life of the level that a shape must improve on
 _FEWEST_REPEATED = 8.0  # weeks that the history must hold in two years
-_EVIDENCE_SHARE = (
-    0.35  # two years vouch for each other, and errors come in runs, so each period says less than it seems
-)
+# Two years vouch for each other, and errors come in runs, so each period says less than it seems to. This and the
+# figures below were chosen on made-up seasons, so that steady sales get none. A test checks that.
+_EVIDENCE_SHARE = 0.35
 _PRIOR_ITEMS = 1.0  # that are taken to have no season before any is seen
-_NEGLIGIBLE = 0.15  # a shape with less belief is dropped
+_LEAST_PRIOR, _ROUNDS = 0.05, 100  # items for each shape, so that none is ruled out; and enough steps to settle
+_NEGLIGIBLE = 0.15  # a shape with less probability is dropped
 _DECISIVE = 2.0  # the log odds that an item's own shape must gain, for all the figures that it spends
 _LEAST_AGREEMENT = 0.6  # the share of a pooled shape's variance that both halves of the catalogue must show
 _FEWEST_ITEMS, _MOST_ITEMS, _FEWEST_SALES = 4, 5000, 12
@@ -98,25 +99,46 @@ def _own(items: _Items, usual: np.ndarray, kernel: np.ndarray, around: np.ndarra
     return around * (items.sold @ kernel + size) / ((usual * around[:, : usual.shape[1]]) @ kernel + size)
 
 
-def _believed(items: _Items, shapes: _Shapes, judged: np.ndarray, half_life: float) -> np.ndarray:
-    """The mean of the shapes, by how well each has foretold each item."""
+def _evidence(items: _Items, shapes: list[np.ndarray], judged: np.ndarray, half_life: float) -> np.ndarray:
+    """As [shape, item]: the log odds of each shape against the first, by how well it forecast the `judged` periods."""
+    misfits = np.array([items.misfit(shape, half_life) @ judged for shape in shapes])
+    periods = (items.exposure > 0) @ judged
+    noise = np.maximum(ratio(2 * misfits.min(axis=0), periods), items.sale_size[:, 0] / 2)
+    return _EVIDENCE_SHARE * ratio(misfits[0] - misfits, noise)
+
+
+def _for_the_first_that_helps(evidence: np.ndarray) -> np.ndarray:
+    """Of the pooled shapes, only the first that helps the items beyond chance stays in the running."""
+    bounded = evidence.clip(-_DECISIVE, _DECISIVE)
+    helps = bounded.sum(axis=1) > np.sqrt(evidence.shape[1]) * bounded.std(axis=1)
+    is_the_first = helps & (np.cumsum(helps) == 1)
+    return np.where(is_the_first[:, None], evidence, -np.inf)
+
+
+def _shares_of_the_items(evidence: np.ndarray) -> np.ndarray:
+    """How common each shape is, by expectation maximisation. The first shape is flat."""
+    count, items = evidence.shape
+    sample = evidence[:, :: -(-items // _MOST_ITEMS)]
+    prior = _PRIOR_ITEMS * np.eye(count)[0] + _LEAST_PRIOR
+    shares = np.full(count, 1 / count)
+    for _ in range(_ROUNDS):
+        weights = softmax(sample + np.log(shares)[:, None], axis=0)
+        shares = (weights.sum(axis=1) + prior) / (sample.shape[1] + _PRIOR_ITEMS)
+    return shares
+
+
+def _weighted_shape(items: _Items, shapes: _Shapes, judged: np.ndarray, half_life: float) -> np.ndarray:
+    """The mean of the shapes, each weighted by its probability for the item."""
     listed = [np.ones((1, shapes.pooled[0].shape[1])), *shapes.pooled, *shapes.own]
-    misfits = np.array([items.misfit(shape, half_life) @ judged for shape in listed])
-    noise = np.maximum(ratio(2 * misfits.min(axis=0), (items.exposure > 0) @ judged), items.sale_size[:, 0] / 2)
-    evidence, count = _EVIDENCE_SHARE * ratio(misfits[0] - misfits, noise), len(noise)
-    pooled, own = evidence[1 : -len(shapes.own)], evidence[-len(shapes.own) :]
-    helps = pooled.clip(-_DECISIVE, _DECISIVE)  # a shared shape must have helped the items, beyond chance
-    pooled[~(helps.sum(axis=1) > np.sqrt(count) * helps.std(axis=1))] = -np.inf
-    pooled[np.arange(len(pooled)) > np.isfinite(pooled[:, 0]).argmax()] = -np.inf  # the next is only for doubt
-    own[:] = np.where((items.sold > 0).sum(axis=1) >= _FEWEST_SALES, own - _DECISIVE, -np.inf)
-    common, flat = np.full(len(listed), 1 / len(listed)), np.eye(len(listed))[0]
-    for _ in range(100):  # expectation maximisation: how common each shape is among the items
-        belief = softmax(evidence[:, :: -(-count // _MOST_ITEMS)] + np.log(common)[:, None], axis=0)
-        common = (belief.sum(axis=1) + _PRIOR_ITEMS * flat + 0.05) / (belief.shape[1] + _PRIOR_ITEMS)
-    belief = softmax(evidence + np.log(common)[:, None], axis=0)
-    belief = np.where(belief < _NEGLIGIBLE, 0.0, belief)
-    belief /= belief.sum(axis=0)
-    return np.sum([share[:, None] * shape for share, shape in zip(belief, listed, strict=True)], axis=0)
+    flat, pooled, own = np.split(_evidence(items, listed, judged, half_life), [1, 1 + len(shapes.pooled)])
+    has_enough_sales = (items.sold > 0).sum(axis=1) >= _FEWEST_SALES
+    evidence = np.vstack(
+        [flat, _for_the_first_that_helps(pooled), np.where(has_enough_sales, own - _DECISIVE, -np.inf)]
+    )
+    weights = softmax(evidence + np.log(_shares_of_the_items(evidence))[:, None], axis=0)
+    weights = np.where(weights < _NEGLIGIBLE, 0.0, weights)
+    weights /= weights.sum(axis=0)
+    return np.sum([share[:, None] * shape for share, shape in zip(weights, listed, strict=True)], axis=0)
 
 
 def _yearly_shapes(history: SalesMatrix, items: _Items) -> _Shapes:
@@ -135,7 +157,9 @@ def _of_the_year(history: SalesMatrix, shape: np.ndarray) -> np.ndarray | float:
         return 1.0
     items, period = _items(history, shape), np.arange(history.length)
     judged = 1.0 * ((period < repeated) | (period >= history.periods_in_a_year))
-    return _believed(items, _yearly_shapes(history, items), judged, history.periods_in(_JUDGED_AGAINST))[history.item]
+    return _weighted_shape(items, _yearly_shapes(history, items), judged, history.periods_in(_JUDGED_AGAINST))[
+        history.item
+    ]
 
 
 def _of_the_week(history: SalesMatrix, weekday: np.ndarray, shape: np.ndarray) -> np.ndarray:
@@ -144,7 +168,7 @@ def _of_the_week(history: SalesMatrix, weekday: np.ndarray, shape: np.ndarray) -
     usual = items.usual(7)
     pooled = _pooled(items, usual, kernel)
     shapes = _Shapes([pooled], [_own(items, usual, kernel, pooled)])
-    return _believed(items, shapes, np.ones(history.length), history.periods_in(2))[history.item]
+    return _weighted_shape(items, shapes, np.ones(history.length), history.periods_in(2))[history.item]
 
 
 def seasonal_factors(history: SalesMatrix) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""A policy as the reordering rules of Odoo and of ERPNext. docs/orders.md says which versions were checked.
+"""A policy as the reordering rules of Odoo and of ERPNext. docs/how-to/orders.md says which versions were checked.
 
 Each function takes rules with the columns item, name, point, quantity, pack, step, up_to, source, hub, supplies,
 reviewed and location. `step` is the smallest change in a site's stock, so that "below r + step" is our "at or below r".
