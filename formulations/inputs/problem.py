@@ -42,7 +42,7 @@ _INPUTS_OF_ANY_MODEL: set[str] = set()
 _OWN_COLUMNS = {
     "unit_cost", "shelf_life", "transfer_cost", "transfer_time", "discontinued", "description", "supplier", "series",
     "forecast_bias", "largest_batch", "largest_for_a_break", "order_cost_is_assumed", "review_period_is_assumed",
-    "has_own_target",
+    "has_own_target", "ordering_interval",
 }  # fmt: skip
 
 

@@ -129,9 +129,13 @@ class Replay:
 
     def transfer(self, givers: np.ndarray, takers: np.ndarray, times: np.ndarray, quantities: np.ndarray) -> None:
         """From the givers' shelves now, to arrive after so many time units."""
+        for name in ("net", "position"):
+            np.subtract.at(self._nodes[name], self._place[givers], quantities)
+        self.deliver(takers, times, quantities)
+
+    def deliver(self, takers: np.ndarray, times: np.ndarray, quantities: np.ndarray) -> None:
+        """Goods that come after so many time units, and not from the usual supplier."""
         if len(takers):
             self._add_parcels(len(takers))
-            for name in ("net", "position"):
-                np.subtract.at(self._nodes[name], self._place[givers], quantities)
             arrivals = self._clocks[self._problem.item_of_node[takers]] + times / self._period
-            add_transfers(self._nodes, self._parcels, self._lists, self._place[takers], arrivals, quantities)
+            add_transfers(self._nodes, self._parcels, self._lists, self._place[takers], arrivals, quantities.copy())

@@ -18,7 +18,9 @@ from lotwise.files.values.time_units import DAYS_IN
 from lotwise.formulations.contracts import Progress
 from lotwise.formulations.inputs.problem import PARTS, Problem, decisions
 from lotwise.formulations.inputs.stock import Stock
-from lotwise.ordering.today import Decisions, closures, decide
+from lotwise.ordering.limits import bounds_on_today
+from lotwise.ordering.position_costs import PositionCosts
+from lotwise.ordering.today import Decisions, TodaysOrders, closures
 from lotwise.policy.for_the_forecast import USUAL_TARGET, CataloguePolicy, policy_for
 from lotwise.policy.ordering_inputs import with_those_below
 from lotwise.policy.purchasing import at_levels, likely_levels
@@ -97,7 +99,9 @@ class RollingPlanner:
         reviews = np.maximum(problem.by_node("review_period") / catalogue.period, 1.0)
         due = np.floor(now / reviews + 1e-9) > np.floor((now - 1) / reviews + 1e-9)
         closed = closures(problem, today.ordinal, DAYS_IN[catalogue.unit_of_periods])
-        return decide(inputs.later(now % self.every), held, closed, due)
+        if now % self.every == 0:
+            self._costs = PositionCosts(inputs)
+        return TodaysOrders(inputs.later(now % self.every), catalogue.terms, held, closed, due, self._costs).decide()
 
 
 def runner_for(
@@ -140,20 +144,26 @@ def _tables(
     )
 
 
-def _caveats(result: Backtest, problem: Problem) -> Iterator[str]:
+def _caveats(result: Backtest, catalogue: Catalogue) -> Iterator[str]:
+    problem = catalogue.problem
     if result.share_left_out > _WORTH_SAYING:
         yield (
             f"The figures leave out {result.share_left_out:.1%} of demand: first sales, before any plan could know of "
             f"them. With those as not met, the plan met {result.fill_rate * (1 - result.share_left_out):.1%}."
         )
     if result.promised_fill_rate is not None and result.fill_rate < result.promised_fill_rate - _FAR_SHORT:
-        yield "Service fell short of the promise: the later sales were harder to foresee than the earlier."
+        limited = catalogue.terms.cash is not None or catalogue.terms.sizes
+        cause = "the limits held orders back, or " * bool(limited)
+        yield f"Service fell short of the promise: {cause}the later sales were harder to foresee than the earlier."
     if result.saving is None:
         yield NO_SAVING
     if len(problem.suppliers) and (
         problem.suppliers["min_order_value"].any() or problem.suppliers["closed_from"].notna().any()
     ):
         yield "Only the plan keeps to the suppliers' minimum values and closures. The other rules are let off."
+    terms = catalogue.terms
+    if terms.cash is not None or terms.sizes or len(terms.sources) or bounds_on_today(problem):
+        yield "Only the plan keeps to the limits on each period's orders, and buys from further suppliers."
     if problem.by_node("lead_time_sd").any() or not np.isnan(problem.own_column("shelf_life")).all():
         yield "The replay takes each lead time at its mean, and lets no stock expire."
 
@@ -209,7 +219,7 @@ def replanned(
         _curve=lambda: pd.DataFrame([by_the_rule(compared.shift + more).summary() for more in sorted((0, *_CURVE))]),
     )
     result.warnings = [
-        *_caveats(result, catalogue.problem),
+        *_caveats(result, catalogue),
         *(each.as_warning() for each in planner.latest.demand.one_offs[:3]),
     ]
     return result

@@ -1,5 +1,6 @@
 """Run ordering rules through a history a period at a time, and charge each for all that it does."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -50,19 +51,20 @@ class BacktestRunner:
         replay.advance(sales[: self._warm_up], np.tile(rule[1], (self._warm_up, 1)))
         return replay, sales[self._warm_up :]
 
-    def _delivered(
-        self, tallies: list[dict[str, np.ndarray]], ordered: list[np.ndarray], moving: float | None = None
-    ) -> Delivered:
-        problem, more = self.problem, {}
+    def _delivered(self, tallies: list[dict[str, np.ndarray]], more: dict[str, float]) -> Delivered:
+        """`more` has the costs that the replay does not count, for all the periods together."""
         joined = {name: np.concatenate([each[name] for each in tallies]) for name in tallies[0]}
-        if len(problem.suppliers) and problem.suppliers["order_cost"].any():
-            suppliers = supplier_of(problem)
-            orders = [np.unique(suppliers[(suppliers >= 0) & (batches > 0)]) for batches in joined["batches"]]
-            more["supplier_orders"] = float(problem.suppliers["order_cost"].to_numpy()[np.concatenate(orders)].sum())
-        if len(problem.price_breaks):
-            more["forgone_discount"] = float(sum(self._prices.over_best(each) @ each for each in ordered))
-        more |= {} if moving is None else {"transfer": moving}
         return self.accounts.delivered(joined, {kind: cost / self.length for kind, cost in more.items()})
+
+    def _purchasing_costs(self, suppliers: list[np.ndarray], bought: list[np.ndarray]) -> dict[str, float]:
+        """From each period's suppliers that got a line, and what each node bought from its usual one."""
+        problem, costs = self.problem, {}
+        if len(problem.suppliers) and problem.suppliers["order_cost"].any():
+            orders = np.concatenate([np.unique(each[each >= 0]) for each in suppliers])
+            costs["supplier_orders"] = float(problem.suppliers["order_cost"].to_numpy()[orders].sum())
+        if len(problem.price_breaks):
+            costs["forgone_discount"] = float(sum(self._prices.over_best(each) @ each for each in bought))
+        return costs
 
     def by_policy(self, policy: Policy, moves: np.ndarray) -> Delivered:
         """A policy that is never made again. A forecast `moves` its reorder points, in the warm-up too."""
@@ -83,20 +85,28 @@ class BacktestRunner:
             replay.set_quantities(rule[0])
             tallies.append(run := replay.advance(sales[start:end], np.tile(rule[1], (end - start, 1))))
             ordered.append((replay.position - before + (run["demand"] - run["lost"]).sum(axis=0)).round(6))
-        return self._delivered(tallies, ordered)
+        suppliers = supplier_of(self.problem)
+        ordered_from = [suppliers[batches > 0] for each in tallies for batches in each["batches"]]
+        return self._delivered(tallies, self._purchasing_costs(ordered_from, ordered))
 
     def by_decisions(self, first: Rule, decide: Decider) -> Delivered:
         replay, sales = self._started(self.problem, first)
-        tallies = []
-        ordered = []
-        moving = 0.0
-        fees = self.problem.own_column("transfer_cost")
+        fees, line_costs = self.problem.own_column("transfer_cost"), self.problem.by_node("order_cost")
+        tallies, suppliers, bought = [], [], []
+        more: defaultdict[str, float] = defaultdict(float)
         for now in range(self.length):
             decided = decide(now, replay.stock())
-            moves = decided.transfers
+            moves, lines = decided.transfers, decided.purchases[decided.purchases["quantity"] > 0]
+            usual, others = lines[lines["is_usual"]], lines[~lines["is_usual"]]
+            bought.append(np.bincount(usual["node"], usual["quantity"], len(fees)))
+            suppliers.append(lines["supplier"].to_numpy())
             replay.transfer(*(moves[name].to_numpy() for name in ("source", "node", "time", "quantity")))
-            replay.place(decided.quantity)
+            replay.deliver(*(others[name].to_numpy() for name in ("node", "lead_time", "quantity")))
+            replay.place(decided.shipped + bought[-1])
             tallies.append(replay.advance(sales[now : now + 1], np.full((1, len(fees)), _NEVER)))
-            ordered.append(decided.bought.quantity)
-            moving += float(moves["quantity"].to_numpy() @ fees[moves["node"]])
-        return self._delivered(tallies, ordered, None if np.isnan(fees).all() else moving)
+            if not np.isnan(fees).all():
+                more["transfer"] += float(moves["quantity"].to_numpy() @ fees[moves["node"]])
+            if len(others):
+                over_the_best = np.nan_to_num(others["price"] - self._prices.price[others["node"], -1])
+                more["other_suppliers"] += float(over_the_best @ others["quantity"] + line_costs[others["node"]].sum())
+        return self._delivered(tallies, self._purchasing_costs(suppliers, bought) | more)

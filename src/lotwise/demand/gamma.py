@@ -25,6 +25,20 @@ def shortage(stock: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> np.nd
     return loss(1, stock, *shape_and_scale(mean, variance))
 
 
+def whole_shortage(stock: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """E(X − stock)⁺ for whole demand: negative binomial, unless demand is clearly steadier than Poisson."""
+    stock, mean, variance = np.broadcast_arrays(stock, mean, variance)
+    found = np.array(mean - stock)
+    counted = (stock > 0) & (mean > 0) & (variance > 0.9 * mean)
+    steady = (stock > 0) & ~counted
+    found[steady] = shortage(stock[steady], mean[steady], variance[steady])
+    stock, mean = stock[counted], mean[counted]
+    share = np.minimum(mean / variance[counted], 0.999)
+    size = mean * share / (1 - share)
+    found[counted] = mean * betainc(stock, size + 1, 1 - share) - stock * betainc(stock + 1, size, 1 - share)
+    return found
+
+
 def quantile(share: np.ndarray | float, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
     shape, scale = shape_and_scale(mean, variance)
     return gammaincinv(shape, share) * scale

@@ -81,6 +81,8 @@ def _check_replanning(
         raise InputError(
             "`replan=` runs `plan`, with the refined formulation. To set a policy beside it, give `against=`."
         )
+    elif tables.firm is not None:
+        raise InputError("`firm=` has no use in a backtest: firm lines are today's.")
     elif tables.today is not None:
         raise InputError(
             "`today=` has no use in a backtest. `split=` says where it starts, and `until=` where it ends."

@@ -7,12 +7,14 @@ from pyomo.common.gc_manager import PauseGC
 
 from lotwise.evaluation.prediction import workspace_for
 from lotwise.files.options import grouped, takes_options
+from lotwise.formulations.errors import InputError
 from lotwise.formulations.models.purchasing import has_purchasing_terms
 from lotwise.formulations.pyomo_types import Block
 from lotwise.operations.keywords import TargetKeywords
 from lotwise.operations.load import load
 from lotwise.policy.one_model import first_point
 from lotwise.policy.purchasing import at_levels, first_choices
+from lotwise.report.plan import Plan
 from lotwise.solvers.models import formulation_for
 from lotwise.tables.problem.assembly import Source
 from lotwise.tables.problem.target_options import Targets
@@ -20,10 +22,11 @@ from lotwise.tables.problem.targets import with_targets
 
 
 @takes_options(Targets)
-def build_model(problem: Source, *, formulation: str | None = None, **keywords: Unpack[TargetKeywords]) -> Block:
+def build_model(problem: Source | Plan, *, formulation: str | None = None, **keywords: Unpack[TargetKeywords]) -> Block:
     """The problem as an ordinary Pyomo `ConcreteModel`, started near its optimum, for you to add to.
 
-    Each measure is a component indexed by site name, or by (item, name). The targets are as in `solve`.
+    Each measure is a component indexed by site name, or by (item, name). The targets are as in `solve`. For a plan,
+    it is the model of that plan's policy.
 
     >>> import lotwise, tomllib, pyomo.environ as pyo
     >>> model = build_model(tomllib.loads(lotwise.example("two-echelon")))
@@ -32,7 +35,12 @@ def build_model(problem: Source, *, formulation: str | None = None, **keywords: 
     50
     """
     targets = grouped(Targets, keywords)
-    problem = with_targets(load(problem), targets)
+    if isinstance(problem, Plan):
+        if targets.given:
+            raise InputError("A plan has its targets already. Give `fill_rate=` and the like to plan.")
+        problem = problem._policy_problem()
+    else:
+        problem = with_targets(load(problem), targets)
     if has_purchasing_terms(problem):
         problem = at_levels(*first_choices(problem))
     with PauseGC():

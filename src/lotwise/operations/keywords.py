@@ -56,6 +56,10 @@ class PlanKeywords(HistoryKeywords, TargetKeywords, total=False):
     open_orders: TableSource | None
     suppliers: TableSource | None
     price_breaks: TableSource | None
+    sources: TableSource | None
+    firm: TableSource | None
+    cash: float | str | None
+    time_limit: float | None
     in_stock: TableSource | None
     hub: str | None
     today: Period | None

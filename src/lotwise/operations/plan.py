@@ -63,7 +63,6 @@ def planned_with(settings: RunSettings, progress: Progress | None, save_settings
     targets = targets_for(catalogue, grouped(Targets, options))
     policy = policy_for(catalogue, targets, catalogue.today, Pool(options.get("workers")), reader.notes, progress)
     result = plan_of(catalogue, policy, targets, reader.notes)
-    result._inputs = tuple(reader.files)
     if text and save_settings:
         write_atomically(Path(save_settings), text.encode())
     return result

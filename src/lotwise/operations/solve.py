@@ -1,9 +1,10 @@
 """`solve`: the best policy."""
 
 from time import time
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
+from pyomo.environ import Block
 
 from lotwise.files.options import grouped, takes_options
 from lotwise.formulations.contracts import Method, Progress
@@ -12,7 +13,6 @@ from lotwise.operations.keywords import TargetKeywords
 from lotwise.policy.one_model import Settings
 from lotwise.policy.planners import ProblemOrModel, planner_for
 from lotwise.policy.workers import Pool
-from lotwise.results.result import Result
 from lotwise.solvers.bridge.ipopt import Options
 from lotwise.tables.problem.target_options import Targets
 
@@ -37,8 +37,10 @@ def solve(
     progress: Progress | None = None,
     time_limit: float | None = None,
     **keywords: Unpack[TargetKeywords],
-) -> Result:
+) -> Any:
     """The best policy for a problem, for anything that `load` takes, or for a model from `build_model`.
+
+    For a model from a plan's `order_model`, the result is a plan with that model's orders.
 
     `method` is "joint" or "heuristic", and `formulation` "paper" or "refined". By default it is the
     problem's own, else "refined" where an input needs it, else "paper". `integer` asks for whole units and packs,
@@ -54,6 +56,10 @@ def solve(
     """
     targets = grouped(Targets, keywords)
     deadline = deadline_after(time_limit)
+    if isinstance(problem, Block) and hasattr(problem, "solved_plan"):
+        if targets.given or (method, formulation, starts, options, scheduler) != ("joint", None, None, None, None):
+            raise InputError("A model of today's orders is solved as it stands, and takes no option but `time_limit=`.")
+        return problem.solved_plan(problem, time_limit)
     planner = planner_for(problem, formulation, targets)
     if method not in (Method.JOINT, Method.HEURISTIC):
         raise InputError(f"Unknown method '{method}'.{suggest(method, [Method.JOINT, Method.HEURISTIC])}")

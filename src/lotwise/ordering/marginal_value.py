@@ -1,21 +1,12 @@
 """Move units from where they are worth least to where they are worth most, for many items at once."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
+from lotwise.formulations.orders.problem import Lots
+
 _MOST_LOTS = 40  # into which one site's units are cut
-
-
-@dataclass(frozen=True)
-class Lots:
-    """Units that a node would take or give, with what each is worth there. Only lots of one `group` meet."""
-
-    node: np.ndarray
-    group: np.ndarray
-    size: np.ndarray
-    worth: np.ndarray
 
 
 def cut_into_lots(

@@ -21,8 +21,10 @@ class OrderList:
     asked: np.ndarray  # by the sites below, today
 
 
-def order_list(problem: Problem, position: np.ndarray, points: np.ndarray, quantities: np.ndarray) -> OrderList:
-    """New orders count against a supplier before it decides."""
+def order_list(
+    problem: Problem, position: np.ndarray, points: np.ndarray, quantities: np.ndarray, firm: np.ndarray | None = None
+) -> OrderList:
+    """New orders count against a supplier before it decides. A `firm` one, where that is not NaN, stands."""
     up_to = np.concatenate([problem.orders_up_to(part) for part in PARTS])
     terms = np.column_stack(
         [points, quantities, up_to, problem.by_node("pack_size"), problem.by_node("min_order_quantity")]
@@ -31,6 +33,8 @@ def order_list(problem: Problem, position: np.ndarray, points: np.ndarray, quant
     for level in from_the_bottom_up(problem):
         rows = np.column_stack([(position - asked)[level], terms[level]]).tolist()
         quantity[level] = [order_size(*row) for row in rows]
+        if firm is not None:
+            quantity[level] = np.where(np.isnan(firm[level]), quantity[level], firm[level])
         supplied = level[problem.parent[level] != OUTSIDE]
         np.add.at(asked, problem.parent[supplied], quantity[supplied])
     return OrderList(position - asked, quantity, asked)

@@ -1,4 +1,4 @@
-"""Today's decisions, in order: what each site needs, what hubs ship, what moves sideways, and what is bought."""
+"""Today's decisions: from the policy and the stock to one problem of buying, shipping and moving, and its solution."""
 
 from dataclasses import dataclass, replace
 
@@ -8,35 +8,30 @@ import pandas as pd
 from lotwise.formulations.inputs.problem import Problem
 from lotwise.formulations.inputs.stock import Stock
 from lotwise.formulations.inputs.tree import OUTSIDE
-from lotwise.ordering import points as reorder_points
-from lotwise.ordering.order_list import order_list
-from lotwise.ordering.purchase_orders import Purchases, purchases
-from lotwise.ordering.shipments import shipments
-from lotwise.ordering.transfers import after, no_transfers, transfers
+from lotwise.formulations.orders.problem import Flows, OrderProblem, Orders
+from lotwise.ordering.limits import bounds_on_today, limits_of
+from lotwise.ordering.needs import Needs, needs_of, unsold_by_expiry
+from lotwise.ordering.position_costs import PositionCosts
+from lotwise.ordering.purchases import Purchases, purchase_lines
+from lotwise.ordering.shipments import Shipments
+from lotwise.ordering.transfers import Transfers, after, no_transfers
 from lotwise.policy.ordering_inputs import OrderingInputs
-
-
-@dataclass(frozen=True)
-class Needs:
-    """For each node. `position` counts what comes in time, less what the sites below ask for today."""
-
-    position: np.ndarray
-    points: np.ndarray
-    quantity: np.ndarray
-    asked: np.ndarray  # by the sites below
+from lotwise.solvers.orders.best import best_orders
+from lotwise.tables.catalogue.order_terms import OrderTerms
 
 
 @dataclass(frozen=True)
 class Decisions:
     held: Stock  # after the transfers, and without what will expire unsold
     needs: Needs
-    shipped: np.ndarray
-    bought: Purchases
+    shipped: np.ndarray  # to each node
+    purchases: pd.DataFrame  # the lines of `purchase_lines`, with the quantity and price of each
     transfers: pd.DataFrame
 
     @property
-    def quantity(self) -> np.ndarray:
-        return self.shipped + self.bought.quantity
+    def bought(self) -> np.ndarray:
+        """By each node, from all its suppliers."""
+        return np.bincount(self.purchases["node"], self.purchases["quantity"], len(self.shipped))
 
 
 def closures(problem: Problem, today: float, days: float) -> np.ndarray:
@@ -45,45 +40,64 @@ def closures(problem: Problem, today: float, days: float) -> np.ndarray:
     return np.array([(start <= day) & (day <= end) for day in (today, today + days)])
 
 
-def unsold_by_expiry(inputs: OrderingInputs, held: Stock) -> np.ndarray:
-    """The oldest lots sell first."""
-    if not len(lots := held.expiring.sort_values("time")):
-        return np.zeros(len(held.on_hand))
-    nodes, unsold = lots["node"].to_numpy(), np.zeros(len(held.on_hand))
-    sold = inputs.flow.at(nodes).until(lots["time"].to_numpy()) + held.backorders[nodes]
-    np.maximum.at(unsold, nodes, lots.groupby("node")["quantity"].cumsum().to_numpy() - sold)
-    return np.minimum(np.floor(unsold), held.on_hand)
+class TodaysOrders:
+    """`due` marks the nodes for which today is an ordering day. `costs` may be those of an earlier day of this policy.
 
+    Where no limit bears on them, shipments and transfers are found by their marginal values and need no solver. With
+    `whole`, they are a part of the problem all the same, and every line has its choices: a user may add any constraint.
+    """
 
-def in_time(inputs: OrderingInputs) -> np.ndarray:
-    """An open order holds back a purchase only if it comes before the next purchase could."""
-    return inputs.problem.by_node("lead_time") + np.maximum(inputs.problem.by_node("review_period"), 1e-6)
+    def __init__(
+        self,
+        inputs: OrderingInputs,
+        terms: OrderTerms,
+        held: Stock,
+        closed: np.ndarray,
+        due: np.ndarray | bool = True,
+        costs: PositionCosts | None = None,
+        whole: bool = False,
+    ) -> None:
+        problem = inputs.problem
+        self.inputs, self.terms, self.closed, self._due = inputs, terms, closed, np.broadcast_to(due, len(inputs.point))
+        self._firm = np.full(len(inputs.point), np.nan)
+        self._firm[terms.firm["node"].to_numpy(int)] = terms.firm["quantity"]
+        self._firm[problem.parent == OUTSIDE] = np.nan
+        self._unspoilt = replace(held, on_hand=held.on_hand - unsold_by_expiry(inputs, held))
+        self._transfers: Transfers | None = None
+        self._start_from(self._unspoilt)
+        if due is not False and not np.isnan(problem.own_column("transfer_cost")).all():
+            restocked = (problem.parent == OUTSIDE) | (self._shipments.best >= self.needs.quantity)
+            self._transfers = Transfers(inputs, self.held, self.needs.position, self.needs.points, restocked)
+            if len(self._transfers.best):
+                self._start_from(after(self.held, self._transfers.best))
+        lines = purchase_lines(inputs, terms)
+        self.purchases = Purchases(
+            inputs, costs or PositionCosts(inputs), terms, lines, self.held, self.needs, self._due, closed
+        )
+        self._has_flows = whole or bool(bounds_on_today(problem))
+        flows = Flows.none(), Flows.none()
+        if self._has_flows:
+            flows = self._shipments.flows(), self._transfers.flows() if self._transfers else Flows.none()
+        limits = limits_of(problem, terms, held.position, lines, flows)
+        options, required = self.purchases.options(len(limits.table) > 0, whole)
+        self.problem = OrderProblem(problem.nodes, lines, options, required, self.purchases.order_costs, *flows, limits)
 
+    def _start_from(self, held: Stock) -> None:
+        self.held, self.needs = held, needs_of(self.inputs, held, self._firm)
+        self._shipments = Shipments(self.inputs, held, self.needs.position, self.needs.quantity * self._due, self._firm)
 
-def _needs(inputs: OrderingInputs, held: Stock, looks_below: bool) -> Needs:
-    position = held.on_hand - held.backorders + held.arriving_before(in_time(inputs))
-    own = np.round(reorder_points.for_lost_sales(inputs, reorder_points.for_the_forecast(inputs), held))
-    points, listed = own, order_list(inputs.problem, position, own, inputs.quantity)
-    for _ in inputs.problem.tree.levels if looks_below else ():
-        points = np.round(reorder_points.for_the_stock_below(inputs, own, listed.position + listed.quantity))
-        listed = order_list(inputs.problem, position, points, inputs.quantity)
-    fresh = np.maximum(inputs.room(listed.position, np.inf), inputs.smallest_order)
-    return Needs(listed.position, points, np.minimum(listed.quantity, fresh), listed.asked)
+    def decisions(self, orders: Orders) -> Decisions:
+        shipped, moves = self._shipments.best, self._transfers.best if self._transfers else no_transfers()
+        held, needs, problem = self.held, self.needs, self.problem
+        if self._has_flows:
+            shipped = np.bincount(problem.shipments.target, orders.shipped, len(shipped)).astype(float)
+        if self._has_flows and self._transfers and not np.array_equal(orders.moved, problem.transfers.best):
+            used = orders.moved > 0
+            moves = self._transfers.table(
+                problem.transfers.target[used], problem.transfers.source[used], orders.moved[used]
+            )
+            needs = needs_of(self.inputs, held := after(self._unspoilt, moves), self._firm)
+        return Decisions(held, needs, shipped, problem.lines.assign(quantity=orders.bought, price=orders.prices), moves)
 
-
-def decide(
-    inputs: OrderingInputs, held: Stock, closed: np.ndarray, due: np.ndarray | bool = True, looks_below: bool = True
-) -> Decisions:
-    """`due` marks the nodes for which today is an ordering day."""
-    problem, moves = inputs.problem, no_transfers()
-    held = replace(held, on_hand=held.on_hand - unsold_by_expiry(inputs, held))
-    buys = problem.parent == OUTSIDE
-    needs = _needs(inputs, held, looks_below)
-    shipped = shipments(inputs, held, needs.position, needs.quantity * due)
-    if not np.isnan(problem.own_column("transfer_cost")).all():
-        moves = transfers(inputs, held, needs.position, needs.points, buys | (shipped >= needs.quantity))
-    if len(moves):
-        needs = _needs(inputs, held := after(held, moves), looks_below)
-        shipped = shipments(inputs, held, needs.position, needs.quantity * due)
-    bought = purchases(inputs, needs.quantity * buys * due * inputs.may_order, needs.position, needs.points, closed)
-    return Decisions(held, needs, shipped, bought, moves)
+    def decide(self) -> Decisions:
+        return self.decisions(best_orders(self.problem, self.purchases.wanted, self.terms.time_limit).orders)

@@ -8,6 +8,7 @@ import pandas as pd
 from lotwise.demand.gamma import chance_of_selling, shortage
 from lotwise.formulations.inputs.stock import Stock, dated
 from lotwise.formulations.inputs.tree import OUTSIDE
+from lotwise.formulations.orders.problem import Flows
 from lotwise.ordering.marginal_value import allocate_by_marginal_value, cut_into_lots
 from lotwise.policy.ordering_inputs import OrderingInputs
 
@@ -66,27 +67,46 @@ def _paired(taken: np.ndarray, given: np.ndarray, item: np.ndarray) -> tuple[np.
     return to, source, np.diff(ends, prepend=0.0)
 
 
-def transfers(
-    inputs: OrderingInputs, held: Stock, position: np.ndarray, points: np.ndarray, restocked: np.ndarray
-) -> pd.DataFrame:
-    """Node, time, quantity, source and saving. `restocked` marks the sites whose usual supply can deliver."""
-    problem, count = inputs.problem, len(position)
-    top = np.maximum(points + inputs.quantity, 0.0)
-    worth, ones = _Worth(inputs, held, position, top, restocked), np.ones(count)
-    for_customers = worth.near[0] + _FAR_OUT * np.sqrt(worth.near[1]) - worth.shelf
-    takes = np.where(np.isnan(worth.fee), 0.0, np.ceil(np.maximum(for_customers, top - position) - 1e-9))
-    gives = (held.on_hand - held.backorders) * (np.arange(count) < len(problem.sites))  # a hub ships
-    # What a branch gave and then had to order again would only go round in a circle.
-    gives = np.where(problem.parent == OUTSIDE, gives, np.minimum(gives, position - points - 1))
-    wanted = cut_into_lots(
-        takes, ones, problem.item_of_node, lambda nodes, k: worth.of(nodes, k, True) - worth.fee[nodes] - 1e-9
-    )
-    offered = cut_into_lots(gives, ones, problem.item_of_node, lambda nodes, k: worth.of(nodes, 1 - k, False))
-    taken, given = allocate_by_marginal_value(wanted, offered, count)
-    both = np.minimum(taken, given)
-    to, source, quantity = _paired(taken - both, given - both, problem.item_of_node)
-    gain = worth.of(to, np.ceil(taken[to] / 2), True) - worth.of(source, 1 - np.ceil(given[source] / 2), False)
-    return dated(to, worth.time[to], quantity, source=source, saving=quantity * (gain - worth.fee[to]).clip(0))
+class Transfers:
+    """`restocked` marks the sites whose usual supply can deliver."""
+
+    def __init__(
+        self, inputs: OrderingInputs, held: Stock, position: np.ndarray, points: np.ndarray, restocked: np.ndarray
+    ) -> None:
+        problem, ones = inputs.problem, np.ones(len(position))
+        top = np.maximum(points + inputs.quantity, 0.0)
+        worth = self._worth = _Worth(inputs, held, position, top, restocked)
+        item = self._item = problem.item_of_node
+        for_customers = worth.near[0] + _FAR_OUT * np.sqrt(worth.near[1]) - worth.shelf
+        takes = np.where(np.isnan(worth.fee), 0.0, np.ceil(np.maximum(for_customers, top - position) - 1e-9))
+        gives = (held.on_hand - held.backorders) * (np.arange(len(item)) < len(problem.sites))  # a hub ships
+        # What a branch gave and then had to order again would only go round in a circle.
+        gives = np.where(problem.parent == OUTSIDE, gives, np.minimum(gives, position - points - 1))
+        self._wanted = cut_into_lots(
+            takes, ones, item, lambda nodes, k: worth.of(nodes, k, True) - worth.fee[nodes] - 1e-9
+        )
+        self._offered = cut_into_lots(gives, ones, item, lambda nodes, k: worth.of(nodes, 1 - k, False))
+        taken, given = allocate_by_marginal_value(self._wanted, self._offered, len(item))
+        both = np.minimum(taken, given)
+        self.best = self.table(*_paired(taken - both, given - both, item))
+
+    def table(self, to: np.ndarray, source: np.ndarray, quantity: np.ndarray) -> pd.DataFrame:
+        """Node, time, quantity, source and saving."""
+        worth, (taken, given) = self._worth, (np.bincount(nodes, quantity, len(self._item)) for nodes in (to, source))
+        gain = worth.of(to, np.ceil(taken[to] / 2), True) - worth.of(source, 1 - np.ceil(given[source] / 2), False)
+        return dated(to, worth.time[to], quantity, source=source, saving=quantity * (gain - worth.fee[to]).clip(0))
+
+    def flows(self) -> Flows:
+        """A route from each site that can spare an item to each other that could use it."""
+        takers, givers = (
+            pd.DataFrame({name: lots.node, "item": lots.group}).drop_duplicates()
+            for name, lots in (("node", self._wanted), ("source", self._offered))
+        )
+        routes = (
+            givers.merge(takers).query("node != source").merge(self.best[["source", "node", "quantity"]], how="left")
+        )
+        source, to, best = (routes[name].fillna(0).to_numpy() for name in ("source", "node", "quantity"))
+        return Flows(source, to, np.ones(len(to)), np.zeros(len(to)), best, self._wanted, self._offered)
 
 
 def after(held: Stock, moves: pd.DataFrame) -> Stock:

@@ -1,5 +1,6 @@
 """From the coming demand to a problem, its policy, and the guide for today's orders."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from lotwise.demand.demand_forecast import DemandForecast
 from lotwise.demand.gamma import quantile
 from lotwise.files.values.time_units import DAYS_IN
 from lotwise.formulations.contracts import Progress
-from lotwise.formulations.errors import InputError
+from lotwise.formulations.errors import ConvergenceError, InfeasibleError, InputError
 from lotwise.formulations.inputs.constraint import Limit
 from lotwise.formulations.inputs.problem import PARTS, Problem
 from lotwise.formulations.inputs.tree import OUTSIDE
@@ -19,7 +20,7 @@ from lotwise.formulations.models.supply_tree import flows
 from lotwise.policy.cost_planner import CostPlanner
 from lotwise.policy.one_model import Settings, Start
 from lotwise.policy.ordering_inputs import OrderingInputs, through_each
-from lotwise.policy.purchasing import at_levels, likely_levels, likely_periods
+from lotwise.policy.purchasing import at_levels, likely_cycles, likely_levels
 from lotwise.policy.workers import Pool
 from lotwise.results.result import Result
 from lotwise.solvers.rules.forecast_shift import windows
@@ -131,7 +132,7 @@ def with_demand_only(problem: Problem) -> Problem:
     return replace(problem, sites=rows[live & ~supplies], hubs=rows[supplies] if supplies.any() else pd.DataFrame())
 
 
-def _over_closures(problem: Problem, today: Today, period: float) -> np.ndarray:
+def _over_closures(problem: Problem, today: Today) -> np.ndarray:
     """Review periods. The last order before a supplier closes must last until the first chance after it opens."""
     review = problem.by_node("review_period")
     days = DAYS_IN[problem.time_unit or "week"]
@@ -139,7 +140,7 @@ def _over_closures(problem: Problem, today: Today, period: float) -> np.ndarray:
         today.until(supplier_terms(problem, name, np.nan), problem.time_unit or "week", "The suppliers table")
         for name in ("closed_from", "closed_until")
     )
-    step = np.where(problem.own_column("review_period_is_assumed") > 0, period, np.maximum(review, period))
+    step = problem.own_column("ordering_interval")
     reopens = np.ceil((end + 1 / days) / step - 1e-9) * step
     is_next = (start > 0) & (start <= step + 1e-9) & (end >= step - 1e-9)
     return np.where(is_next & ((end - start) * days <= LONGEST_CLOSURE), np.maximum(review, reopens), review)
@@ -163,21 +164,22 @@ def _largest_batches(problem: Problem, flow: DemandForecast) -> np.ndarray:
 def _todays_problem(catalogue: Catalogue, forecast: DemandForecast, today: Today, year: float) -> Problem:
     week = year * DAYS_IN["week"] / DAYS_IN["year"]
     problem = _with_order_costs(_with_demand(catalogue.problem, forecast, year), week)
+    given = problem.by_node("review_period") * (problem.own_column("review_period_is_assumed") == 0)
+    problem = problem.with_columns(ordering_interval=np.maximum(given, catalogue.period))
     if len(problem.suppliers):
-        choices = catalogue.period * np.arange(1, max(_LONGEST_PERIOD * week / catalogue.period, 1) + 1e-9)
-        problem = problem.with_columns(review_period=likely_periods(problem, choices, reach_minimums=True))
-        problem = problem.with_columns(review_period=_over_closures(problem, today, catalogue.period))
+        problem = problem.with_columns(review_period=likely_cycles(problem, _LONGEST_PERIOD * week))
+        problem = problem.with_columns(review_period=_over_closures(problem, today))
         problem = _with_demand(problem, forecast, year)
     return problem
 
 
-def _to_solve(problem: Problem, flow: DemandForecast, year: float) -> Problem:
+def _to_solve(problem: Problem, flow: DemandForecast, year: float, at_list_price: Collection[str] = ()) -> Problem:
+    """The items `at_list_price` are not to reach a price break."""
     most = _largest_batches(problem, flow)
     in_a_year = flow.until(problem.by_node("lead_time") + year) - flow.until(problem.by_node("lead_time"))
     by_life = np.where(np.isnan(problem.own_column("shelf_life")), np.inf, most)
-    live = with_demand_only(
-        problem.with_columns(largest_batch=most, largest_for_a_break=np.minimum(in_a_year, by_life))
-    )
+    for_a_break = np.minimum(in_a_year, by_life) * ~problem.nodes["item"].isin(at_list_price).to_numpy()
+    live = with_demand_only(problem.with_columns(largest_batch=most, largest_for_a_break=for_a_break))
     live = at_levels(live, likely_levels(live, live.own_column("largest_for_a_break")))
     packs = live.by_node("pack_size", 1.0)
     most = np.maximum(
@@ -194,6 +196,35 @@ def solved(
     problem: Problem, targets: Targets, pool: Pool, progress: Progress | None = None, start: Start | None = None
 ) -> Result:
     return CostPlanner(with_targets(problem, targets), "refined").solve(_SETTINGS, pool, progress, start)
+
+
+def _solved_with_what_breaks_fit(
+    problem: Problem, flow: DemandForecast, year: float, targets: Targets, pool: Pool, progress: Progress | None
+) -> tuple[Problem, Result]:
+    """A discount is a choice. An item whose batch for a break goes against a constraint is solved without it."""
+    with_breaks = set(problem.price_breaks.get("item", ()))
+    try:
+        result = solved(live := _to_solve(problem, flow, year), targets, pool, progress)
+        if not (failed := with_breaks & set(result.failures.get("item", ()))):
+            return live, result
+    except (InfeasibleError, ConvergenceError):
+        if not (failed := with_breaks):
+            raise
+    return (live := _to_solve(problem, flow, year, failed)), solved(live, targets, pool, progress)
+
+
+def under_another_policy(policy: CataloguePolicy, whole: Problem, result: Result, targets: Targets) -> CataloguePolicy:
+    """With the reorder points and quantities of a result, such as that of an edited model, in whole units and packs."""
+    before, weights = policy.inputs, demand_weights(whole, targets)
+    problem = before.problem.with_columns(demand_mean=before.planned)
+    rows = pd.concat([result.sites, result.warehouses])
+    if "item" not in rows or (places_of(rows[["item", "name"]], problem.nodes) < 0).any():
+        raise InputError("`policy=` must be for this plan's items and sites, as from solve(build_model(plan)).")
+    inputs = _ordering_inputs(whole, problem, before.forecast, result, weights, before.year)
+    quantity = np.maximum(np.round(inputs.quantity / inputs.packs), 1) * inputs.packs
+    inputs = replace(inputs, point=np.round(inputs.point), quantity=quantity)
+    promised = float(np.average(inputs.fill_rate, weights=inputs.planned * weights))
+    return replace(policy, inputs=inputs, result=result, promised_fill_rate=promised)
 
 
 def _ordering_inputs(
@@ -244,10 +275,11 @@ def policy_for(
         return CataloguePolicy(
             demand, _ordering_inputs(catalogue.problem, problem, demand.forecast, None, weights, year), None, None
         )
-    live = _to_solve(problem, through_each(problem, demand.forecast), year)
     if problem.own_column(OWN_TARGET, 0.0)[problem.by_node("demand_mean") > 0].all():
         targets = Targets(weigh_by=targets.weigh_by)  # all that sells has a target of its own
-    result = solved(live, targets, pool, progress)
+    live, result = _solved_with_what_breaks_fit(
+        problem, through_each(problem, demand.forecast), year, targets, pool, progress
+    )
     inputs = _ordering_inputs(catalogue.problem, problem, demand.forecast, result, weights, year)
     return CataloguePolicy(
         demand, inputs, result, float(np.average(inputs.fill_rate, weights=inputs.planned * weights)), live

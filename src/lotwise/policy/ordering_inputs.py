@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from lotwise.demand.demand_forecast import DemandForecast, Times
-from lotwise.formulations.inputs.problem import Problem
+from lotwise.formulations.inputs.expansion import expand, least_among
+from lotwise.formulations.inputs.problem import PARTS, Problem
 from lotwise.formulations.inputs.tree import OUTSIDE
 from lotwise.formulations.models.purchasing import Prices
 from lotwise.solvers.rules.forecast_shift import windows
@@ -69,12 +70,31 @@ class OrderingInputs:
         return windows(self.problem)
 
     @cached_property
+    def cycle(self) -> np.ndarray:
+        """The usual time between a node's chances to join an order."""
+        return np.maximum(self.problem.by_node("review_period"), self.forecast.period)
+
+    @cached_property
+    def chance(self) -> np.ndarray:
+        """The time until the planner could next order, which is shorter where a supplier is ordered from less often."""
+        return np.minimum(
+            np.maximum(self.problem.own_column("ordering_interval", 0.0), self.forecast.period), self.cycle
+        )
+
+    @cached_property
     def packs(self) -> np.ndarray:
         return self.problem.by_node("pack_size", 1.0)
 
     @cached_property
     def smallest_order(self) -> np.ndarray:
-        return self.in_packs(np.maximum(self.problem.by_node("min_order_quantity"), self.packs))
+        bounds = [
+            limit for limit in self.problem.constraints if limit.measure == "order_quantity" and limit.over == "each"
+        ]
+        expansions = list(filter(None, (expand(limit, self.problem) for limit in bounds)))
+        least = np.concatenate(
+            [least_among(expansions, part, len(self.problem.table(part)), "order_quantity") for part in PARTS]
+        )
+        return self.in_packs(np.max([self.problem.by_node("min_order_quantity"), self.packs, least], axis=0))
 
     def in_packs(self, quantity: np.ndarray) -> np.ndarray:
         return np.ceil(quantity / self.packs - 1e-9) * self.packs

@@ -32,39 +32,54 @@ def _cycle_costs(problem: Problem, period: np.ndarray, least: np.ndarray) -> np.
     return order * flow / batch + holding * batch / 2
 
 
+def _has_terms_for_an_order(problem: Problem) -> np.ndarray:
+    terms = problem.suppliers.reindex(columns=["order_cost", "min_order_value", "min_weight", "min_volume"])
+    return np.append(terms.fillna(0).any(axis=1), False)[supplier_of(problem)].astype(bool)
+
+
 def chooses_its_period(problem: Problem) -> np.ndarray:
-    suppliers = supplier_of(problem)
-    costly = np.append(
-        problem.suppliers[["order_cost", "min_order_value"]].any(axis=1) if len(problem.suppliers) else [], 0
-    )
-    return (problem.own_column("review_period_is_assumed") > 0) & (costly[suppliers] > 0)
+    return (problem.own_column("review_period_is_assumed") > 0) & _has_terms_for_an_order(problem)
 
 
-def likely_periods(problem: Problem, choices: np.ndarray, reach_minimums: bool = False) -> np.ndarray:
-    """For each node, the best of the `choices` for its supplier. It may have to gather a minimum order's value."""
-    free = chooses_its_period(problem)
-    suppliers = supplier_of(problem)
-    count = len(problem.suppliers)
-    if not free.any():
-        return problem.by_node("review_period")
+def _cheapest_periods(problem: Problem, free: np.ndarray, choices: np.ndarray) -> np.ndarray:
+    """For each supplier, the best of its `choices`, which are [choice, supplier], for the `free` nodes."""
+    suppliers, count = supplier_of(problem), len(problem.suppliers)
     sd = np.append(problem.given("sites", "demand_sd"), pooled_demand(problem)[1] if len(problem.hubs) else [])
-    lead_time = problem.by_node("lead_time")
-    least = problem.by_node("min_order_quantity")
+    lead_time, least = problem.by_node("lead_time"), problem.by_node("min_order_quantity")
     costs = []
-    for period in choices:
-        safety = _USUAL_SAFETY * problem.by_node("holding_cost") * sd * np.sqrt(lead_time + period)
-        each = _cycle_costs(problem, np.full(len(free), period), least) + safety
+    for periods in choices:
+        safety = _USUAL_SAFETY * problem.by_node("holding_cost") * sd * np.sqrt(lead_time + periods[suppliers])
+        each = _cycle_costs(problem, periods[suppliers], least) + safety
         costs.append(
-            problem.suppliers["order_cost"].to_numpy() / period + np.bincount(suppliers[free], each[free], count)
+            problem.suppliers["order_cost"].to_numpy() / periods + np.bincount(suppliers[free], each[free], count)
         )
-    best = choices[np.argmin(costs, axis=0)]
-    if reach_minimums:
-        spent = np.bincount(
-            suppliers[free], np.nan_to_num(flows(problem) * problem.own_column("unit_cost"))[free], count
-        )
-        needed = problem.suppliers["min_order_value"].to_numpy() / np.maximum(spent, 1e-12)
-        best = np.maximum(best, choices[np.abs(choices - needed[:, None].clip(0, choices[-1])).argmin(axis=1)])
-    return np.where(free, best[suppliers], problem.by_node("review_period"))
+    return choices[np.argmin(costs, axis=0), np.arange(count)]
+
+
+def likely_periods(problem: Problem, choices: np.ndarray) -> np.ndarray:
+    """For each node with no review period of its own, the best of the `choices` for its supplier."""
+    if not (free := chooses_its_period(problem)).any():
+        return problem.by_node("review_period")
+    best = _cheapest_periods(problem, free, np.tile(choices[:, None], len(problem.suppliers)))
+    return np.where(free, best[supplier_of(problem)], problem.by_node("review_period"))
+
+
+def likely_cycles(problem: Problem, longest: float) -> np.ndarray:
+    """For each node, the usual time between its supplier's orders, in whole ordering intervals.
+
+    That is at least as long as demand takes to gather a minimum order's value.
+    """
+    if not (free := _has_terms_for_an_order(problem)).any():
+        return problem.by_node("review_period")
+    suppliers, count, intervals = supplier_of(problem), len(problem.suppliers), problem.own_column("ordering_interval")
+    steps = np.full(count, intervals.max())
+    np.minimum.at(steps, suppliers[free], intervals[free])
+    most = np.maximum(np.floor(longest / steps + 1e-9), 1)
+    best = _cheapest_periods(problem, free, steps * np.minimum(np.arange(1, most.max() + 1)[:, None], most))
+    spent = np.bincount(suppliers[free], np.nan_to_num(flows(problem) * problem.own_column("unit_cost"))[free], count)
+    gathering = problem.suppliers["min_order_value"].to_numpy() / np.maximum(spent, 1e-12)
+    best = np.maximum(best, steps * np.minimum(np.round(gathering / steps), most))
+    return np.where(free, np.maximum(best[suppliers], intervals), problem.by_node("review_period"))
 
 
 def likely_levels(problem: Problem, most: np.ndarray | float = np.inf) -> np.ndarray:

@@ -5,18 +5,29 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from pyomo.common.gc_manager import PauseGC
 
 from lotwise.demand.forecasting.levels import Kind
 from lotwise.files.values.time_units import DAYS_IN
-from lotwise.formulations.errors import InputError, counted, some
+from lotwise.formulations.errors import ConvergenceError, InputError, counted, some
+from lotwise.formulations.inputs.problem import Problem
 from lotwise.formulations.inputs.stock import Stock
 from lotwise.formulations.notices import NoticeKind, is_about
-from lotwise.ordering.today import Decisions, closures, decide
-from lotwise.policy.for_the_forecast import CataloguePolicy
+from lotwise.formulations.orders.model import order_model
+from lotwise.formulations.orders.problem import Orders
+from lotwise.formulations.pyomo_types import Block
+from lotwise.ordering.today import Decisions, TodaysOrders, closures
+from lotwise.policy.for_the_forecast import CataloguePolicy, under_another_policy
 from lotwise.report.checks import checks_of
-from lotwise.report.order_tables import Lists, purchase_orders
+from lotwise.report.limits import LimitReport
+from lotwise.report.order_tables import OrderTables, purchase_orders
 from lotwise.report.plan import Plan
+from lotwise.report.reasons import Reasons
 from lotwise.report.report_data import report_data_of
+from lotwise.report.waiting import units_at_risk, waiting_suppliers
+from lotwise.results.result import Result
+from lotwise.solvers.orders.best import SolvedOrders, best_orders, solve_model
+from lotwise.solvers.orders.without_a_solver import by_the_simple_rule
 from lotwise.tables.catalogue.reading import Catalogue
 from lotwise.tables.problem.target_options import Targets
 from lotwise.tables.problem.targets import weighs_by_value
@@ -48,6 +59,8 @@ def _policy(table: pd.DataFrame, policy: CataloguePolicy) -> pd.DataFrame:
 
 
 def _to_act_on(plan: Plan, policy: CataloguePolicy, decided: Decisions) -> Iterator[str]:
+    if plan.gap is not None:
+        yield f"Time ran out. These orders meet every limit, but others may save up to {plan.gap:.1%} more."
     if overdue := int(plan.hurry["overdue"].sum()):
         orders = counted(overdue, "open order is", "open orders are")
         yield f"{orders} overdue, and counted as coming today. See the orders to hurry."
@@ -55,21 +68,81 @@ def _to_act_on(plan: Plan, policy: CataloguePolicy, decided: Decisions) -> Itera
         yield f"{counted(late, 'open order comes', 'open orders come')} too late. See the orders to hurry."
     supplied = policy.inputs.problem.parent >= 0
     if short := int((supplied & (decided.shipped < decided.needs.quantity)).sum()):
-        yield f"The hub cannot ship in full to {counted(short, 'site')}. Its own orders allow for that."
+        yield f"The hub does not ship {counted(short, 'line')} in full. Its own orders allow for that."
     if len(plan.waiting):
         named = some(plan.waiting["supplier"], 4)
         yield f"{counted(len(plan.waiting), 'supplier gets', 'suppliers get')} no order, though items are low: {named}."
 
 
+def _todays_orders(catalogue: Catalogue, policy: CataloguePolicy, whole: bool = False) -> TodaysOrders:
+    """With no stock list there is nothing to decide, and the tables are empty."""
+    problem, held, nothing = catalogue.problem, catalogue.stock, np.zeros(len(catalogue.problem.parent))
+    closed = closures(problem, catalogue.today.ordinal, DAYS_IN[catalogue.unit_of_periods])
+    return TodaysOrders(
+        policy.inputs, catalogue.terms, held or Stock(nothing, nothing), closed, held is not None, whole=whole
+    )
+
+
+def _order_model(
+    catalogue: Catalogue, policy: CataloguePolicy, targets: Targets, notes: list[str], other: Result | None
+) -> Block:
+    if catalogue.stock is None:
+        raise InputError("This plan has no orders, since it was made without `stock=`.")
+    if other is not None:
+        policy = under_another_policy(policy, catalogue.problem, other, targets)
+    today = _todays_orders(catalogue, policy, whole=True)
+
+    def solved_plan(model: Block, time_limit: float | None) -> Plan:
+        solved = solve_model(model, today.problem, limit := time_limit or catalogue.terms.time_limit, explained=True)
+        if solved is None:
+            raise ConvergenceError(
+                f"No orders that meet the model were found in {limit:g} seconds. Raise `time_limit=`."
+            )
+        return _plan(catalogue, policy, targets, notes, today, solved, model)
+
+    with PauseGC():
+        model = order_model(today.problem)
+    model.solved_plan = solved_plan
+    return model
+
+
+def _policy_problem(policy: CataloguePolicy) -> Problem:
+    if policy.result is None or policy.result.problem is None:
+        raise InputError("This plan has no policy, since no item has any demand.")
+    return policy.result.problem
+
+
+def _held_back(today: TodaysOrders, orders: Orders, free: Orders) -> dict[str, float]:
+    """What the limits keep from being bought or shipped, and how many more units may then be short."""
+    problem, count = today.problem, len(today.problem.nodes)
+    nodes = np.append(problem.lines["node"], problem.shipments.target)
+    got, wanted = (np.bincount(nodes, each.quantities[: len(nodes)], count) for each in (orders, free))
+    cut = np.flatnonzero(got < wanted)
+    risk = units_at_risk(today, cut, got[cut], wanted[cut]).sum()
+    return {"lines": len(cut), "value": float(free.values.sum() - orders.values.sum()), "units_at_risk": float(risk)}
+
+
 def plan_of(catalogue: Catalogue, policy: CataloguePolicy, targets: Targets, notes: list[str]) -> Plan:
+    today = _todays_orders(catalogue, policy)
+    solved = best_orders(today.problem, today.purchases.wanted, catalogue.terms.time_limit, explained=True)
+    return _plan(catalogue, policy, targets, notes, today, solved)
+
+
+def _plan(
+    catalogue: Catalogue,
+    policy: CataloguePolicy,
+    targets: Targets,
+    notes: list[str],
+    todays: TodaysOrders,
+    solved: SolvedOrders,
+    model: Block | None = None,
+) -> Plan:
     inputs, result, today, problem = policy.inputs, policy.result, catalogue.today, catalogue.problem
-    count = len(problem.parent)
-    held = catalogue.stock
-    closed = closures(problem, today.ordinal, DAYS_IN[catalogue.unit_of_periods])
-    # With no stock list there is nothing to decide, and the tables are empty.
-    decided = decide(inputs, held or Stock(np.zeros(count), np.zeros(count)), closed, due=held is not None)
-    lists = Lists(inputs, held or decided.held, decided, today)
-    orders = lists.orders()
+    held, decided, limits = catalogue.stock, todays.decisions(solved.orders), LimitReport(todays, solved, model)
+    lists = OrderTables(inputs, held or decided.held, decided, today)
+    orders = lists.orders(Reasons(todays, decided, limits.free, limits.causes))
+    simple = by_the_simple_rule(todays.problem, todays.purchases.wanted)
+    is_comparable = not solved.added and not simple.broken.any()
     stopped = np.bincount(problem.item_of_node, inputs.planned) == 0
     plan = Plan(
         today=today.label,
@@ -83,7 +156,11 @@ def plan_of(catalogue: Catalogue, policy: CataloguePolicy, targets: Targets, not
         items_without_demand=int(stopped.sum()),
         orders=orders,
         purchase_orders=purchase_orders(orders, problem.suppliers),
-        waiting=lists.waiting(),
+        waiting=waiting_suppliers(todays, solved.orders, limits.free, limits.causes),
+        limits=limits.table,
+        held_back=_held_back(todays, solved.orders, limits.free),
+        saving=max(simple.cost - solved.orders.cost, 0.0) if is_comparable else None,
+        gap=solved.gap,
         transfers=lists.transfers(),
         hurry=lists.to_hurry(),
         excess=lists.excess(),
@@ -95,10 +172,17 @@ def plan_of(catalogue: Catalogue, policy: CataloguePolicy, targets: Targets, not
         unused_columns=pd.DataFrame(catalogue.reading.unused, columns=["file", "column"]),
         assumptions=catalogue.assumptions,
         exit_status=result.exit_status if result else InputError.exit_status * bool(problem.rejected),
+        _order_model=partial(_order_model, catalogue, policy, targets, notes),
+        _policy_problem=partial(_policy_problem, policy),
+        _inputs=tuple(catalogue.reading.reader.files),
         _report_data=partial(report_data_of, catalogue, policy, targets, decided),
     )
     of_the_solve = [text for text in result.warnings if is_about(text, *_OF_THE_SOLVE)] if result else []
     plan.warnings = list(dict.fromkeys([*of_the_solve, *(_to_act_on(plan, policy, decided) if held else ()), *notes]))
+    if held is None and catalogue.terms.cash is not None:
+        plan.warnings.append(
+            "--cash limits today's orders, and without --stock there are none. --budget limits the policy."
+        )
     if result is None:
         plan.warnings.insert(0, "No item has any demand to plan for.")
     return plan

@@ -9,7 +9,6 @@ import pandas as pd
 from lotwise.files.values.time_units import DAYS_IN
 from lotwise.formulations.inputs.stock import Stock
 from lotwise.formulations.inputs.tree import OUTSIDE
-from lotwise.formulations.models.purchasing import supplier_of
 from lotwise.ordering.today import Decisions
 from lotwise.policy.for_the_forecast import CataloguePolicy
 from lotwise.policy.ordering_inputs import with_those_below
@@ -57,7 +56,7 @@ class _Guard:
         return order[(values[order] >= least_value) & (units[order] > 0)]
 
     def purchases(self, decided: Decisions) -> Iterator[Check]:
-        inputs, bought = self._inputs, decided.bought.quantity
+        inputs, bought = self._inputs, decided.bought
         for node in self._largest(bought, _WORTH_A_LOOK * bought @ self._weights):
             batch_lasts = inputs.quantity[node] * inputs.year / max(inputs.flow.until(inputs.year)[node], 1e-9)
             time = inputs.windows[node] + min(batch_lasts, inputs.year / 2)
@@ -65,8 +64,9 @@ class _Guard:
                 causes = {
                     "Its minimum or its pack is that large.": bought[node] <= inputs.smallest_order[node],
                     "The stock list says that much is owed.": decided.held.backorders[node] > most,
-                    "It is bought to reach the supplier's minimum.": decided.bought.top_up[node] > most,
-                    "It is bought for a price break.": decided.bought.for_a_break[node] > most,
+                    "It is a firm line.": node in set(self._catalogue.terms.firm["node"]),
+                    "It is bought for a price break or the supplier's minimum.": bought[node]
+                    > decided.needs.quantity[node] + most,
                 }
                 reason = (
                     f"The plan buys {bought[node]:,.0f}, and it has never sold over {most:,.0f} in "
@@ -77,7 +77,7 @@ class _Guard:
     def minimums(self, decided: Decisions) -> Iterator[Check]:
         """One that is not bought today still shapes the policy."""
         inputs = self._inputs
-        smallest = inputs.smallest_order * (inputs.quantity > 1) * (decided.bought.quantity == 0)
+        smallest = inputs.smallest_order * (inputs.quantity > 1) * (decided.bought == 0)
         for node in self._largest(smallest, _MUCH_OF_THE_STOCK * inputs.quantity @ self._weights):
             if smallest[node] > _FAR_BEYOND * (most := self._most_sold(node, inputs.year)):
                 reason = (
@@ -87,16 +87,28 @@ class _Guard:
                 yield self._check(node, reason, smallest[node], "items")
 
     def top_ups(self, decided: Decisions) -> Iterator[Check]:
-        suppliers, bought = supplier_of(self._problem), decided.bought
-        for k in np.unique(suppliers[bought.top_up > 0]):
-            whole, early = ((each * self._weights)[suppliers == k].sum() for each in (bought.quantity, bought.top_up))
-            if early > (1 - 1 / _FAR_BEYOND) * whole and whole > _MUCH_OF_THE_SALES * bought.quantity @ self._weights:
-                name, least = self._problem.suppliers.index[k], self._problem.suppliers["min_order_value"].iat[k]
+        lines, suppliers = decided.purchases, self._problem.suppliers
+        weights = self._weights[lines["node"]]
+        values = lines["quantity"] * weights
+        needed = np.minimum(lines["quantity"], decided.needs.quantity[lines["node"]]) * weights
+        for k, whole in values[lines["supplier"] >= 0].groupby(lines["supplier"]).sum().items():
+            own, least = needed[lines["supplier"] == k].sum(), suppliers["min_order_value"].iat[k]
+            if _FAR_BEYOND * own < min(whole, least) and whole > _MUCH_OF_THE_SALES * values.sum():
                 reason = (
-                    f"Only {whole - early:,.0f} is needed from {name}. "
+                    f"Only {own:,.0f} is needed from {suppliers.index[k]}. "
                     f"The rest is bought for a minimum of {least:,.0f}."
                 )
-                yield Check(reason, value=float(early))
+                yield Check(reason, value=float(whole - own))
+
+    def firm_lines(self, decided: Decisions) -> Iterator[Check]:
+        lines = decided.purchases[decided.purchases["node"].isin(self._catalogue.terms.firm["node"])]
+        for line in lines[lines["quantity"] > 0].itertuples():
+            if (
+                not np.isclose(line.quantity / line.pack, round(line.quantity / line.pack))
+                or line.quantity < line.least
+            ):
+                terms = f"the pack is {line.pack:g}, and the least order {max(line.least, line.pack):,g}"
+                yield self._check(line.node, f"A firm line is for {line.quantity:,g}, but {terms}.", line.quantity)
 
     def stock(self, held: Stock) -> Iterator[Check]:
         on_order = held.on_order
@@ -149,7 +161,12 @@ def checks_of(catalogue: Catalogue, policy: CataloguePolicy, decided: Decisions)
     guard = _Guard(catalogue, policy)
     kinds = [guard.costs(), guard.lead_times(), guard.order_costs(), guard.minimums(decided)]
     if catalogue.stock is not None:
-        kinds += [guard.purchases(decided), guard.top_ups(decided), guard.stock(catalogue.stock)]
+        kinds += [
+            guard.purchases(decided),
+            guard.top_ups(decided),
+            guard.firm_lines(decided),
+            guard.stock(catalogue.stock),
+        ]
     found = [*catalogue.reading.checks, *policy.demand.one_offs]
     found += [check for kind in kinds for check in list(kind)[:_MOST_LISTED]]
     rows = sorted(dict.fromkeys(found), key=lambda check: -np.inf if check.value is None else -check.value)

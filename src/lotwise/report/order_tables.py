@@ -8,13 +8,14 @@ import pandas as pd
 from lotwise.files.values.time_units import DAYS_IN
 from lotwise.formulations.inputs.stock import Stock
 from lotwise.formulations.inputs.tree import OUTSIDE
-from lotwise.ordering.today import Decisions, in_time, unsold_by_expiry
+from lotwise.ordering.needs import in_time, unsold_by_expiry
+from lotwise.ordering.today import Decisions
 from lotwise.policy.ordering_inputs import OrderingInputs
-from lotwise.report.reasons import reason_to_wait, reasons, units, why_in_excess, why_to_hurry
+from lotwise.report.reasons import Reasons, units, why_in_excess, why_to_hurry
 from lotwise.tables.catalogue.calendar import Today
 
 
-class Lists:
+class OrderTables:
     def __init__(self, inputs: OrderingInputs, held: Stock, decided: Decisions, today: Today) -> None:
         self._inputs, self._held, self._decided, self._today = inputs, held, decided, today
         problem = self._problem = inputs.problem
@@ -27,41 +28,35 @@ class Lists:
         today = self._today.date
         return [(today + dt.timedelta(day)).isoformat() if today else None for day in days]
 
-    def orders(self) -> pd.DataFrame:
+    def orders(self, reasons: Reasons) -> pd.DataFrame:
         """Purchases by supplier, and then shipments, each with the most urgent first."""
-        inputs, quantity, needs = self._inputs, self._decided.quantity, self._decided.needs
-        price = np.where(self._buys, inputs.prices.at(quantity), self._cost)
-        price = np.where(np.isfinite(price), price, np.nan)
-        table = self._rows.assign(
-            supplied_by=pd.Series(np.where(self._buys, None, self._problem.nodes["supplied_by"]), dtype=object),
-            supplier=pd.Series(self._supplier, dtype=object),
-            quantity=quantity,
-            unit_cost=price,
-            value=quantity * price,
+        inputs, decided, needs = self._inputs, self._decided, self._decided.needs
+        bought, shipped = decided.purchases[decided.purchases["quantity"] > 0], np.flatnonzero(decided.shipped > 0)
+        nodes = np.append(bought["node"], shipped)
+        suppliers = np.append(bought["supplier_name"].to_numpy(object), [""] * len(shipped))
+        quantity, price = (
+            np.append(bought["quantity"], decided.shipped[shipped]),
+            np.append(bought["price"], self._cost[shipped]),
         )
-        nodes = np.flatnonzero(quantity > 0)
-        cover = needs.position / (inputs.flow.until(inputs.windows) + 1)
-        nodes = nodes[np.lexsort((cover[nodes], table["supplier"].fillna("").to_numpy(str)[nodes], ~self._buys[nodes]))]
-        return (
-            table.iloc[nodes]
+        hubs = self._problem.nodes["supplied_by"].to_numpy()[nodes]
+        table = (
+            self._rows.iloc[nodes]
+            .reset_index(drop=True)
             .assign(
-                due_date=self._dates(self._problem.by_node("lead_time")[nodes]),
+                supplied_by=pd.Series([hub or None for hub in hubs], dtype=object),
+                supplier=pd.Series([name or None for name in suppliers], dtype=object),
+                quantity=quantity,
+                unit_cost=price,
+                value=quantity * price,
+                due_date=self._dates(np.append(bought["lead_time"], self._problem.by_node("lead_time")[shipped])),
                 on_hand=(self._held.on_hand - self._held.backorders)[nodes],
                 position=needs.position[nodes],
                 reorder_point=needs.points[nodes],
-                reason=reasons(inputs, self._decided, nodes),
+                reason=[*map(reasons.of_a_purchase, bought.index), *map(reasons.of_a_shipment, shipped.tolist())],
             )
-            .reset_index(drop=True)
         )
-
-    def waiting(self) -> pd.DataFrame:
-        suppliers = self._problem.suppliers
-        rows = [
-            (suppliers.index[each.supplier], len(each.needed), each.value, each.units_at_risk,
-             reason_to_wait(each, suppliers["min_order_value"].iat[each.supplier]))
-            for each in self._decided.bought.waiting
-        ]  # fmt: skip
-        return pd.DataFrame(rows, columns=["supplier", "lines", "value", "units_at_risk", "reason"])
+        cover = (needs.position / (inputs.flow.until(inputs.windows) + 1))[nodes]
+        return table.iloc[np.lexsort((cover, suppliers.astype(str), ~self._buys[nodes]))].reset_index(drop=True)
 
     def transfers(self) -> pd.DataFrame:
         moves = self._decided.transfers

@@ -6,12 +6,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from lotwise.formulations.errors import counted
+from lotwise.formulations.errors import counted, some
+from lotwise.formulations.inputs.problem import Problem
+from lotwise.formulations.pyomo_types import Block
 from lotwise.report.workbook import plan_workbook
 from lotwise.results.rendering.cells import money
 from lotwise.results.rendering.view import Chart, Section, View
 from lotwise.results.report import Report
-from lotwise.results.result import one_table
+from lotwise.results.result import Result, one_table
 
 _LINE = ["item", "description", "name", "supplier", "quantity", "value", "reason"]
 _POLICY = [
@@ -25,6 +27,8 @@ _POLICY = [
     "trend",
     "seasonal",
 ]
+_LIMIT = ["name", "item", "site", "supplier", "bound", "value", "cost", "saving", "lines_cut"]
+_OF_LIMITS = "The cost is in shortages, holding and orders from today on. The saving is for one unit more of the bound."
 _ON_ONE_SCREEN = 12  # suppliers
 
 
@@ -55,6 +59,10 @@ class Plan(Report):
     orders: pd.DataFrame
     purchase_orders: pd.DataFrame
     waiting: pd.DataFrame
+    limits: pd.DataFrame
+    held_back: dict[str, float]  # by the limits: lines, value and units_at_risk
+    saving: float | None  # over the simple rule, where that meets the limits too
+    gap: float | None  # None unless time ran out
     transfers: pd.DataFrame
     hurry: pd.DataFrame
     excess: pd.DataFrame
@@ -66,6 +74,16 @@ class Plan(Report):
     unused_columns: pd.DataFrame
     assumptions: list[str]
     _report_data: Callable[[], ReportData]
+
+    _order_model: Callable[[Result | None], Block]
+    _policy_problem: Callable[[], Problem]
+
+    def order_model(self, policy: Result | None = None) -> Block:
+        """Today's orders as a Pyomo model, with `buy`, `ship` and `move`. `lotwise.solve` makes a plan of it again.
+
+        `policy` is a result that replaces the plan's own policy, such as that of `solve(build_model(plan))`.
+        """
+        return self._order_model(policy)
 
     @property
     def stock_value(self) -> float | None:
@@ -83,7 +101,8 @@ class Plan(Report):
     def _content(self) -> dict[str, object]:
         names = (
             "today check time_unit weighed_by promised_fill_rate stock_value stock_value_today total_cost cost_by_kind "
-            "items_without_demand orders purchase_orders waiting transfers hurry excess sites warehouses "
+            "items_without_demand orders purchase_orders waiting limits held_back saving gap transfers hurry "
+            "excess sites warehouses "
             "columns unused_columns assumptions"
         )
         totals = {"purchase_value": self.purchases["value"].sum(), "shipment_value": self.shipments["value"].sum()}
@@ -104,10 +123,30 @@ class Plan(Report):
         rate = self.overall.get(f"fill_rate_by_{other}")
         return text + ("." if rate is None else f" ({rate:.1%} by {other}).")
 
+    def _held_back(self) -> str:
+        binding = self.limits[self.limits["lines_cut"] > 0]
+        names = some(binding["name"][binding["sense"] == "max"].unique(), 3) or "the limits"
+        lines, risk = counted(int(self.held_back["lines"]), "line is", "lines are"), self.held_back["units_at_risk"]
+        if risk < 0.5:
+            return f"Today {lines} cut by {names}, at little risk until the next order."
+        return (
+            f"Today's orders fall short of that: {lines} cut by {names}, and about {risk:,.0f} more units may be short."
+        )
+
+    def _limits(self) -> pd.DataFrame:
+        """Those that bind come first."""
+        cut = [
+            some((f"{line['item']} from {line['from']:,g} to {line['to']:,g}" for line in lines), 20)
+            for lines in self.limits["cut"]
+        ]
+        return self.limits.assign(cut=cut).sort_values("binds", ascending=False, kind="stable", ignore_index=True)
+
     @property
     def summary(self) -> dict[str, str]:
         """The answer in words, by topic."""
         summary = {"Service": self._service()}
+        if self.held_back["lines"] > 0:
+            summary["Service"] += f" {self._held_back()}"
         if self.stock_value is not None:
             today = "" if self.stock_value_today is None else f" Today's is worth {money(self.stock_value_today)}."
             summary["Stock"] = f"It holds stock worth {money(self.stock_value)} on average.{today}"
@@ -120,6 +159,8 @@ class Plan(Report):
             if len(purchases)
             else "Buy nothing today."
         )
+        if self.saving and self.saving >= 0.5:
+            summary["Buy"] += f" Solving the lines together saves about {money(self.saving)} over a simple rule."
         moves = [f"Ship {counted(len(self.shipments), 'line')} to branches{_worth(self.shipments)}."] * bool(
             len(self.shipments)
         )
@@ -163,6 +204,9 @@ class Plan(Report):
         sections = [
             Section("Orders", self.orders, _LINE, listed=False),
             Section("Purchases by supplier", self.purchase_orders, most=_ON_ONE_SCREEN),
+            Section(
+                "Limits that bind", self._limits()[lambda rows: rows["binds"].astype(bool)], _LIMIT, most=_ON_ONE_SCREEN
+            ),
         ]
         notes = {
             "Columns taken": self._columns_taken(),
@@ -173,7 +217,7 @@ class Plan(Report):
         return View(f"Plan for {self.today}", {}, sections, [], self.summary, notes, checks=self._to_check())
 
     def _workbook(self) -> bytes:
-        return plan_workbook(self, self.summary, self._to_check())
+        return plan_workbook(self, self.summary, self._to_check(), self._limits())
 
     def _briefing(self) -> tuple[View, list[str]]:
         report_data, summary = self._report_data(), self.summary
@@ -195,6 +239,9 @@ class Plan(Report):
         sections = [
             Section("Purchases", self.purchases, _LINE, note=click),
             Section("Suppliers that wait", self.waiting),
+            Section(
+                "Limits", self._limits(), [*_LIMIT, "binds", "cut"], note=_OF_LIMITS, folded=not self.held_back["lines"]
+            ),
             Section("Transfers", self.transfers),
             Section("Excess", self.excess, ["item", "description", "name", "quantity", "value", "reason"]),
             Section("Shipments", self.shipments, _LINE, folded=True),

@@ -1,10 +1,13 @@
 """Why each line is there, in a planner's words."""
 
+from typing import Any
+
 import numpy as np
 
-from lotwise.ordering.purchase_orders import Waiting
-from lotwise.ordering.today import Decisions
-from lotwise.policy.ordering_inputs import OrderingInputs
+from lotwise.files.values.time_units import DAYS_IN
+from lotwise.formulations.errors import some
+from lotwise.formulations.orders.problem import NONE, Orders
+from lotwise.ordering.today import Decisions, TodaysOrders
 
 
 def units(amount: float) -> str:
@@ -30,50 +33,94 @@ def _size(needed: float, shortfall: float, batch: float, pack: float, minimum: f
     return [f"an economic batch of {packs}"]
 
 
-def reasons(inputs: OrderingInputs, decided: Decisions, nodes: np.ndarray) -> list[str]:
-    held, needs, bought, found = decided.held, decided.needs, decided.bought, []
-    coming = needs.position + needs.asked - held.on_hand + held.backorders
-    expected = inputs.flow.until(inputs.windows)
-    minimum = inputs.problem.by_node("min_order_quantity")
-    prices = inputs.prices.at(decided.quantity)
-    for node in nodes:
-        parts = [_state(*(float(each[node]) for each in (held.on_hand, held.backorders, coming, needs.asked)))]
-        needed, level = float(needs.quantity[node]), float(needs.points[node]) + 1
-        if needed > 0 and level > 0:
+class Reasons:
+    """`causes` names the limits that changed each quantity. Without them the orders would be the `free` ones."""
+
+    def __init__(self, today: TodaysOrders, decided: Decisions, free: Orders, causes: dict[int, list[str]]) -> None:
+        inputs, held, needs = today.inputs, decided.held, decided.needs
+        self._today, self._decided, self._free, self._causes = today, decided, free, causes
+        self._coming = needs.position + needs.asked - held.on_hand + held.backorders
+        self._expected = inputs.flow.until(inputs.windows)
+        self._firm = set(today.terms.firm["node"])
+        self._lines = list(decided.purchases.itertuples())
+        self._usual = {line.node: line for line in self._lines if line.is_usual}
+        self._days = DAYS_IN[inputs.problem.time_unit or "week"]
+
+    def _need(self, node: int, wanted: float) -> list[str]:
+        inputs, held, needs = self._today.inputs, self._decided.held, self._decided.needs
+        parts = [_state(*(float(each[node]) for each in (held.on_hand, held.backorders, self._coming, needs.asked)))]
+        level = float(needs.points[node]) + 1
+        if node in self._firm:
+            return [*parts, "a firm line"]
+        if wanted > 0 and needs.position[node] >= level:
+            return [*parts, "it joins the supplier's order, which saves one of its own"]
+        if wanted > 0 and level > 0:
             parts.append(
-                f"{units(level)} needed until the next delivery, with {units(expected[node])} expected to sell"
+                f"{units(level)} needed until the next delivery, with {units(self._expected[node])} expected to sell"
             )
-        if needed > 0:
-            parts += _size(
-                needed,
-                level - needs.position[node],
-                float(inputs.quantity[node]),
-                float(inputs.packs[node]),
-                minimum[node],
+        if wanted > 0:
+            terms = (float(each[node]) for each in (inputs.quantity, inputs.packs, inputs.smallest_order))
+            parts += _size(wanted, level - needs.position[node], *terms)
+        return parts
+
+    def _by_the_limits(self, place: int, quantity: float) -> list[str]:
+        free = float(self._free.quantities[place]) if place < len(self._free.quantities) else quantity
+        if quantity == free:
+            return []
+        names = [name for name in self._causes.get(place, ()) if not name.startswith("min_")]
+        return [
+            f"{'cut' if quantity < free else 'raised'} from {units(free)} by "
+            f"{some(dict.fromkeys(names)) or 'the limits'}"
+        ]
+
+    def _from_another(self, line: Any) -> str:
+        usual = self._usual[line.node]
+        name, sooner = usual.supplier_name or "its usual supplier", (usual.lead_time - line.lead_time) * self._days
+        if usual.supplier != NONE and self._today.closed[0, usual.supplier]:
+            return f"from {line.supplier_name}, since {name} is closed"
+        if any(cause.startswith("min_") for cause in self._causes.get(line.Index, ())):
+            return f"from {line.supplier_name} and not {name}, to reach its minimum"
+        inputs, needs = self._today.inputs, self._decided.needs
+        if sooner > 0 and (
+            usual.quantity > 0
+            or needs.position[line.node] < inputs.flow.at(np.array([line.node])).until(usual.lead_time)[0]
+        ):
+            return f"from {line.supplier_name}, which delivers {sooner:,.0f} days sooner than {name}, to fill the gap"
+        if line.price < self._today.problem.lines["price"].iat[usual.Index]:
+            return f"from {line.supplier_name}, which is cheaper than {name}"
+        return f"from {line.supplier_name}, since that costs less in all than an order from {name}"
+
+    def of_a_purchase(self, place: int) -> str:
+        line, prices = self._lines[place], self._today.inputs.prices
+        wanted = float(self._today.purchases.wanted[self._usual[line.node].Index])
+        parts = self._need(line.node, wanted)
+        if line.node in self._firm:
+            return "; ".join(parts)
+        if not line.is_usual:
+            return "; ".join([*parts, self._from_another(line), *self._by_the_limits(place, line.quantity)])
+        free, listed = float(self._free.bought[place]), prices.price[line.node, 0]
+        if (more := min(free, line.quantity) - wanted) > 0:
+            for_a_minimum = any(cause.startswith("min_") for cause in self._causes.get(place, ()))
+            parts.append(
+                f"{units(more)} bought early to reach the supplier's minimum"
+                if for_a_minimum or line.price >= listed
+                else f"{units(more)} more for the price break"
             )
-        if bought.for_a_break[node] > 0:
-            parts.append(f"{units(bought.for_a_break[node])} more for the price break")
-        if prices[node] < inputs.prices.price[node, 0]:
-            parts.append(f"the price falls from {inputs.prices.price[node, 0]:,g} to {prices[node]:,g}")
-        if bought.top_up[node] > 0:
-            parts.append(f"{units(bought.top_up[node])} bought early to reach the supplier's minimum")
-        if 0 < decided.shipped[node] < needed:
-            parts.append(f"the hub can spare only {units(decided.shipped[node])}")
-        found.append("; ".join(parts))
-    return found
+        elif free < wanted and self._decided.bought[line.node] > line.quantity:
+            parts.append(f"{units(wanted - free)} fewer, since another supplier fills the gap")
+        parts += self._by_the_limits(place, line.quantity)
+        if line.price < listed:
+            parts.append(f"the price falls from {listed:,g} to {line.price:,g}")
+        return "; ".join(parts)
 
-
-def reason_to_wait(waiting: Waiting, least_value: float) -> str:
-    risk = f"Waiting for the next chance risks about {units(waiting.units_at_risk)} more units short."
-    needed = f"Only {waiting.value:,.0f} is needed, and the minimum is {least_value:,.0f}"
-    causes = {
-        "closed": "The supplier is closed today.",
-        "unreachable": f"{needed}, which a year's demand does not reach.",
-        "perishable": f"{needed}, which is more than would sell within the items' shelf life.",
-        "minimum": f"{needed}. Topping up would cost more than waiting.",
-        "early": "It costs less to order these with the next purchase order.",
-    }
-    return f"{causes[waiting.cause]} {risk}"
+    def of_a_shipment(self, node: int) -> str:
+        problem, asked = self._today.problem, float(self._decided.needs.quantity[node])
+        shipped, routes = float(self._decided.shipped[node]), problem.shipments.target
+        limited = (
+            self._by_the_limits(len(problem.lines) + int(np.searchsorted(routes, node)), shipped) if len(routes) else []
+        )
+        short = [f"the hub can spare only {units(shipped)}"] * (shipped < asked and not limited)
+        return "; ".join([*self._need(node, asked), *limited, *short])
 
 
 def why_to_hurry(overdue: bool, short: float) -> str:

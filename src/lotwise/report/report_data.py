@@ -76,12 +76,12 @@ def _item_charts(catalogue: Catalogue, policy: CataloguePolicy, decided: Decisio
     rates = own.rates[:, columns]
     mean = by_item(rates)
     variance = by_item(rates * own.dispersion[:, None] + (own.drift[:, None] * rates) ** 2)
-    bought = np.flatnonzero(decided.bought.quantity)
+    bought = decided.purchases
     due = decided.held.arrivals
     arrivals = np.zeros((2, len(problem.items), ahead + 1))
     for row, nodes, time, quantity in (
         (0, due["node"].to_numpy(int), due["time"].to_numpy(), due["quantity"].to_numpy()),
-        (1, bought, problem.by_node("lead_time")[bought], decided.bought.quantity[bought]),
+        (1, *(bought[name].to_numpy() for name in ("node", "lead_time", "quantity"))),
     ):
         np.add.at(arrivals[row], (problem.item_of_node[nodes], np.clip(time / period, 0, ahead).astype(int)), quantity)
     low, high = (quantile(share, mean, variance) for share in _RANGE)

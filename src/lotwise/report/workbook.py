@@ -45,7 +45,7 @@ def _for_people(table: pd.DataFrame, **renamed: str) -> pd.DataFrame:
     return table.rename(columns={"name": "site"} | renamed).rename(columns=heading)
 
 
-def plan_workbook(plan: PlanTables, summary: Mapping[str, str], checks: Sequence[str]) -> bytes:
+def plan_workbook(plan: PlanTables, summary: Mapping[str, str], checks: Sequence[str], limits: pd.DataFrame) -> bytes:
     rows: list[tuple[str, object]] = [("Plan for", plan.today), *(("Check", line) for line in checks), *summary.items()]
     rows += [
         (f"Buy from {row.supplier}", row.value) for row in plan.purchase_orders.dropna(subset="supplier").itertuples()
@@ -60,6 +60,7 @@ def plan_workbook(plan: PlanTables, summary: Mapping[str, str], checks: Sequence
         ("Transfers", _for_people(plan.transfers)),
         ("Orders to hurry", _for_people(plan.hurry)),
         ("Excess", _for_people(plan.excess)),
+        *([("Limits", limits.rename(columns=heading))] if len(limits) else []),
         ("Policy", plan.policy()),  # under the names that `--policy` reads
         ("Assumptions", pd.DataFrame({"Assumption": [*plan.assumptions, *taken]})),
         *([("Items not solved", plan.failures)] if len(plan.failures) else []),

@@ -26,7 +26,7 @@ _KEYS = {
     "plan": (*_OPTIONS, "history", "problem", "workers", "out"),
     "backtest": (*_OPTIONS, "history", "problem", "workers", "out", "replan", "split", "against"),
 }
-_NOT_FOR_A_BACKTEST = ("today", "out")
+_NOT_FOR_A_BACKTEST = ("today", "out", "firm")
 _FILES = {
     "history",
     "problem",

@@ -9,6 +9,7 @@ from lotwise.files.values.names import folded
 from lotwise.files.values.time_units import DAYS_IN
 from lotwise.formulations.inputs.fields import NOT_NEGATIVE, POSITIVE
 from lotwise.tables.reader.export import Export
+from lotwise.tables.reader.kinds import ORDER_SIZES
 
 _LONGEST_LEAD_TIME = 5 * 365  # days; aircraft parts do take three years
 LONGEST_CLOSURE = 183  # days that a purchase is made to last over; a longer one is a placeholder, or for good
@@ -39,6 +40,12 @@ def suppliers_of(export: Export, unit: str) -> pd.DataFrame:
     export.refuse(pd.Series(map(folded, names)).duplicated().to_numpy(), "supplier", "is given twice", quote=False)
     terms = {name: export.numbers(name, NOT_NEGATIVE.optional(0.0)) for name in ("order_cost", "min_order_value")}
     terms["review_period"] = export.times("review_period", POSITIVE.optional(), unit)
+    for name in (name for name in ORDER_SIZES if name in export):
+        sizes = export.numbers(name, NOT_NEGATIVE.optional())
+        terms[name] = np.where(sizes > 0, sizes, np.nan)  # systems write 0 where there is no limit
+    for least, most in (("min_weight", "max_weight"), ("min_volume", "max_volume")):
+        if least in terms and most in terms:
+            export.refuse(terms[most] < terms[least], most, f"must not be under {least}")
     terms["lead_time"] = lead_times(export, unit)
     table = pd.DataFrame(terms | {name: export.days(name) for name in ("closed_from", "closed_until")}, names)
     for name, other in (("closed_from", "closed_until"), ("closed_until", "closed_from")):

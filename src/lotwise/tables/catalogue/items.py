@@ -9,6 +9,7 @@ import pandas as pd
 from lotwise.files.values.durations import TIMES
 from lotwise.files.values.time_units import DAYS_IN
 from lotwise.formulations.inputs.fields import NOT_NEGATIVE, NUMBER, POSITIVE, Field
+from lotwise.tables.catalogue.order_terms import preferred_first
 from lotwise.tables.reader.export import Export
 from lotwise.tables.reader.kinds import ITEMS, SITE_TERMS, TableKind
 from lotwise.tables.reader.status_words import Verdict
@@ -58,22 +59,22 @@ def _column(export: Export, role: str, rule: Field, unit: str) -> np.ndarray:
     return np.where(values == 0, np.nan, values) if role in (*_ZERO_FOR_NONE, "holding_cost") else values
 
 
-def items_of(export: Export, keys: pd.DataFrame, unit: str) -> pd.DataFrame:
-    """`keys` has each row's item, and its site if the table has a row for each."""
+def items_of(export: Export, keys: pd.DataFrame, unit: str, own: Iterable[str] = ()) -> pd.DataFrame:
+    """`keys` has each row's item, and its site if the table has a row for each. `own` is as for `items_with`."""
     rules = SITE_TERMS | FURTHER
     columns = {
         role: export.names(role) if role in TEXTS else _column(export, role, rules.get(role, NUMBER), unit)
         for role in export.columns
-        if role in rules or role in TEXTS or role not in ITEMS.roles
+        if role in rules or role in TEXTS or role in own or role not in ITEMS.roles
     }
     table = keys.assign(**columns)
     export.refuse(
-        (table.duplicated(list(keys)) & ~table.duplicated()).to_numpy(),
+        (table.duplicated([*keys, *["supplier"] * ("supplier" in table)]) & ~table.duplicated()).to_numpy(),
         next(iter(export.columns)),
         "is given twice, with different terms",
         quote=False,
     )
-    return table.drop_duplicates()
+    return preferred_first(export, table.drop_duplicates())
 
 
 def successors_of(items: pd.DataFrame, export: Export) -> dict[str, str]:

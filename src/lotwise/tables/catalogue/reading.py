@@ -17,9 +17,11 @@ from lotwise.formulations.inputs.stock import Stock
 from lotwise.solvers.models import MODELS
 from lotwise.tables.catalogue.calendar import Today, today_of
 from lotwise.tables.catalogue.cross_checks import query_tables
+from lotwise.tables.catalogue.firm_lines import read_firm_lines
 from lotwise.tables.catalogue.items import discontinued_items, items_of, items_with, successors_of
 from lotwise.tables.catalogue.network import Assumptions, Terms, hub_of, network_of
 from lotwise.tables.catalogue.options import CatalogueOptions
+from lotwise.tables.catalogue.order_terms import OrderTerms, sizes_of, sources_by_node, with_sources
 from lotwise.tables.catalogue.stock_outs import stock_outs, without_stock_outs
 from lotwise.tables.catalogue.todays_stock import min_and_max, stock_of
 from lotwise.tables.catalogue.user_forecasts import UserForecast, user_forecast
@@ -29,11 +31,12 @@ from lotwise.tables.history.sales import History, history_of
 from lotwise.tables.problem.drafts import Draft, read_draft
 from lotwise.tables.problem.fitted_demand import draft_of, listed_names, problem_unit
 from lotwise.tables.problem.purchasing import source_in
+from lotwise.tables.problem.target_options import number_given
 from lotwise.tables.reader.cells import column_for, is_a_table
 from lotwise.tables.reader.chain import open_table, settle
 from lotwise.tables.reader.currencies import to_one_currency
 from lotwise.tables.reader.export import Export
-from lotwise.tables.reader.kinds import ITEMS, OPEN_ORDERS, PRICE_BREAKS, SUPPLIERS
+from lotwise.tables.reader.kinds import ITEMS, OPEN_ORDERS, PRICE_BREAKS, SOURCES, SUPPLIERS
 from lotwise.tables.reader.matching import (
     keys_of_rows,
     known_names,
@@ -48,6 +51,8 @@ from lotwise.tables.reader.spellings import ask_for_one_site
 from lotwise.tables.stock import empty_shelves, open_stock_list
 from lotwise.tables.suppliers import price_breaks_of, suppliers_of
 
+USUAL_TIME_LIMIT = 60.0  # seconds, for today's orders
+
 
 @dataclass
 class Catalogue:
@@ -61,6 +66,7 @@ class Catalogue:
     stock: Stock | None = None
     min_and_max: tuple[np.ndarray, np.ndarray] | None = None
     forecast: UserForecast | None = None
+    terms: OrderTerms = field(default_factory=OrderTerms)
     tables: dict[str, Export] = field(default_factory=dict)  # beside the history, by their options' names
     assumptions: list[str] = field(default_factory=list)
 
@@ -102,8 +108,9 @@ def _counted_in(draft: Draft, unit: str, constants: dict[str, object]) -> Draft:
 
 
 def _open_tables(options: CatalogueOptions, draft: Draft, sales: Export) -> dict[str, Export]:
-    if options.open_orders is not None and options.stock is None:
-        raise InputError("`open_orders=` needs `stock=` too.")
+    for name in ("open_orders", "firm"):
+        if getattr(options, name) is not None and options.stock is None:
+            raise InputError(f"`{name}=` needs `stock=` too.")
     reading, tables = sales.reading, {}
     if options.items is not None:
         tables["items"] = open_table(items_with(draft.own), options.items, reading)
@@ -113,6 +120,8 @@ def _open_tables(options: CatalogueOptions, draft: Draft, sales: Export) -> dict
     if options.open_orders is not None:
         with suppress(EmptyTableError):  # a week may well have no open orders
             tables["open_orders"] = open_table(OPEN_ORDERS, options.open_orders, reading)
+    if options.sources is not None:
+        tables["sources"] = open_table(SOURCES, options.sources, reading)
     for kind, given in ((SUPPLIERS, options.suppliers), (PRICE_BREAKS, options.price_breaks)):
         if (source := source_in(draft, kind.name) if given is None else given) is not None:
             tables[kind.name] = open_table(kind, source, reading)
@@ -136,7 +145,7 @@ def _series_keys(history: History, tables: dict[str, Export], draft: Draft) -> p
 
 
 def _items(
-    export: Export | None, series: pd.DataFrame, unit: str, notes: list[str]
+    export: Export | None, series: pd.DataFrame, unit: str, own: list[str], notes: list[str]
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     if export is None:
         return pd.DataFrame(), {}
@@ -147,7 +156,7 @@ def _items(
     )
     if "name" in export:
         keys["name"] = known_names(export, "name", set(series["name"]), notes, complete=False)
-    items = items_of(export, keys, unit)
+    items = items_of(export, keys, unit, own)
     if "replaces" in items:
         items["replaces"] = respelt(items["replaces"], known, export.source, notes)
         if strangers := set(items["replaces"]) - known - set(items["item"]) - {""}:
@@ -225,7 +234,7 @@ def _ask_what_is_missing(tables: dict[str, Export], sales: Export, hub: str | No
 
 
 def _doubts(tables: dict[str, Export], series: pd.DataFrame, problem: Problem, unit_is_stated: bool) -> Iterator[str]:
-    for export in (tables[key] for key in ("items", "suppliers") if key in tables):
+    for export in (tables[key] for key in ("items", "suppliers", "sources") if key in tables):
         if export.has_bare_times("lead_time") and not unit_is_stated:
             yield (
                 f"{export.source}: '{export.header('lead_time')}' names no unit, and is read in {problem.time_unit}s. "
@@ -280,6 +289,21 @@ def _with_discontinued(problem: Problem, tables: dict[str, Export], today: Today
     return problem.with_columns(discontinued=1.0 * problem.nodes["item"].isin(ended).to_numpy())
 
 
+def _order_terms(
+    options: CatalogueOptions, tables: dict[str, Export], problem: Problem, sources: pd.DataFrame, reading: Reading
+) -> OrderTerms:
+    cash = None if options.cash is None else number_given("cash", options.cash)
+    time_limit = USUAL_TIME_LIMIT if options.time_limit is None else number_given("time_limit", options.time_limit)
+    if (cash or 0) < 0 or time_limit <= 0:
+        raise InputError("`cash=` must be 0 or more." if time_limit > 0 else "`time_limit=` must be greater than 0.")
+    if cash is not None and np.isnan(problem.own_column("unit_cost")).any():
+        raise InputError("`cash=` needs a column unit_cost in `items=`.")
+    terms = OrderTerms(cash, time_limit, sources, sizes=sizes_of(tables, problem, sources))
+    return (
+        terms if options.firm is None else replace(terms, firm=read_firm_lines(options.firm, problem, sources, reading))
+    )
+
+
 def read_catalogue(
     source: object, sales: object, layout: HistoryOptions, options: CatalogueOptions, answers: Answers, reader: Reader
 ) -> Catalogue:
@@ -295,9 +319,15 @@ def read_catalogue(
     period, unit = _unit_of(history, stated, assumed)
     draft, series = _counted_in(draft, unit, constants), _series_keys(history, tables, draft)
 
-    items, successors = _items(tables.get("items"), series, unit, notes)
+    items, successors = _items(tables.get("items"), series, unit, draft.own, notes)
     if history.carried:
         items = _with_carried(items, history, series, unit)
+    listed = pd.DataFrame()
+    if export := tables.get("sources"):
+        named = known_names(export, "item", {*series["item"], *items.get("item", ())}, notes, False)
+        export.names("supplier", needed=True)
+        listed = items_of(export, pd.DataFrame({"item": named}), unit)
+    items, sources = with_sources(items, listed)
     suppliers = suppliers_of(tables["suppliers"], unit) if "suppliers" in tables else pd.DataFrame()
     stocked = tables["stock"].distinct("name") if "stock" in tables else set()
     hub = hub_of(draft, options.hub, set(series["name"]), stocked, notes)
@@ -320,6 +350,7 @@ def read_catalogue(
         catalogue.stock = stock_of(problem, today, nodes["stock"], nodes.get("open_orders"), notes)
         catalogue.min_and_max = min_and_max(*nodes["stock"], len(problem.parent))
     catalogue.forecast = user_forecast(layout.forecast, options.forecast_column, history, series, today, reading)
+    catalogue.terms = _order_terms(options, tables, problem, sources_by_node(sources, problem), reading)
     reading.refuse_unmet()
     query_tables(history, tables, problem, today, hub)
     catalogue.assumptions = assumed.listed

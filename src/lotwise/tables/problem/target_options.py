@@ -28,12 +28,17 @@ class Targets:
         return any(value is not None for value in (self.fill_rate, self.floor, self.budget))
 
 
-def _checked(name: str, given: object) -> float:
+def number_given(name: str, given: object) -> float:
     read = given
     if isinstance(given, str):  # 0,97 can only be a share, and 250,000 is taken for thousands
         read = next((found for sign in ".," if (found := as_number(given.strip(), sign)) is not None), None)
     if not isinstance(read, Real) or isinstance(read, bool) or not abs(value := float(read)) < float("inf"):
         raise InputError(f"`{name}=` must be a number, not '{given}'.")
+    return value
+
+
+def _checked(name: str, given: object) -> float:
+    value = number_given(name, given)
     if name == "budget" and value <= 0:
         raise InputError(f"`budget=` must be greater than 0, not {value:g}.")
     if name != "budget" and not (0 < value < 1 or (name == "floor" and value == 0)):

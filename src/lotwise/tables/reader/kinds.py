@@ -10,6 +10,7 @@ from lotwise.tables.reader.status_words import StatusRules
 
 _UNITS = ("stock_unit", "unit", "conversion_factor")
 _MONEY = ("unit_cost", "order_cost", "min_order_value", "holding_cost", "backorder_cost", "lost_sale_cost")
+ORDER_SIZES = ("min_weight", "max_weight", "min_volume", "max_volume")  # of one purchase order
 FROM_THE_HISTORY = ("demand_mean", "demand_sd", *DEMAND_DETAIL)
 SITE_TERMS = {
     name: rule for name, rule in NETWORK.site_fields.items() if name not in (*FROM_THE_HISTORY, "supplied_by")
@@ -55,6 +56,7 @@ ITEMS = TableKind(
     (
         "item", "description", "supplier", "replaces", *SITE_TERMS, "unit_cost", "shelf_life", "transfer_cost",
         "transfer_time", "name", "price_per", "currency", *_UNITS, "status", "discontinued", "active", "end_of_life",
+        "preferred", "weight", "volume",
     ),
     quantities=("pack_size", "min_order_quantity"),
     statuses=status_words.ITEMS,
@@ -99,7 +101,7 @@ SUPPLIERS = TableKind(
     "suppliers",
     (
         "supplier", "order_cost", "min_order_value", "review_period", "lead_time", "closed_from", "closed_until",
-        "currency",
+        "currency", *ORDER_SIZES,
     ),
     required=("supplier",),
 )  # fmt: skip
@@ -108,6 +110,22 @@ PRICE_BREAKS = TableKind(
     ("item", "min_quantity", "unit_cost", "price_per", "currency", *_UNITS),
     required=("min_quantity", "unit_cost"),
     quantities=("min_quantity",),
+)
+SOURCES = TableKind(
+    "sources",
+    (
+        "item", "supplier", "unit_cost", "lead_time", "pack_size", "min_order_quantity", "preferred", "price_per",
+        "currency", *_UNITS,
+    ),
+    required=("item", "supplier"),
+    quantities=("pack_size", "min_order_quantity"),
+)  # fmt: skip
+FIRM = TableKind(
+    "firm",
+    ("item", "name", "supplier", "quantity", "unit_cost", "value", *_UNITS),
+    required=("quantity",),
+    quantities=("quantity",),
+    own_headers={"name": "to deliver_to"},
 )
 IN_STOCK = TableKind("in_stock", ("item", "name", "period", "in_stock", "sold"))
 # statsforecast writes unique_id, ds, and a column named after the model.

@@ -185,7 +185,10 @@ def _ask(export: Export, rows: pd.DataFrame, units: _StockUnits) -> None:
 
 
 def _convert(export: Export, rows: pd.DataFrame, units: _StockUnits) -> None:
-    roles = [*export.kind.quantities, *(role for role in ("unit_cost", "selling_price") if role in export)]
+    roles = [
+        *export.kind.quantities,
+        *(role for role in ("unit_cost", "selling_price", "weight", "volume") if role in export),
+    ]
     columns = {column: role for role in roles for column in export.all_of(role)} | dict.fromkeys(export.periods, "sold")
     columns = {column: role for column, role in columns.items() if not _is_in_stock_units(export, column)}
     if "sold" in export and export.columns["sold"] not in columns:
@@ -199,7 +202,7 @@ def _convert(export: Export, rows: pd.DataFrame, units: _StockUnits) -> None:
     factors = rows["factor"].fillna(1.0).to_numpy()
     for column, role in columns.items():
         export.scale(column, factors if role in export.kind.quantities else 1 / factors)
-    if export.kind.name == "items" and "pack_size" not in export and (factors > 1).any():
+    if "pack_size" in export.kind.roles and "pack_size" not in export and (factors > 1).any():
         export.set_cells({"purchase_unit_size": np.where(factors > 1, factors, np.nan)})  # it is bought in whole ones
         export.take("pack_size", "purchase_unit_size")
     if columns and (count := int((factors != 1).sum())):

@@ -1,0 +1,1 @@
+"""Today's orders: what there is to decide, in `problem`, and that as a Pyomo model, in `model`."""

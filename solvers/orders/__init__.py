@@ -1,0 +1,1 @@
+"""Solve today's orders. Start at `best.best_orders`."""

@@ -1,0 +1,131 @@
+"""The quantities that each line could buy today from its usual supplier, each with its cost from today on."""
+
+from functools import cached_property
+
+import numpy as np
+
+from lotwise.formulations.orders.problem import NONE, Options
+from lotwise.ordering.needs import Needs
+from lotwise.ordering.position_costs import PositionCosts
+from lotwise.policy.ordering_inputs import OrderingInputs
+
+# Where a line's cost is worked out. Between these quantities it is taken as straight.
+_OF_THE_RISK = np.arange(1, 7) / 6  # of the units that are likely to be needed before the next order comes
+_OF_THE_WANTED = np.arange(1, 6) / 6
+_CYCLES_MORE = np.array([0.125, 0.25, 0.5, 1, 1.5, 2.5, 4, 8])  # of demand, above the wanted quantity
+_RISKY = 2.5  # deviations
+_PREFERENCE = 1e-3  # of a period's holding of one unit: enough to break a tie for the wanted quantity
+
+
+class LineCosts:
+    """For some `nodes` that buy. Arrays are [line, any]. `follows_policy` marks lines that must keep its quantity."""
+
+    def __init__(
+        self, inputs: OrderingInputs, costs: PositionCosts, needs: Needs, nodes: np.ndarray, follows_policy: np.ndarray
+    ) -> None:
+        self.nodes, self._inputs, self._costs = nodes, inputs, costs
+        self.position = needs.position[nodes] + costs.shifts(nodes, needs.points[nodes])
+        self.packs, self.smallest = inputs.packs[nodes, None], inputs.smallest_order[nodes, None]
+        self.line_cost = inputs.problem.by_node("order_cost")[nodes, None]
+        self._best_position = np.maximum(
+            costs.best(nodes), needs.points[nodes] + 1 - needs.position[nodes] + self.position
+        )
+        asked = needs.quantity[nodes, None]
+        self.most = np.maximum(inputs.room(needs.position, inputs.year)[nodes, None], asked)
+        self._as_it_stands = self._of_positions(self.position[:, None])
+        # The policy's quantity rests on the refined model, which knows more than the grid does.
+        self._keeps = (follows_policy | ~costs.has_a_say[nodes])[:, None]
+        self.wanted = asked if self._keeps.all() else np.where(self._keeps, asked, self._own_choice(asked))
+
+    def _own_choice(self, asked: np.ndarray) -> np.ndarray:
+        gap = (self._costs.best(self.nodes) - self.position)[:, None]
+        tried = self.allowed(np.hstack([gap, gap - self.packs + 1e-6, asked]))
+        costs = self._before_preference(tried)
+        best = np.take_along_axis(tried, costs.argmin(axis=1)[:, None], axis=1)
+        return best * (costs.min(axis=1, keepdims=True) < 0)
+
+    def allowed(self, quantity: np.ndarray) -> np.ndarray:
+        """In whole packs, from the minimum up to what will sell. 0 where even the minimum is too much."""
+        packs = np.minimum(np.maximum(np.ceil(quantity / self.packs - 1e-9) * self.packs, self.smallest), self.most)
+        return packs * (packs >= self.smallest)
+
+    def _of_positions(self, positions: np.ndarray) -> np.ndarray:
+        """Above the best position, each unit is also held for at least as long as the forecast takes to sell it."""
+        inputs, best = self._inputs, self._best_position[:, None]
+        excess, held = (positions - best).clip(0), np.zeros(positions.shape)
+        flow = inputs.flow.at(self.nodes)
+        start = flow.until(lead_time := inputs.problem.by_node("lead_time")[self.nodes])
+        for period in np.arange(1, round(inputs.year / flow.period) + 1):
+            if not (left := (excess - (flow.until(lead_time + period * flow.period) - start)[:, None]).clip(0)).any():
+                break
+            held += left
+        by_the_forecast = (
+            self._costs.of(self.nodes, best) + held * flow.period * self._costs.periods.holding[self.nodes]
+        )
+        on_the_grid = self._costs.of(self.nodes, positions)
+        return np.where(excess > 0, np.maximum(on_the_grid, by_the_forecast), on_the_grid)
+
+    def _before_preference(self, quantity: np.ndarray) -> np.ndarray:
+        return (
+            self._of_positions(self.position[:, None] + quantity) - self._as_it_stands + self.line_cost * (quantity > 0)
+        )
+
+    @cached_property
+    def quantities(self) -> np.ndarray:
+        """In rising order, with repeats. 0 stands for none."""
+        inputs, periods = self._inputs, self._costs.periods.at(self.nodes)
+        cycle = inputs.cycle[self.nodes, None]
+        at_risk = np.minimum(
+            periods.mean(cycle) + _RISKY * np.sqrt(periods.variance(cycle)) - self.position[:, None], self.wanted
+        )
+        further = self.wanted + np.maximum(periods.rate * cycle, 4 * self.packs) * _CYCLES_MORE
+        listed = [at_risk * _OF_THE_RISK, self.wanted * _OF_THE_WANTED, self.wanted, further, self.most]
+        return np.sort(self.allowed(np.hstack([*listed, inputs.prices.least[self.nodes]])), axis=1)
+
+    @cached_property
+    def _listed_costs(self) -> np.ndarray:
+        return self._before_preference(self.quantities)
+
+    @cached_property
+    def least_cost(self) -> np.ndarray:
+        """That of the wanted quantity, which no other beats."""
+        margin = _PREFERENCE * self._costs.periods.holding[self.nodes] * self._inputs.forecast.period
+        return (self._listed_costs.min(axis=1, keepdims=True).clip(max=0) - margin) * (self.wanted > 0)
+
+    def of(self, quantity: np.ndarray) -> np.ndarray:
+        """Over buying nothing, and apart from the price."""
+        costs = self._listed_costs if quantity is self.quantities else self._before_preference(quantity)
+        distance = _PREFERENCE * self._costs.periods.holding[self.nodes] * self._inputs.forecast.period
+        others = np.maximum(costs, self.least_cost + distance * np.minimum(np.abs(quantity - self.wanted), 1))
+        return np.where(quantity == self.wanted, self.least_cost, others) * (quantity > 0)
+
+    def prices_at(self, quantity: np.ndarray) -> np.ndarray:
+        prices = self._inputs.prices.at(quantity.ravel(), self.nodes.repeat(quantity.shape[1])).reshape(quantity.shape)
+        return np.where(np.isfinite(prices), prices, np.nan)
+
+    def over_the_usual(self, prices: np.ndarray) -> np.ndarray:
+        """What a unit costs over what the policy pays. A discount is no reason for an order that is not wanted."""
+        inputs = self._inputs
+        usual_line = np.maximum(
+            inputs.quantity[self.nodes, None], self._costs.periods.rate[self.nodes] * inputs.cycle[self.nodes, None]
+        )
+        over = np.nan_to_num(prices - self.prices_at(usual_line))
+        return np.where(self.wanted > 0, over, over.clip(0))
+
+    def options(self, lines: np.ndarray) -> Options:
+        quantity = self.quantities
+        costs, prices = self.of(quantity), self.prices_at(quantity)
+        premium = self.over_the_usual(prices)
+        span = np.diff(quantity, append=quantity[:, -1:] + self.packs)
+        slope = np.diff(costs, append=costs[:, -1:]) / np.maximum(span, 1e-9) + premium
+        rows, columns = np.nonzero((span > 0) & (quantity > 0))
+        listed = quantity, quantity + span - self.packs, prices, costs + premium * quantity, slope
+        nothing = np.zeros(len(rows))
+        return Options(
+            self.nodes[rows],
+            lines[rows],
+            *(each[rows, columns] for each in listed),
+            np.full(len(rows), NONE),
+            nothing,
+            nothing,
+        )
