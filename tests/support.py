@@ -24,10 +24,15 @@ EXPECTED = json.loads((CASES / "expected.json").read_text())
 typer.testing._get_command = cache(typer.main.get_command)
 
 
+def in_long_runs(values):
+    """Parameters that run only with LOTWISE_TEST_ALL set."""
+    values = values if os.environ.get("LOTWISE_TEST_ALL") else ()
+    return [pytest.param(value, marks=pytest.mark.further_seed) for value in values]
+
+
 def seeds(count):
     """The seeds of a long sweep: all with LOTWISE_TEST_ALL set, or else the first tenth."""
-    further = range(count // 10, count) if os.environ.get("LOTWISE_TEST_ALL") else ()
-    return [*range(count // 10), *(pytest.param(seed, marks=pytest.mark.further_seed) for seed in further)]
+    return [*range(count // 10), *in_long_runs(range(count // 10, count))]
 
 
 def case(name):

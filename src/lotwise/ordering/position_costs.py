@@ -41,6 +41,7 @@ class PositionCosts:
         ]
         reaches_the_minimum = spent * self._inputs.cycle >= 2 * supplier_terms(problem, "min_order_value")
         self._of_the_order, self._others_holding = (order_cost * holding / whole)[:, None], (whole - holding)[:, None]
+        self.chooses_its_quantity = order_cost > 0
         self.has_a_say = (order_cost > 0) & (holding >= _LEAST_SAY * whole) & reaches_the_minimum
 
     def _lay_out_the_grid(self) -> None:
@@ -52,7 +53,8 @@ class PositionCosts:
         highest = periods.mean(covered) + _DEVIATIONS * np.sqrt(periods.variance(covered)) + 1.25 * batch
         self._step = np.ceil((highest - self._lowest) / (POINTS - 1))
         # A grid that is coarser than one period's errors cannot place a reorder point.
-        self.has_a_say &= (self._step <= np.maximum(np.sqrt(periods.variance(self._chance)), 1))[:, 0]
+        self.chooses_its_quantity &= (self._step <= np.maximum(np.sqrt(periods.variance(self._chance)), 1))[:, 0]
+        self.has_a_say &= self.chooses_its_quantity
 
     def _grid(self, nodes: np.ndarray) -> np.ndarray:
         return self._lowest[nodes] + self._step[nodes] * np.arange(POINTS)

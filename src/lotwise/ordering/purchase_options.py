@@ -33,8 +33,8 @@ class LineCosts:
         asked = needs.quantity[nodes, None]
         self.most = np.maximum(inputs.room(needs.position, inputs.year)[nodes, None], asked)
         self._as_it_stands = self._of_positions(self.position[:, None])
-        # The policy's quantity rests on the refined model, which knows more than the grid does.
-        self._keeps = (follows_policy | ~costs.has_a_say[nodes])[:, None]
+        # For a line that shares no order's cost, the policy's refined model knows more than the grid does.
+        self._keeps = (follows_policy | ~costs.chooses_its_quantity[nodes])[:, None]
         self.wanted = asked if self._keeps.all() else np.where(self._keeps, asked, self._own_choice(asked))
 
     def _own_choice(self, asked: np.ndarray) -> np.ndarray:

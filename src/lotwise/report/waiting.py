@@ -42,19 +42,16 @@ def _cause(today: TodaysOrders, supplier: int, needed: Orders, free: Orders, cau
     problem, limits = today.problem, today.problem.limits
     if today.closed[0, supplier]:
         return "The supplier is closed today."
-    minimums = np.flatnonzero((limits.column("of_supplier") == supplier) & limits.column("is_minimum") & needed.broken)
+    minimums = np.flatnonzero((limits.column("of_supplier") == supplier) & limits.column("is_minimum"))
     if free.ordered[supplier]:
-        named = [
-            name for line in np.flatnonzero(problem.supplier == supplier).tolist() for name in causes.get(line, ())
-        ]
-        others = (
-            some(dict.fromkeys(name for name in named if name not in limits.column("name")[minimums])) or "the limits"
-        )
+        lines = np.flatnonzero(problem.supplier == supplier).tolist()
+        named = dict.fromkeys(name for line in lines for name in causes.get(line, ()))
+        others = some(name for name in named if name not in limits.column("name")[minimums]) or "the limits"
         if len(minimums):
-            return f"Its minimum of {limits.column('bound')[minimums[0]]:,.0f} conflicts with {others}."
+            return f"It is held back by {others}, together with its minimum of {limits.room[minimums[0]]:,.0f}."
         return f"It is held back by {others}."
-    if len(minimums):
-        return _under_a_minimum(today, supplier, int(minimums[0]), needed.usage[minimums[0]])
+    if len(unmet := minimums[needed.broken[minimums]]):
+        return _under_a_minimum(today, supplier, int(unmet[0]), needed.usage[unmet[0]])
     return "It costs less to order these with the next purchase order."
 
 

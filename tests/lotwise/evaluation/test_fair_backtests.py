@@ -101,7 +101,7 @@ def test_replanning_places_exactly_what_plan_lists(monkeypatch):
     stock = nodes.assign(on_hand=held.on_hand, backorders=held.backorders)
     plan = lotwise.plan(**tables, **options, stock=stock, open_orders=due, today=today.date())
     listed = nodes.merge(plan.orders, how="left")["quantity"].fillna(0)
-    assert listed.tolist() == decided.quantity.tolist() and listed.sum() > 0
+    assert listed.tolist() == (decided.bought + decided.shipped).tolist() and listed.sum() > 0
 
 
 def test_todays_min_and_max_by_hand():

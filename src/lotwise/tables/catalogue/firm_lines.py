@@ -42,9 +42,11 @@ def _nodes_of(export: Export, problem: Problem) -> np.ndarray:
     else:
         keys["name"] = keys["item"].map(buyers.drop_duplicates("item").set_index("item")["name"]).fillna("")
     nodes = places_of(keys, known)
-    export.refuse(
-        nodes < 0, next(iter(export.columns)), "neither the sales nor the stock have this item at this site", False
-    )
+    if len(unknown := keys[nodes < 0]):
+        item, site = unknown.iloc[0]
+        where = f" at '{site}'" * ("name" in export)
+        cause = f"neither the sales nor the stock have '{item}'{where}"
+        export.refuse(nodes < 0, next(iter(export.columns)), cause, False)
     return nodes
 
 
