@@ -2,6 +2,7 @@
 
 import argparse
 import tomllib
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from time import perf_counter
@@ -11,11 +12,12 @@ import numpy as np
 import pandas as pd
 
 import lotwise
-from lotwise.backtests import replanned as replanning
 from lotwise.demand.forecasting import forecast as forecasting
 from lotwise.demand.forecasting.sales_matrix import SalesMatrix
 from lotwise.formulations.inputs.stock import Stock
-from lotwise.ordering import today
+from lotwise.ordering import points
+from lotwise.ordering.today import TodaysOrders
+from lotwise.solvers.orders.best import best_orders
 
 import made_up
 
@@ -75,7 +77,7 @@ def _cost_at(fill_rate, runs):
 
 
 def _by_its_own_position():
-    return patch.object(replanning, "decide", partial(today.decide, looks_below=False))
+    return patch.object(points, "for_the_stock_below", lambda _inputs, own, _positions: own)
 
 
 def hub_rule(tables):
@@ -109,18 +111,6 @@ def hub_rule_on_the_papers_case(seed):
         return {"over its own position alone": own.total_cost / run().total_cost}
 
 
-def suppliers(tables):
-    """Against ordering from every supplier every week. Both pay the order costs, and neither has a minimum."""
-    terms = (
-        pd.read_csv(tables["suppliers"]) if not isinstance(tables["suppliers"], pd.DataFrame) else tables["suppliers"]
-    )
-    run = partial(lotwise.backtest, replan=4, **tables | {"suppliers": terms.drop(columns="Min Order Value")})
-    own = run(fill_rate=0.97)
-    with patch("lotwise.ordering.purchase_orders._wait_if_cheaper", return_value=(False, 0.0)):
-        weekly = [run(fill_rate=target, constants={"review_period": 1}) for target in (0.96, 0.98)]
-    return {"delivered": own.fill_rate, "over weekly orders": own.total_cost / _cost_at(own.fill_rate, weekly)}
-
-
 def _seconds(job):
     started = perf_counter()
     job()
@@ -139,13 +129,32 @@ def times(seed):
         purpose = forecasting.ForecastPurpose(3 * ones, ones, ones / 20, 5 * ones, 0.95)
         found[f"forecast, {count} series"] = _seconds(partial(forecasting.forecast, past, purpose))
     history = pd.DataFrame(np.random.default_rng(seed).poisson(5, (100, 30))).rename_axis("store").reset_index()
-    with patch("lotwise.report.assembly.decide", wraps=today.decide) as spy:
-        lotwise.plan(history=history, hub="hub", fill_rate=0.95)
-    inputs, _, closed = spy.call_args.args
+    inputs, terms, _, closed = _todays_orders_of(history=history, hub="hub", fill_rate=0.95)[:4]
     held = Stock(np.append(np.full(100, 4.0), 200.0), np.zeros(101))
     found["today's orders, 100 stores under a short hub"] = min(
-        _seconds(partial(today.decide, inputs, held, closed)) for _ in range(5)
+        _seconds(lambda: TodaysOrders(inputs, terms, held, closed).decide()) for _ in range(5)
     )
+    return found
+
+
+def _todays_orders_of(**options):
+    """The arguments with which `plan` sets up today's orders."""
+    with patch("lotwise.report.assembly.TodaysOrders", wraps=TodaysOrders) as spy:
+        lotwise.plan(**options)
+    return spy.call_args.args
+
+
+def time_of_the_order_model(seed):
+    """With half the cash that the plan wants: the costs of the choices, and then building and solving the model."""
+    found = {}
+    for count in (300, 3000):
+        inputs, terms, *rest = _todays_orders_of(**made_up.wholesaler(seed, count), hub="Central", fill_rate=0.97)
+        bought = TodaysOrders(inputs, terms, *rest).decide().purchases
+        terms = replace(terms, cash=(bought["quantity"] * bought["price"]).sum() / 2)
+        started = perf_counter()
+        today = TodaysOrders(inputs, terms, *rest)
+        found[f"costs, {count} items"] = perf_counter() - started
+        found[f"model, {count} items"] = _seconds(partial(best_orders, today.problem, today.purchases.wanted, np.inf))
     return found
 
 
@@ -176,8 +185,8 @@ def main():
         heavy_tails: given.seed,
         hub_rule_on_the_papers_case: given.seed,
         hub_rule: without_terms,
-        suppliers: tables,
         times: given.seed,
+        time_of_the_order_model: given.seed,
     }
     for part, argument in parts.items():
         if part.__name__ in (given.only or [part.__name__]):
