@@ -26,6 +26,7 @@ nav:
       - tutorials/modelling.md
   - How to:
       - how-to/plan.md
+      - how-to/limits.md
       - how-to/own-forecast.md
       - how-to/backtest.md
       - how-to/constraints.md
@@ -48,6 +49,7 @@ nav:
       - explanation/architecture.md
   - Evidence:
       - evidence/backtests.md
+      - evidence/todays-orders.md
       - evidence/accuracy.md
       - evidence/speed.md
       - evidence/reproduction.md

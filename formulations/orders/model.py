@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import pyomo.environ as pyo
 
-from lotwise.formulations.orders.problem import NONE, Flows, OrderProblem
+from lotwise.formulations.orders.problem import NONE, Flows, OrderProblem, Orders
 from lotwise.formulations.pyomo_types import Block, Expression
 
 
@@ -154,6 +154,17 @@ def _limits(model: Block, problem: OrderProblem, values: list[Expression]) -> No
         return pyo.Constraint.Skip if isinstance(used, int | float) else used <= float(limits.room[k])
 
     model.limit = pyo.Constraint(range(len(rows)), rule=rule)
+
+
+def start_from(model: Block, orders: Orders) -> None:
+    """Give the choices of these orders to the model. HiGHS works out the variables that are left with no value."""
+    for variable in model.component_data_objects(pyo.Var):
+        variable.set_value(None)
+    taken = set(orders.taken.tolist())
+    for k, take in model.take.items():
+        take.set_value(int(k in taken))
+    for supplier, order in model.order.items():
+        order.set_value(int(orders.ordered[supplier]))
 
 
 def order_model(problem: OrderProblem) -> Block:

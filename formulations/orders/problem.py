@@ -160,7 +160,8 @@ class Orders:
     def __init__(self, problem: OrderProblem, quantities: np.ndarray) -> None:
         self.problem, self.quantities = problem, quantities
         self.bought, self.shipped, self.moved = problem.split(quantities)
-        taken = self._options_taken()
+        self.taken = self._options_taken()
+        taken = problem.options.at(self.taken)
         self.prices = np.full(len(self.bought), np.nan)
         self.prices[taken.line] = taken.price
         has_other = taken.other_line != NONE
@@ -176,14 +177,15 @@ class Orders:
         self.ordered = problem.ordered_from(self.bought)
         self.cost = float(self.costs_by_node.sum() + problem.order_costs @ self.ordered[:-1])
 
-    def _options_taken(self) -> Options:
+    def _options_taken(self) -> np.ndarray:
         options, bought = self.problem.options, np.append(self.bought, 0.0)
         own, other = bought[options.line], bought[options.other_line]
         fits = (own >= options.least - TOLERANCE) & (own <= options.most + TOLERANCE)
-        options = options.at(fits & np.isclose(other, options.other_quantity))
+        fitting = np.flatnonzero(fits & np.isclose(other, options.other_quantity))
+        options = options.at(fitting)
         # Where two fit, the one that also buys from another supplier is the one that explains all the lines.
         order = np.lexsort((options.cost, options.other_line == NONE, options.group))
-        return options.at(order[np.unique(options.group[order], return_index=True)[1]])
+        return fitting[order[np.unique(options.group[order], return_index=True)[1]]]
 
     @cached_property
     def values(self) -> np.ndarray:

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from lotwise.formulations.errors import ConvergenceError, InfeasibleError, some
-from lotwise.formulations.orders.model import order_model
+from lotwise.formulations.orders.model import order_model, start_from
 from lotwise.formulations.orders.problem import NONE, Flows, OrderLimits, OrderProblem, Orders
 from lotwise.formulations.pyomo_types import Block
 from lotwise.solvers.orders.highs import HighsRun
@@ -109,10 +109,11 @@ def _part(problem: OrderProblem, suppliers: np.ndarray) -> tuple[OrderProblem, n
     return part, lines
 
 
-def _by_highs(problem: OrderProblem, time_limit: float, explained: bool) -> SolvedOrders | None:
+def _by_highs(problem: OrderProblem, asked: np.ndarray, time_limit: float, explained: bool) -> SolvedOrders | None:
     with PauseGC():
-        smaller = _worth_considering(problem)
-        return solve_model(order_model(smaller), smaller, time_limit, explained)
+        model = order_model(smaller := _worth_considering(problem))
+        start_from(model, by_the_simple_rule(smaller, asked))
+        return solve_model(model, smaller, time_limit, explained)
 
 
 def best_orders(problem: OrderProblem, asked: np.ndarray, time_limit: float, explained: bool = False) -> SolvedOrders:
@@ -122,13 +123,13 @@ def best_orders(problem: OrderProblem, asked: np.ndarray, time_limit: float, exp
         return SolvedOrders(orders)
     if orders is not None and (suppliers[orders.broken] != NONE).all():
         part, lines = _part(problem, suppliers[orders.broken])
-        if (solved := _by_highs(part, time_limit, explained)) and solved.gap is None:
+        if (solved := _by_highs(part, asked[lines], time_limit, explained)) and solved.gap is None:
             quantities, savings = orders.quantities.copy(), np.zeros(len(suppliers))
             quantities[lines] = solved.orders.bought
             savings[np.isin(suppliers, suppliers[orders.broken])] = 0.0 if solved.savings is None else solved.savings
             if not (orders := Orders(problem, quantities)).broken.any():
                 return SolvedOrders(orders, savings=savings)
-    solved = _by_highs(problem, time_limit, explained)
+    solved = _by_highs(problem, asked, time_limit, explained)
     if solved is not None:
         solved = replace(solved, orders=Orders(problem, solved.orders.quantities))
     if solved is not None and solved.gap is None:

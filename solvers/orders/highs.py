@@ -29,12 +29,8 @@ class HighsRun:
     def __init__(self, model: Block, time_limit: float) -> None:
         self._model, self._solver = model, Highs()
         config = self._solver.config
-        config.load_solution, config.time_limit, config.mip_gap, config.log_level = (
-            False,
-            time_limit,
-            GAP,
-            logging.DEBUG,
-        )
+        config.load_solution, config.warmstart, config.log_level = False, True, logging.DEBUG
+        config.time_limit, config.mip_gap = time_limit, GAP
         self._solver.highs_options = {"mip_abs_gap": 1e-9}
 
     def _run(self) -> Any:

@@ -1,10 +1,11 @@
 """The quantities that each line could buy today from its usual supplier, each with its cost from today on."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from lotwise.formulations.orders.problem import NONE, Options
+from lotwise.formulations.orders.problem import Options
 from lotwise.ordering.needs import Needs
 from lotwise.ordering.position_costs import PositionCosts
 from lotwise.policy.ordering_inputs import OrderingInputs
@@ -118,14 +119,9 @@ class LineCosts:
         premium = self.over_the_usual(prices)
         span = np.diff(quantity, append=quantity[:, -1:] + self.packs)
         slope = np.diff(costs, append=costs[:, -1:]) / np.maximum(span, 1e-9) + premium
-        rows, columns = np.nonzero((span > 0) & (quantity > 0))
-        listed = quantity, quantity + span - self.packs, prices, costs + premium * quantity, slope
-        nothing = np.zeros(len(rows))
-        return Options(
-            self.nodes[rows],
-            lines[rows],
-            *(each[rows, columns] for each in listed),
-            np.full(len(rows), NONE),
-            nothing,
-            nothing,
+        kept = (span > 0) & (quantity > 0)
+        rows = np.nonzero(kept)[0]
+        options = Options.of(
+            self.nodes[rows], lines[rows], quantity[kept], prices[kept], (costs + premium * quantity)[kept]
         )
+        return replace(options, most=(quantity + span - self.packs)[kept], slope=slope[kept])

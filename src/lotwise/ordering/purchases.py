@@ -61,13 +61,8 @@ class Purchases:
 
     def _line_costs(self, lines: np.ndarray) -> LineCosts:
         """A supplier that is about to close gets the order that the policy has made to last."""
-        return LineCosts(
-            self._inputs,
-            self._costs,
-            self._needs,
-            self._nodes[lines],
-            self._closed[:, self._suppliers[lines]].any(axis=0),
-        )
+        today, next_time = self._closed[:, self._suppliers[lines]]
+        return LineCosts(self._inputs, self._costs, self._needs, self._nodes[lines], today | next_time)
 
     def _has_a_choice(self, is_limited: bool, every_line: bool) -> np.ndarray:
         """A mask of the usual lines that could end with another quantity than the policy's."""

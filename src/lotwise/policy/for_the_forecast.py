@@ -1,7 +1,8 @@
 """From the coming demand to a problem, its policy, and the guide for today's orders."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -198,19 +199,39 @@ def solved(
     return CostPlanner(with_targets(problem, targets), "refined").solve(_SETTINGS, pool, progress, start)
 
 
-def _solved_with_what_breaks_fit(
-    problem: Problem, flow: DemandForecast, year: float, targets: Targets, pool: Pool, progress: Progress | None
-) -> tuple[Problem, Result]:
-    """A discount is a choice. An item whose batch for a break goes against a constraint is solved without it."""
+def _at_every_chance(problem: Problem, forecast: DemandForecast, year: float, items: Collection[str]) -> Problem:
+    """These items are planned to be bought as often as the planner can order."""
+    chosen = problem.nodes["item"].isin(items).to_numpy()
+    review = problem.by_node("review_period")
+    shortest = np.minimum(review, problem.own_column("ordering_interval"))
+    return _with_demand(problem.with_columns(review_period=np.where(chosen, shortest, review)), forecast, year)
+
+
+def _solved_with_the_choices_that_fit(
+    problem: Problem, forecast: DemandForecast, year: float, solve: Callable[[Problem], Result]
+) -> tuple[Problem, Problem, Result]:
+    """A price break and a supplier's long cycle are choices. An item that fails with them is solved without.
+
+    Returns the problem, its part that was solved, and the result.
+    """
+    flow, items = through_each(problem, forecast), problem.nodes["item"]
     with_breaks = set(problem.price_breaks.get("item", ()))
-    try:
-        result = solved(live := _to_solve(problem, flow, year), targets, pool, progress)
-        if not (failed := with_breaks & set(result.failures.get("item", ()))):
-            return live, result
-    except (InfeasibleError, ConvergenceError):
-        if not (failed := with_breaks):
-            raise
-    return (live := _to_solve(problem, flow, year, failed)), solved(live, targets, pool, progress)
+    is_spaced = problem.by_node("review_period") > problem.own_column("ordering_interval")
+    spaced = set(items[is_spaced]) if problem.constraints else set()
+    at_list_price: set[str] = set()
+    while True:
+        try:
+            result = solve(live := _to_solve(problem, flow, year, at_list_price))
+            failed = set(result.failures.get("item", ()))
+            if not failed & (with_breaks | spaced):
+                return problem, live, result
+        except (InfeasibleError, ConvergenceError):
+            if not (failed := with_breaks | spaced):
+                raise
+        if failed & with_breaks:
+            at_list_price, with_breaks = at_list_price | (failed & with_breaks), with_breaks - failed
+        else:
+            problem, spaced = _at_every_chance(problem, forecast, year, failed), spaced - failed
 
 
 def under_another_policy(policy: CataloguePolicy, whole: Problem, result: Result, targets: Targets) -> CataloguePolicy:
@@ -277,9 +298,8 @@ def policy_for(
         )
     if problem.own_column(OWN_TARGET, 0.0)[problem.by_node("demand_mean") > 0].all():
         targets = Targets(weigh_by=targets.weigh_by)  # all that sells has a target of its own
-    live, result = _solved_with_what_breaks_fit(
-        problem, through_each(problem, demand.forecast), year, targets, pool, progress
-    )
+    solve = partial(solved, targets=targets, pool=pool, progress=progress)
+    problem, live, result = _solved_with_the_choices_that_fit(problem, demand.forecast, year, solve)
     inputs = _ordering_inputs(catalogue.problem, problem, demand.forecast, result, weights, year)
     return CataloguePolicy(
         demand, inputs, result, float(np.average(inputs.fill_rate, weights=inputs.planned * weights)), live

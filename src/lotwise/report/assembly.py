@@ -112,14 +112,19 @@ def _policy_problem(policy: CataloguePolicy) -> Problem:
     return policy.result.problem
 
 
-def _held_back(today: TodaysOrders, orders: Orders, free: Orders) -> dict[str, float]:
+def _held_back(today: TodaysOrders, orders: Orders, limits: LimitReport) -> dict[str, float]:
     """What the limits keep from being bought or shipped, and how many more units may then be short."""
-    problem, count = today.problem, len(today.problem.nodes)
+    problem, count, free = today.problem, len(today.problem.nodes), limits.free
     nodes = np.append(problem.lines["node"], problem.shipments.target)
-    got, wanted = (np.bincount(nodes, each.quantities[: len(nodes)], count) for each in (orders, free))
+    got, unlimited = (np.bincount(nodes, each.quantities[: len(nodes)], count) for each in (orders, free))
+    has_a_cause = np.isin(np.arange(count), nodes[[place for place in limits.causes if place < len(nodes)]])
+    unlimited[has_a_cause & (unlimited == 0)] = np.inf  # the free orders too keep to the suppliers' minimums
+    # What would be bought beyond the policy's needs, as for a price break, is no part of the promise.
+    wanted = np.minimum(unlimited, today.needs.quantity)
     cut = np.flatnonzero(got < wanted)
+    value = (wanted - got)[cut] @ np.nan_to_num(today.inputs.problem.own_column("unit_cost"))[cut]
     risk = units_at_risk(today, cut, got[cut], wanted[cut]).sum()
-    return {"lines": len(cut), "value": float(free.values.sum() - orders.values.sum()), "units_at_risk": float(risk)}
+    return {"lines": len(cut), "value": float(value), "units_at_risk": float(risk)}
 
 
 def plan_of(catalogue: Catalogue, policy: CataloguePolicy, targets: Targets, notes: list[str]) -> Plan:
@@ -158,7 +163,7 @@ def _plan(
         purchase_orders=purchase_orders(orders, problem.suppliers),
         waiting=waiting_suppliers(todays, solved.orders, limits.free, limits.causes),
         limits=limits.table,
-        held_back=_held_back(todays, solved.orders, limits.free),
+        held_back=_held_back(todays, solved.orders, limits),
         saving=max(simple.cost - solved.orders.cost, 0.0) if is_comparable else None,
         gap=solved.gap,
         transfers=lists.transfers(),

@@ -125,7 +125,11 @@ class Plan(Report):
 
     def _held_back(self) -> str:
         binding = self.limits[self.limits["lines_cut"] > 0]
-        names = some(binding["name"][binding["sense"] == "max"].unique(), 3) or "the limits"
+        names = (
+            some(binding["name"][binding["sense"] == "max"].unique(), 3)
+            or some(binding["name"].unique(), 3)
+            or "the limits"
+        )
         lines, risk = counted(int(self.held_back["lines"]), "line is", "lines are"), self.held_back["units_at_risk"]
         if risk < 0.5:
             return f"Today {lines} cut by {names}, at little risk until the next order."

@@ -83,6 +83,15 @@ def test_a_shelf_limit_holds_against_a_minimum_and_a_break():
     assert plan.failures.empty and 0 < quantities(plan)["TRAY"] <= 60 and plan.purchases["value"].sum() >= 1500
 
 
+def test_a_minimum_that_the_shelves_cannot_take_is_named():
+    plan = plan_with(
+        problem={"constraints": [{"name": "shelf", "measure": "max_stock", "max": 220}]},
+        suppliers=table("supplier,min_order_value / Alder,9000"),
+    )
+    assert plan.failures.empty and plan.purchases.empty and "orders fall short" in str(plan)
+    assert "minimum is 9,000" in plan.waiting["reason"][0]
+
+
 def test_limits_that_conflict_are_named():
     with pytest.raises(lotwise.InfeasibleError, match=r"cash.*the firm lines"):
         plan_with(cash=100, firm=table("item,quantity / KETTLE,50"))

@@ -336,8 +336,8 @@ def read_catalogue(
     problem = network_of(_every_site(under_successors, rows), draft, Terms(items, suppliers), hub, period, assumed)
     problem = replace(problem, suppliers=suppliers)
     if export := tables.get("price_breaks"):
-        named = known_names(export, "item", set(problem.items), notes, False) if "item" in export else problem.items[0]
-        problem = replace(problem, price_breaks=price_breaks_of(export, named))
+        whose = known_names(export, "item", set(problem.items), notes, False) if "item" in export else problem.items[0]
+        problem = replace(problem, price_breaks=price_breaks_of(export, whose))
     notes += _doubts(tables, series, problem, stated is not None)
 
     sold = history.lines.dropna(subset="quantity") if "forecast" in history.lines else history.lines
