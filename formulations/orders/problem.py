@@ -160,6 +160,7 @@ class Orders:
     def __init__(self, problem: OrderProblem, quantities: np.ndarray) -> None:
         self.problem, self.quantities = problem, quantities
         self.bought, self.shipped, self.moved = problem.split(quantities)
+        self.ordered = problem.ordered_from(self.bought)
         self.taken = self._options_taken()
         taken = problem.options.at(self.taken)
         self.prices = np.full(len(self.bought), np.nan)
@@ -174,13 +175,13 @@ class Orders:
             + problem.shipments.costs(self.shipped, count)
             + problem.transfers.costs(self.moved, count)
         )
-        self.ordered = problem.ordered_from(self.bought)
         self.cost = float(self.costs_by_node.sum() + problem.order_costs @ self.ordered[:-1])
 
     def _options_taken(self) -> np.ndarray:
         options, bought = self.problem.options, np.append(self.bought, 0.0)
         own, other = bought[options.line], bought[options.other_line]
         fits = (own >= options.least - TOLERANCE) & (own <= options.most + TOLERANCE)
+        fits &= self.ordered[self.problem.supplier[options.line]]
         fitting = np.flatnonzero(fits & np.isclose(other, options.other_quantity))
         options = options.at(fitting)
         # Where two fit, the one that also buys from another supplier is the one that explains all the lines.

@@ -70,7 +70,7 @@ def by_the_simple_rule(problem: OrderProblem, asked: np.ndarray) -> Orders:
     packs = np.concatenate([problem.lines["pack"], *(each.pack for each in flows)])
     smallest = np.zeros(len(packs))
     smallest[: len(asked)] = np.inf
-    np.minimum.at(smallest, options.line, options.least)
+    np.minimum.at(smallest, options.line, np.where(options.least > 0, options.least, np.inf))
     is_firm = np.concatenate(
         [
             np.isin(np.arange(len(asked)), options.line[np.isin(options.group, problem.required)]),

@@ -19,14 +19,14 @@ _FAR_OUT = 3.0  # deviations
 
 
 class OtherSupplier:
-    """`terms` has a row for each of the `usual` lines: its line, price, lead_time, pack and least order."""
+    """`terms` has a row for each of the `usual` lines: its line, price, lead_time, pack, least and usual_may_wait."""
 
     def __init__(
         self, inputs: OrderingInputs, periods: PeriodCosts, held: Stock, usual: LineCosts, terms: pd.DataFrame
     ) -> None:
         nodes, problem = usual.nodes, inputs.problem
         self._usual, self._periods, self._cycle = usual, periods.at(nodes), inputs.cycle[nodes, None]
-        self._lines = terms["line"].to_numpy()
+        self._lines, self._usual_may_wait = terms["line"].to_numpy(), terms[["usual_may_wait"]].to_numpy(bool)
         self._price, self._packs, self._least = (terms[[name]].to_numpy(float) for name in ("price", "pack", "least"))
         own, other = problem.by_node("lead_time")[nodes], terms["lead_time"].to_numpy(float)
         self._sooner = (own - other)[:, None]
@@ -62,7 +62,7 @@ class OtherSupplier:
         )
         return saved * (self._sooner != 0), (1 - periods.stay) * after * (self._sooner > 0)
 
-    def _costs(self, quantity: np.ndarray, beside: np.ndarray) -> np.ndarray:
+    def _costs(self, quantity: np.ndarray, beside: np.ndarray, usual_waits: np.ndarray | bool = False) -> np.ndarray:
         """Of so many from this supplier, `beside` so many from the usual one."""
         usual, (saved, sold) = self._usual, self._in_the_gap(quantity)
         timing = np.where(self._sooner > 0, self._periods.holding * self._sooner * (quantity - sold) - saved, saved)
@@ -72,7 +72,8 @@ class OtherSupplier:
         level = np.maximum(quantity + beside - sold, 1e-6)
         # Among equal offers the usual supplier is kept.
         margin = 1e-2 * self._periods.holding * self._cycle
-        return usual.of(level) + usual.line_cost * (beside > 0) + timing + premium + margin
+        of_the_level = np.where(usual_waits, usual.until_the_next_chance(level), usual.of(level))
+        return of_the_level + usual.line_cost * (beside > 0) + timing + premium + margin
 
     def _fillers(self) -> np.ndarray:
         short = (self._end[0] + _FAR_OUT * np.sqrt(self._end[1]) - self._stock).clip(0) * (self._sooner > 0)
@@ -84,7 +85,7 @@ class OtherSupplier:
         quantity = np.sort(
             np.hstack([self._fillers(), self._allowed(usual.wanted * _OF_THE_WANTED), self._allowed(further)]), axis=1
         )
-        costs = self._costs(quantity, np.zeros(quantity.shape))
+        costs = self._costs(quantity, np.zeros(quantity.shape), self._usual_may_wait)
         span = np.diff(quantity, append=quantity[:, -1:] + self._packs)
         slope = np.diff(costs, append=costs[:, -1:]) / np.maximum(span, 1e-9)
         kept = (span > 0) & (quantity > 0)
@@ -93,11 +94,13 @@ class OtherSupplier:
         return replace(options, most=(quantity + span - self._packs)[kept], slope=slope[kept])
 
     def beside_the_usual(self, usual_lines: np.ndarray) -> Options:
-        """The usual supplier brings the rest of what is wanted, or all of it."""
+        """The usual supplier gets an order, with the rest of what this line wants, all of it, or none of it."""
         usual, fillers = self._usual, self._fillers()
         rest = usual.allowed(usual.wanted - fillers + self._in_the_gap(fillers)[1])
-        quantity, beside = np.hstack([fillers, fillers]), np.hstack([rest, usual.wanted + 0 * fillers])
-        kept = (quantity > 0) & (beside > 0) & (usual.wanted > 0)
+        instead = self._allowed(usual.wanted) * self._usual_may_wait
+        quantity = np.hstack([fillers * (rest > 0), fillers, instead])
+        beside = np.hstack([rest, usual.wanted + 0 * fillers, 0 * instead])
+        kept = (quantity > 0) & (usual.wanted > 0)
         rows = np.nonzero(kept)[0]
         options = Options.of(
             usual.nodes[rows],

@@ -127,7 +127,5 @@ class PositionCosts:
 
     def of_waiting(self, nodes: np.ndarray, positions: np.ndarray) -> np.ndarray:
         """What each line loses if its supplier's order is placed at the next chance and not today."""
-        within = np.minimum(positions[:, None], self._grid(nodes)[:, -1:])
-        return (self.periods.at(nodes).over(self._chance[nodes], within) + self._between(self._waiting, nodes, within))[
-            :, 0
-        ]
+        within = np.minimum(positions, self._grid(nodes)[:, -1:])
+        return self.periods.at(nodes).over(self._chance[nodes], within) + self._between(self._waiting, nodes, within)

@@ -100,6 +100,14 @@ class LineCosts:
         others = np.maximum(costs, self.least_cost + distance * np.minimum(np.abs(quantity - self.wanted), 1))
         return np.where(quantity == self.wanted, self.least_cost, others) * (quantity > 0)
 
+    def until_the_next_chance(self, quantity: np.ndarray) -> np.ndarray:
+        """As `of`, where the line's usual order will be placed at the next chance and not a whole cycle later."""
+        added = self.of(quantity) - self.line_cost
+        later = np.where(quantity < self.wanted, np.minimum(added, self.least_cost), added) - self.least_cost
+        position = self.position[:, None]
+        with_it, without = (self._costs.of_waiting(self.nodes, each) for each in (position + quantity, position))
+        return self.line_cost + later + with_it - without
+
     def prices_at(self, quantity: np.ndarray) -> np.ndarray:
         prices = self._inputs.prices.at(quantity.ravel(), self.nodes.repeat(quantity.shape[1])).reshape(quantity.shape)
         return np.where(np.isfinite(prices), prices, np.nan)

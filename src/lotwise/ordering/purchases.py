@@ -57,6 +57,7 @@ class Purchases:
         self.needed = needs.quantity[self._nodes] * (self._is_usual & self._may_buy)
         self.wanted = self.needed * self._is_open  # by each line alone, at the usual price
         self.order_costs = np.asarray(inputs.problem.suppliers.get("order_cost", []), float).copy()
+        self._may_wait = np.zeros(len(self.order_costs) + 1, bool)  # for each supplier, and last for none
         self._parts: list[Options] = []
 
     def _line_costs(self, lines: np.ndarray) -> LineCosts:
@@ -81,18 +82,20 @@ class Purchases:
         # What the lines save by an order today counts against not ordering until the next usual day. Against waiting
         # for the next chance they save only what `of_waiting` says, and the rest is the price of ordering now.
         suppliers = self._suppliers[lines]
-        may_wait = (suppliers != NONE) & (self._inputs.cycle > self._inputs.chance)[
-            usual.nodes
-        ] | self._costs.has_a_say[usual.nodes]
-        losses = self._costs.of_waiting(usual.nodes, usual.position) * (self._costs.periods.rate[usual.nodes, 0] > 1e-5)
-        over_waiting = np.bincount(suppliers + 1, -usual.least_cost[:, 0] - losses, count + 1)[1:].clip(0)
-        self.order_costs = np.where(np.isin(np.arange(count), suppliers[may_wait]), over_waiting, self.order_costs)
+        is_spaced = (suppliers != NONE) & (self._inputs.cycle > self._inputs.chance)[usual.nodes]
+        self._may_wait[suppliers[is_spaced | self._costs.has_a_say[usual.nodes]]] = True
+        self._may_wait &= ~self._closed[1]
+        sells = self._costs.periods.rate[usual.nodes] > 1e-5
+        losses = self._costs.of_waiting(usual.nodes, usual.position[:, None]) * sells
+        over_waiting = np.bincount(suppliers + 1, -(usual.least_cost + losses)[:, 0], count + 1)[1:].clip(0)
+        self.order_costs = np.where(self._may_wait[:-1], over_waiting, self.order_costs)
         self.order_costs[self._closed[1, :-1]] = 0.0
 
     def _add_other_suppliers(self) -> None:
         others = self._lines.assign(line=np.arange(len(self._lines)))[~self._is_usual & self._may_buy & self._is_open]
         if len(others):
             usual_lines = np.searchsorted(self._nodes[self._is_usual], others["node"])
+            others = others.assign(usual_may_wait=self._may_wait[self._suppliers[usual_lines]])
             other = OtherSupplier(self._inputs, self._costs.periods, self._held, self._line_costs(usual_lines), others)
             both = other.beside_the_usual(usual_lines)
             self._parts += [other.alone(), both.at(self._is_open[both.line])]

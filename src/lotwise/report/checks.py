@@ -110,6 +110,15 @@ class _Guard:
                 terms = f"the pack is {line.pack:g}, and the least order {max(line.least, line.pack):,g}"
                 yield self._check(line.node, f"A firm line is for {line.quantity:,g}, but {terms}.", line.quantity)
 
+    def other_suppliers(self, decided: Decisions) -> Iterator[Check]:
+        lines = decided.purchases[~decided.purchases["is_usual"] & (decided.purchases["quantity"] > 0)]
+        for line in lines[lines["price"] < self._cost[lines["node"]] / 2].itertuples():
+            reason = (
+                f"It is bought from {line.supplier_name} at {line.price:,g}, under half its usual cost of "
+                f"{self._cost[line.node]:,g}. Are both for the same unit?"
+            )
+            yield self._check(line.node, reason, line.quantity, "sources")
+
     def stock(self, held: Stock) -> Iterator[Check]:
         on_order = held.on_order
         least = _MUCH_OF_THE_STOCK * (held.on_hand + on_order) @ self._weights
@@ -165,6 +174,7 @@ def checks_of(catalogue: Catalogue, policy: CataloguePolicy, decided: Decisions)
             guard.purchases(decided),
             guard.top_ups(decided),
             guard.firm_lines(decided),
+            guard.other_suppliers(decided),
             guard.stock(catalogue.stock),
         ]
     found = [*catalogue.reading.checks, *policy.demand.one_offs]

@@ -120,6 +120,11 @@ def test_a_quicker_supplier_fills_a_gap_only_where_it_pays():
         assert set(_with_a_quicker_supplier(on_hand, price).purchases["supplier"]) == {"Alder"}
 
 
+def test_a_slip_in_a_further_suppliers_price_is_listed():
+    assert "under half its usual cost" in _with_a_quicker_supplier(0, 1.4).check["reason"][0]
+    assert set(_with_a_quicker_supplier(0, 0).purchases["unit_cost"]) == {12, 2, 5}
+
+
 def test_several_rows_of_an_item_are_its_suppliers():
     second = pd.DataFrame([{"item": "MUG", "unit_cost": 2.5, "lead_time": "14 days", "supplier": "Birch"}])
     assert quantities(plan_with(items=pd.concat([ITEMS, second])), "item", "supplier") == quantities(
@@ -219,3 +224,11 @@ def test_a_backtest_keeps_to_the_cash_in_every_period():
     options = {"history": SALES, "items": ITEMS, "replan": 99, "constants": {"backorder_fraction": 0}}
     unlimited, limited = lotwise.backtest(**options), lotwise.backtest(**options, cash=200)
     assert limited.fill_rate < unlimited.fill_rate - 0.05 and "limits" in " ".join(limited.warnings)
+
+
+def test_a_dearer_supplier_does_not_take_over_while_the_usual_order_waits():
+    options = {"history": SALES, "items": ITEMS, "suppliers": table("supplier,order_cost / Alder,150"), "replan": 99}
+    options["constants"] = {"lost_sale_cost": 8}
+    dearer = ITEMS.assign(supplier="Birch", unit_cost=1.15 * ITEMS["unit_cost"], lead_time="7 days")
+    alone, with_both = lotwise.backtest(**options), lotwise.backtest(**options, sources=pd.concat([ITEMS, dearer]))
+    assert with_both.total_cost <= 1.05 * alone.total_cost

@@ -72,7 +72,7 @@ def sources_by_node(rows: pd.DataFrame, problem: Problem) -> pd.DataFrame:
     nodes = rows["node"].to_numpy()
     theirs = rows["supplier"].map(problem.suppliers["lead_time"]) if len(problem.suppliers) else np.nan
     usual = {"unit_cost": problem.own_column("unit_cost")[nodes], "lead_time": problem.by_node("lead_time")[nodes]}
-    rows = rows.assign(lead_time=rows["lead_time"].fillna(theirs))
+    rows = rows.assign(lead_time=rows["lead_time"].fillna(theirs), unit_cost=rows["unit_cost"].replace(0, np.nan))
     rows = rows.assign(**{name: np.where(rows[name].isna(), values, rows[name]) for name, values in usual.items()})
     return rows[["node", *OF_A_SOURCE]].fillna({"pack_size": 1.0, "min_order_quantity": 0.0}).reset_index(drop=True)
 
