@@ -11,7 +11,7 @@ import pytest
 import lotwise
 
 import made_up
-from shop import ITEMS, SALES, STOCK, plan_with, table
+from shop import ITEMS, SALES, STOCK, plan_with, said, table
 from support import seeds
 
 
@@ -122,7 +122,11 @@ def test_a_quicker_supplier_fills_a_gap_only_where_it_pays():
 
 def test_a_slip_in_a_further_suppliers_price_is_listed():
     assert "under half its usual cost" in _with_a_quicker_supplier(0, 1.4).check["reason"][0]
-    assert set(_with_a_quicker_supplier(0, 0).purchases["unit_cost"]) == {12, 2, 5}
+    plan = _with_a_quicker_supplier(0, 0)
+    assert set(plan.purchases["unit_cost"]) == {12, 2, 5} and "No unit_cost is given for KETTLE from Birch" in said(
+        plan
+    )
+    assert "rows for KETLE" in said(plan_with(sources=table("item,supplier / KETLE,Birch")))
 
 
 def test_several_rows_of_an_item_are_its_suppliers():

@@ -57,7 +57,7 @@ def with_sources(items: pd.DataFrame, listed: pd.DataFrame) -> tuple[pd.DataFram
     return items, rows[rows["supplier"] != ""]
 
 
-def sources_by_node(rows: pd.DataFrame, problem: Problem) -> pd.DataFrame:
+def sources_by_node(rows: pd.DataFrame, problem: Problem, notes: list[str]) -> pd.DataFrame:
     """A term that a further supplier's row leaves out is the supplier's own, or else as with the preferred one."""
     if not len(rows):
         return OrderTerms().sources
@@ -73,6 +73,10 @@ def sources_by_node(rows: pd.DataFrame, problem: Problem) -> pd.DataFrame:
     theirs = rows["supplier"].map(problem.suppliers["lead_time"]) if len(problem.suppliers) else np.nan
     usual = {"unit_cost": problem.own_column("unit_cost")[nodes], "lead_time": problem.by_node("lead_time")[nodes]}
     rows = rows.assign(lead_time=rows["lead_time"].fillna(theirs), unit_cost=rows["unit_cost"].replace(0, np.nan))
+    for name in usual:
+        if len(lacking := rows[rows[name].isna()]):
+            named = some((lacking["item"] + " from " + lacking["supplier"]).unique(), 3)
+            notes.append(f"No {name} is given for {named}. The preferred supplier's is assumed.")
     rows = rows.assign(**{name: np.where(rows[name].isna(), values, rows[name]) for name, values in usual.items()})
     return rows[["node", *OF_A_SOURCE]].fillna({"pack_size": 1.0, "min_order_quantity": 0.0}).reset_index(drop=True)
 

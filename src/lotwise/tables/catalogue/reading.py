@@ -327,6 +327,8 @@ def read_catalogue(
         named = known_names(export, "item", {*series["item"], *items.get("item", ())}, notes, False)
         export.names("supplier", needed=True)
         listed = items_of(export, pd.DataFrame({"item": named}), unit)
+        if strangers := sorted(set(named) - {*series["item"], *items.get("item", ())}):
+            notes.append(f"{export.source} has rows for {some(strangers)}, which the sales and the items do not have.")
     items, sources = with_sources(items, listed)
     suppliers = suppliers_of(tables["suppliers"], unit) if "suppliers" in tables else pd.DataFrame()
     stocked = tables["stock"].distinct("name") if "stock" in tables else set()
@@ -350,7 +352,7 @@ def read_catalogue(
         catalogue.stock = stock_of(problem, today, nodes["stock"], nodes.get("open_orders"), notes)
         catalogue.min_and_max = min_and_max(*nodes["stock"], len(problem.parent))
     catalogue.forecast = user_forecast(layout.forecast, options.forecast_column, history, series, today, reading)
-    catalogue.terms = _order_terms(options, tables, problem, sources_by_node(sources, problem), reading)
+    catalogue.terms = _order_terms(options, tables, problem, sources_by_node(sources, problem, notes), reading)
     reading.refuse_unmet()
     query_tables(history, tables, problem, today, hub)
     catalogue.assumptions = assumed.listed
