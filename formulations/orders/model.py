@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import pyomo.environ as pyo
 
-from lotwise.formulations.orders.problem import NONE, Flows, OrderProblem, Orders
+from lotwise.formulations.orders.problem import NONE, CostedOrders, Flows, OrderProblem
 from lotwise.formulations.pyomo_types import Block, Expression
 
 
@@ -156,7 +156,7 @@ def _limits(model: Block, problem: OrderProblem, values: list[Expression]) -> No
     model.limit = pyo.Constraint(range(len(rows)), rule=rule)
 
 
-def start_from(model: Block, orders: Orders) -> None:
+def start_from(model: Block, orders: CostedOrders) -> None:
     """Give the choices of these orders to the model. HiGHS works out the variables that are left with no value."""
     for variable in model.component_data_objects(pyo.Var):
         variable.set_value(None)

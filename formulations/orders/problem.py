@@ -135,10 +135,6 @@ class OrderProblem:
     def supplier(self) -> np.ndarray:
         return self.lines["supplier"].to_numpy()
 
-    @cached_property
-    def group_count(self) -> int:
-        return int(max(len(self.nodes), self.options.group.max(initial=0) + 1))
-
     def split(self, quantities: np.ndarray) -> list[np.ndarray]:
         """As purchases, shipments and transfers."""
         return np.split(quantities, np.cumsum([len(self.lines), len(self.shipments.target)]))
@@ -154,7 +150,7 @@ class OrderProblem:
         return np.append(np.isin(np.arange(len(self.order_costs)), self.supplier[bought > 0]), True)
 
 
-class Orders:
+class CostedOrders:
     """A decision, with what it costs and what it uses of each limit."""
 
     def __init__(self, problem: OrderProblem, quantities: np.ndarray) -> None:

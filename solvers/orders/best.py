@@ -9,7 +9,7 @@ from pyomo.common.gc_manager import PauseGC
 
 from lotwise.formulations.errors import ConvergenceError, InfeasibleError, some
 from lotwise.formulations.orders.model import order_model, start_from
-from lotwise.formulations.orders.problem import NONE, Flows, OrderLimits, OrderProblem, Orders
+from lotwise.formulations.orders.problem import NONE, CostedOrders, Flows, OrderLimits, OrderProblem
 from lotwise.formulations.pyomo_types import Block
 from lotwise.solvers.orders.highs import HighsRun
 from lotwise.solvers.orders.without_a_solver import by_the_simple_rule, each_line_alone, each_supplier_alone
@@ -23,7 +23,7 @@ _OWN = ("one_option", "line_quantity", "within_option", "whole_packs", "needs_or
 class SolvedOrders:
     """`gap` is None unless time ran out. `savings` has, for each limit, what one unit more of it would save."""
 
-    orders: Orders
+    orders: CostedOrders
     gap: float | None = None
     savings: np.ndarray | None = None
     added: dict[Any, float] = field(default_factory=dict)  # the same for each constraint that the user added
@@ -65,7 +65,7 @@ def solve_model(model: Block, problem: OrderProblem, time_limit: float, explaine
         raise _conflict(run, model, problem)
     if outcome.quantities is None:
         return None
-    solved = SolvedOrders(Orders(problem, outcome.quantities), outcome.gap)
+    solved = SolvedOrders(CostedOrders(problem, outcome.quantities), outcome.gap)
     if not explained:
         return solved
     rows, added = [k for k, row in model.limit.items() if row.active], added_constraints(model)
@@ -127,11 +127,11 @@ def best_orders(problem: OrderProblem, asked: np.ndarray, time_limit: float, exp
             quantities, savings = orders.quantities.copy(), np.zeros(len(suppliers))
             quantities[lines] = solved.orders.bought
             savings[np.isin(suppliers, suppliers[orders.broken])] = 0.0 if solved.savings is None else solved.savings
-            if not (orders := Orders(problem, quantities)).broken.any():
+            if not (orders := CostedOrders(problem, quantities)).broken.any():
                 return SolvedOrders(orders, savings=savings)
     solved = _by_highs(problem, asked, time_limit, explained)
     if solved is not None:
-        solved = replace(solved, orders=Orders(problem, solved.orders.quantities))
+        solved = replace(solved, orders=CostedOrders(problem, solved.orders.quantities))
     if solved is not None and solved.gap is None:
         return solved
     simple = by_the_simple_rule(problem, asked)
@@ -141,5 +141,5 @@ def best_orders(problem: OrderProblem, asked: np.ndarray, time_limit: float, exp
         raise ConvergenceError(
             f"No orders within the limits were found in {time_limit:g} seconds. Raise `time_limit=`."
         )
-    least = Orders(problem, problem.with_best_flows(each_line_alone(problem))).costs_by_node.sum()
+    least = CostedOrders(problem, problem.with_best_flows(each_line_alone(problem))).costs_by_node.sum()
     return SolvedOrders(simple, gap=float((simple.cost - least) / max(abs(simple.cost), abs(least), 1e-9)))

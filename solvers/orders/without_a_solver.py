@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lotwise.formulations.orders.problem import Options, OrderProblem, Orders
+from lotwise.formulations.orders.problem import CostedOrders, Options, OrderProblem
 
 _PRICES_TRIED = np.geomspace(1e-4, 1.0, 9)  # for a unit of an order's value, in the bound on reaching its minimum
 
@@ -42,14 +42,14 @@ def _least_cost_of_a_minimum(problem: OrderProblem, supplier: int, least_value: 
     return max(bounds)
 
 
-def each_supplier_alone(problem: OrderProblem) -> Orders | None:
+def each_supplier_alone(problem: OrderProblem) -> CostedOrders | None:
     """The optimum if it breaks no limit. None where an item's several suppliers tie their orders together."""
     limits, options, count = problem.limits, problem.options, len(problem.order_costs)
     nodes, suppliers = problem.lines["node"].to_numpy(), problem.supplier
     has_terms = (problem.order_costs > 0) | np.isin(np.arange(count), limits.column("of_supplier"))
     if (np.append(has_terms, False)[suppliers] & (np.bincount(nodes)[nodes] > 1)).any():
         return None
-    orders = Orders(problem, problem.with_best_flows(each_line_alone(problem)))
+    orders = CostedOrders(problem, problem.with_best_flows(each_line_alone(problem)))
     costs = problem.order_costs + np.bincount(suppliers + 1, orders.costs_of_lines, count + 1)[1:]
     for row in limits.table[orders.broken & limits.column("is_minimum") & limits.column("by_value")].itertuples():
         if costs[supplier := int(row.of_supplier)] < 0:
@@ -59,11 +59,11 @@ def each_supplier_alone(problem: OrderProblem) -> Orders | None:
     return (
         orders
         if goes[orders.ordered].all()
-        else Orders(problem, problem.with_best_flows(orders.bought * goes[suppliers]))
+        else CostedOrders(problem, problem.with_best_flows(orders.bought * goes[suppliers]))
     )
 
 
-def by_the_simple_rule(problem: OrderProblem, asked: np.ndarray) -> Orders:
+def by_the_simple_rule(problem: OrderProblem, asked: np.ndarray) -> CostedOrders:
     """Buy what the policy has `asked` for. Cut all the lines under a limit alike. An order under a minimum waits."""
     limits, options = problem.limits, problem.options
     flows = problem.shipments, problem.transfers
@@ -77,7 +77,7 @@ def by_the_simple_rule(problem: OrderProblem, asked: np.ndarray) -> Orders:
             *(each.firm > 0 for each in flows),
         ]
     )
-    orders = Orders(problem, problem.with_best_flows(asked))
+    orders = CostedOrders(problem, problem.with_best_flows(asked))
     while orders.broken.any():
         shares = np.ones(len(packs))
         for row in np.flatnonzero(orders.broken):
@@ -88,5 +88,5 @@ def by_the_simple_rule(problem: OrderProblem, asked: np.ndarray) -> Orders:
         cut = np.where(is_firm | (shares == 1), orders.quantities, cut * (cut >= smallest))
         if np.array_equal(cut, orders.quantities):
             break
-        orders = Orders(problem, cut)
+        orders = CostedOrders(problem, cut)
     return orders

@@ -8,7 +8,7 @@ import pandas as pd
 from lotwise.formulations.inputs.problem import Problem
 from lotwise.formulations.inputs.stock import Stock
 from lotwise.formulations.inputs.tree import OUTSIDE
-from lotwise.formulations.orders.problem import Flows, OrderProblem, Orders
+from lotwise.formulations.orders.problem import CostedOrders, Flows, OrderProblem
 from lotwise.ordering.limits import bounds_on_today, limits_of
 from lotwise.ordering.needs import Needs, needs_of, unsold_by_expiry
 from lotwise.ordering.position_costs import PositionCosts
@@ -86,7 +86,7 @@ class TodaysOrders:
         self.held, self.needs = held, needs_of(self.inputs, held, self._firm)
         self._shipments = Shipments(self.inputs, held, self.needs.position, self.needs.quantity * self._due, self._firm)
 
-    def decisions(self, orders: Orders) -> Decisions:
+    def decisions(self, orders: CostedOrders) -> Decisions:
         shipped, moves = self._shipments.best, self._transfers.best if self._transfers else no_transfers()
         held, needs, problem = self.held, self.needs, self.problem
         if self._has_flows:

@@ -14,7 +14,7 @@ from lotwise.formulations.inputs.problem import Problem
 from lotwise.formulations.inputs.stock import Stock
 from lotwise.formulations.notices import NoticeKind, is_about
 from lotwise.formulations.orders.model import order_model
-from lotwise.formulations.orders.problem import Orders
+from lotwise.formulations.orders.problem import CostedOrders
 from lotwise.formulations.pyomo_types import Block
 from lotwise.ordering.today import Decisions, TodaysOrders, closures
 from lotwise.policy.for_the_forecast import CataloguePolicy, under_another_policy
@@ -112,7 +112,7 @@ def _policy_problem(policy: CataloguePolicy) -> Problem:
     return policy.result.problem
 
 
-def _held_back(today: TodaysOrders, orders: Orders, limits: LimitReport) -> dict[str, float]:
+def _held_back(today: TodaysOrders, orders: CostedOrders, limits: LimitReport) -> dict[str, float]:
     """What the limits keep from being bought or shipped, and how many more units may then be short."""
     problem, count, free = today.problem, len(today.problem.nodes), limits.free
     nodes = np.append(problem.lines["node"], problem.shipments.target)

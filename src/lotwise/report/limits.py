@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_variables
 
 from lotwise.formulations.orders.model import quantities_of
-from lotwise.formulations.orders.problem import TOLERANCE, Orders
+from lotwise.formulations.orders.problem import TOLERANCE, CostedOrders
 from lotwise.formulations.pyomo_types import Block
 from lotwise.ordering.today import TodaysOrders
 from lotwise.solvers.orders.best import SolvedOrders, best_orders
@@ -26,8 +26,8 @@ class LimitReport:
         self.free = self._orders
         if model is not None or not is_minimum.all():
             free = best_orders(problem.without(~is_minimum), today.purchases.wanted, today.terms.time_limit)
-            self.free = Orders(problem, free.orders.quantities)
-        self._alone = Orders(problem, problem.with_best_flows(each_line_alone(problem)))
+            self.free = CostedOrders(problem, free.orders.quantities)
+        self._alone = CostedOrders(problem, problem.with_best_flows(each_line_alone(problem)))
         self._nodes = np.concatenate([problem.lines["node"], problem.shipments.target, problem.transfers.target])
         self.causes: dict[int, list[str]] = {}
         savings = np.zeros(len(is_minimum)) if solved.savings is None else solved.savings
@@ -37,7 +37,7 @@ class LimitReport:
             rows += [self._of_a_constraint(each, saving, places) for each, saving in solved.added.items()]
         self.table = pd.DataFrame(rows, columns=COLUMNS)
 
-    def _effects(self, name: str, places: np.ndarray, before: Orders) -> dict[str, Any]:
+    def _effects(self, name: str, places: np.ndarray, before: CostedOrders) -> dict[str, Any]:
         """Where several limits changed one line, each is charged with it."""
         orders = self._orders
         change = orders.quantities[places] - before.quantities[places]

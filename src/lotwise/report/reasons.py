@@ -6,7 +6,7 @@ import numpy as np
 
 from lotwise.files.values.time_units import DAYS_IN
 from lotwise.formulations.errors import some
-from lotwise.formulations.orders.problem import NONE, Orders
+from lotwise.formulations.orders.problem import NONE, CostedOrders
 from lotwise.ordering.today import Decisions, TodaysOrders
 
 
@@ -36,7 +36,9 @@ def _size(needed: float, shortfall: float, batch: float, pack: float, minimum: f
 class Reasons:
     """`causes` names the limits that changed each quantity. Without them the orders would be the `free` ones."""
 
-    def __init__(self, today: TodaysOrders, decided: Decisions, free: Orders, causes: dict[int, list[str]]) -> None:
+    def __init__(
+        self, today: TodaysOrders, decided: Decisions, free: CostedOrders, causes: dict[int, list[str]]
+    ) -> None:
         inputs, held, needs = today.inputs, decided.held, decided.needs
         self._today, self._decided, self._free, self._causes = today, decided, free, causes
         self._coming = needs.position + needs.asked - held.on_hand + held.backorders

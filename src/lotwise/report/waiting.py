@@ -5,7 +5,7 @@ import pandas as pd
 
 from lotwise.demand.gamma import shortage
 from lotwise.formulations.errors import some
-from lotwise.formulations.orders.problem import Orders
+from lotwise.formulations.orders.problem import CostedOrders
 from lotwise.ordering.limits import MINIMUM_VALUE
 from lotwise.ordering.today import TodaysOrders
 from lotwise.report.reasons import units
@@ -38,7 +38,9 @@ def _under_a_minimum(today: TodaysOrders, supplier: int, row: int, needed: float
     return f"{start}, which a year's demand does not reach."
 
 
-def _cause(today: TodaysOrders, supplier: int, needed: Orders, free: Orders, causes: dict[int, list[str]]) -> str:
+def _cause(
+    today: TodaysOrders, supplier: int, needed: CostedOrders, free: CostedOrders, causes: dict[int, list[str]]
+) -> str:
     problem, limits = today.problem, today.problem.limits
     if today.closed[0, supplier]:
         return "The supplier is closed today."
@@ -55,11 +57,13 @@ def _cause(today: TodaysOrders, supplier: int, needed: Orders, free: Orders, cau
     return "It costs less to order these with the next purchase order."
 
 
-def waiting_suppliers(today: TodaysOrders, orders: Orders, free: Orders, causes: dict[int, list[str]]) -> pd.DataFrame:
+def waiting_suppliers(
+    today: TodaysOrders, orders: CostedOrders, free: CostedOrders, causes: dict[int, list[str]]
+) -> pd.DataFrame:
     problem, rows = today.problem, []
     nodes = problem.lines["node"].to_numpy()
     needed = today.purchases.needed * (np.bincount(nodes, orders.bought)[nodes] == 0)
-    as_needed = Orders(problem, problem.with_best_flows(needed))
+    as_needed = CostedOrders(problem, problem.with_best_flows(needed))
     for supplier in np.unique(problem.supplier[(needed > 0) & ~orders.ordered[problem.supplier]]).tolist():
         lines = np.flatnonzero((problem.supplier == supplier) & (needed > 0))
         value = np.nan_to_num(today.inputs.prices.at(needed[lines], nodes[lines]), posinf=0.0) @ needed[lines]

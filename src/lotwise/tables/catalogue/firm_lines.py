@@ -44,8 +44,8 @@ def _nodes_of(export: Export, problem: Problem) -> np.ndarray:
     nodes = places_of(keys, known)
     if len(unknown := keys[nodes < 0]):
         item, site = unknown.iloc[0]
-        where = f" at '{site}'" * ("name" in export)
-        cause = f"neither the sales nor the stock have '{item}'{where}"
+        where = f" at {site!r}" * ("name" in export)
+        cause = f"neither the sales nor the stock have {item!r}{where}"
         export.refuse(nodes < 0, next(iter(export.columns)), cause, False)
     return nodes
 
