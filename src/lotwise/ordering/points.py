@@ -74,6 +74,7 @@ def _risk_to_take(inputs: OrderingInputs, nodes: np.ndarray, under_the_policy: n
 
     A site that orders at every review can weigh one period's holding against a miss. That alone buys a little too
     much, since it overlooks later periods, and a fixed level too little, since it cannot see what is on its way.
+    On Zipkin's cases either alone costs 1 to 2% over the optimum, and their mean at most 0.2%.
     """
     review = inputs.problem.by_node("review_period")
     held = inputs.problem.by_node("holding_cost") * review
