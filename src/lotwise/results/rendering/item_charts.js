@@ -1,9 +1,9 @@
 
-// One item's story: its sales and forecast, its stock to come, and why it orders what it does.
+// One item's charts: its sales and forecast, its stock to come, and why it orders what it does.
 const WIDTH = 440, HEIGHT = 170, LEFT = 44, TOP = 8, BOTTOM = 22;
 const COLOURS = { sales: "#566270", forecast: "#1f6fb2", range: "#cfe1f2", due: "#3a9d6e", today: "#d9822b" };
 const SVG = "http://www.w3.org/2000/svg";
-let stories, result;
+let itemCharts, result;
 
 function shape(tag, parent, attributes, text = "") {
   const node = parent.appendChild(document.createElementNS(SVG, tag));
@@ -39,24 +39,24 @@ function frame(parent, title, key, periods, values) {
 }
 
 function drawSales(parent, k) {
-  const sold = stories.sold[k], high = stories.high[k], key = [["sales", "Sold"], ["forecast", "Forecast"], ["range", "8 periods in 10"]];
-  const { bar, line } = frame(parent, "Sales and forecast, at all sites", key, stories.periods, [...sold, ...high]);
+  const sold = itemCharts.sold[k], high = itemCharts.high[k], key = [["sales", "Sold"], ["forecast", "Forecast"], ["range", "8 periods in 10"]];
+  const { bar, line } = frame(parent, "Sales and forecast, at all sites", key, itemCharts.periods, [...sold, ...high]);
   sold.forEach((units, period) => units && bar(period, 0, units, "sales"));
-  high.forEach((units, period) => bar(sold.length + period, stories.low[k][period], units, "range"));
-  line(stories.forecast[k].map((units, period) => [sold.length + period + 0.4, units]));
+  high.forEach((units, period) => bar(sold.length + period, itemCharts.low[k][period], units, "range"));
+  line(itemCharts.forecast[k].map((units, period) => [sold.length + period + 0.4, units]));
 }
 
 function drawStock(parent, k) {
-  const due = stories.on_order[k], bought = stories.bought[k], points = [];
-  let stock = stories.stock[k];
-  stories.forecast[k].forEach((units, period) => {
+  const due = itemCharts.on_order[k], bought = itemCharts.bought[k], points = [];
+  let stock = itemCharts.stock[k];
+  itemCharts.forecast[k].forEach((units, period) => {
     points.push([period, stock], [period, (stock += due[period] + bought[period])]);
     stock = Math.max(stock - units, 0);
   });
   points.push([due.length, stock]);
   const key = [["forecast", "Stock"], ["due", "On order"], ["today", "Today's purchase"]];
   const values = [...points.map((point) => point[1]), ...due.map((units, period) => units + bought[period])];
-  const { bar, line } = frame(parent, "Stock to come, if nothing more is bought", key, stories.periods.slice(-due.length), values);
+  const { bar, line } = frame(parent, "Stock to come, if nothing more is bought", key, itemCharts.periods.slice(-due.length), values);
   due.forEach((units, period) => {
     bar(period, 0, units, "due");
     bar(period, units, units + bought[period], "today");
@@ -79,16 +79,16 @@ function reasonsFor(item) {
 }
 
 function tell(item) {
-  stories ??= JSON.parse(document.getElementById("lotwise-item-charts").textContent);
+  itemCharts ??= JSON.parse(document.getElementById("lotwise-item-charts").textContent);
   result ??= JSON.parse(document.getElementById("lotwise-result").textContent);
-  const k = stories.items.indexOf(item);
+  const k = itemCharts.items.indexOf(item);
   if (k < 0) return;
   const dialog = element("dialog", document.querySelector(".lotwise"), { onclose: () => dialog.remove() });
   element("button", dialog, { textContent: "Close", className: "close", onclick: () => dialog.close() });
-  element("h2", dialog, { textContent: `${item} ${stories.descriptions[k]}` });
+  element("h2", dialog, { textContent: `${item} ${itemCharts.descriptions[k]}` });
   const charts = element("div", dialog, { className: "pair" }), list = element("ul", dialog);
   drawSales(charts, k);
-  if (stories.stock) drawStock(charts, k);
+  if (itemCharts.stock) drawStock(charts, k);
   reasonsFor(item).forEach((textContent) => element("li", list, { textContent }));
   dialog.showModal();
 }

@@ -1,7 +1,7 @@
 // Sort, filter and page each table. Cells are only ever set as text.
 const PAGE = 100, MOST_PRINTED = 2000, FEW = 10;
 const cells = JSON.parse(document.getElementById("lotwise-cells").textContent);
-const hasStories = Boolean(document.getElementById("lotwise-stories"));
+const hasItemCharts = Boolean(document.getElementById("lotwise-item-charts"));
 const byWords = new Intl.Collator(undefined, { numeric: true }).compare;
 
 function element(tag, parent, properties = {}) {
@@ -25,7 +25,7 @@ function enliven(table, columns) {
       const line = element("tr", body);
       columns.forEach((column, k) => {
         const className = !isText[k] ? "" : column[row].length > 40 ? "text long" : "text";
-        const opens = hasStories && headings[k].textContent === "Item";
+        const opens = hasItemCharts && headings[k].textContent === "Item";
         const cell = element("td", line, { textContent: opens ? "" : column[row], className });
         if (opens) element("button", cell, { textContent: column[row], className: "item", onclick: () => tell(column[row]) });
       });
