@@ -7,12 +7,12 @@ from lotwise.formulations.inputs.stock import Stock
 from lotwise.formulations.inputs.tree import OUTSIDE
 from lotwise.formulations.models.purchasing import supplier_of
 from lotwise.formulations.orders.problem import NONE, Options
-from lotwise.ordering.limits import MINIMUM_VALUE
 from lotwise.ordering.needs import Needs
 from lotwise.ordering.other_suppliers import OtherSupplier
 from lotwise.ordering.position_costs import PositionCosts
 from lotwise.ordering.purchase_options import LineCosts
 from lotwise.policy.ordering_inputs import OrderingInputs
+from lotwise.policy.purchasing import has_terms_for_an_order
 from lotwise.tables.catalogue.order_terms import OrderTerms
 
 
@@ -68,8 +68,7 @@ class Purchases:
     def _has_a_choice(self, is_limited: bool, every_line: bool) -> np.ndarray:
         """A mask of the usual lines that could end with another quantity than the policy's."""
         problem, prices = self._inputs.problem, self._inputs.prices
-        terms = problem.suppliers.reindex(columns=["order_cost", MINIMUM_VALUE, "min_weight", "min_volume"])
-        has_terms = np.append(terms.fillna(0).any(axis=1), False)[self._suppliers].astype(bool)
+        has_terms = has_terms_for_an_order(problem)[self._nodes]
         has_breaks = (prices.least[:, -1] > 0)[self._nodes]
         has_rivals = np.bincount(self._nodes)[self._nodes] > 1
         found = every_line | has_terms | has_rivals | ((self.needed > 0) & (has_breaks | is_limited))

@@ -32,13 +32,13 @@ def _cycle_costs(problem: Problem, period: np.ndarray, least: np.ndarray) -> np.
     return order * flow / batch + holding * batch / 2
 
 
-def _has_terms_for_an_order(problem: Problem) -> np.ndarray:
+def has_terms_for_an_order(problem: Problem) -> np.ndarray:
     terms = problem.suppliers.reindex(columns=["order_cost", "min_order_value", "min_weight", "min_volume"])
     return np.append(terms.fillna(0).any(axis=1), False)[supplier_of(problem)].astype(bool)
 
 
 def chooses_its_period(problem: Problem) -> np.ndarray:
-    return (problem.own_column("review_period_is_assumed") > 0) & _has_terms_for_an_order(problem)
+    return (problem.own_column("review_period_is_assumed") > 0) & has_terms_for_an_order(problem)
 
 
 def _cheapest_periods(problem: Problem, free: np.ndarray, choices: np.ndarray) -> np.ndarray:
@@ -69,7 +69,7 @@ def likely_cycles(problem: Problem, longest: float) -> np.ndarray:
 
     That is at least as long as demand takes to gather a minimum order's value.
     """
-    if not (free := _has_terms_for_an_order(problem)).any():
+    if not (free := has_terms_for_an_order(problem)).any():
         return problem.by_node("review_period")
     suppliers, count, intervals = supplier_of(problem), len(problem.suppliers), problem.own_column("ordering_interval")
     steps = np.full(count, intervals.max())
