@@ -6,7 +6,8 @@ import pandas as pd
 from lotwise.formulations.inputs.stock import Stock
 from lotwise.formulations.inputs.tree import OUTSIDE
 from lotwise.formulations.models.purchasing import supplier_of
-from lotwise.formulations.orders.problem import NONE, Options
+from lotwise.formulations.orders.problem import NONE, Options, OrderLimits
+from lotwise.ordering.limits import MINIMUM_VALUE
 from lotwise.ordering.needs import Needs
 from lotwise.ordering.other_suppliers import OtherSupplier
 from lotwise.ordering.position_costs import PositionCosts
@@ -74,7 +75,18 @@ class Purchases:
         found = every_line | has_terms | has_rivals | ((self.needed > 0) & (has_breaks | is_limited))
         return found & self._is_usual & self._may_buy & self._is_open
 
-    def _add_the_usual(self, lines: np.ndarray) -> None:
+    def _is_due(self, usual: LineCosts, suppliers: np.ndarray, over_waiting: np.ndarray) -> np.ndarray:
+        """For each supplier, whether the wanted lines reach its minimum value and are better ordered today."""
+        prices = usual.prices_at(usual.wanted)
+        costs = usual.least_cost + usual.over_the_usual(prices) * usual.wanted
+        gain, value = (
+            np.bincount(suppliers + 1, each[:, 0], len(over_waiting) + 1)[1:]
+            for each in (-costs, usual.wanted * np.nan_to_num(prices))
+        )
+        least_value = np.asarray(self._inputs.problem.suppliers.get(MINIMUM_VALUE, []), float)
+        return (gain > np.maximum(over_waiting, self.order_costs)) & (value >= least_value)
+
+    def _add_the_usual(self, lines: np.ndarray, is_capped: bool) -> None:
         usual, count = self._line_costs(lines), len(self.order_costs)
         self._parts.append(usual.options(lines))
         self.wanted[lines] = usual.wanted[:, 0]
@@ -87,6 +99,8 @@ class Purchases:
         sells = self._costs.periods.rate[usual.nodes] > 1e-5
         losses = self._costs.of_waiting(usual.nodes, usual.position[:, None]) * sells
         over_waiting = np.bincount(suppliers + 1, -(usual.least_cost + losses)[:, 0], count + 1)[1:].clip(0)
+        if is_capped:  # a cap may bind at the next chance too, so an order that is due does not wait for a whole one
+            over_waiting = np.where(self._is_due(usual, suppliers, over_waiting), self.order_costs, over_waiting)
         self.order_costs = np.where(self._may_wait[:-1], over_waiting, self.order_costs)
         self.order_costs[self._closed[1, :-1]] = 0.0
 
@@ -120,14 +134,14 @@ class Purchases:
         self.wanted[firm["line"]] = quantity
         return groups
 
-    def options(self, is_limited: bool, every_line: bool) -> tuple[Options, np.ndarray]:
+    def options(self, limits: OrderLimits, every_line: bool) -> tuple[Options, np.ndarray]:
         """With the groups that must take one. `every_line` gives choices also to lines that nothing now ties."""
-        has_a_choice = self._has_a_choice(is_limited, every_line)
+        has_a_choice = self._has_a_choice(len(limits.table) > 0, every_line)
         plain = np.flatnonzero((self.wanted > 0) & ~has_a_choice)
         prices = self._lines["price"].to_numpy()[plain]
         self._parts = [Options.of(self._nodes[plain], plain, self.wanted[plain], prices, np.full(len(plain), -1e-6))]
         if has_a_choice.any():
-            self._add_the_usual(np.flatnonzero(has_a_choice))
+            self._add_the_usual(np.flatnonzero(has_a_choice), every_line or not limits.column("is_minimum").all())
         self._add_other_suppliers()
         required = self._add_firm_lines()
         return Options.joined(self._parts), required

@@ -79,7 +79,7 @@ class TodaysOrders:
         if self._has_flows:
             flows = self._shipments.flows(), self._transfers.flows() if self._transfers else Flows.none()
         limits = limits_of(problem, terms, held.position, lines, flows)
-        options, required = self.purchases.options(len(limits.table) > 0, whole)
+        options, required = self.purchases.options(limits, whole)
         self.problem = OrderProblem(problem.nodes, lines, options, required, self.purchases.order_costs, *flows, limits)
 
     def _start_from(self, held: Stock) -> None:

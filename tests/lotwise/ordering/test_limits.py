@@ -51,6 +51,14 @@ def test_cash_is_kept_to_and_its_effects_are_told():
     assert plan.saving > 0 and plan.to_dict()["limits"][0]["name"] == "cash"
 
 
+def test_short_cash_is_spent_where_a_whole_order_is_out_of_reach():
+    options = {"suppliers": table("supplier,order_cost / Alder,150"), "constants": {"lost_sale_cost": 8}}
+    whole = plan_with(**options)
+    cash = whole.purchases["value"].sum() / 8
+    assert 0.95 * cash <= plan_with(**options, cash=cash).purchases["value"].sum() <= cash
+    assert quantities(plan_with(**options, cash=1e9)) == quantities(whole)
+
+
 def test_ample_cash_changes_nothing_and_none_buys_nothing():
     ample, none = plan_with(cash=1e9), plan_with(cash=0)
     assert quantities(ample) == quantities(free()) and not ample.limits["binds"].any()
