@@ -18,6 +18,7 @@ from lotwise.files.values.time_units import DAYS_IN
 from lotwise.formulations.contracts import Progress
 from lotwise.formulations.inputs.problem import PARTS, Problem, decisions
 from lotwise.formulations.inputs.stock import Stock
+from lotwise.ordering.bookings import with_customer_orders
 from lotwise.ordering.limits import bounds_on_today
 from lotwise.ordering.position_costs import PositionCosts
 from lotwise.ordering.today import Decisions, TodaysOrders, closures
@@ -101,7 +102,10 @@ class RollingPlanner:
         closed = closures(problem, today.ordinal, DAYS_IN[catalogue.unit_of_periods])
         if now % self.every == 0:
             self._costs = PositionCosts(inputs)
-        return TodaysOrders(inputs.later(now % self.every), catalogue.terms, held, closed, due, self._costs).decide()
+        orders = catalogue.demand_inputs.customer_orders
+        orders = orders[(orders["booked_on"] < today.position) & (orders["due"] >= today.position)].assign(reserved=0.0)
+        inputs, held = with_customer_orders(inputs.later(now % self.every), held, orders, today.position)
+        return TodaysOrders(inputs, catalogue.terms, held, closed, due, self._costs).decide()
 
 
 def runner_for(
@@ -164,6 +168,10 @@ def _caveats(result: Backtest, catalogue: Catalogue) -> Iterator[str]:
     terms = catalogue.terms
     if terms.cash is not None or terms.sizes or len(terms.sources) or bounds_on_today(problem):
         yield "Only the plan keeps to the limits on each period's orders, and buys from further suppliers."
+    if np.isinf(catalogue.demand_inputs.customer_orders["booked_on"]).any():
+        yield "Customer orders with no order date are taken to have been known from the start, which flatters the plan."
+    if len(catalogue.demand_inputs.events) or catalogue.demand_inputs.drivers:
+        yield "The plan knows the events and drivers ahead of time. The other rules know nothing of them."
     if problem.by_node("lead_time_sd").any() or not np.isnan(problem.own_column("shelf_life")).all():
         yield "The replay takes each lead time at its mean, and lets no stock expire."
 
@@ -220,6 +228,7 @@ def replanned(
     )
     result.warnings = [
         *_caveats(result, catalogue),
+        *(planner.latest.demand.drivers.warnings() if planner.latest.demand.drivers else ()),
         *(each.as_warning() for each in planner.latest.demand.one_offs[:3]),
     ]
     return result

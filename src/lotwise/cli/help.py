@@ -10,7 +10,7 @@ _GROUPS = {
     "Answers to its questions": "column status unit alias exchange_rate dates decimal encoding sheet keep today",
     "Which sales count": "where since until in_stock missing returns sales_sign every",
     "The history's columns, where they are not recognised": "item site period quantity count carry",
-    "Your own forecast": "forecast forecast_column",
+    "What you know of demand": "events customer_orders driver coming forecast forecast_column",
 }
 
 

@@ -3,17 +3,23 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from lotwise.demand.demand_forecast import DemandForecast
-from lotwise.demand.forecasting.forecast import ForecastPurpose, forecast, share_left_out
+from lotwise.demand.driven_sales import DrivenSales, driven_sales
+from lotwise.demand.events import Contribution, periods_with_events, with_events, without_events
+from lotwise.demand.forecasting.forecast import CatalogueForecast, ForecastPurpose, forecast, share_left_out
 from lotwise.demand.forecasting.levels import Kind
-from lotwise.demand.forecasting.sales_matrix import SalesMatrix
+from lotwise.demand.forecasting.lifecycle import since_launch
+from lotwise.demand.forecasting.sales_matrix import SalesMatrix, ratio
 from lotwise.demand.large_sales import set_aside
+from lotwise.demand.layers import Layers
+from lotwise.demand.new_items import borrowing, with_errors_of_new_items
 from lotwise.demand.sales import Sales, sales_of
 from lotwise.demand.warnings import closed_periods, ended
 from lotwise.files.values.time_units import DAYS_IN
-from lotwise.formulations.errors import some
+from lotwise.formulations.errors import InputError, some
 from lotwise.formulations.notices import NoticeKind, is_about
 from lotwise.solvers.rules.forecast_shift import ForecastShift, windows
 from lotwise.tables.catalogue.calendar import Today
@@ -22,6 +28,7 @@ from lotwise.tables.reader.reading import Check
 
 _MOST_YEARS, _MOST_PERIODS = 10, 1200  # of history; older sales say nothing more
 _MOST_PERIODS_AHEAD = 3000
+_RAISED = 1.2  # a factor of the drivers, above which a peak was no surprise
 
 
 @dataclass(frozen=True)
@@ -34,6 +41,10 @@ class CatalogueDemand:
     seasonal: np.ndarray
     usual_sales: np.ndarray  # `sold` without its one-offs
     one_offs: list[Check]
+    layers: Layers
+    record: pd.DataFrame  # of the forecast on the history, for some nodes
+    drivers: DrivenSales | None
+    without_events: DemandForecast
 
 
 def _by_node(catalogue: Catalogue, values: np.ndarray) -> np.ndarray:
@@ -85,40 +96,140 @@ def _past_sales(catalogue: Catalogue, now: int, year: float, notes: list[str]) -
     return sales, figures, going_on == 0
 
 
+class _Past:
+    """The history before today by node, less its events and one-offs, with the drivers' factors."""
+
+    def __init__(self, catalogue: Catalogue, today: Today, notes: list[str]) -> None:
+        problem, inputs = catalogue.problem, catalogue.demand_inputs
+        self._catalogue, self.year = catalogue, DAYS_IN["year"] / DAYS_IN[catalogue.unit_of_periods]
+        sales, figures, self.gone = _past_sales(catalogue, today.number, self.year, notes)
+        first, length = int(sales.first[0]), figures.shape[1]
+        ahead = min(round(self.year) + ForecastShift(problem, catalogue.period).horizon + 1, _MOST_PERIODS_AHEAD)
+        self._numbers = first + np.arange(length + ahead)
+        given = inputs.forecast.known_at(today.number, len(figures), first, length + ahead) if inputs.forecast else None
+        self.given = None if given is None else _by_node(catalogue, given)
+        self.sold = _by_node(catalogue, figures)
+
+        foreseen = np.zeros(figures.shape) if given is None else np.nan_to_num(given[:, :length])
+        foreseen[periods_with_events(inputs, len(self.sold), first, length)[catalogue.node_of_series]] = np.inf
+        self._learn_from(self.sold)
+        if self.drivers is not None:
+            foreseen = np.maximum(foreseen, self._by_the_drivers()[catalogue.node_of_series])
+        usual, self.one_offs = set_aside(catalogue, sales, figures, foreseen)
+        self.without_one_offs = _by_node(catalogue, usual)
+        if self.one_offs:
+            self._learn_from(self.without_one_offs)
+
+    def _learn_from(self, sold: np.ndarray) -> None:
+        problem, inputs, numbers = self._catalogue.problem, self._catalogue.demand_inputs, self._numbers
+        self.usual = without_events(inputs, sold, int(numbers[0]), self.year) if len(inputs.events) else sold
+        self.known = known = np.flatnonzero(~np.isnan(self.usual).all(axis=1))
+        if not len(known):
+            raise InputError("The events leave out every period of the history, so there is nothing to forecast from.")
+        items = problem.item_of_node[known] if len(problem.items) > 1 else known  # else sites may differ as items do
+        weekday = numbers % 7 if self._catalogue.unit_of_periods == "day" else None
+        items = np.unique(items, return_inverse=True)[1]
+        self.history = SalesMatrix(self.usual[known], items, self.year, numbers / self.year, weekday)
+        self.drivers = None
+        if inputs.drivers:
+            on_sale = replace(self.history, sold=since_launch(self.history))
+            self.drivers = driven_sales(inputs.drivers, on_sale, known, len(sold), int(numbers[0]))
+
+    @property
+    def factors(self) -> np.ndarray:
+        """The drivers', as [known node, period]."""
+        return self.drivers.effects.factors if self.drivers else np.ones((len(self.known), 1))
+
+    def _by_the_drivers(self) -> np.ndarray:
+        """What each node could be expected to sell in the periods that its drivers raised, and 0 in the others."""
+        factors, expected = self.factors[:, : self.history.length], np.zeros(self.sold.shape)
+        level = ratio(np.nansum(self.history.sold, axis=1), (factors * self.history.seen).sum(axis=1))
+        expected[self.known] = level[:, None] * factors * (factors > _RAISED)
+        return expected
+
+
+def _purpose(catalogue: Catalogue, past: _Past, weights: np.ndarray, service: float) -> ForecastPurpose:
+    problem, usual = catalogue.problem, past.without_one_offs
+    is_kept = ~np.isnan(usual).all(axis=0)  # a period of bulk bookings was no demand at all
+    in_one_offs = share_left_out(past.sold[:, is_kept], usual[:, is_kept], weights)
+    order_costs = problem.by_node("order_cost") * (problem.own_column("order_cost_is_assumed") == 0)
+    holding_costs = problem.by_node("holding_cost") * catalogue.period
+    periods = windows(problem) / catalogue.period
+    return ForecastPurpose(periods, weights, holding_costs, order_costs, service, in_one_offs)
+
+
+def _at_every_node(found: CatalogueForecast, past: _Past, places: np.ndarray) -> CatalogueForecast:
+    has_one = places >= 0
+    return CatalogueForecast(
+        found.forecast.at(places),
+        np.where(has_one, found.kind[places], Kind.UNSOLD),
+        found.seasonal[places] & has_one,
+        found.level[places] * has_one,
+        found.trend[places],
+        found.season[places],
+        found.record.set_axis(past.known[found.record.index]),
+    )
+
+
+def _layers(catalogue: Catalogue, today: Today, past: _Past, found: CatalogueForecast, drivers: np.ndarray) -> Layers:
+    """`drivers` are the coming periods' factors."""
+    problem, inputs, length = catalogue.problem, catalogue.demand_inputs, past.history.length
+    with_trend = found.level[:, None] * found.trend[:, length:]
+    with_season = with_trend * found.season[:, length:]
+    with_drivers = with_season * drivers
+    own = found.forecast.rates
+    if past.given is not None:
+        own = np.where(np.isnan(past.given[:, length:]), own, past.given[:, length:])
+    forecast, contributions = replace(found.forecast, rates=own, period=catalogue.period), []
+    if len(inputs.events):
+        sites = pd.factorize(problem.nodes["name"])[0]
+        rates, extra, contributions = with_events(inputs, own, today.position, problem.item_of_node, sites)
+        forecast = replace(forecast, rates=rates, certain=extra if extra.any() else None)
+    if past.drivers and past.drivers.names:
+        nodes = np.flatnonzero((drivers != 1).any(axis=1))
+        by_drivers = ((with_drivers - with_season) * np.isclose(own, with_drivers))[nodes]
+        contributions.append(Contribution(f"the {some(past.drivers.names, 4)}", nodes, by_drivers))
+    return Layers(found.level[:, None], with_trend, with_season, with_drivers, own, forecast, contributions)
+
+
 def catalogue_demand(
     catalogue: Catalogue, today: Today, weights: np.ndarray, service: float, notes: list[str]
 ) -> CatalogueDemand:
-    """Nothing from today on is used. `weights` say what a unit counts for, and `service` is about what is wanted."""
-    problem = catalogue.problem
-    year = DAYS_IN["year"] / DAYS_IN[catalogue.unit_of_periods]
-    sales, figures, gone = _past_sales(catalogue, today.number, year, notes)
-    first = int(sales.first[0])
-    ahead = min(round(year) + ForecastShift(problem, catalogue.period).horizon + 1, _MOST_PERIODS_AHEAD)
-    numbers = first + np.arange(figures.shape[1] + ahead)
-    given = catalogue.forecast.known_at(today.number, len(figures), first, len(numbers)) if catalogue.forecast else None
-    usual, one_offs = set_aside(catalogue, sales, figures, given)
-    sold, usual = _by_node(catalogue, figures), _by_node(catalogue, usual)
-    is_kept = ~np.isnan(usual).all(axis=0)  # a period of bulk bookings was no demand at all
-    in_one_offs = share_left_out(sold[:, is_kept], usual[:, is_kept], weights)
-    known = np.flatnonzero(~np.isnan(sold).all(axis=1))
-    items = problem.item_of_node[known] if len(problem.items) > 1 else known  # else sites may differ as items do
-    weekday = numbers % 7 if catalogue.unit_of_periods == "day" else None
-    history = SalesMatrix(usual[known], np.unique(items, return_inverse=True)[1], year, numbers / year, weekday)
-    given = None if given is None else _by_node(catalogue, given)[known]
-    order_costs = problem.by_node("order_cost") * (problem.own_column("order_cost_is_assumed") == 0)
-    holding_costs = problem.by_node("holding_cost") * catalogue.period
-    purpose = ForecastPurpose(
-        windows(problem) / catalogue.period,
-        weights,
-        holding_costs,
-        order_costs,
-        service,
-        in_one_offs,
-    )
-    found = forecast(history, purpose.at(known), given)
-    places = np.full(len(sold), -1)
+    """No sale from today on is used. `weights` say what a unit counts for, and `service` is about what is wanted."""
+    past, like = _Past(catalogue, today, notes), catalogue.demand_inputs.like
+    known, length = past.known, past.history.length
+    given = None if past.given is None else past.given[known]
+    found = forecast(past.history, _purpose(catalogue, past, weights, service).at(known), given, past.factors)
+    places = np.full(len(past.sold), -1)
     places[known] = np.arange(len(known))
-    places[gone] = -1
-    rates = replace(found.forecast, period=catalogue.period).at(places).later(today.gone)
-    kind, seasonal = np.append(found.kind, Kind.UNSOLD)[places], np.append(found.seasonal, False)[places]
-    return CatalogueDemand(sold, rates, kind, seasonal, usual, one_offs)
+    places[past.gone] = -1
+    found, borrows = _at_every_node(found, past, places), np.zeros(len(places), bool)
+    if like:
+        found, borrows = borrowing(found, like, past.usual, catalogue.problem.item_of_node, past.year)
+    drivers = np.ones((len(places), 1))
+    if past.drivers:
+        drivers = np.where((places >= 0)[:, None], past.factors[places, length:], 1.0)
+        rates = found.forecast.rates * np.where(borrows[:, None], drivers, 1.0)
+        found = replace(found, forecast=replace(found.forecast, rates=rates))
+        notes += past.drivers.warnings()
+    layers = _layers(catalogue, today, past, found, drivers)
+    has_own_figures = ~np.isclose(layers.with_events.uncertain.rates, layers.with_drivers).all(axis=1)
+    is_new = has_own_figures & ~borrows & np.isin(found.kind, (Kind.UNSOLD, Kind.YOUNG, Kind.STOPPED))
+    if is_new.any():
+        layers = replace(
+            layers, with_events=with_errors_of_new_items(layers.with_events, is_new, past.usual, past.year)
+        )
+    coming = layers.with_events
+    before_events = replace(coming, rates=layers.with_own_forecast, certain=None).later(today.gone)
+    return CatalogueDemand(
+        past.sold,
+        coming.later(today.gone),
+        np.where(is_new, Kind.YOUNG, found.kind),
+        found.seasonal,
+        past.without_one_offs,
+        past.one_offs,
+        layers,
+        found.record,
+        past.drivers,
+        before_events,
+    )

@@ -1,6 +1,7 @@
 """The demand that is coming at each place, over any stretch of time."""
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,31 +25,48 @@ class DemandForecast:
     growth: np.ndarray
     drift: np.ndarray  # the error of the level, as a share of it
     period: float = 1.0
+    certain: np.ndarray | None = None  # the part of the rates that has no error
+
+    @cached_property
+    def uncertain(self) -> "DemandForecast":
+        return self if self.certain is None else replace(self, rates=(self.rates - self.certain).clip(0), certain=None)
 
     @cached_property
     def _totals(self) -> np.ndarray:
         return np.cumsum(self.rates, axis=1)
 
-    def until(self, time: Times) -> np.ndarray:
-        """The demand from now to then. Beyond the last period it goes on as in that one."""
+    @cached_property
+    def _totals_of_squares(self) -> np.ndarray:
+        return np.cumsum(self.rates**2, axis=1)
+
+    def _sum(self, time: Times, power: int) -> np.ndarray:
         periods = np.broadcast_to(np.maximum(time, 0.0) / self.period, len(self.rates))
         places = np.arange(len(self.rates))
         whole = np.minimum(periods, self.rates.shape[1] - 1).astype(int)
-        return np.maximum(self._totals[places, whole] + (periods - whole - 1) * self.rates[places, whole], 0.0)
+        totals = self._totals if power == 1 else self._totals_of_squares
+        return np.maximum(totals[places, whole] + (periods - whole - 1) * self.rates[places, whole] ** power, 0.0)
+
+    def until(self, time: Times) -> np.ndarray:
+        """The demand from now to then. Beyond the last period it goes on as in that one."""
+        return self._sum(time, 1)
 
     def noise(self, time: Times) -> np.ndarray:
-        """The variance of that, were the level known."""
-        mean = self.until(time)
-        rate = mean * self.period / np.maximum(time, 1e-12)
+        """The variance of that, were the level known. A busy period among quiet ones makes most of it."""
+        mean = self.uncertain.until(time)
+        rate = self.uncertain._sum(time, 2) / np.maximum(mean, 1e-12)
         return mean * dispersion_at(rate, self.dispersion, self.usual, self.growth)
 
     def variance(self, time: Times) -> np.ndarray:
-        return self.noise(time) + (self.drift * self.until(time)) ** 2
+        return self.noise(time) + (self.drift * self.uncertain.until(time)) ** 2
+
+    def with_rates(self, change: Callable[[np.ndarray], np.ndarray]) -> "DemandForecast":
+        """With the same change to the rates and to their certain part."""
+        return replace(self, rates=change(self.rates), certain=None if self.certain is None else change(self.certain))
 
     def at(self, places: np.ndarray) -> "DemandForecast":
         """A place of −1 has no demand."""
-        arrays = {each.name: getattr(self, each.name)[places] for each in fields(self) if each.name != "period"}
-        return DemandForecast(**arrays | {"rates": arrays["rates"] * (places >= 0)[:, None]}, period=self.period)
+        errors = {name: getattr(self, name)[places] for name in ("dispersion", "usual", "growth", "drift")}
+        return replace(self.with_rates(lambda rates: rates[places] * (places >= 0)[:, None]), **errors)
 
     def later(self, periods: float) -> "DemandForecast":
         """As seen so many periods from now."""
@@ -57,4 +75,4 @@ class DemandForecast:
         whole, part = int(periods), periods % 1
         columns = np.minimum(np.arange(self.rates.shape[1]) + whole, self.rates.shape[1] - 1)
         following = np.minimum(columns + 1, self.rates.shape[1] - 1)
-        return replace(self, rates=(1 - part) * self.rates[:, columns] + part * self.rates[:, following])
+        return self.with_rates(lambda rates: (1 - part) * rates[:, columns] + part * rates[:, following])

@@ -10,7 +10,7 @@ from lotwise.formulations.errors import argument, as_flags
 from lotwise.tables.catalogue.reading import Catalogue
 from lotwise.tables.reader.reading import Check
 
-_FORESEEN = 0.25  # of a peak; the user's forecast of that much shows that it was no surprise
+_FORESEEN = 0.25  # of a peak; a forecast or a driver that explains that much shows that it was no surprise
 
 
 def _believed(catalogue: Catalogue, lines: pd.DataFrame, figures: np.ndarray, first: int) -> np.ndarray:
@@ -50,16 +50,15 @@ def _as_check(catalogue: Catalogue, one_off: OneOff, first: int, is_priced: bool
 
 
 def set_aside(
-    catalogue: Catalogue, sales: Sales, figures: np.ndarray, given: np.ndarray | None
+    catalogue: Catalogue, sales: Sales, figures: np.ndarray, foreseen: np.ndarray
 ) -> tuple[np.ndarray, list[Check]]:
-    """`figures` and the user's forecast are [series, period], from the first period of `sales`."""
+    """`figures` and what the planner had `foreseen` are [series, period], from the first period of `sales`."""
     first, nodes = int(sales.first[0]), catalogue.node_of_series
     costs = catalogue.problem.own_column("unit_cost")[nodes]
     is_priced = not np.isnan(costs).all()
     lines = sales.lines[["series", "cell", "quantity", "row"]].assign(column=sales.lines["period"] - first)
     believed = _believed(catalogue, lines, figures, first) | (nodes < 0)[:, None]
-    if given is not None:
-        believed |= given[:, : figures.shape[1]] >= _FORESEEN * figures
+    believed |= (foreseen > 0) & (foreseen >= _FORESEEN * figures)
     item = pd.factorize(catalogue.problem.item_of_node[nodes])[0]
     usual, one_offs = without_one_offs(figures, lines, item, np.nan_to_num(costs, nan=1.0 - is_priced), believed)
     return usual, [_as_check(catalogue, one_off, first, is_priced) for one_off in one_offs]

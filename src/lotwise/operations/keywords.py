@@ -63,5 +63,9 @@ class PlanKeywords(HistoryKeywords, TargetKeywords, total=False):
     in_stock: TableSource | None
     hub: str | None
     today: Period | None
+    driver: Iterable[str]
+    coming: TableSource | None
+    events: TableSource | None
+    customer_orders: TableSource | None
     forecast_column: str | None
     exchange_rate: Pairs

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from lotwise.formulations.inputs.stock import Stock
+from lotwise.formulations.inputs.stock import Stock, total_before, total_by
 from lotwise.ordering import points as reorder_points
+from lotwise.ordering.bookings import passed_up
 from lotwise.ordering.order_list import order_list
 from lotwise.policy.ordering_inputs import OrderingInputs
 
@@ -18,6 +20,7 @@ class Needs:
     points: np.ndarray
     quantity: np.ndarray
     asked: np.ndarray  # by the sites below
+    booked: pd.DataFrame  # by customers, at the node or further down
 
 
 def unsold_by_expiry(inputs: OrderingInputs, held: Stock) -> np.ndarray:
@@ -26,6 +29,7 @@ def unsold_by_expiry(inputs: OrderingInputs, held: Stock) -> np.ndarray:
         return np.zeros(len(held.on_hand))
     nodes, unsold = lots["node"].to_numpy(), np.zeros(len(held.on_hand))
     sold = inputs.flow.at(nodes).until(lots["time"].to_numpy()) + held.backorders[nodes]
+    sold += total_by(held.booked, nodes, lots["time"].to_numpy())
     np.maximum.at(unsold, nodes, lots.groupby("node")["quantity"].cumsum().to_numpy() - sold)
     return np.minimum(np.floor(unsold), held.on_hand)
 
@@ -37,13 +41,21 @@ def in_time(inputs: OrderingInputs) -> np.ndarray:
 
 def needs_of(inputs: OrderingInputs, held: Stock, firm: np.ndarray) -> Needs:
     """`firm` has the shipments that the planner has settled, and NaN for the rest."""
-    position = held.on_hand - held.backorders + held.arriving_before(in_time(inputs))
+    position = held.on_hand - held.backorders + held.change_before(in_time(inputs))
     own = np.round(reorder_points.for_lost_sales(inputs, reorder_points.for_the_forecast(inputs), held))
-    points, listed = own, order_list(inputs.problem, position, own, inputs.quantity, firm)
+    from_below, used = passed_up(inputs, held.booked, in_time(inputs), position - own - 1)
+    booked = pd.concat([held.booked, from_below], ignore_index=True)
+    position -= total_before(from_below, in_time(inputs))
+    # A policy may let customers wait, but not those who have booked.
+    least = np.where(
+        total_before(booked, in_time(inputs)) > 0, np.round(inputs.forecast.until(inputs.windows)) - 1, -np.inf
+    )
+    points = np.maximum(own, least)
+    listed = order_list(inputs.problem, position, points, inputs.quantity, firm)
     for _ in inputs.problem.tree.levels:
-        points = np.round(reorder_points.for_the_stock_below(inputs, own, listed.position + listed.quantity))
+        below = listed.position + listed.quantity - used
+        points = np.maximum(np.round(reorder_points.for_the_stock_below(inputs, own, below)), least)
         listed = order_list(inputs.problem, position, points, inputs.quantity, firm)
     fresh = np.maximum(inputs.room(listed.position, np.inf), inputs.smallest_order)
-    return Needs(
-        listed.position, points, np.where(np.isnan(firm), np.minimum(listed.quantity, fresh), firm), listed.asked
-    )
+    quantity = np.where(np.isnan(firm), np.minimum(listed.quantity, fresh), firm)
+    return Needs(listed.position, points, quantity, listed.asked, booked)

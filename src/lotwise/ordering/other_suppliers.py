@@ -37,7 +37,7 @@ class OtherSupplier:
         # What will have come by the middle of the gap counts, at a hub together with its branches' stock.
         middle = np.full(len(problem.parent), np.inf)
         middle[nodes] = np.where(own > other, (own + other) / 2 + 1e-6, other)
-        self._stock = with_those_below(problem, held.on_hand - held.backorders + held.arriving_before(middle))[
+        self._stock = with_those_below(problem, held.on_hand - held.backorders + held.change_before(middle))[
             nodes, None
         ]
 

@@ -24,12 +24,16 @@ def _scaled_safety(inputs: OrderingInputs, usual: np.ndarray, expected: np.ndarr
 
 def for_the_forecast(inputs: OrderingInputs) -> np.ndarray:
     """A hub buys for the demand of its own lead time, which may lie in another season than its sites' does."""
-    problem, forecast = inputs.problem, inputs.forecast
+    problem, forecast, certain = inputs.problem, inputs.forecast.uncertain, inputs.forecast.certain
     shift = ForecastShift(problem, forecast.period)
     usual = with_those_below(problem, inputs.planned) * inputs.windows
     moves = shift.moves(forecast.rates.T - inputs.planned * forecast.period)
     points = shift.moved(inputs.point, moves + _scaled_safety(inputs, usual, usual + moves))
-    return np.where((usual > 0) & (inputs.point + inputs.quantity > 0), np.maximum(points, -1.0), inputs.point)
+    points = np.where((usual > 0) & (inputs.point + inputs.quantity > 0), np.maximum(points, -1.0), inputs.point)
+    if certain is None:
+        return points
+    extra = shift.moves(certain.T)
+    return np.where(extra > 0, np.maximum(points, -1.0) + extra, points)
 
 
 def _sold_of(supply: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -93,11 +97,13 @@ def for_lost_sales(inputs: OrderingInputs, points: np.ndarray, held: Stock) -> n
     if not len(nodes := np.flatnonzero(is_site & (stay < 1) & (points >= 0) & (inputs.planned > 0))):
         return points
     net = held.on_hand - held.backorders
-    real = [(net + held.arriving_before(lead_time * (step + 0.5) / _STEPS))[nodes].clip(0) for step in range(_STEPS)]
+    real = [(net + held.change_before(lead_time * (step + 0.5) / _STEPS))[nodes].clip(0) for step in range(_STEPS)]
     terms = lead_time[nodes], inputs.windows[nodes], stay[nodes]
     forecast = inputs.forecast.at(nodes)
     steady = inputs.planned[nodes, None] * inputs.forecast.period
-    shape, scale = _taken(replace(forecast, rates=steady), _usual_supplies(inputs, nodes, inputs.point[nodes]), *terms)
+    shape, scale = _taken(
+        replace(forecast, rates=steady, certain=None), _usual_supplies(inputs, nodes, inputs.point[nodes]), *terms
+    )
     risk = _risk_to_take(inputs, nodes, loss(0, inputs.point[nodes] + 1, shape, scale))
     shape, scale = _taken(forecast, real, *terms)
     points = points.copy()
@@ -114,7 +120,8 @@ def for_the_stock_below(inputs: OrderingInputs, points: np.ndarray, positions: n
     supplied, count = problem.parent != OUTSIDE, len(points)
     start, window = inputs.windows, np.append(inputs.windows, 0.0)[problem.parent]
     mean = flow.until(start + window) - flow.until(start)
-    variance = mean * flow.variance(window) / np.maximum(flow.until(window), 1e-9)
+    uncertain = flow.uncertain.until(start + window) - flow.uncertain.until(start)
+    variance = uncertain * flow.variance(window) / np.maximum(flow.uncertain.until(window), 1e-9)
     headroom, batch = np.maximum(positions - points, 0.0), inputs.quantity
     ordered = sum(
         batch * chance_of_selling(np.ceil(headroom) + k * batch, mean, variance) for k in range(_BATCHES_COUNTED)

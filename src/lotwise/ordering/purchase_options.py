@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from lotwise.formulations.orders.problem import Options
-from lotwise.ordering.needs import Needs
+from lotwise.ordering.bookings import uncovered
+from lotwise.ordering.needs import Needs, in_time
 from lotwise.ordering.position_costs import PositionCosts
 from lotwise.policy.ordering_inputs import OrderingInputs
 
@@ -33,6 +34,15 @@ class LineCosts:
         )
         asked = needs.quantity[nodes, None]
         self.most = np.maximum(inputs.room(needs.position, inputs.year)[nodes, None], asked)
+        times = in_time(inputs)
+        self._booked_short, self._booked_short_soon = (
+            uncovered(needs.position, needs.booked, times, until)[nodes, None]
+            for until in (times, inputs.problem.by_node("lead_time") + inputs.chance)
+        )
+        # To fail a customer who has booked costs what the goods do, beside the usual cost of a miss.
+        self._per_booked_miss = (
+            np.nan_to_num(inputs.problem.own_column("unit_cost")) + inputs.cost_of_a_miss(inputs.cycle)
+        )[nodes, None]
         self._as_it_stands = self._of_positions(self.position[:, None])
         # For a line that shares no order's cost, the policy's refined model knows more than the grid does.
         self._keeps = (follows_policy | ~costs.chooses_its_quantity[nodes])[:, None]
@@ -43,7 +53,8 @@ class LineCosts:
         tried = self.allowed(np.hstack([gap, gap - self.packs + 1e-6, asked]))
         costs = self._before_preference(tried)
         best = np.take_along_axis(tried, costs.argmin(axis=1)[:, None], axis=1)
-        return best * (costs.min(axis=1, keepdims=True) < 0)
+        best = best * (costs.min(axis=1, keepdims=True) < 0)
+        return np.where(best < self._booked_short, asked, best)
 
     def allowed(self, quantity: np.ndarray) -> np.ndarray:
         """In whole packs, from the minimum up to what will sell. 0 where even the minimum is too much."""
@@ -67,9 +78,18 @@ class LineCosts:
         return np.where(excess > 0, np.maximum(on_the_grid, by_the_forecast), on_the_grid)
 
     def _before_preference(self, quantity: np.ndarray) -> np.ndarray:
+        of_the_stock = self._of_positions(self.position[:, None] + quantity) - self._as_it_stands
         return (
-            self._of_positions(self.position[:, None] + quantity) - self._as_it_stands + self.line_cost * (quantity > 0)
+            of_the_stock
+            + self.line_cost * (quantity > 0)
+            - self._per_booked_miss * np.minimum(quantity, self._booked_short)
         )
+
+    def of_waiting(self, quantity: np.ndarray) -> np.ndarray:
+        """What the line loses, with so much more today, if its supplier's order is placed at the next chance."""
+        sells = self._costs.periods.rate[self.nodes] > 1e-5
+        of_the_stock = self._costs.of_waiting(self.nodes, self.position[:, None] + quantity) * sells
+        return of_the_stock + self._per_booked_miss * (self._booked_short_soon - quantity).clip(0)
 
     @cached_property
     def quantities(self) -> np.ndarray:
@@ -80,7 +100,14 @@ class LineCosts:
             periods.mean(cycle) + _RISKY * np.sqrt(periods.variance(cycle)) - self.position[:, None], self.wanted
         )
         further = self.wanted + np.maximum(periods.rate * cycle, 4 * self.packs) * _CYCLES_MORE
-        listed = [at_risk * _OF_THE_RISK, self.wanted * _OF_THE_WANTED, self.wanted, further, self.most]
+        listed = [
+            self._booked_short,
+            at_risk * _OF_THE_RISK,
+            self.wanted * _OF_THE_WANTED,
+            self.wanted,
+            further,
+            self.most,
+        ]
         return np.sort(self.allowed(np.hstack([*listed, inputs.prices.least[self.nodes]])), axis=1)
 
     @cached_property
@@ -104,9 +131,7 @@ class LineCosts:
         """As `of`, where the line's usual order will be placed at the next chance and not a whole cycle later."""
         added = self.of(quantity) - self.line_cost
         later = np.where(quantity < self.wanted, np.minimum(added, self.least_cost), added) - self.least_cost
-        position = self.position[:, None]
-        with_it, without = (self._costs.of_waiting(self.nodes, each) for each in (position + quantity, position))
-        return self.line_cost + later + with_it - without
+        return self.line_cost + later + self.of_waiting(quantity) - self.of_waiting(0 * quantity[:, :1])
 
     def prices_at(self, quantity: np.ndarray) -> np.ndarray:
         prices = self._inputs.prices.at(quantity.ravel(), self.nodes.repeat(quantity.shape[1])).reshape(quantity.shape)

@@ -96,8 +96,7 @@ class Purchases:
         is_spaced = (suppliers != NONE) & (self._inputs.cycle > self._inputs.chance)[usual.nodes]
         self._may_wait[suppliers[is_spaced | self._costs.has_a_say[usual.nodes]]] = True
         self._may_wait &= ~self._closed[1]
-        sells = self._costs.periods.rate[usual.nodes] > 1e-5
-        losses = self._costs.of_waiting(usual.nodes, usual.position[:, None]) * sells
+        losses = usual.of_waiting(0 * usual.wanted)
         over_waiting = np.bincount(suppliers + 1, -(usual.least_cost + losses)[:, 0], count + 1)[1:].clip(0)
         if is_capped:  # a cap may bind at the next chance too, so an order that is due does not wait for a whole one
             over_waiting = np.where(self._is_due(usual, suppliers, over_waiting), self.order_costs, over_waiting)

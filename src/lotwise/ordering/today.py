@@ -9,6 +9,7 @@ from lotwise.formulations.inputs.problem import Problem
 from lotwise.formulations.inputs.stock import Stock
 from lotwise.formulations.inputs.tree import OUTSIDE
 from lotwise.formulations.orders.problem import CostedOrders, Flows, OrderProblem
+from lotwise.ordering.bookings import with_stock_set_aside
 from lotwise.ordering.limits import bounds_on_today, limits_of
 from lotwise.ordering.needs import Needs, needs_of, unsold_by_expiry
 from lotwise.ordering.position_costs import PositionCosts
@@ -22,7 +23,7 @@ from lotwise.tables.catalogue.order_terms import OrderTerms
 
 @dataclass(frozen=True)
 class Decisions:
-    held: Stock  # after the transfers, and without what will expire unsold
+    held: Stock  # after the transfers, and without what will expire unsold or is set aside for booked orders
     needs: Needs
     shipped: np.ndarray  # to each node
     purchases: pd.DataFrame  # the lines of `purchase_lines`, with the quantity and price of each
@@ -62,7 +63,9 @@ class TodaysOrders:
         self._firm = np.full(len(inputs.point), np.nan)
         self._firm[terms.firm["node"].to_numpy(int)] = terms.firm["quantity"]
         self._firm[problem.parent == OUTSIDE] = np.nan
-        self._unspoilt = replace(held, on_hand=held.on_hand - unsold_by_expiry(inputs, held))
+        unspoilt = replace(held, on_hand=held.on_hand - unsold_by_expiry(inputs, held))
+        self._unspoilt = with_stock_set_aside(inputs, unspoilt)
+        self.set_aside = unspoilt.on_hand - self._unspoilt.on_hand  # for booked orders
         self._transfers: Transfers | None = None
         self._start_from(self._unspoilt)
         if due is not False and not np.isnan(problem.own_column("transfer_cost")).all():

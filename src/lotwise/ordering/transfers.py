@@ -33,7 +33,7 @@ class _Worth:
         near = np.where(restocked, np.clip(lead_time, self.time, near), near)
         self.useful = near > self.time
         self.near, self.far = ((own.until(time), own.variance(time)) for time in (near, inputs.windows))
-        self.shelf = held.on_hand - held.backorders + held.arriving_before(near)
+        self.shelf = held.on_hand - held.backorders + held.change_before(near)
         self.position = position
         self.top = top
         leave = 1 - problem.by_node("backorder_fraction", 1.0)

@@ -40,6 +40,7 @@ _STAND_IN = 1e-9  # for the demand of a site that has none, which the rules of o
 _LEAST_SHARE = 0.01  # of the coming year's mean demand; a site out of season still has a policy
 _LONGEST_PERIOD = 26  # weeks, that is chosen for a supplier
 _FALLS = 0.8  # a batch is cut if the forecast sells less than this share of it in the batch's usual time
+_LASTS = 1 / 6  # years
 _SETTINGS = Settings(formulation="refined", integer=True, by_prices=True, prove=False, simulate=False)
 
 
@@ -97,6 +98,20 @@ def _likely_service(problem: Problem, targets: Targets) -> float:
     miss = (1 - stay) * problem.by_node("lost_sale_cost") / time + stay * problem.by_node("backorder_cost")
     service = np.maximum(miss / (miss + problem.by_node("holding_cost")), problem.by_node("target_fill_rate"))
     return float(np.clip(np.median(service[problem.selling]) or USUAL_TARGET, 0.5, 0.995))
+
+
+def _lasting(problem: Problem, demand: CatalogueDemand, year: float) -> DemandForecast:
+    """What the policy is for. An event counts as far as it goes on after today's order; the rest moves the point."""
+    coming, usual = demand.forecast.uncertain, demand.without_events
+    if np.array_equal(coming.rates, usual.rates):
+        return coming
+    time, further = problem.by_node("lead_time") + problem.by_node("review_period") + coming.period, _LASTS * year
+    without = usual.until(time) / time
+    middle = np.median(
+        [without, coming.until(time) / time, (coming.until(time + further) - coming.until(time)) / further], axis=0
+    )
+    scaled = usual.rates * (middle / np.maximum(without, 1e-12))[:, None]
+    return replace(coming, rates=np.where((without > 0)[:, None] & (middle > 0)[:, None], scaled, coming.rates))
 
 
 def _with_demand(problem: Problem, forecast: DemandForecast, year: float) -> Problem:
@@ -291,7 +306,8 @@ def policy_for(
     if not weights.any():
         raise InputError("`weigh_by='value'` needs a column unit_cost.")
     demand = catalogue_demand(catalogue, today, weights, _likely_service(catalogue.problem, targets), notes)
-    problem = _todays_problem(catalogue, demand.forecast, today, year)
+    lasting = _lasting(catalogue.problem, demand, year)
+    problem = _todays_problem(catalogue, lasting, today, year)
     if not flows(problem).any():
         return CataloguePolicy(
             demand, _ordering_inputs(catalogue.problem, problem, demand.forecast, None, weights, year), None, None
@@ -299,7 +315,7 @@ def policy_for(
     if problem.own_column(OWN_TARGET, 0.0)[problem.by_node("demand_mean") > 0].all():
         targets = Targets(weigh_by=targets.weigh_by)  # all that sells has a target of its own
     solve = partial(solved, targets=targets, pool=pool, progress=progress)
-    problem, live, result = _solved_with_the_choices_that_fit(problem, demand.forecast, year, solve)
+    problem, live, result = _solved_with_the_choices_that_fit(problem, lasting, year, solve)
     inputs = _ordering_inputs(catalogue.problem, problem, demand.forecast, result, weights, year)
     return CataloguePolicy(
         demand, inputs, result, float(np.average(inputs.fill_rate, weights=inputs.planned * weights)), live

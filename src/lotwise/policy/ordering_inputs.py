@@ -1,7 +1,7 @@
 """What today's orders follow: the policy, the demand that is coming, and what a shortage costs."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -31,15 +31,14 @@ def through_each(problem: Problem, own: DemandForecast) -> DemandForecast:
     """The demand that passes through each node."""
     if not len(problem.hubs):
         return own
-    mean = own.rates.mean(axis=1)
+    mean = own.uncertain.rates.mean(axis=1)
     noise, drift, growth = with_those_below(
         problem, np.array([own.dispersion, own.drift, own.growth]).T * mean[:, None]
     ).T
     total = with_those_below(problem, mean) + 1e-300
     usual = with_those_below(problem, own.usual * (mean > 0))
-    return DemandForecast(
-        with_those_below(problem, own.rates), noise / total, usual, growth / total, drift / total, own.period
-    )
+    added_up = own.with_rates(partial(with_those_below, problem))
+    return replace(added_up, dispersion=noise / total, usual=usual, growth=growth / total, drift=drift / total)
 
 
 @dataclass(frozen=True)

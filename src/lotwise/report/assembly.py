@@ -16,9 +16,13 @@ from lotwise.formulations.notices import NoticeKind, is_about
 from lotwise.formulations.orders.model import order_model
 from lotwise.formulations.orders.problem import CostedOrders
 from lotwise.formulations.pyomo_types import Block
+from lotwise.ordering.bookings import with_customer_orders
 from lotwise.ordering.today import Decisions, TodaysOrders, closures
 from lotwise.policy.for_the_forecast import CataloguePolicy, under_another_policy
+from lotwise.policy.ordering_inputs import OrderingInputs
 from lotwise.report.checks import checks_of
+from lotwise.report.forecast_tables import accuracy_table, forecast_table
+from lotwise.report.included import Included
 from lotwise.report.limits import LimitReport
 from lotwise.report.order_tables import OrderTables, purchase_orders
 from lotwise.report.plan import Plan
@@ -30,7 +34,7 @@ from lotwise.solvers.orders.best import SolvedOrders, best_orders, solve_model
 from lotwise.solvers.orders.without_a_solver import by_the_simple_rule
 from lotwise.tables.catalogue.reading import Catalogue
 from lotwise.tables.problem.target_options import Targets
-from lotwise.tables.problem.targets import weighs_by_value
+from lotwise.tables.problem.targets import demand_weights, weighs_by_value
 from lotwise.tables.reader.matching import places_of
 
 _OF_THE_SOLVE = (NoticeKind.ITEM_NOT_SOLVED, NoticeKind.ITEMS_LEFT_OUT)  # its other warnings are for a modeller
@@ -74,13 +78,16 @@ def _to_act_on(plan: Plan, policy: CataloguePolicy, decided: Decisions) -> Itera
         yield f"{counted(len(plan.waiting), 'supplier gets', 'suppliers get')} no order, though items are low: {named}."
 
 
+def _with_bookings(catalogue: Catalogue, policy: CataloguePolicy, held: Stock) -> tuple[OrderingInputs, Stock]:
+    return with_customer_orders(policy.inputs, held, catalogue.demand_inputs.customer_orders, catalogue.today.position)
+
+
 def _todays_orders(catalogue: Catalogue, policy: CataloguePolicy, whole: bool = False) -> TodaysOrders:
     """With no stock list there is nothing to decide, and the tables are empty."""
     problem, held, nothing = catalogue.problem, catalogue.stock, np.zeros(len(catalogue.problem.parent))
     closed = closures(problem, catalogue.today.ordinal, DAYS_IN[catalogue.unit_of_periods])
-    return TodaysOrders(
-        policy.inputs, catalogue.terms, held or Stock(nothing, nothing), closed, held is not None, whole=whole
-    )
+    inputs, stock = _with_bookings(catalogue, policy, held or Stock(nothing, nothing))
+    return TodaysOrders(inputs, catalogue.terms, stock, closed, held is not None, whole=whole)
 
 
 def _order_model(
@@ -144,8 +151,9 @@ def _plan(
 ) -> Plan:
     inputs, result, today, problem = policy.inputs, policy.result, catalogue.today, catalogue.problem
     held, decided, limits = catalogue.stock, todays.decisions(solved.orders), LimitReport(todays, solved, model)
-    lists = OrderTables(inputs, held or decided.held, decided, today)
-    orders = lists.orders(Reasons(todays, decided, limits.free, limits.causes))
+    lists = OrderTables(*_with_bookings(catalogue, policy, held or decided.held), decided, today)
+    included = Included(catalogue, policy.demand, inputs)
+    orders = lists.orders(Reasons(todays, decided, limits.free, limits.causes, included))
     simple = by_the_simple_rule(todays.problem, todays.purchases.wanted)
     is_comparable = not solved.added and not simple.broken.any()
     stopped = np.bincount(problem.item_of_node, inputs.planned) == 0
@@ -175,7 +183,9 @@ def _plan(
         check=checks_of(catalogue, policy, decided),
         columns=pd.DataFrame(catalogue.reading.taken, columns=["file", "column", "taken_for"]).drop_duplicates(),
         unused_columns=pd.DataFrame(catalogue.reading.unused, columns=["file", "column"]),
-        assumptions=catalogue.assumptions,
+        assumptions=[*catalogue.assumptions, *(policy.demand.drivers.findings() if policy.demand.drivers else ())],
+        accuracy=accuracy_table(problem, policy.demand.record, demand_weights(problem, targets)),
+        _forecast=partial(forecast_table, catalogue, policy),
         exit_status=result.exit_status if result else InputError.exit_status * bool(problem.rejected),
         _order_model=partial(_order_model, catalogue, policy, targets, notes),
         _policy_problem=partial(_policy_problem, policy),
@@ -188,6 +198,8 @@ def _plan(
         plan.warnings.append(
             "--cash limits today's orders, and without --stock there are none. --budget limits the policy."
         )
-    if result is None:
+    if held is None and len(catalogue.demand_inputs.customer_orders):
+        plan.warnings.append("--customer-orders bear on today's orders, and without --stock there are none.")
+    if result is None and not len(orders):
         plan.warnings.insert(0, "No item has any demand to plan for.")
     return plan

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from lotwise.files.values.time_units import DAYS_IN
-from lotwise.formulations.inputs.stock import Stock
+from lotwise.formulations.inputs.stock import Stock, total_before
 from lotwise.formulations.inputs.tree import OUTSIDE
 from lotwise.ordering.today import Decisions
 from lotwise.policy.for_the_forecast import CataloguePolicy
 from lotwise.policy.ordering_inputs import with_those_below
+from lotwise.report.late_bookings import late_bookings
 from lotwise.tables.catalogue.reading import Catalogue
 from lotwise.tables.reader.reading import Check
 
@@ -57,6 +58,7 @@ class _Guard:
 
     def purchases(self, decided: Decisions) -> Iterator[Check]:
         inputs, bought = self._inputs, decided.bought
+        booked = total_before(decided.needs.booked, inputs.windows)
         for node in self._largest(bought, _WORTH_A_LOOK * bought @ self._weights):
             batch_lasts = inputs.quantity[node] * inputs.year / max(inputs.flow.until(inputs.year)[node], 1e-9)
             time = inputs.windows[node] + min(batch_lasts, inputs.year / 2)
@@ -64,6 +66,8 @@ class _Guard:
                 causes = {
                     "Its minimum or its pack is that large.": bought[node] <= inputs.smallest_order[node],
                     "The stock list says that much is owed.": decided.held.backorders[node] > most,
+                    "Customers have booked that much.": booked[node] > most,
+                    "Your own figures or events expect that much.": inputs.flow.until(time)[node] > _FAR_BEYOND * most,
                     "It is a firm line.": node in set(self._catalogue.terms.firm["node"]),
                     "It is bought for a price break or the supplier's minimum.": bought[node]
                     > decided.needs.quantity[node] + most,
@@ -178,6 +182,10 @@ def checks_of(catalogue: Catalogue, policy: CataloguePolicy, decided: Decisions)
             guard.stock(catalogue.stock),
         ]
     found = [*catalogue.reading.checks, *policy.demand.one_offs]
+    if drivers := policy.demand.drivers:
+        found += drivers.checks(catalogue, catalogue.today.number, policy.demand.sold.shape[1])
+    if catalogue.stock is not None:
+        found += late_bookings(catalogue, policy.inputs, decided)
     found += [check for kind in kinds for check in list(kind)[:_MOST_LISTED]]
     rows = sorted(dict.fromkeys(found), key=lambda check: -np.inf if check.value is None else -check.value)
     names = ["item", "name", *(each.name for each in fields(Check) if each.name not in ("item", "name"))]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lotwise.files.values.time_units import DAYS_IN
-from lotwise.formulations.inputs.stock import Stock
+from lotwise.formulations.inputs.stock import Stock, total_before, total_by
 from lotwise.formulations.inputs.tree import OUTSIDE
 from lotwise.ordering.needs import in_time, unsold_by_expiry
 from lotwise.ordering.today import Decisions
@@ -83,6 +83,7 @@ class OrderTables:
         nodes, time, quantity = (due[name].to_numpy() for name in ("node", "time", "quantity"))
         earlier = due.groupby("node")["quantity"].cumsum().to_numpy() - quantity
         net = (self._held.on_hand - self._held.backorders)[nodes] + earlier
+        net -= total_by(self._held.booked, nodes, time - 1e-6)
         short, overdue = np.floor(self._inputs.flow.at(nodes).until(time) - net), time < 0
         late = time >= in_time(self._inputs)[nodes]
         replaced = late & (self._decided.needs.quantity[nodes] > 0)
@@ -105,12 +106,13 @@ class OrderTables:
         """Stock above the most that the plan holds, once today's moves are made, with the most valuable first."""
         inputs, decided = self._inputs, self._decided
         shipping = np.bincount(self._problem.parent[~self._buys], decided.shipped[~self._buys], len(self._buys))
+        booked = total_before(decided.needs.booked, np.full(len(shipping), np.inf))
         spoiling = unsold_by_expiry(inputs, self._held)
-        stock = (decided.held.on_hand - decided.held.backorders - shipping).clip(0)
+        stock = (decided.held.on_hand - decided.held.backorders - shipping - booked).clip(0)
         a_year = inputs.flow.until(inputs.year)
         dead = a_year < 0.5
         most = np.maximum(np.maximum(decided.needs.points, inputs.point) + inputs.quantity, 0.0)
-        most = np.where(inputs.may_order, most, a_year)
+        most = np.where(inputs.may_order, most + a_year - inputs.flow.uncertain.until(inputs.year), a_year)
         surplus = (stock - np.where(dead & (inputs.planned == 0), 0.0, most)).clip(0) + spoiling
         nodes = np.flatnonzero(surplus >= 1)
         weeks = np.ceil(52 * stock / np.maximum(a_year, 1e-9))

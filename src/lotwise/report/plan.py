@@ -2,8 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from lotwise.formulations.errors import counted, some
@@ -29,6 +32,9 @@ _POLICY = [
 ]
 _LIMIT = ["name", "item", "site", "supplier", "bound", "value", "cost", "saving", "lines_cut"]
 _OF_LIMITS = "The cost is in shortages, holding and orders from today on. The saving is for one unit more of the bound."
+_OF_THE_FORECAST = (
+    "In units, for all items together. The parts add up to the demand. The workbook has each item and site."
+)
 _ON_ONE_SCREEN = 12  # suppliers
 
 
@@ -73,6 +79,8 @@ class Plan(Report):
     columns: pd.DataFrame
     unused_columns: pd.DataFrame
     assumptions: list[str]
+    accuracy: pd.DataFrame
+    _forecast: Callable[[], pd.DataFrame]
     _report_data: Callable[[], ReportData]
 
     _order_model: Callable[[Result | None], Block]
@@ -84,6 +92,11 @@ class Plan(Report):
         `policy` is a result that replaces the plan's own policy, such as that of `solve(build_model(plan))`.
         """
         return self._order_model(policy)
+
+    @cached_property
+    def forecast(self) -> pd.DataFrame:
+        """Each item's coming demand at each site, with a range and its parts. Change `demand`, and give it back."""
+        return self._forecast()
 
     @property
     def stock_value(self) -> float | None:
@@ -103,7 +116,7 @@ class Plan(Report):
             "today check time_unit weighed_by promised_fill_rate stock_value stock_value_today total_cost cost_by_kind "
             "items_without_demand orders purchase_orders waiting limits held_back saving gap transfers hurry "
             "excess sites warehouses "
-            "columns unused_columns assumptions"
+            "columns unused_columns assumptions accuracy forecast"
         )
         totals = {"purchase_value": self.purchases["value"].sum(), "shipment_value": self.shipments["value"].sum()}
         failures = {"failures": self.failures} if len(self.failures) else {}
@@ -180,6 +193,21 @@ class Plan(Report):
             )
         return summary
 
+    def _accuracy(self) -> str:
+        overall = self.accuracy.iloc[0]
+        if np.isnan(overall["error"]):
+            return "The history is too short to try the forecast on."
+        return (
+            "Over each item's lead time and review period, "
+            f"past forecasts were off by {overall['error']:.0%} of sales, "
+            f"with a bias of {overall['bias']:+.0%}. A 13-week moving average was off by "
+            f"{overall['moving_average_error']:.0%}, with a bias of {overall['moving_average_bias']:+.0%}."
+        )
+
+    def _forecast_of_all(self) -> pd.DataFrame:
+        totals = self.forecast.drop(columns=["item", "name", "low", "high"]).groupby("period", sort=False).sum()
+        return totals.loc[:, totals.any()].reset_index()
+
     def policy(self) -> pd.DataFrame:
         return one_table(self.sites, self.warehouses, pd.DataFrame()) if len(self.sites) else pd.DataFrame()
 
@@ -220,6 +248,10 @@ class Plan(Report):
         sections = [policy] if self.stock_value_today is None else sections
         return View(f"Plan for {self.today}", {}, sections, [], self.summary, notes, checks=self._to_check())
 
+    def _page(self, document: dict[str, Any] | None) -> str:
+        """The item charts have the forecast already, and its rows would be most of the file."""
+        return super()._page(document and {key: value for key, value in document.items() if key != "forecast"})
+
     def _workbook(self) -> bytes:
         return plan_workbook(self, self.summary, self._to_check(), self._limits())
 
@@ -251,6 +283,10 @@ class Plan(Report):
             Section("Shipments", self.shipments, _LINE, folded=True),
             Section("Orders to hurry", self.hurry, folded=True),
             Section("Policy", self.policy(), _POLICY, folded=self.stock_value_today is not None, note=click),
+            Section("Forecast", self._forecast_of_all(), folded=True, note=_OF_THE_FORECAST),
+            Section(
+                "Forecast accuracy", self.accuracy.fillna({"item": "All items"}), folded=True, note=self._accuracy()
+            ),
             Section("Items not solved", self.failures),
             Section("Assumptions", pd.DataFrame({"assumption": self.assumptions}), folded=True),
             Section(

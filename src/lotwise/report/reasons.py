@@ -6,8 +6,11 @@ import numpy as np
 
 from lotwise.files.values.time_units import DAYS_IN
 from lotwise.formulations.errors import some
+from lotwise.formulations.inputs.stock import total_before
 from lotwise.formulations.orders.problem import NONE, CostedOrders
+from lotwise.ordering.needs import in_time
 from lotwise.ordering.today import Decisions, TodaysOrders
+from lotwise.report.included import Included
 
 
 def units(amount: float) -> str:
@@ -37,11 +40,18 @@ class Reasons:
     """`causes` names the limits that changed each quantity. Without them the orders would be the `free` ones."""
 
     def __init__(
-        self, today: TodaysOrders, decided: Decisions, free: CostedOrders, causes: dict[int, list[str]]
+        self,
+        today: TodaysOrders,
+        decided: Decisions,
+        free: CostedOrders,
+        causes: dict[int, list[str]],
+        included: Included,
     ) -> None:
         inputs, held, needs = today.inputs, decided.held, decided.needs
         self._today, self._decided, self._free, self._causes = today, decided, free, causes
-        self._coming = needs.position + needs.asked - held.on_hand + held.backorders
+        self._included, self._on_hand = included, held.on_hand + today.set_aside
+        self._coming = total_before(held.arrivals, in_time(inputs))
+        self._booked = total_before(needs.booked, in_time(inputs)) + today.set_aside
         self._expected = inputs.flow.until(inputs.windows)
         self._firm = set(today.terms.firm["node"])
         self._lines = list(decided.purchases.itertuples())
@@ -50,16 +60,18 @@ class Reasons:
 
     def _need(self, node: int, wanted: float) -> list[str]:
         inputs, held, needs = self._today.inputs, self._decided.held, self._decided.needs
-        parts = [_state(*(float(each[node]) for each in (held.on_hand, held.backorders, self._coming, needs.asked)))]
+        parts = [_state(*(float(each[node]) for each in (self._on_hand, held.backorders, self._coming, needs.asked)))]
+        parts += [f"customers have booked {units(self._booked[node])}"] * bool(self._booked[node] > 0)
         level = float(needs.points[node]) + 1
         if node in self._firm:
             return [*parts, "a firm line"]
         if wanted > 0 and needs.position[node] >= level:
-            return [*parts, "it joins the supplier's order, which saves one of its own"]
+            return [*parts, "it joins the supplier's order, which saves one of its own", *self._included.of(node)]
         if wanted > 0 and level > 0:
             parts.append(
                 f"{units(level)} needed until the next delivery, with {units(self._expected[node])} expected to sell"
             )
+        parts += self._included.of(node)
         if wanted > 0:
             terms = (float(each[node]) for each in (inputs.quantity, inputs.packs, inputs.smallest_order))
             parts += _size(wanted, level - needs.position[node], *terms)

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lotwise.demand.gamma import quantile
 from lotwise.evaluation.prediction import priced, workspace_for
 from lotwise.evaluation.totals import overall_figures
 from lotwise.formulations.contracts import Method, Status
@@ -16,6 +15,7 @@ from lotwise.ordering.today import Decisions
 from lotwise.policy.for_the_forecast import CataloguePolicy, solved
 from lotwise.policy.one_model import Start
 from lotwise.policy.workers import Pool
+from lotwise.report.forecast_tables import FEWEST_PERIODS, forecast_by_period, range_of
 from lotwise.report.plan import ReportData
 from lotwise.tables.catalogue.reading import Catalogue
 from lotwise.tables.catalogue.todays_rules import from_min_and_max
@@ -24,8 +24,7 @@ from lotwise.tables.problem.targets import weighs_by_value
 from lotwise.tables.reader.matching import places_of
 
 _UNMET = (4.0, 2.0, 0.5, 0.25)  # times the plan's own, at the other points of the curve
-_MOST_SHOWN, _FEWEST_AHEAD, _MOST_AHEAD = 104, 13, 60  # periods
-_RANGE = (0.1, 0.9)
+_MOST_SHOWN, _MOST_AHEAD = 104, 60  # periods
 
 
 def _point(problem: Problem, targets: Targets, overall: dict[str, float]) -> dict[str, float]:
@@ -70,12 +69,9 @@ def _item_charts(catalogue: Catalogue, policy: CataloguePolicy, decided: Decisio
     def by_item(values: np.ndarray) -> np.ndarray:
         return pd.DataFrame(values).groupby(problem.item_of_node).sum(min_count=1).to_numpy()
 
-    ahead = int(np.clip(np.ceil(2 * inputs.windows.max() / period), _FEWEST_AHEAD, _MOST_AHEAD))
-    own = inputs.forecast
-    columns = np.arange(ahead).clip(max=inputs.forecast.rates.shape[1] - 1)
-    rates = own.rates[:, columns]
-    mean = by_item(rates)
-    variance = by_item(rates * own.dispersion[:, None] + (own.drift[:, None] * rates) ** 2)
+    ahead = int(np.clip(np.ceil(2 * inputs.windows.max() / period), FEWEST_PERIODS, _MOST_AHEAD))
+    figures = forecast_by_period(catalogue, policy, ahead)
+    mean, uncertain, variance = (by_item(figures[name]) for name in ("demand", "uncertain", "variance"))
     bought = decided.purchases
     due = decided.held.arrivals
     arrivals = np.zeros((2, len(problem.items), ahead + 1))
@@ -84,7 +80,7 @@ def _item_charts(catalogue: Catalogue, policy: CataloguePolicy, decided: Decisio
         (1, *(bought[name].to_numpy() for name in ("node", "lead_time", "quantity"))),
     ):
         np.add.at(arrivals[row], (problem.item_of_node[nodes], np.clip(time / period, 0, ahead).astype(int)), quantity)
-    low, high = (quantile(share, mean, variance) for share in _RANGE)
+    low, high = range_of(mean, uncertain, variance)
     sold = by_item(policy.demand.sold[:, -_MOST_SHOWN:])
     periods = catalogue.history.periods
     now = catalogue.today.number

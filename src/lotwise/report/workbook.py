@@ -5,7 +5,7 @@ from typing import Protocol
 
 import pandas as pd
 
-from lotwise.files.formats.sheets import as_workbook
+from lotwise.files.formats.sheets import MOST_ROWS, as_workbook
 from lotwise.results.rendering.cells import heading
 
 _FOR_A_SUPPLIER = {
@@ -27,10 +27,14 @@ class PlanTables(Protocol):
     hurry: pd.DataFrame
     excess: pd.DataFrame
     failures: pd.DataFrame
+    accuracy: pd.DataFrame
     columns: pd.DataFrame
     unused_columns: pd.DataFrame
     assumptions: list[str]
     warnings: list[str]
+
+    @property
+    def forecast(self) -> pd.DataFrame: ...
 
     @property
     def purchases(self) -> pd.DataFrame: ...
@@ -52,6 +56,8 @@ def plan_workbook(plan: PlanTables, summary: Mapping[str, str], checks: Sequence
     ]
     rows += [(f"Wait with {row.supplier}", row.reason) for row in plan.waiting.itertuples()]
     rows += [("Warning", warning) for warning in plan.warnings]
+    if len(plan.forecast) > MOST_ROWS:
+        rows.append(("Warning", f"The Forecast sheet has only the first {MOST_ROWS:,} rows. The JSON file has all."))
     taken = [f"{row.file}: '{row.column}' is taken for {row.taken_for}." for row in plan.columns.itertuples()]
     taken += [f"{row.file}: '{row.column}' is not used." for row in plan.unused_columns.itertuples()]
     others = [
@@ -62,6 +68,8 @@ def plan_workbook(plan: PlanTables, summary: Mapping[str, str], checks: Sequence
         ("Excess", _for_people(plan.excess)),
         *([("Limits", limits.rename(columns=heading))] if len(limits) else []),
         ("Policy", plan.policy()),  # under the names that `--policy` reads
+        ("Forecast", _for_people(plan.forecast.head(MOST_ROWS))),
+        ("Accuracy", _for_people(plan.accuracy.fillna({"item": "All items"}))),
         ("Assumptions", pd.DataFrame({"Assumption": [*plan.assumptions, *taken]})),
         *([("Items not solved", plan.failures)] if len(plan.failures) else []),
     ]

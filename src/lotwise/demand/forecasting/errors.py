@@ -21,6 +21,7 @@ class ForecastErrors:
     forecast: np.ndarray
     sold: np.ndarray
     periods: np.ndarray
+    busy_rate: np.ndarray  # of the period that the average unit is forecast for
     dispersion: np.ndarray
     usual: np.ndarray
 
@@ -31,7 +32,7 @@ class ForecastErrors:
         return self.noise(growth) + (drift * self.forecast) ** 2
 
     def noise(self, growth: np.ndarray | float) -> np.ndarray:
-        return self.forecast * dispersion_at(self.forecast / self.periods, self.dispersion, self.usual, growth)
+        return self.forecast * dispersion_at(self.busy_rate, self.dispersion, self.usual, growth)
 
 
 def best_growth(trial: ForecastErrors, drift: float, usual: float) -> float:

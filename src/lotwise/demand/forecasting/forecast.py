@@ -1,17 +1,20 @@
-"""A forecast is a level times a season. Both, and the size of the errors, are learnt on rolling origins."""
+"""A forecast is a level times a trend, a season and any drivers. Levels and errors are learnt on rolling origins."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from lotwise.demand.demand_forecast import DemandForecast
 from lotwise.demand.forecasting import errors
+from lotwise.demand.forecasting.accuracy import record_of
 from lotwise.demand.forecasting.calibration import Trials, widening
 from lotwise.demand.forecasting.errors import ForecastErrors
 from lotwise.demand.forecasting.levels import Kind, LevelWeights, SeriesStatistics, level_weights_for, statistics_at
 from lotwise.demand.forecasting.lifecycle import since_launch
 from lotwise.demand.forecasting.sales_matrix import SalesMatrix, ratio, running_total
 from lotwise.demand.forecasting.seasons import seasonal_factors
+from lotwise.demand.forecasting.trends import trend_factors
 
 _MOST_TRAINING_SERIES, _MOST_ORIGINS = 6000, 110  # series and origins; more would teach nothing new
 _SHORTEST_SPAN = 3  # periods; over fewer, the error of a level cannot be told from noise
@@ -41,9 +44,15 @@ class ForecastPurpose:
 
 @dataclass(frozen=True)
 class CatalogueForecast:
+    """For each series. The factors are [series, period], for the past and the future."""
+
     forecast: DemandForecast
     kind: np.ndarray
     seasonal: np.ndarray
+    level: np.ndarray
+    trend: np.ndarray
+    season: np.ndarray
+    record: pd.DataFrame  # of some series: see `accuracy.record_of`
 
 
 def _training_sample(history: SalesMatrix) -> np.ndarray:
@@ -119,6 +128,7 @@ class _FittedForecaster:
         self._levels = np.where(trusted[:, None], 1.0, levels)
         self.drift, self.growth = self._shapes_of_errors(spans, windows)
         self.widening = self._widening(windows, purpose)
+        self.record = record_of(history, self._errors_over(windows), self._origins, windows, known.kind != Kind.UNSOLD)
 
     def _ahead(self, values: np.ndarray, spans: np.ndarray) -> np.ndarray:
         """As [series, origin]: the sum over the series' span of periods from each origin on."""
@@ -128,7 +138,10 @@ class _FittedForecaster:
 
     def _errors_over(self, spans: np.ndarray) -> ForecastErrors:
         units, exposed, count = (self._ahead(each, spans) for each in (self._sold, self._exposure, self._history.seen))
-        return ForecastErrors(self._levels * exposed, units, np.maximum(count, 1), self._dispersions, self._known.usual)
+        busy_rate = self._levels * ratio(self._ahead(self._exposure**2, spans), exposed)
+        return ForecastErrors(
+            self._levels * exposed, units, np.maximum(count, 1), busy_rate, self._dispersions, self._known.usual
+        )
 
     def _shapes_of_errors(self, spans: np.ndarray, windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         sold = self._sold
@@ -177,12 +190,25 @@ def _following(given: np.ndarray, history: SalesMatrix, factors: np.ndarray) -> 
     return np.where(trusted[:, None], np.maximum(filled, 1e-3 * mean[:, None]), factors), trusted
 
 
-def forecast(history: SalesMatrix, purpose: ForecastPurpose, given: np.ndarray | None = None) -> CatalogueForecast:
-    """`given` is the user's own forecast as [series, period], for the past and the future, with NaN for none."""
+def _trend_and_season(history: SalesMatrix, drivers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    season = seasonal_factors(history, drivers)
+    if (trend := trend_factors(history, season * drivers)) is None:
+        return np.ones((len(season), 1)), season
+    season = seasonal_factors(history, drivers * trend)  # without it, growth within a year looks like a season
+    trend = trend_factors(history, season * drivers)
+    return np.ones((len(season), 1)) if trend is None else trend, season
+
+
+def forecast(
+    history: SalesMatrix, purpose: ForecastPurpose, given: np.ndarray | None = None, drivers: np.ndarray | float = 1.0
+) -> CatalogueForecast:
+    """`given` is the user's own forecast, with NaN for none, and `drivers` are factors. Both are [series, period]."""
     whole = ~(np.nan_to_num(history.sold) % 1).any(axis=1)
     history = replace(history, sold=since_launch(history))
-    factors, trusted = seasonal_factors(history), np.zeros(len(history.sold), bool)
-    coming = factors[:, history.length : history.length + round(history.periods_in_a_year)]
+    drivers = np.broadcast_to(drivers, (len(history.sold), len(history.time_of_year)))
+    trend, season = _trend_and_season(history, drivers)
+    factors, trusted = trend * season * drivers, np.zeros(len(history.sold), bool)
+    coming = season[:, history.length : history.length + round(history.periods_in_a_year)]
     if given is not None:
         factors, trusted = _following(given, history, factors)
     some = _training_sample(history)
@@ -198,4 +224,16 @@ def forecast(history: SalesMatrix, purpose: ForecastPurpose, given: np.ndarray |
     dispersion = np.where(whole & (dispersion > _COULD_BE_POISSON), np.maximum(dispersion, 1.0), dispersion)
     drift = fitted.drift[kind] * fitted.widening
     forecast = DemandForecast(rates, dispersion, known.usual[:, 0], fitted.growth[kind], drift)
-    return CatalogueForecast(forecast, kind, coming.max(axis=1) > _SEASONAL * coming.min(axis=1))
+    is_seasonal = coming.max(axis=1) > _SEASONAL * coming.min(axis=1)
+    mean = ratio(
+        np.nansum(history.sold, axis=1), (history.seen * (trend * season * drivers)[:, : history.length]).sum(axis=1)
+    )
+    return CatalogueForecast(
+        forecast,
+        kind,
+        is_seasonal,
+        np.where(trusted, mean, level),
+        np.broadcast_to(trend, season.shape),
+        season,
+        fitted.record.set_axis(some),
+    )

@@ -171,9 +171,9 @@ def _of_the_week(history: SalesMatrix, weekday: np.ndarray, shape: np.ndarray) -
     return _weighted_shape(items, shapes, np.ones(history.length), history.periods_in(2))[history.item]
 
 
-def seasonal_factors(history: SalesMatrix) -> np.ndarray:
-    """As [series, period], for the past and the future."""
+def seasonal_factors(history: SalesMatrix, others: np.ndarray) -> np.ndarray:
+    """As [series, period], for the past and the future. `others` are the factors of all else that moves sales."""
     shape = np.ones((len(history.sold), len(history.time_of_year)))
     if history.weekday is not None and history.length >= 21:
-        shape = _of_the_week(history, history.weekday, shape)
-    return np.maximum(shape * _of_the_year(history, shape), _LOWEST_FACTOR)
+        shape = _of_the_week(history, history.weekday, others)
+    return np.maximum(shape * _of_the_year(history, shape * others), _LOWEST_FACTOR)

@@ -12,9 +12,12 @@ from lotwise.files.formats.text import harmless
 from lotwise.files.formats.writing import cells_of
 from lotwise.formulations.errors import InputError
 
-_MOST_ROWS, _LONGEST_TITLE, _WIDEST = 1_048_575, 31, 110
+MOST_ROWS, _LONGEST_TITLE, _WIDEST = 1_048_575, 31, 110
 _NOT_IN_A_TITLE = re.compile(r"[\\/?*:\[\]]")
-_MONEY, _SHARE = re.compile(r"(value|cost|figure)$"), re.compile(r"(fill.rate|probability|share)$")
+_MONEY, _SHARE = (
+    re.compile(r"(value|cost|figure)$"),
+    re.compile(r"(fill.rate|probability|share|bias|(^|average.)error)$"),
+)
 
 
 def _titles(wanted: Sequence[str], named_by_users: Container[int]) -> list[str]:
@@ -82,7 +85,7 @@ def as_workbook(sheets: Sequence[tuple[str, pd.DataFrame]], named_by_users: Cont
 
     book = Workbook(write_only=True)
     for title, (_, table) in zip(_titles([title for title, _ in sheets], named_by_users), sheets, strict=True):
-        if len(table) > _MOST_ROWS:
+        if len(table) > MOST_ROWS:
             raise InputError(f"'{title}' has {len(table):,} rows, more than a sheet holds. Write it as .csv.")
         _write(book.create_sheet(title), table)
     stream = io.BytesIO()

@@ -123,7 +123,12 @@ def _date_in(given: object, numbers: list[int], order: str, last: bool) -> dt.da
         return dt.date(numbers[0], 12, 31) if last else dt.date(numbers[0], 1, 1)
     readings, as_number = date_readings(given), numbers_as_dates(numbers[:1] or [0])
     date = readings.get(order) or next(iter(readings.values() or as_number or ()), None)
-    if date is None or not last or _is_a_day(given):
+    return last_day_of(given, date) if date and last else date
+
+
+def last_day_of(given: object, date: dt.date) -> dt.date:
+    """Of the day, week, month or quarter that a cell names, and that begins on this date."""
+    if _is_a_day(given):
         return date
     if re.search(r"w", as_name(given).lower()):
         return date + dt.timedelta(6)

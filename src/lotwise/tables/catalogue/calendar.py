@@ -29,6 +29,11 @@ class Today:
     label: str
 
     @property
+    def position(self) -> float:
+        """In periods, as the history numbers them."""
+        return self.number + self.gone
+
+    @property
     def ordinal(self) -> float:
         return np.nan if self.date is None else self.date.toordinal()
 
@@ -48,7 +53,7 @@ def start_of(periods: Periods, number: int) -> Today:
     return Today(number, 0.0, date, date.isoformat())
 
 
-def _on(date: dt.date, periods: Periods) -> Today:
+def on_date(date: dt.date, periods: Periods) -> Today:
     number = periods.number_at(date)
     number -= date.toordinal() < start_of(periods, number).ordinal
     start, end = (start_of(periods, number + more).ordinal for more in (0, 1))
@@ -69,7 +74,7 @@ def _after_the_last_sale(history: History) -> Today:
         is_open[:5] = True
     while not is_open[(day - 1) % 7]:
         day += 1
-    return _on(dt.date.fromordinal(day), periods)
+    return on_date(dt.date.fromordinal(day), periods)
 
 
 def _as_given(history: History, given: object) -> Today:
@@ -82,7 +87,7 @@ def _as_given(history: History, given: object) -> Today:
         return start_of(periods, periods.number_of(given, "today", last=False))
     if date.year >= _LAST_YEAR:
         raise InputError(f"`today=` is {date}. Is the year mistyped?")
-    return _on(date, periods) if periods.dates else Today(following, 0.0, date, date.isoformat())
+    return on_date(date, periods) if periods.dates else Today(following, 0.0, date, date.isoformat())
 
 
 def today_of(history: History, given: object, unit_of_periods: str) -> Today:

@@ -15,7 +15,7 @@ from lotwise.tables.reader.kinds import ITEMS, SITE_TERMS, TableKind
 from lotwise.tables.reader.status_words import Verdict
 from lotwise.tables.suppliers import lead_times
 
-TEXTS = ("description", "supplier", "replaces")
+TEXTS = ("description", "supplier", "replaces", "like")
 # What `plan` uses beyond the model's own columns.
 FURTHER = {
     "unit_cost": NOT_NEGATIVE.optional(),

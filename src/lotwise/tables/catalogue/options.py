@@ -1,5 +1,6 @@
 """The tables that `plan` and `backtest --replan` read beside the history."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from lotwise.files.options import option
@@ -19,4 +20,14 @@ class CatalogueOptions:
     in_stock: object = option("Whether each period was in stock: a table like the history, or a column.", "FILE|COL")
     hub: str | None = option("The site that supplies all the others.", "NAME")
     today: object = option("Default: the next trading day after the last sale, or the next period's first.", "DATE")
+    driver: Iterable[str] = option(
+        "A column that is known ahead and moves sales, such as a price or a promotion flag.", "COL", (), repeated=True
+    )
+    coming: object = option("The drivers' values for the periods to come.", "FILE")
+    events: object = option("Promotions and the like: an uplift, a demand, extra units, or sales to ignore.", "FILE")
+    customer_orders: object = option("What customers have booked and you have not yet shipped, with due dates.", "FILE")
     forecast_column: str | None = option("The model to follow, where the forecast has a column for each.", "COL")
+
+    @property
+    def drivers(self) -> list[str]:
+        return [self.driver] if isinstance(self.driver, str) else list(dict.fromkeys(self.driver or ()))

@@ -1,13 +1,11 @@
-"""Read all the files of a plan. Every column that is missing or unclear is reported at once."""
+"""From all the tables of a plan to one catalogue: every item at every site, with its terms and its stock."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from lotwise.files.formats.tables import EmptyTableError
 from lotwise.files.formats.text import Reader
 from lotwise.files.values.names import as_name, column_name, respelt
 from lotwise.files.values.time_units import length_of, unit_named
@@ -17,38 +15,34 @@ from lotwise.formulations.inputs.stock import Stock
 from lotwise.solvers.models import MODELS
 from lotwise.tables.catalogue.calendar import Today, today_of
 from lotwise.tables.catalogue.cross_checks import query_tables
+from lotwise.tables.catalogue.demand_inputs.places import Places
+from lotwise.tables.catalogue.demand_inputs.reading import DemandInputs, DemandTables
+from lotwise.tables.catalogue.demand_inputs.timeline import Timeline
 from lotwise.tables.catalogue.firm_lines import read_firm_lines
-from lotwise.tables.catalogue.items import discontinued_items, items_of, items_with, successors_of
+from lotwise.tables.catalogue.items import discontinued_items, items_of, successors_of
 from lotwise.tables.catalogue.network import Assumptions, Terms, hub_of, network_of
+from lotwise.tables.catalogue.opening import read_tables
 from lotwise.tables.catalogue.options import CatalogueOptions
 from lotwise.tables.catalogue.order_terms import OrderTerms, sizes_of, sources_by_node, with_sources
-from lotwise.tables.catalogue.stock_outs import stock_outs, without_stock_outs
 from lotwise.tables.catalogue.todays_stock import min_and_max, stock_of
-from lotwise.tables.catalogue.user_forecasts import UserForecast, user_forecast
-from lotwise.tables.history.layout import found_layout, open_history
 from lotwise.tables.history.options import HistoryOptions
-from lotwise.tables.history.sales import History, history_of
+from lotwise.tables.history.sales import History
 from lotwise.tables.problem.drafts import Draft, read_draft
-from lotwise.tables.problem.fitted_demand import draft_of, listed_names, problem_unit
-from lotwise.tables.problem.purchasing import source_in
+from lotwise.tables.problem.fitted_demand import draft_of, problem_unit
 from lotwise.tables.problem.target_options import number_given
-from lotwise.tables.reader.cells import column_for, is_a_table
-from lotwise.tables.reader.chain import open_table, settle
+from lotwise.tables.reader.chain import open_table
 from lotwise.tables.reader.currencies import to_one_currency
 from lotwise.tables.reader.export import Export
-from lotwise.tables.reader.kinds import ITEMS, OPEN_ORDERS, PRICE_BREAKS, SOURCES, SUPPLIERS
+from lotwise.tables.reader.kinds import ITEMS
 from lotwise.tables.reader.matching import (
     keys_of_rows,
     known_names,
     look_alikes,
     places_of,
-    refuse_unknown_sites,
-    require_keys,
 )
 from lotwise.tables.reader.options import Answers
 from lotwise.tables.reader.reading import Reading
-from lotwise.tables.reader.spellings import ask_for_one_site
-from lotwise.tables.stock import empty_shelves, open_stock_list
+from lotwise.tables.stock import empty_shelves
 from lotwise.tables.suppliers import price_breaks_of, suppliers_of
 
 USUAL_TIME_LIMIT = 60.0  # seconds, for today's orders
@@ -65,7 +59,7 @@ class Catalogue:
     today: Today
     stock: Stock | None = None
     min_and_max: tuple[np.ndarray, np.ndarray] | None = None
-    forecast: UserForecast | None = None
+    demand_inputs: DemandInputs = field(default_factory=DemandInputs)
     terms: OrderTerms = field(default_factory=OrderTerms)
     tables: dict[str, Export] = field(default_factory=dict)  # beside the history, by their options' names
     assumptions: list[str] = field(default_factory=list)
@@ -73,6 +67,10 @@ class Catalogue:
     @property
     def reading(self) -> Reading:
         return self.history.export.reading
+
+    @property
+    def timeline(self) -> Timeline:
+        return Timeline(self.history.periods, self.today, self.unit_of_periods)
 
     @property
     def period(self) -> float:
@@ -105,27 +103,6 @@ def _counted_in(draft: Draft, unit: str, constants: dict[str, object]) -> Draft:
     if "sites" not in document:
         fresh.rows, fresh.limits, fresh.own = draft.rows, draft.limits, draft.own
     return fresh
-
-
-def _open_tables(options: CatalogueOptions, draft: Draft, sales: Export) -> dict[str, Export]:
-    for name in ("open_orders", "firm"):
-        if getattr(options, name) is not None and options.stock is None:
-            raise InputError(f"`{name}=` needs `stock=` too.")
-    reading, tables = sales.reading, {}
-    if options.items is not None:
-        tables["items"] = open_table(items_with(draft.own), options.items, reading)
-    if options.stock is not None:
-        sites = sales.distinct("name") | ({options.hub} if options.hub and "name" in sales else set())
-        tables["stock"] = open_stock_list(options.stock, reading, sites)
-    if options.open_orders is not None:
-        with suppress(EmptyTableError):  # a week may well have no open orders
-            tables["open_orders"] = open_table(OPEN_ORDERS, options.open_orders, reading)
-    if options.sources is not None:
-        tables["sources"] = open_table(SOURCES, options.sources, reading)
-    for kind, given in ((SUPPLIERS, options.suppliers), (PRICE_BREAKS, options.price_breaks)):
-        if (source := source_in(draft, kind.name) if given is None else given) is not None:
-            tables[kind.name] = open_table(kind, source, reading)
-    return tables
 
 
 def _series_keys(history: History, tables: dict[str, Export], draft: Draft) -> pd.DataFrame:
@@ -214,25 +191,6 @@ def _unit_of(history: History, stated: str | None, assumed: Assumptions) -> tupl
     return own or stated or "week", stated or own or "week"
 
 
-def _ask_what_is_missing(tables: dict[str, Export], sales: Export, hub: str | None, listed: set[str]) -> None:
-    pairs = np.unique(sales.keys("item", "name"), return_index=True)[1]
-    known = pd.DataFrame({role: sales.names(role)[pairs] for role in ("item", "name")})
-    known = known[known["name"] != ""] if "name" in sales else known
-    for key, export in tables.items():
-        if key == "stock" or (key == "open_orders" and not hub):
-            require_keys(export, known)
-        elif key != "suppliers" and known["item"].nunique() > 1:
-            export.require("item")
-    if "name" not in sales and not (sales.periods and "period" in sales):
-        if "stock" in tables and len(tables["stock"].distinct("name")) > 1:
-            ask_for_one_site(tables["stock"], sales)
-    elif "open_orders" in tables:
-        sites = listed.union(
-            map(sales.header_of, sales.periods), sales.distinct("name"), tables["stock"].distinct("name")
-        )
-        refuse_unknown_sites(tables["open_orders"], sites | {*respelt([hub] if hub else [], sites, "", [])})
-
-
 def _doubts(tables: dict[str, Export], series: pd.DataFrame, problem: Problem, unit_is_stated: bool) -> Iterator[str]:
     for export in (tables[key] for key in ("items", "suppliers", "sources") if key in tables):
         if export.has_bare_times("lead_time") and not unit_is_stated:
@@ -253,27 +211,6 @@ def _every_site(series: pd.DataFrame, rows: dict[str, pd.DataFrame]) -> pd.DataF
     keys = pd.concat([series.assign(sells=True), *(each.assign(sells=False) for each in rows.values())])
     keys = keys[(keys["item"] != "") & (keys["name"] != "")].astype({"item": object, "name": object})
     return keys.drop_duplicates(["item", "name"], ignore_index=True)
-
-
-def _read_tables(
-    source: object, layout: HistoryOptions, options: CatalogueOptions, draft: Draft, reading: Reading
-) -> tuple[History, dict[str, Export]]:
-    layout = replace(layout, forecast=None) if is_a_table(layout.forecast) else layout
-    sales = open_history(source, layout, reading)
-    if options.in_stock is not None and not is_a_table(options.in_stock):
-        sales.take("in_stock", column_for(sales.table, str(options.in_stock), "in_stock"))
-    tables = _open_tables(options, draft, sales)
-    listed = listed_names(draft)
-    settle([sales, *tables.values()], listed)
-    layout = found_layout(sales, layout)
-    _ask_what_is_missing(tables, sales, options.hub, listed)
-    reading.raise_questions()
-    unit = problem_unit(draft)
-    history = history_of(sales, layout, unit if unit in ("day", "week", "month") else None, for_a_plan=True)
-    reading.dates = layout.dates or history.periods.order
-    if (in_stock := options.in_stock if is_a_table(options.in_stock) else sales.columns.get("in_stock")) is not None:
-        history = without_stock_outs(history, stock_outs(in_stock, history))
-    return history, tables
 
 
 def _with_discontinued(problem: Problem, tables: dict[str, Export], today: Today, notes: list[str]) -> Problem:
@@ -315,7 +252,8 @@ def read_catalogue(
     reading = Reading(reader, answers, layout.dates)
     options = replace(options, hub=reading.aliased(as_name(options.hub))) if options.hub is not None else options
     stated = problem_unit(draft)
-    history, tables = _read_tables(sales, layout, options, draft, reading)
+    history, tables = read_tables(sales, layout, options, draft, reading)
+    sales_with_drivers = tables.pop("history", None)
     period, unit = _unit_of(history, stated, assumed)
     draft, series = _counted_in(draft, unit, constants), _series_keys(history, tables, draft)
 
@@ -335,6 +273,13 @@ def read_catalogue(
     hub = hub_of(draft, options.hub, set(series["name"]), stocked, notes)
     under_successors = series.assign(item=[successors.get(item, item) for item in series["item"]])
     rows = _rows_of(tables, pd.concat([series, under_successors]).drop_duplicates(), hub, notes)
+    sold = history.lines.dropna(subset="quantity") if "forecast" in history.lines else history.lines
+    today = today_of(replace(history, lines=sold), options.today, period)
+    places = Places(series, successors, {*items.get("item", ())}, _every_site(under_successors, rows), hub)
+    told = DemandTables(tables, places, Timeline(history.periods, today, period), history, sales_with_drivers)
+    told.read(options, layout.forecast)
+    history = replace(history, series=pd.concat([history.series, places.added], ignore_index=True))
+    under_successors = pd.concat([under_successors, places.added], ignore_index=True)
     problem = network_of(_every_site(under_successors, rows), draft, Terms(items, suppliers), hub, period, assumed)
     problem = replace(problem, suppliers=suppliers)
     if export := tables.get("price_breaks"):
@@ -342,8 +287,6 @@ def read_catalogue(
         problem = replace(problem, price_breaks=price_breaks_of(export, whose))
     notes += _doubts(tables, series, problem, stated is not None)
 
-    sold = history.lines.dropna(subset="quantity") if "forecast" in history.lines else history.lines
-    today = today_of(replace(history, lines=sold), options.today, period)
     problem = _with_discontinued(problem, tables, today, notes)
     catalogue = Catalogue(problem, history, period, places_of(under_successors, problem.nodes), today, tables=tables)
     nodes = {key: (tables[key], places_of(each, problem.nodes)) for key, each in rows.items()}
@@ -351,7 +294,7 @@ def read_catalogue(
         notes += empty_shelves(*nodes["stock"], problem.nodes)
         catalogue.stock = stock_of(problem, today, nodes["stock"], nodes.get("open_orders"), notes)
         catalogue.min_and_max = min_and_max(*nodes["stock"], len(problem.parent))
-    catalogue.forecast = user_forecast(layout.forecast, options.forecast_column, history, series, today, reading)
+    catalogue.demand_inputs = told.at_the_nodes(problem, catalogue.node_of_series, nodes.get("stock"))
     catalogue.terms = _order_terms(options, tables, problem, sources_by_node(sources, problem, notes), reading)
     reading.refuse_unmet()
     query_tables(history, tables, problem, today, hub)

@@ -27,13 +27,16 @@ def _query_orders(export: Export, rows: np.ndarray, values: np.ndarray, reason: 
         export.query(position, reason(position) + others, float(values[position]))
 
 
-def _arrivals(export: Export, nodes: np.ndarray, problem: Problem, today: Today, notes: list[str]) -> pd.DataFrame:
+def outstanding(export: Export) -> np.ndarray:
+    """Of each line of an order."""
     if "outstanding" in export:
-        quantity = export.numbers("outstanding", NUMBER)
-    else:
-        quantity = export.numbers("quantity", NOT_NEGATIVE) - sum(
-            export.numbers(role, NOT_NEGATIVE.optional(0.0)) for role in ("received", "taken_back")
-        )
+        return export.numbers("outstanding", NUMBER)
+    done = sum(export.numbers(role, NOT_NEGATIVE.optional(0.0)) for role in ("received", "taken_back"))
+    return export.numbers("quantity", NOT_NEGATIVE) - done
+
+
+def _arrivals(export: Export, nodes: np.ndarray, problem: Problem, today: Today, notes: list[str]) -> pd.DataFrame:
+    quantity = outstanding(export)
     dues = export.names("due_date")
     if today.date is None and all(text.isdecimal() and len(text) < 5 for text in dues if text):  # numbers of periods
         time = export.numbers("due_date", NUMBER.optional()) - today.number

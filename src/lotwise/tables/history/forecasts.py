@@ -2,13 +2,14 @@
 
 import datetime as dt
 import re
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from lotwise.files.formats.tables import Table
-from lotwise.files.values.names import as_name, column_name, with_known_names
+from lotwise.files.values.names import as_name, column_name, respelt, with_known_names
 from lotwise.files.values.periods import periods_of
 from lotwise.files.values.time_units import DAYS_IN
 from lotwise.formulations.errors import InputError, some
@@ -177,8 +178,12 @@ def forecast_lines(
     column: str | None = None,
     like: HistoryOptions | None = None,
     today: dt.date | None = None,
+    others: tuple[Collection[str], Collection[str]] = ((), ()),
 ) -> tuple[pd.DataFrame, History]:
-    """Each figure with its `node` among the `rows`, and its `start` and `end` from `today` or its first period."""
+    """Each figure with its `node` among the `rows`, and its `start` and `end` from `today` or its first period.
+
+    A figure for one of the `others`, which are items and sites, stays too, with the node −1.
+    """
     like, reader = like or HistoryOptions(), reading.reader
     settle([export := _opened(source, reading, column, like)], set(rows["name"]))
     reading.raise_questions()
@@ -186,16 +191,25 @@ def forecast_lines(
     history, table = history_of(export, layout), export.table
     series = _keyed_as_the_problem(history.series, rows, layout.item is not None)
     series = with_known_names(series, [rows], table.source, reader.notes)
+    is_other = np.zeros(len(series), bool)
+    if others[0]:
+        only = next(iter(others[1])) if len(others[1]) == 1 else "site"
+        series = series.assign(
+            item=respelt(series["item"], others[0], table.source, []), name=series["name"].replace("site", only)
+        )
+        is_other = (series["item"].isin(others[0]) & series["name"].isin(others[1])).to_numpy()
     node = pd.MultiIndex.from_frame(rows[list(series)]).get_indexer(pd.MultiIndex.from_frame(series))
     start, end = _spans(history, unit, today, reader.notes)
     lines = history.lines.assign(node=node[history.lines["series"]], start=start, end=end).dropna(subset="quantity")
-    if not len(lines := lines[lines["node"] >= 0]):
+    if not len(lines := lines[(lines["node"] >= 0) | is_other[lines["series"]]]):
         raise InputError(f"{table.source}: it forecasts no site of the problem. It has {some(labels(series))}.")
-    if (node < 0).any():
-        reader.notes.append(f"{table.source}: left out {some(labels(series[node < 0]))}, which no site sells.")
-    if len(twice := lines[lines.duplicated(["node", "period"])]):
+    if (unknown := (node < 0) & ~is_other).any():
+        reader.notes.append(f"{table.source}: left out {some(labels(series[unknown]))}, which no site sells.")
+    if len(
+        twice := lines[lines.assign(new=lines["series"] * (lines["node"] < 0)).duplicated(["node", "new", "period"])]
+    ):
         raise InputError(f"{table.source}, row {twice['row'].iat[0]}: this site and period are forecast twice.")
-    return lines, history
+    return lines, replace(history, series=series)
 
 
 def read_forecast(

@@ -155,6 +155,8 @@ def _dated_figures(export: Export, layout: HistoryOptions) -> tuple[np.ndarray, 
         return figures, cells, periods
     stamps = _stamps(periods)[cells]
     left_out = _stray_rows(export, layout, stamps, figures[0], periods)
+    if export.has_rows_to_come and not layout.forecast and (seen := ~np.isnan(figures[0]) & ~left_out).any():
+        left_out |= np.isnan(figures[0]) & (stamps > stamps[seen].max())
     if not kept_by(layout.keep).repeats and (again := repeated_by_overlap(export, stamps, figures[0])).any():
         first, last = (
             periods.dates[k] if periods.dates else periods.label(periods.numbers[k])

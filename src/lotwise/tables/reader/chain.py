@@ -51,8 +51,9 @@ def settle(exports: Sequence[Export], listed: Collection[str] = ()) -> None:
     _find_columns_by_their_cells(exports)
     for export in exports:
         rows.leave_out_totals(export)
-        rows.fill_child_rows(export)
-        rows.leave_out_rows_with_no_item(export)
+        if not export.kind.empty_means_all:
+            rows.fill_child_rows(export)
+            rows.leave_out_rows_with_no_item(export)
     filters.keep_filtered_rows(exports)
     spellings.spell_alike(exports, listed)
     for export in exports:

@@ -17,6 +17,7 @@ _OF_A_LINE = re.compile(r"^(order_lines?|invoice_lines?|lines|vendors)_")  # as 
 _OTHER_STATUSES = {
     "history": re.compile("^(product|stock|sku)_"),
     "open_orders": re.compile("bill|invoic|pay|financ"),
+    "customer_orders": re.compile("bill|invoic|pay|financ"),
 }
 _FIRST_ROWS = 500  # that a look at a column's cells is confined to
 _MOSTLY = 0.8  # of a column's names, that another table must have for the column to be taken by its cells

@@ -23,7 +23,8 @@ from lotwise.tables.reader.headers import IN_DAYS, word_for
 from lotwise.tables.reader.kinds import TableKind
 from lotwise.tables.reader.reading import Check, Reading
 
-NAMED = {"item": "item", "replaces": "item", "name": "name", "supplier": "supplier"}  # what each role's cells name
+# What each role's cells name.
+NAMED = {"item": "item", "replaces": "item", "like": "item", "name": "name", "supplier": "supplier"}
 # Odoo writes a product as "[code] name", a shelf as "warehouse/Stock/bin", and a door as "warehouse: Receipts".
 _WITHIN_A_LABEL = {
     "item": re.compile(r"\[([^]]+)\] .*"),
@@ -53,6 +54,7 @@ class Export:
         self.verdicts = np.zeros(len(self), np.int8)
         self.turned_down = np.zeros(len(self), bool)  # by a filter of yes and no
         self.is_filtered = False
+        self.has_rows_to_come = False  # with no quantity, for the drivers' coming values
 
     def __contains__(self, role: str) -> bool:
         return role in self.columns
@@ -159,7 +161,8 @@ class Export:
         if named := NAMED.get(role):
             if pattern := _WITHIN_A_LABEL.get(named):
                 texts = [parts[1] if (parts := pattern.fullmatch(text)) else text for text in texts]
-            texts = [self.reading.aliased(text) if text or named == "name" else text for text in texts]
+            has_a_stand_in = named == "name" and not self.kind.empty_means_all
+            texts = [self.reading.aliased(text) if text or has_a_stand_in else text for text in texts]
             spellings = self.spellings.get(named, {})
             texts = [spellings.get(text, text) for text in texts]
         return codes, texts

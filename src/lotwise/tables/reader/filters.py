@@ -11,6 +11,7 @@ from lotwise.tables.reader.reading import Filter
 
 YES = {"1", "true", "yes", "y", "t", "open", "in stock", "in_stock", "available"}
 NO = {"0", "false", "no", "n", "f", "closed", "out", "out of stock", "out_of_stock", "stockout", "unavailable"}
+_MAY_BE_EMPTY = ("open_orders", "customer_orders", "events")
 _READ_LATER = ("in_stock", "forecast", "against", "firm")
 
 
@@ -18,7 +19,7 @@ def _tables_for(rule: Filter, exports: Sequence[Export]) -> list[Export]:
     """A filter that names no table is for the history. If that has no such column, it is for any table that has."""
     table, column = rule.header
     named = [export for export in exports if export.kind.name == table or not table]
-    if not named and table in ("open_orders", *_READ_LATER):  # the open orders may have no rows
+    if not named and table in (*_MAY_BE_EMPTY, *_READ_LATER):
         return []
     if not named:
         raise InputError(f"`where=` names the table '{table}', which was not given.")
@@ -61,6 +62,6 @@ def keep_filtered_rows(exports: Sequence[Export]) -> None:
         for export in _tables_for(rule, exports):
             kept[export] &= _apply(rule, export)
     for export, rows in kept.items():
-        if export.is_filtered and not (rows & ~export.turned_down).any() and export.kind.name != "open_orders":
+        if export.is_filtered and not (rows & ~export.turned_down).any() and export.kind.name not in _MAY_BE_EMPTY:
             raise InputError(f"{export.source}: no row matches every `where=`.")
         export.keep(rows)

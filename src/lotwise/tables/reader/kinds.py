@@ -28,6 +28,7 @@ class TableKind:
     may_matter: str = ""  # a pattern: an unused column of figures whose header has it is asked about
     harmless: str = ""  # unless it has this too
     rows_add_up: bool = False  # so that a row that comes twice changes the answer
+    empty_means_all: bool = False  # of an item or a site
 
     def headers_of(self, role: str) -> str:
         return "|".join(filter(None, (self.own_headers.get(role), HEADERS.get(role, role))))
@@ -56,7 +57,7 @@ ITEMS = TableKind(
     (
         "item", "description", "supplier", "replaces", *SITE_TERMS, "unit_cost", "shelf_life", "transfer_cost",
         "transfer_time", "name", "price_per", "currency", *_UNITS, "status", "discontinued", "active", "end_of_life",
-        "preferred", "weight", "volume",
+        "preferred", "weight", "volume", "like",
     ),
     quantities=("pack_size", "min_order_quantity"),
     statuses=status_words.ITEMS,
@@ -127,6 +128,34 @@ FIRM = TableKind(
     quantities=("quantity",),
     own_headers={"name": "to deliver_to"},
 )
+CUSTOMER_ORDERS = TableKind(
+    "customer_orders",
+    (
+        "item", "name", "outstanding", "quantity", "received", "taken_back", "due_date", "order_date", "sales_order",
+        *_UNITS, "stock_quantity", "status", "cancelled", "closed", "drop_shipped",
+    ),
+    required=("due_date", "quantity|outstanding"),
+    quantities=("outstanding", "quantity", "received", "taken_back"),
+    statuses=status_words.CUSTOMER_ORDERS,
+    own_headers={
+        "outstanding": "qty_to_deliver quantity_to_deliver qty_to_ship unshipped unshipped_qty to_deliver",
+        "received": "shipped qty_shipped shipped_qty quantity_shipped delivered quantity_fulfilled fulfilled_qty",
+        "taken_back": OPEN_ORDERS.own_headers["taken_back"],
+        "due_date": "ship_date ship_by shipment_date commitment_date requested_date requested_delivery_date",
+    },
+    may_matter=_A_QUANTITY + "|shipped|delivered|fulfilled|remaining|outstanding|balance",
+    harmless="hand|pack|minimum|min|confirmed|reserved|allocated|committed|pick\\w*|return\\w*",
+    rows_add_up=True,
+)  # fmt: skip
+EVENTS = TableKind(
+    "events",
+    ("item", "name", "from", "until", "uplift", "demand", "extra", "ignore", "description", *_UNITS),
+    required=("from", "uplift|demand|extra|ignore"),
+    quantities=("demand", "extra"),
+    own_headers={"description": "event event_name promotion campaign label | reason note comment"},
+    empty_means_all=True,
+)
+COMING = TableKind("coming", ("item", "name", "from", "until", "period"), ("period|from",), empty_means_all=True)
 IN_STOCK = TableKind("in_stock", ("item", "name", "period", "in_stock", "sold"))
 # statsforecast writes unique_id, ds, and a column named after the model.
 FORECAST = TableKind(
@@ -136,6 +165,8 @@ FORECAST = TableKind(
     quantities=("sold",),
     own_headers={"name": "site | store | branch | unique_id", "period": "period | week | date | ds"},
 )
+FORECAST_PARTS = ("level", "trend", "season", "drivers", "own_forecast", "events", "booked")  # they add up to demand
+EDITED_FORECAST = TableKind("forecast", ("item", "name", "period", "demand", *FORECAST_PARTS), ("period", "demand"))
 MIN_AND_MAX = TableKind("against", ("item", "name", "min", "max", *_UNITS), ("min", "max"), ("min", "max"))
 POLICY = TableKind("against", ("item", "name", "order_quantity", "reorder_point", "order_rule", "review_period"))
 PLANNED_LINES = TableKind(

@@ -18,8 +18,9 @@ _NO_SITE = (
     r"customer|(ship|bill|sold)\w*_(to|address)|billing|bin|shelf|storage|url|type|manager|address|city|default"
     r"|supply\w*|supplier|vendor|qty|quantity|balance|stock"
 )
+_BY_SITE = ("history", "stock", "open_orders", "customer_orders", "events", "coming")
 # What a column of figures is most likely to be, for the example in a question.
-_LIKELY_ROLE = {"history": "quantity", "items": "pack_size", "stock": "inbound", "open_orders": "received"}
+_LIKELY_ROLE = {"history": "quantity", "items": "pack_size", "stock": "inbound"}
 
 
 def _has(words: str, column: str) -> bool:
@@ -46,7 +47,7 @@ def ask_about_rivals(export: Export) -> None:
 
 
 def _looks_like_a_site(export: Export, column: str) -> bool:
-    takes_one = export.kind.name in ("history", "stock", "open_orders") and "name" not in export
+    takes_one = export.kind.name in _BY_SITE and "name" not in export
     takes_one &= not export.keys_are_settled
     return takes_one and _has(_A_SITE, column) and not _has(_NO_SITE, column) and len(export.table.coded(column)[1]) > 1
 
@@ -74,7 +75,7 @@ def ask_about_look_alikes(export: Export) -> None:
         if _looks_like_a_site(export, column):
             what, role = "a site", "site"
         elif quantities and _looks_like_a_quantity(export, column):
-            what, role = "a quantity", _LIKELY_ROLE[export.kind.name]
+            what, role = "a quantity", _LIKELY_ROLE.get(export.kind.name, "received")
         else:
             continue
         header = export.header_of(column)

@@ -19,10 +19,12 @@ def skeleton(name: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold().removesuffix(".0")).lstrip("0")
 
 
-def known_names(export: Export, role: str, known: set[str], notes: list[str], complete: bool = True) -> np.ndarray:
+def known_names(
+    export: Export, role: str, known: set[str], notes: list[str], complete: bool = True, needed: bool = True
+) -> np.ndarray:
     """Each row's item or site as it is known. A `complete` table should name about all that are known."""
-    names = np.array(respelt(export.names(role, needed=True), known, export.source, notes), dtype=object)
-    strangers = [name for name in dict.fromkeys(names) if name not in known]
+    names = np.array(respelt(export.names(role, needed), known, export.source, notes), dtype=object)
+    strangers = [name for name in dict.fromkeys(names) if name and name not in known]
     absent = known - set(names)
     # Two items may differ only by a dash. Two sites do not.
     skeletons = {skeleton(name): name for name in (known if role == "name" else absent)} if strangers else {}

@@ -66,7 +66,7 @@ def settle_sites(exports: Sequence[Export]) -> None:
                 export.release("name")
     sites = set().union(*(export.distinct("name") for export in exports))
     for export in (export for export in exports if "name" in export and export.kind.name != "items"):
-        if "" not in export.texts_in(export.columns["name"], "name")[1]:
+        if export.kind.empty_means_all or "" not in export.texts_in(export.columns["name"], "name")[1]:
             continue
         if (totals := _is_a_subtotal(export, export.names("name") == "")).any():
             export.note(f"left out {counted(int(totals.sum()), 'row')} of totals ({export.row_numbers(totals)}).")

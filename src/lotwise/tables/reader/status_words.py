@@ -52,6 +52,22 @@ OPEN_ORDERS: StatusRules = (
         r"|progress|production|processing|ready|assigned|working|receiving|outstanding|accepted|ok|on time",
     ),
 )
+CUSTOMER_ORDERS: StatusRules = (
+    (Verdict.SKIP, _CANCELLED + r"|draft|quot\w*|estimate|pro ?forma|expired|fail\w*|refunded|lost"),
+    (Verdict.ASK, r"to approve|approval|unapproved|hold"),
+    (
+        Verdict.COUNT,
+        r"part(ial|ially|ly)?|to (deliver|ship)|(un|not |not yet )(fulfilled|shipped|delivered)"
+        r"|(pending|awaiting) (fulfil\w*|shipment|delivery)",
+    ),
+    (Verdict.SKIP, r"closed?|completed?|done|shipped|delivered|fulfilled|d[ie]spatched|to bill|pending bill\w*"),
+    (
+        Verdict.COUNT,
+        r"open|order(ed)?|sales?|placed|booked|approved|authori[sz]ed|confirmed|released|submitted|locked|pending|new"
+        r"|back ?order\w*|overdue|late|a?waiting|active|progress|processing|ready|pick\w*|pack\w*|allocated"
+        r"|reserved|ok",
+    ),
+)
 STOCK: StatusRules = (
     (Verdict.DISCONTINUED, _NO_LONGER_BOUGHT),
     (

@@ -7,10 +7,11 @@ import pandas as pd
 
 from lotwise.formulations.errors import InputError
 from lotwise.tables.catalogue.calendar import Today, start_of
+from lotwise.tables.catalogue.demand_inputs.places import Places
 from lotwise.tables.history.forecasts import forecast_lines
 from lotwise.tables.history.sales import History
 from lotwise.tables.reader.cells import is_a_table
-from lotwise.tables.reader.reading import Reading
+from lotwise.tables.reader.matching import places_of
 
 _KNOWN_ALL_ALONG = -(10**9)
 
@@ -34,13 +35,20 @@ class UserForecast:
         return (units.clip(0) / np.where(covered > 0, covered, np.nan)).reshape(count, length)
 
 
-def _from_a_table(
-    source: object, column: str | None, history: History, series: pd.DataFrame, today: Today, reading: Reading
-) -> pd.DataFrame:
-    periods = history.periods
+def _from_a_table(source: object, column: str | None, history: History, places: Places, today: Today) -> pd.DataFrame:
+    periods, reading = history.periods, history.export.reading
     unit = None if periods.unit == "period" else periods.unit
     start = start_of(periods, today.number).date
-    lines, theirs = forecast_lines(source, series, unit, reading, column, history.layout, start)
+    series = pd.concat([places.series, places.added], ignore_index=True)
+    lines, theirs = forecast_lines(
+        source, series, unit, reading, column, history.layout, start, (places.items, places.sites)
+    )
+    new = theirs.series[
+        np.isin(np.arange(len(theirs.series)), lines["series"][(lines["node"] < 0) & (lines["quantity"] > 0)])
+    ]
+    places.add(new)
+    series = pd.concat([places.series, places.added], ignore_index=True)
+    lines = lines.assign(node=places_of(theirs.series, series)[lines["series"]]).query("node >= 0")
     if not (theirs.periods.dates and start):
         # Numbered periods go on from the history's, unless they lie wholly elsewhere and so start today.
         first, last = theirs.lines["period"].min(), theirs.lines["period"].max()
@@ -61,8 +69,9 @@ def _from_a_table(
 
 
 def user_forecast(
-    given: object, column: str | None, history: History, series: pd.DataFrame, today: Today, reading: Reading
+    given: object, column: str | None, history: History, places: Places, today: Today
 ) -> UserForecast | None:
+    """What is forecast and has never sold is added to the `places`, and numbered on from the history's series."""
     if is_a_table(given):
-        return UserForecast(_from_a_table(given, column, history, series, today, reading))
+        return UserForecast(_from_a_table(given, column, history, places, today))
     return UserForecast(history.forecasts.lines) if history.forecasts else None

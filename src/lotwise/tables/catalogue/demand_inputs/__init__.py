@@ -1,0 +1,1 @@
+"""What the planner knows of demand: drivers, events, booked orders, new items and forecasts."""
