@@ -12,7 +12,7 @@ from lotwise.formulations.models.least_points import least_points
 from lotwise.solvers.decomposition import site_search
 from lotwise.solvers.decomposition.branch_and_bound import MONOTONE, branch_and_bound
 from lotwise.solvers.decomposition.candidate_policies import CandidatePolicies
-from lotwise.solvers.decomposition.hub_search import Networks
+from lotwise.solvers.decomposition.hub_search import Networks, networks_of_columns
 from lotwise.solvers.decomposition.limits import Limits
 from lotwise.solvers.decomposition.part import Measures, Part
 from lotwise.solvers.decomposition.site_search import Policies
@@ -94,7 +94,12 @@ class Batch:
         x = self.space.variables.values()
         for part in self.parts:
             x[part.quantities], x[part.points] = quantity[part.nodes], point[part.nodes]
-        return self.space.followers.substituted_until_settled(x, _SETTLED)
+        return self._settled(x)
+
+    def _settled(self, x: np.ndarray) -> np.ndarray:
+        return self.space.followers.settled_by_network(
+            x, networks_of_columns(self.space, self.unit_of_node, len(x)), _SETTLED
+        )
 
     def _textbook(self) -> np.ndarray:
         """Economic quantities, and a deviation of safety stock."""
@@ -135,7 +140,7 @@ class Batch:
 
     def _offers(self, plans: list[np.ndarray]) -> CandidatePolicies:
         """An offer for each x."""
-        measures, broken = self._measured([self.space.followers.substituted_until_settled(x, _SETTLED) for x in plans])
+        measures, broken = self._measured([self._settled(x) for x in plans])
         measures = {name: np.nan_to_num(values) for name, values in measures.items()}
 
         def by_unit(values: np.ndarray) -> np.ndarray:

@@ -8,10 +8,19 @@ import numpy as np
 from lotwise.solvers.decomposition.part import BROKEN, Part, scored
 from lotwise.solvers.decomposition.site_search import Policies, best_points, best_policies, try_holding_nothing
 from lotwise.solvers.rules.stopping import can_stop
+from lotwise.solvers.vectors.workspace import Workspace
 
 _LEAST_STRIDE = 0.02  # of a decision's typical size; the cost is too flat for less to matter
 _POINT, _QUANTITY = range(2)
 _SMALLER_BATCHES = 0.75  # a site's own best Q ignores that its batches make its hub's demand lumpy
+_NEARLY_SETTLED, _MOST_SWEEPS = 5e-3, 6  # of the states, while searching
+
+
+def networks_of_columns(space: Workspace, network_of_node: np.ndarray, count: int) -> np.ndarray:
+    found, sites = np.zeros(count, np.intp), len(space.model.problem.sites)
+    for (part, _), columns in space.columns.items():
+        found[columns] = network_of_node[:sites] if part == "sites" else network_of_node[sites:]
+    return found
 
 
 class Networks:
@@ -23,9 +32,7 @@ class Networks:
         self._of_site = tree[sites.nodes]
         self._of_hub = tree[hubs.nodes]
         self._tree, self._losing = tree, bool((self._problem.by_node("backorder_fraction", 1.0) < 1).any())
-        self._tree_of_column = np.zeros(len(x), np.intp)
-        for (part, _), columns in self.space.columns.items():
-            self._tree_of_column[columns] = self._of_site if part == "sites" else self._of_hub
+        self._tree_of_column = networks_of_columns(self.space, tree, len(x))
         order = np.argsort(self._of_hub, kind="stable")
         self._turn = np.empty(hubs.count, int)  # each hub's place among those of its network
         self._turn[order] = np.arange(hubs.count) - np.searchsorted(self._of_hub[order], self._of_hub[order])
@@ -33,8 +40,9 @@ class Networks:
         self.score = self._score(self.x)
 
     def settled(self, x: np.ndarray) -> np.ndarray:
-        x = self.space.followers.roughly_settled(x)
-        return self.space.followers.roughly_settled(x) if self._losing else x
+        if self._losing:
+            return self.space.followers.settled_by_network(x, self._tree_of_column, _NEARLY_SETTLED, _MOST_SWEEPS)
+        return self.space.followers.roughly_settled(x)
 
     def _score(self, x: np.ndarray) -> np.ndarray:
         priced, violation = np.zeros((2, self._count))

@@ -14,6 +14,7 @@ from lotwise.solvers.bridge.nlp import Nlp
 
 Name = tuple[str, str]  # "sites" or "hubs", and a component of that block
 _SETTLED, _MOST_SUBSTITUTIONS = 1e-11, 40
+_NEGLIGIBLE, _LEAST_SHARE = 1e-3, 0.05  # of a state, and of a step
 
 
 def _implied(state: Name) -> Name:
@@ -69,13 +70,29 @@ class States:
             x = self._substituted(x)
         return x
 
-    def substituted_until_settled(self, x: np.ndarray, tolerance: float) -> np.ndarray:
-        """For many separate networks at once, where one that swings must not hold up the others."""
-        x = self.roughly_settled(x)
-        for _ in range(_MOST_SUBSTITUTIONS if len(self._columns) else 0):
-            before, x = x[self._columns], self._substituted(x)
-            if not (np.abs(x[self._columns] - before) > tolerance * (np.abs(before) + tolerance)).any():
-                break
+    def settled_by_network(
+        self, x: np.ndarray, network: np.ndarray, tolerance: float, most: int = _MOST_SUBSTITUTIONS
+    ) -> np.ndarray:
+        """For many separate networks at once. `network` is that of each column.
+
+        Lost sales shorten a hub's waits, and shorter waits lose fewer. Over a long lead time plain substitution then
+        swings ever wider, so each network takes the share of a step that Aitken's rule gives it.
+        """
+        x, columns, network = self.roughly_settled(x), self._columns, network[self._columns]
+        share, before = np.ones(network.max(initial=0) + 1), None
+        for _ in range(most if len(columns) else 0):
+            implied = self.roughly_settled(x)
+            step = implied[columns] - x[columns]
+            size = np.abs(implied[columns]) + np.abs(x[columns]) + _NEGLIGIBLE
+            if not (np.abs(step) > tolerance * size).any():
+                return implied
+            if before is None:
+                share /= 2
+            else:
+                change = np.nan_to_num((step - before) / size)
+                along, length = (np.bincount(network, change * np.nan_to_num(each)) for each in (before / size, change))
+                share = np.where(length > 0, -share * along / (length + 1e-300), 1.0).clip(_LEAST_SHARE, 1.0)
+            x[columns], before = x[columns] + share[network] * step, step
         return x
 
     def settled(self, x: np.ndarray) -> np.ndarray:

@@ -16,6 +16,7 @@ from lotwise.demand.forecasting.lifecycle import since_launch
 from lotwise.demand.forecasting.sales_matrix import SalesMatrix, ratio
 from lotwise.files.values.time_units import DAYS_IN
 from lotwise.formulations.contracts import Progress
+from lotwise.formulations.errors import some
 from lotwise.formulations.inputs.problem import PARTS, Problem, decisions
 from lotwise.formulations.inputs.stock import Stock
 from lotwise.ordering.bookings import with_customer_orders
@@ -71,6 +72,7 @@ class RollingPlanner:
 
     def __post_init__(self) -> None:
         self.promises: list[tuple[float | None, float, np.ndarray]] = []
+        self.not_solved: set[str] = set()
         self.spreadsheets: dict[int, Spreadsheet] = {}
         self.opening = self.latest = self._planned(0)
 
@@ -79,6 +81,7 @@ class RollingPlanner:
         policy = policy_for(
             catalogue, self.targets, start_of(catalogue.history.periods, self.first + now), self.pool, []
         )
+        self.not_solved |= set(policy.result.failures.get("item", ())) if policy.result else set()
         terms = (self.opening if now else policy).inputs.problem
         self.spreadsheets[now] = Spreadsheet(terms, policy.demand.sold, catalogue.period)
         return policy
@@ -227,6 +230,8 @@ def replanned(
         _curve=lambda: pd.DataFrame([by_the_rule(compared.shift + more).summary() for more in sorted((0, *_CURVE))]),
     )
     result.warnings = [
+        *[f"Some of the plans could not solve {some(sorted(planner.not_solved))}, and ordered none."]
+        * bool(planner.not_solved),
         *_caveats(result, catalogue),
         *(planner.latest.demand.drivers.warnings() if planner.latest.demand.drivers else ()),
         *(each.as_warning() for each in planner.latest.demand.one_offs[:3]),

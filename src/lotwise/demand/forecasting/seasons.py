@@ -12,7 +12,7 @@ from scipy.special import softmax, xlogy
 
 from lotwise.demand.forecasting.sales_matrix import SalesMatrix, one_step_ahead, ratio, running_total
 
-_LOWEST_FACTOR = 0.02
+_LOWEST_FACTOR, _LOW_SEASON = 0.02, 0.2
 _SHARP, _NEAR, _SMOOTH = 0.4, 1.0, 2.0  # weeks: how far a factor borrows from its neighbours
 _JUDGED_AGAINST = 13.0  # weeks: the half-life of the level that a shape must improve on
 _FEWEST_REPEATED = 8.0  # weeks that the history must hold in two years
@@ -171,9 +171,18 @@ def _of_the_week(history: SalesMatrix, weekday: np.ndarray, shape: np.ndarray) -
     return _weighted_shape(items, shapes, np.ones(history.length), history.periods_in(2))[history.item]
 
 
+def _out_of_season(history: SalesMatrix, shape: np.ndarray | float) -> np.ndarray:
+    """A mask of the coming periods that lie in an item's low season, at a time of year when it has never sold."""
+    near = (_kernel(history, _NEAR) > 0.1) * (np.arange(len(history.time_of_year)) >= history.length)
+    sold, seen = (history.by_item(1.0 * each) @ near for each in (history.sold > 0, history.seen))
+    return (shape < _LOW_SEASON) & ((sold == 0) & (seen > 0))[history.item]
+
+
 def seasonal_factors(history: SalesMatrix, others: np.ndarray) -> np.ndarray:
     """As [series, period], for the past and the future. `others` are the factors of all else that moves sales."""
     shape = np.ones((len(history.sold), len(history.time_of_year)))
     if history.weekday is not None and history.length >= 21:
         shape = _of_the_week(history, history.weekday, others)
-    return np.maximum(shape * _of_the_year(history, shape * others), _LOWEST_FACTOR)
+    yearly = _of_the_year(history, shape * others)
+    factors = np.maximum(shape * yearly, _LOWEST_FACTOR)
+    return factors * ~_out_of_season(history, yearly) if np.min(yearly) < _LOW_SEASON else factors

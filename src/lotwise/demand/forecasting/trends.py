@@ -10,7 +10,7 @@ from lotwise.demand.forecasting.sales_matrix import SalesMatrix, ratio
 _BLOCK, _SHORTEST_HISTORY = 13.0, 26.0  # weeks
 _FEWEST_BLOCKS, _MOST_BLOCKS = 6, 9
 _CHANCE = 2.0  # standard errors of the catalogue's change that count for nothing
-_CHANCE_OF_ONE = 3.0  # the same for an item, of which there are many
+_CHANCE_OF_ONE = 3.5  # the same for an item, of which there are many
 _FEWEST_TO_COMPARE = 10  # items, to tell whether their own trends last
 _FULL_EVIDENCE = 104.0  # weeks; a trend seen for so long halves in as long, and one seen for half that in a quarter
 _STEEPEST = np.log(4)  # in a year
@@ -21,9 +21,17 @@ def _mean_and_error(changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return changes.mean(axis=-1), changes.var(axis=-1, ddof=1) / count
 
 
+def _drift_and_error(changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A quarter that is high by chance makes one change large and the next small, which does the mean no harm."""
+    mean, error = _mean_and_error(changes)
+    apart = changes - mean[..., None]
+    correlation = ratio((apart[..., 1:] * apart[..., :-1]).sum(axis=-1), (apart**2).sum(axis=-1))
+    return mean, error * (1 + correlation.clip(-0.5, 0.5))
+
+
 def _beyond_chance(mean: np.ndarray, error: np.ndarray, chance: float) -> np.ndarray:
-    """The share of a mean to believe. `error` is its variance."""
-    return (1 - ratio(chance**2 * error, mean**2, 1.0)).clip(0)
+    """The share of a mean to believe: none at `chance` standard errors, and all at one more. `error` is a variance."""
+    return (np.abs(mean) / np.sqrt(error + 1e-12) - chance).clip(0, 1)
 
 
 def _share_that_lasts(apart: np.ndarray, error: np.ndarray) -> np.ndarray | float:
@@ -52,10 +60,10 @@ def _growth(history: SalesMatrix, factors: np.ndarray, size: int, blocks: int) -
         return growth
     sold, usual = sold[telling], usual[telling]
     weights = 1 / np.sqrt(sold.sum(axis=1))  # large items count for more, but not in proportion
-    mean, error = _mean_and_error(np.diff(np.log((weights @ sold) / (weights @ usual))))
+    mean, error = _drift_and_error(np.diff(np.log((weights @ sold) / (weights @ usual))))
     pooled = mean * _beyond_chance(mean, error, _CHANCE)
     changes = np.diff(np.log(sold / usual))
-    own, own_error = _mean_and_error(changes)
+    own, own_error = _drift_and_error(changes)
     lasting = _share_that_lasts(changes - changes.mean(axis=0), own_error)
     share = np.maximum(_beyond_chance(own - pooled, own_error, _CHANCE_OF_ONE), lasting * (telling.sum() > 1))
     # Items that sell too seldom to tell follow the catalogue, as far as the others stand for it.
