@@ -15,6 +15,7 @@ STORES = {
     "lead_time": 1, "order_cost": 15, "holding_cost": 0.02, "backorder_fraction": 0.2, "review_period": 1,
 }  # fmt: skip
 SHOPS = {"lead_time": 2, "order_cost": 0, "holding_cost": 0.2, "backorder_fraction": 0, "review_period": 1}
+GROCER = SHOPS | {"holding_cost": 0.02}
 GIFTS = {"lead_time": 2, "backorder_fraction": 0}
 PARTS = {"holding_rate": 0.25, "order_cost": 5}
 
@@ -38,11 +39,17 @@ def cases(folder):
     air_force = spare_parts(folder / "spare-parts/air-force.xls", {0: "item", 2: "lead_time_months", 3: "unit_cost"}, 1)
     maker = spare_parts(folder / "spare-parts/manufacturer.xlsx", {0: "item", 2: "unit_cost", 5: "lead_time_weeks"}, 6)
     with_forecast = {"history": folder / "orange-juice-forecast.csv", "forecast": "forecast"}
+    promoted = juice | {
+        "problem": {"time_unit": "week", "defaults": GROCER},
+        "history": folder / "orange-juice-promotions.csv",
+    }
     gifts = {"history": folder / "online-retail/order-lines.csv", "items": folder / "online-retail/items.csv"}
     return {
         "gifts": (gifts | {"problem": {"defaults": GIFTS}}, ("2011-03-06",), 2),
         "orange juice": (juice | {"history": folder / "orange-juice-sales.csv"}, ("100", "120"), 4),
         "juice with a forecast": (juice | with_forecast, ("100", "120"), 4),
+        "promoted juice": (promoted, ("100",), 4),
+        "promoted juice with drivers": (promoted | {"driver": ["price", "coupon", "advert"]}, ("100",), 4),
         "vn2": (vn2, ("2023-04-03", "2023-10-02"), 4),
         "air force": (air_force, ("1999-12", "2000-12"), 6),
         "manufacturer": (maker, ("2013-W48", "2014-W16"), 8),

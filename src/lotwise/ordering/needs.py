@@ -8,6 +8,7 @@ import pandas as pd
 from lotwise.formulations.inputs.stock import Stock, total_before, total_by
 from lotwise.ordering import lost_sales
 from lotwise.ordering import points as reorder_points
+from lotwise.ordering.before_a_fall import spared_before_a_fall
 from lotwise.ordering.bookings import passed_up
 from lotwise.ordering.order_list import order_list
 from lotwise.policy.ordering_inputs import OrderingInputs
@@ -44,7 +45,8 @@ def needs_of(inputs: OrderingInputs, held: Stock, firm: np.ndarray) -> Needs:
     """`firm` has the shipments that the planner has settled, and NaN for the rest."""
     position = held.on_hand - held.backorders + held.change_before(in_time(inputs))
     own = lost_sales.at_sites(inputs, reorder_points.for_the_forecast(inputs), held)
-    own = np.round(lost_sales.at_hubs(inputs, own, held))
+    own = lost_sales.at_hubs(inputs, own, held)
+    own = np.round(np.maximum(own - spared_before_a_fall(inputs), np.minimum(own, 0.0)))
     from_below, used = passed_up(inputs, held.booked, in_time(inputs), position - own - 1)
     booked = pd.concat([held.booked, from_below], ignore_index=True)
     position -= total_before(from_below, in_time(inputs))

@@ -5,23 +5,12 @@ shipments, so for them the stock is that much higher. The reorder point falls un
 at its branches together, are again those that the policy promised.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from lotwise.demand.gamma import shortage
 from lotwise.formulations.inputs.tree import OUTSIDE
+from lotwise.ordering.bisection import root_of
 from lotwise.policy.ordering_inputs import OrderingInputs, with_those_below
-
-_HALVINGS = 10
-
-
-def _root(rising: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    for _ in range(_HALVINGS):
-        middle = (low + high) / 2
-        is_below = rising(middle) < 0
-        low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
-    return (low + high) / 2
 
 
 def for_own_customers_first(inputs: OrderingInputs) -> np.ndarray:
@@ -47,11 +36,11 @@ def for_own_customers_first(inputs: OrderingInputs) -> np.ndarray:
         return (shortage(point, mean, variance) - shortage(point + batch, mean, variance)) / batch
 
     promised = 1 - inputs.fill_rate[hubs]
-    point = _root(lambda point: promised - unmet(point), -batch, mean + 6 * np.sqrt(variance))
+    point = root_of(lambda point: promised - unmet(point), -batch, mean + 6 * np.sqrt(variance))
 
     def over_the_promise(fall: np.ndarray) -> np.ndarray:
         at_the_hub = unmet(point - fall + held_back) - unmet(point)
         return own * at_the_hub + (1 - own) * (unmet(point - fall + in_the_branches) - unmet(point + in_the_branches))
 
-    found[hubs] = _root(over_the_promise, np.zeros(len(hubs)), held_back)
+    found[hubs] = root_of(over_the_promise, np.zeros(len(hubs)), held_back)
     return found

@@ -11,7 +11,7 @@ from lotwise.solvers.rules.forecast_shift import ForecastShift
 _BATCHES_COUNTED = 4  # of a site's coming orders; later ones are taken as a steady stream
 
 
-def _scaled_safety(inputs: OrderingInputs, usual: np.ndarray, expected: np.ndarray) -> np.ndarray:
+def scaled_safety(inputs: OrderingInputs, usual: np.ndarray, expected: np.ndarray) -> np.ndarray:
     """What safety stock gains, if it grows as the forecast's errors do."""
     change = np.clip(expected / np.maximum(usual, 1e-9), 0.0, 50.0) ** ((1 + inputs.flow.growth) / 2) - 1
     return inputs.safety_stock.clip(0) * change * (usual > 0)
@@ -23,7 +23,7 @@ def for_the_forecast(inputs: OrderingInputs) -> np.ndarray:
     shift = ForecastShift(problem, forecast.period)
     usual = with_those_below(problem, inputs.planned) * inputs.windows
     moves = shift.moves(forecast.rates.T - inputs.planned * forecast.period)
-    points = shift.moved(inputs.point, moves + _scaled_safety(inputs, usual, usual + moves))
+    points = shift.moved(inputs.point, moves + scaled_safety(inputs, usual, usual + moves))
     points = np.where(usual + moves > 1e-6 * usual, points - for_own_customers_first(inputs), -1.0)
     points = np.where((usual > 0) & (inputs.point + inputs.quantity > 0), np.maximum(points, -1.0), inputs.point)
     if certain is None:
@@ -54,5 +54,5 @@ def for_the_stock_below(inputs: OrderingInputs, points: np.ndarray, positions: n
         return np.bincount(problem.parent[supplied], values[supplied], count)
 
     usual = at_hubs(mean) + inputs.forecast.until(inputs.windows)
-    moved = points + at_hubs(ordered - mean) + _scaled_safety(inputs, usual, usual - at_hubs(unspent))
+    moved = points + at_hubs(ordered - mean) + scaled_safety(inputs, usual, usual - at_hubs(unspent))
     return np.where(at_hubs(np.ones(count)) > 0, np.maximum(moved, np.minimum(points, -1.0)), points)

@@ -84,10 +84,12 @@ def statistics_at(history: SalesMatrix, factors: np.ndarray, origins: np.ndarray
     def faded(values: np.ndarray, weeks: float) -> np.ndarray:
         return values @ fading_weights(history.length, origins, history.periods_in(weeks))
 
-    lasting = ratio(faded(sold, np.inf), faded(exposure, np.inf))
+    # A period that is five times as busy has errors about five times as large, and says no more of the level.
+    trust = 1 / np.maximum(exposure, 1.0)
+    lasting = ratio(faded(sold * trust, np.inf), faded(exposure * trust, np.inf))
     averages = [lasting]
     for weeks in _HALF_LIVES[-2::-1]:  # after weeks out of stock or out of season, each leans on the next longer
-        averages.insert(0, (faded(sold, weeks) + 0.1 * averages[0]) / (faded(exposure, weeks) + 0.1))
+        averages.insert(0, (faded(sold * trust, weeks) + 0.1 * averages[0]) / (faded(exposure * trust, weeks) + 0.1))
     memory = 2 * _HALF_LIVES[-2]
     expected = one_step_ahead(sold, exposure, max(history.periods_in(_HALF_LIVES[1]), 6))
     trial = ~np.isnan(expected)
