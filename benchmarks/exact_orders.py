@@ -61,7 +61,8 @@ def plan_knowing(series, defaults, **options):
         rows = np.round((matrix.sold[:, 0] - 1) * len(series)).astype(int)
         mean, dispersion = np.array([(series[k][2].mean, series[k][2].dispersion) for k in rows]).T
         forecast = DemandForecast(np.tile(mean[:, None], 80), dispersion, mean, 0 * mean, 0 * mean)
-        return CatalogueForecast(forecast, np.full(len(rows), Kind.FAST), mean < 0)
+        flat, record = np.ones((len(rows), matrix.length + 80)), pd.DataFrame({"sold": mean, "error": 0 * mean})
+        return CatalogueForecast(forecast, np.full(len(rows), Kind.FAST), mean < 0, mean, flat, flat, record)
 
     with (
         patch.object(catalogue_demand, "forecast", known),

@@ -36,6 +36,8 @@ def test_the_workbook(plan, tmp_path):
         "Orders to hurry",
         "Excess",
         "Policy",
+        "Forecast",
+        "Accuracy",
         "Assumptions",
     ]
     assert all(sheet.freeze_panes == "A2" and sheet.auto_filter.ref for sheet in book)
