@@ -40,6 +40,7 @@ def no_targets(problem: "Problem") -> list[dict[str, object]]:
 # Code may ask a problem for an input that only another model has, or for one of these. Any other name is a slip.
 _INPUTS_OF_ANY_MODEL: set[str] = set()
 _OWN_COLUMNS = {
+    "min_stock", "stocked", "class", "class_target", "stated_lead_time", "delivery_sd", "lasting_lateness",
     "unit_cost", "shelf_life", "transfer_cost", "transfer_time", "discontinued", "description", "supplier", "series",
     "forecast_bias", "largest_batch", "largest_for_a_break", "order_cost_is_assumed", "review_period_is_assumed",
     "has_own_target", "ordering_interval",

@@ -84,8 +84,23 @@ class Replay:
         self._nodes["net"] = self._nodes["position"] = np.where(never_owes, held.clip(0), held)[self._order]
         self._clocks = np.zeros(len(self._clocks)) if waits is None else -1.0 * waits
 
-    def advance(self, sales: np.ndarray, points: np.ndarray) -> dict[str, np.ndarray]:
-        """Each tally in each period."""
+    def advance(
+        self, sales: np.ndarray, points: np.ndarray, lead_times: np.ndarray | None = None
+    ) -> dict[str, np.ndarray]:
+        """Each tally in each period. With `lead_times` for each period's orders, one may overtake another."""
+        if lead_times is None:
+            return self._advance(sales, points)
+        tallies = []
+        for now, times in enumerate(lead_times):
+            self._nodes["lead"], self._nodes["latest"] = times[self._order] / self._period, -np.inf
+            tallies.append(self._advance(sales[now : now + 1], points[now : now + 1]))
+            nodes, slots = list_parcels(self._column("first"), self._parcels)
+            by_arrival = slots[np.lexsort((self._parcels["time"][slots], nodes))]
+            for name in ("time", "quantity"):
+                self._parcels[name][slots] = self._parcels[name][by_arrival]
+        return {name: np.concatenate([each[name] for each in tallies]) for name in TALLIES}
+
+    def _advance(self, sales: np.ndarray, points: np.ndarray) -> dict[str, np.ndarray]:
         sales, points = (np.ascontiguousarray(values[:, self._order], float) for values in (sales, points))
         before = np.column_stack([self._nodes[name] for name in TALLIES])
         while True:

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from lotwise.backtests.accounts import Delivered
 from lotwise.backtests.comparison import NO_SAVING, BesideTheRule, split_periods
+from lotwise.backtests.deliveries import drawn_lead_times
 from lotwise.backtests.runner import BacktestRunner, Rule
 from lotwise.demand.catalogue_demand import sales_between
 from lotwise.demand.forecasting.levels import Kind
@@ -22,15 +23,17 @@ from lotwise.formulations.inputs.stock import Stock
 from lotwise.ordering.bookings import with_customer_orders
 from lotwise.ordering.limits import bounds_on_today
 from lotwise.ordering.position_costs import PositionCosts
-from lotwise.ordering.today import Decisions, TodaysOrders, closures
-from lotwise.policy.for_the_forecast import USUAL_TARGET, CataloguePolicy, policy_for
-from lotwise.policy.ordering_inputs import with_those_below
+from lotwise.ordering.today import Decisions, TodaysOrders, closures, ordering_days
+from lotwise.policy.catalogue_targets import USUAL_TARGET
+from lotwise.policy.for_the_forecast import CataloguePolicy, policy_for
+from lotwise.policy.ordering_inputs import moved_to_the_shelves, with_those_below
 from lotwise.policy.purchasing import at_levels, likely_levels
 from lotwise.policy.workers import Pool
 from lotwise.results.backtest import Backtest
 from lotwise.results.result import by_customers
 from lotwise.solvers.heuristics.spreadsheet import spreadsheet_policy
 from lotwise.solvers.simulation.replay import warm_ups
+from lotwise.supply.real_times import as_expected, with_real_lead_times
 from lotwise.tables.catalogue.calendar import start_of
 from lotwise.tables.catalogue.reading import Catalogue
 from lotwise.tables.problem.target_options import Targets
@@ -38,6 +41,14 @@ from lotwise.tables.problem.targets import demand_weights, weighs_by_value
 
 _FAR_SHORT, _WORTH_SAYING = 0.02, 0.0005
 _CURVE = (-1.0, -0.5, 0.5, 1.0)  # further safety factors, around the tuned one
+
+
+def _at_the_shelves(problem: Problem, sold: np.ndarray) -> np.ndarray:
+    """`sold` is [node, period], with NaN where nothing was observed."""
+    if problem.own_column("stocked", 1.0).all():
+        return sold
+    seen = moved_to_the_shelves(problem, 1.0 * ~np.isnan(sold)) > 0
+    return np.where(seen, moved_to_the_shelves(problem, np.nan_to_num(sold)), np.nan)
 
 
 class Spreadsheet:
@@ -77,13 +88,12 @@ class RollingPlanner:
         self.opening = self.latest = self._planned(0)
 
     def _planned(self, now: int) -> CataloguePolicy:
-        catalogue = self.catalogue
-        policy = policy_for(
-            catalogue, self.targets, start_of(catalogue.history.periods, self.first + now), self.pool, []
-        )
+        today = start_of(self.catalogue.history.periods, self.first + now)
+        catalogue = self._as_known = with_real_lead_times(self.catalogue, today)[0]
+        policy = policy_for(catalogue, self.targets, today, self.pool, [])
         self.not_solved |= set(policy.result.failures.get("item", ())) if policy.result else set()
         terms = (self.opening if now else policy).inputs.problem
-        self.spreadsheets[now] = Spreadsheet(terms, policy.demand.sold, catalogue.period)
+        self.spreadsheets[now] = Spreadsheet(terms, _at_the_shelves(terms, policy.demand.sold), catalogue.period)
         return policy
 
     def decisions(self, now: int, held: Stock) -> Decisions:
@@ -99,35 +109,51 @@ class RollingPlanner:
             )
         )
         today = start_of(catalogue.history.periods, self.first + now)
-        # A review period that the user gave sets ordering days, and on the other days nobody runs the plan.
-        reviews = np.maximum(problem.by_node("review_period") / catalogue.period, 1.0)
-        due = np.floor(now / reviews + 1e-9) > np.floor((now - 1) / reviews + 1e-9)
+        due, held = ordering_days(catalogue, now), as_expected(held, inputs.problem)
         closed = closures(problem, today.ordinal, DAYS_IN[catalogue.unit_of_periods])
         if now % self.every == 0:
             self._costs = PositionCosts(inputs)
         orders = catalogue.demand_inputs.customer_orders
         orders = orders[(orders["booked_on"] < today.position) & (orders["due"] >= today.position)].assign(reserved=0.0)
         inputs, held = with_customer_orders(inputs.later(now % self.every), held, orders, today.position)
-        return TodaysOrders(inputs, catalogue.terms, held, closed, due, self._costs).decide()
+        return TodaysOrders(inputs, self._as_known.terms, held, closed, due, self._costs).decide()
 
 
 def runner_for(
-    catalogue: Catalogue, opening: CataloguePolicy, first: int, last: int, every: int, weights: np.ndarray
+    catalogue: Catalogue,
+    opening: CataloguePolicy,
+    first: int,
+    last: int,
+    every: int,
+    weights: np.ndarray,
+    seed: int = 0,
 ) -> BacktestRunner:
     """Where demand has moved, the warm-up sells at today's rate, so that nobody starts with last season's stock."""
     problem, coming = opening.inputs.problem, opening.demand
     warm_up = int(warm_ups(problem, catalogue.period).max())
     sales = sales_between(catalogue, first - warm_up, last).T
+    sales = _at_the_shelves(problem, sales.T).T
     moved = coming.seasonal | (coming.kind >= Kind.YOUNG)
     sales[:warm_up, moved] = np.nan
     # A series counts from the first plan that has seen it sell. No rule can be blamed for the time before.
     selling = np.vstack([sales[warm_up:] > 0, np.ones(len(moved), bool)])
     known = (
-        (np.nansum(coming.sold, axis=1) > 0) | ~selling[:-1].any(axis=0) | ~(np.arange(len(moved)) < len(problem.sites))
+        (np.nansum(_at_the_shelves(problem, coming.sold), axis=1) > 0)
+        | ~selling[:-1].any(axis=0)
+        | ~(np.arange(len(moved)) < len(problem.sites))
     )
     counted_from = np.where(known, 0, (selling.argmax(axis=0) // every + 1) * every)
+    days = np.array(
+        [start_of(catalogue.history.periods, number).ordinal for number in range(first - warm_up, last + 1)]
+    )
     return BacktestRunner(
-        problem, sales, opening.inputs.planned * catalogue.period, catalogue.period, weights, counted_from
+        problem,
+        sales,
+        opening.inputs.planned * catalogue.period,
+        catalogue.period,
+        weights,
+        counted_from,
+        drawn_lead_times(catalogue, days, seed),
     )
 
 
@@ -175,8 +201,14 @@ def _caveats(result: Backtest, catalogue: Catalogue) -> Iterator[str]:
         yield "Customer orders with no order date are taken to have been known from the start, which flatters the plan."
     if len(catalogue.demand_inputs.events) or catalogue.demand_inputs.drivers:
         yield "The plan knows the events and drivers ahead of time. The other rules know nothing of them."
-    if problem.by_node("lead_time_sd").any() or not np.isnan(problem.own_column("shelf_life")).all():
-        yield "The replay takes each lead time at its mean, and lets no stock expire."
+    if catalogue.receipts is not None:
+        yield "Lead times are drawn from the receipts, alike for every rule. Another --seed gives other draws."
+    elif problem.by_node("lead_time_sd").any():
+        yield "The replay takes each lead time at its mean. With --receipts it draws them."
+    if not np.isnan(problem.own_column("shelf_life")).all():
+        yield "The replay lets no stock expire."
+    if problem.own_column("min_stock", 0.0).any() or catalogue.class_targets:
+        yield "Only the plan keeps to min_stock and to the targets by class."
 
 
 def replanned(
@@ -187,13 +219,14 @@ def replanned(
     against: tuple[Problem, Rule] | None,
     pool: Pool,
     progress: Progress | None,
+    seed: int,
 ) -> Backtest:
     history, weights = catalogue.history, demand_weights(catalogue.problem, targets)
     last_fitted, first, last = split_periods(
         replace(history, lines=history.lines.dropna(subset="quantity")), split, False
     )
     planner = RollingPlanner(catalogue, targets, first, every, pool)
-    runner = runner_for(catalogue, planner.opening, first, last, every, weights)
+    runner = runner_for(catalogue, planner.opening, first, last, every, weights, seed)
     inputs = planner.opening.inputs
 
     def decided(now: int, held: Stock) -> Decisions:

@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lotwise.backtests.accounts import Accounts, CustomerDemand, Delivered
+from lotwise.backtests.deliveries import as_the_planner_sees_them
 from lotwise.formulations.inputs.problem import Policy, Problem, decisions, policy_of
 from lotwise.formulations.inputs.stock import Stock
 from lotwise.formulations.models.purchasing import Prices, supplier_of
@@ -29,6 +30,7 @@ class BacktestRunner:
     period: float
     weights: np.ndarray
     counted_from: np.ndarray | int = 0  # for each node, the first replayed period that counts
+    lead_times: np.ndarray | None = None  # of each period's orders, where they are not the problem's
 
     def __post_init__(self) -> None:
         own = warm_ups(self.problem, self.period)
@@ -43,12 +45,23 @@ class BacktestRunner:
         sold = np.nan_to_num(self.sales[self._warm_up :]) * self.weights
         self.share_left_out = float((sold * ~counts).sum() / max(sold.sum(), 1e-300))
 
+    def _drawn(self, start: int, end: int) -> np.ndarray | None:
+        return None if self.lead_times is None else self.lead_times[self._warm_up + start : self._warm_up + end]
+
+    def _stock(self, replay: Replay, now: int) -> Stock:
+        """A planner knows when an order is due, and not when it will come."""
+        held = replay.stock()
+        if (drawn := self._drawn(-self._warm_up, now)) is None:
+            return held
+        stated = self.problem.own_column("stated_lead_time")
+        return replace(held, arrivals=as_the_planner_sees_them(held.arrivals, drawn, stated, self.period))
+
     def _started(self, problem: Problem, rule: Rule) -> tuple[Replay, np.ndarray]:
         """Each rule begins with what its own first policy would have left it."""
         replay = Replay(problem, policy_of(problem, *rule), self.period, self._demanded.counts)
         sales = self._demanded.sales(replay.counted)
         replay.start(rule[1], self._waits)
-        replay.advance(sales[: self._warm_up], np.tile(rule[1], (self._warm_up, 1)))
+        replay.advance(sales[: self._warm_up], np.tile(rule[1], (self._warm_up, 1)), self._drawn(-self._warm_up, 0))
         return replay, sales[self._warm_up :]
 
     def _delivered(self, tallies: list[dict[str, np.ndarray]], more: dict[str, float]) -> Delivered:
@@ -83,7 +96,9 @@ class BacktestRunner:
         for start, end in zip(starts, [*starts[1:], self.length], strict=True):
             rule, before = rules.get(start, rule), replay.position
             replay.set_quantities(rule[0])
-            tallies.append(run := replay.advance(sales[start:end], np.tile(rule[1], (end - start, 1))))
+            tallies.append(
+                run := replay.advance(sales[start:end], np.tile(rule[1], (end - start, 1)), self._drawn(start, end))
+            )
             ordered.append((replay.position - before + (run["demand"] - run["lost"]).sum(axis=0)).round(6))
         suppliers = supplier_of(self.problem)
         ordered_from = [suppliers[batches > 0] for each in tallies for batches in each["batches"]]
@@ -95,7 +110,7 @@ class BacktestRunner:
         tallies, suppliers, bought = [], [], []
         more: defaultdict[str, float] = defaultdict(float)
         for now in range(self.length):
-            decided = decide(now, replay.stock())
+            decided = decide(now, self._stock(replay, now))
             moves, lines = decided.transfers, decided.purchases[decided.purchases["quantity"] > 0]
             usual, others = lines[lines["is_usual"]], lines[~lines["is_usual"]]
             bought.append(np.bincount(usual["node"], usual["quantity"], len(fees)))
@@ -103,7 +118,9 @@ class BacktestRunner:
             replay.transfer(*(moves[name].to_numpy() for name in ("source", "node", "time", "quantity")))
             replay.deliver(*(others[name].to_numpy() for name in ("node", "lead_time", "quantity")))
             replay.place(decided.shipped + bought[-1])
-            tallies.append(replay.advance(sales[now : now + 1], np.full((1, len(fees)), _NEVER)))
+            tallies.append(
+                replay.advance(sales[now : now + 1], np.full((1, len(fees)), _NEVER), self._drawn(now, now + 1))
+            )
             if not np.isnan(fees).all():
                 more["transfer"] += float(moves["quantity"].to_numpy() @ fees[moves["node"]])
             if len(others):

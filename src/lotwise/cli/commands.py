@@ -262,6 +262,7 @@ def backtest(
         Path | None, Option(metavar="FILE", help="With --replan: today's rules, as a policy or a table of min and max.")
     ] = None,
     split: Annotated[str | None, Option(metavar="PERIOD", help="The last period to fit on. Default: half way.")] = None,
+    seed: Annotated[int | None, Option(min=0, metavar="N", help="For the lead times drawn from --receipts.")] = None,
     policy: Annotated[Path | None, Option(metavar="FILE", help="Replay this policy, and solve nothing.")] = None,
     formulation: Formulation = None,
     integer: Integer = False,
@@ -276,6 +277,7 @@ def backtest(
             split=split,
             replan=replan,
             against=against,
+            seed=seed,
             policy=policy,
             formulation=formulation,
             integer=integer,

@@ -5,8 +5,9 @@ from typing import Any
 from typer.core import TyperCommand
 
 _GROUPS = {
-    "Start here": "history items stock open_orders hub fill_rate out save_settings replan split against",
-    "Suppliers, costs and limits": "suppliers price_breaks sources cash firm constants weigh_by floor budget",
+    "Start here": "history items stock open_orders hub fill_rate horizon out save_settings replan split against",
+    "Suppliers, costs and limits": "suppliers price_breaks sources receipts cash firm constants fill_rate_of weigh_by "
+    "floor budget",
     "Answers to its questions": "column status unit alias exchange_rate dates decimal encoding sheet keep today",
     "Which sales count": "where since until in_stock missing returns sales_sign every",
     "The history's columns, where they are not recognised": "item site period quantity count carry",

@@ -46,6 +46,9 @@ class CatalogueDemand:
     drivers: DrivenSales | None
     without_events: DemandForecast
 
+    def later(self, periods: int) -> "CatalogueDemand":
+        return replace(self, forecast=self.forecast.later(periods), without_events=self.without_events.later(periods))
+
 
 def _by_node(catalogue: Catalogue, values: np.ndarray) -> np.ndarray:
     """An item that replaces another has the figures of both."""
@@ -104,7 +107,10 @@ class _Past:
         self._catalogue, self.year = catalogue, DAYS_IN["year"] / DAYS_IN[catalogue.unit_of_periods]
         sales, figures, self.gone = _past_sales(catalogue, today.number, self.year, notes)
         first, length = int(sales.first[0]), figures.shape[1]
-        ahead = min(round(self.year) + ForecastShift(problem, catalogue.period).horizon + 1, _MOST_PERIODS_AHEAD)
+        scheduled = int(np.ceil((catalogue.horizon or 0) / catalogue.period))
+        ahead = min(
+            round(self.year) + ForecastShift(problem, catalogue.period).horizon + scheduled + 1, _MOST_PERIODS_AHEAD
+        )
         self._numbers = first + np.arange(length + ahead)
         given = inputs.forecast.known_at(today.number, len(figures), first, length + ahead) if inputs.forecast else None
         self.given = None if given is None else _by_node(catalogue, given)

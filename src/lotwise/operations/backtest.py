@@ -18,8 +18,8 @@ from lotwise.formulations.contracts import Method, Progress
 from lotwise.formulations.errors import InputError
 from lotwise.formulations.inputs.problem import Problem
 from lotwise.operations.keywords import PlanKeywords
+from lotwise.policy.catalogue_targets import targets_for
 from lotwise.policy.cost_planner import CostPlanner
-from lotwise.policy.for_the_forecast import targets_for
 from lotwise.policy.one_model import Settings
 from lotwise.policy.planners import PolicySource
 from lotwise.policy.workers import Pool
@@ -48,15 +48,18 @@ def _replanned(
     against: object,
     pool: Pool,
     progress: Progress | None,
-    reader: Reader,
+    seed: int,
 ) -> Backtest:
+    reader = catalogue.reading.reader
+    if catalogue.receipts is not None and not catalogue.history.periods.dates:
+        raise InputError("A backtest with `receipts=` needs a history with dates.")
     if (discontinued := catalogue.problem.own_column("discontinued") > 0).any():
         # Today's statuses say nothing of when an item was dropped, and the other rules would go on buying it.
         catalogue.problem = catalogue.problem.with_columns(discontinued=0.0 * discontinued)
         reader.notes.append("The backtest buys discontinued items like any others, since they were still sold then.")
     targets = targets_for(catalogue, targets)
     rules = None if against is None else read_todays_rules(against, catalogue.problem, catalogue.reading)
-    result = replanned(catalogue, targets, split, replan, rules, pool, progress)
+    result = replanned(catalogue, targets, split, replan, rules, pool, progress, seed)
     result.warnings = list(dict.fromkeys([*result.warnings, *reader.notes, *catalogue.reading.as_warnings()]))
     result._inputs = tuple(reader.files)
     return result
@@ -83,6 +86,8 @@ def _check_replanning(
         )
     elif tables.firm is not None:
         raise InputError("`firm=` has no use in a backtest: firm lines are today's.")
+    elif tables.horizon is not None:
+        raise InputError("`horizon=` has no use in a backtest. Give it to plan, with `today=` for a past date.")
     elif tables.today is not None:
         raise InputError(
             "`today=` has no use in a backtest. `split=` says where it starts, and `until=` where it ends."
@@ -102,6 +107,7 @@ def backtest(
     progress: Progress | None = None,
     replan: int | None = None,
     against: PolicySource | None = None,
+    seed: int | None = None,
     **keywords: Unpack[PlanKeywords],
 ) -> Backtest:
     """Fit on the periods up to `split` (default: the first half), solve, and replay the rest.
@@ -110,7 +116,8 @@ def backtest(
     replayed instead, by default on every period. The history's options are those of `fit`, and the others of `solve`.
 
     With `replan`, `plan` is run every so many periods on the history up to then, and takes its own tables. `against`
-    replays today's rules beside it: a policy, or a table of min and max.
+    replays today's rules beside it: a policy, or a table of min and max. `seed` is for the lead times that are
+    drawn from `receipts`.
 
     >>> import io, lotwise, pandas as pd
     >>> sales = pd.read_csv(io.StringIO(lotwise.example("sales-history")), comment="#")
@@ -121,7 +128,7 @@ def backtest(
     (0.95, True)
     """
     given_here = {"history": history, "workers": workers, "replan": replan, "split": split, "against": against}
-    settings = settings_for("backtest", problem, {**given_here, "policy": policy, **keywords})
+    settings = settings_for("backtest", problem, {**given_here, "policy": policy, "seed": seed, **keywords})
     problem, options = settings.problem, settings.options
     history, workers, replan, split, against = map(options.get, given_here)
     tables = grouped(CatalogueOptions, options)
@@ -134,7 +141,9 @@ def backtest(
         raise InputError("backtest needs `history=`, and a problem or `replan=`.")
     if replan is not None or problem is None:
         catalogue = read_catalogue(problem, history, layout, tables, answers, reader)
-        return _replanned(catalogue, targets, split, replan or 1, against, Pool(workers), progress, reader)
+        return _replanned(
+            catalogue, targets, split, replan or 1, against, Pool(workers), progress, options.get("seed", 0)
+        )
     draft = draft_of(problem, read_draft({}, reader)) if isinstance(problem, Problem) else read_draft(problem, reader)
     reading = Reading(reader, answers, layout.dates)
     lines = read_history(history, layout, reading, listed_names(draft), problem_unit(draft))

@@ -57,6 +57,9 @@ class PlanKeywords(HistoryKeywords, TargetKeywords, total=False):
     suppliers: TableSource | None
     price_breaks: TableSource | None
     sources: TableSource | None
+    receipts: TableSource | None
+    horizon: str | float | None
+    fill_rate_of: Pairs
     firm: TableSource | None
     cash: float | str | None
     time_limit: float | None

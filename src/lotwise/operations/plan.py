@@ -1,5 +1,6 @@
 """`plan`: from a stock system's exports to today's orders."""
 
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Unpack
@@ -11,10 +12,12 @@ from lotwise.files.options import grouped, takes_options
 from lotwise.formulations.contracts import Progress
 from lotwise.formulations.errors import InputError
 from lotwise.operations.keywords import PlanKeywords
-from lotwise.policy.for_the_forecast import policy_for, targets_for
+from lotwise.policy.catalogue_targets import targets_for
+from lotwise.policy.for_the_forecast import policy_for
 from lotwise.policy.workers import Pool
 from lotwise.report.assembly import plan_of
 from lotwise.report.plan import Plan
+from lotwise.supply.real_times import as_of_today
 from lotwise.tables.catalogue.options import CatalogueOptions
 from lotwise.tables.catalogue.reading import read_catalogue
 from lotwise.tables.history.options import HistoryOptions
@@ -61,7 +64,9 @@ def planned_with(settings: RunSettings, progress: Progress | None, save_settings
     reader = grouped(Reader, options)
     catalogue = read_catalogue(settings.problem, options["history"], layout, tables, answers, reader)
     targets = targets_for(catalogue, grouped(Targets, options))
+    catalogue, lead_times = as_of_today(catalogue)
     policy = policy_for(catalogue, targets, catalogue.today, Pool(options.get("workers")), reader.notes, progress)
+    policy = replace(policy, lead_times=lead_times)
     result = plan_of(catalogue, policy, targets, reader.notes)
     if text and save_settings:
         write_atomically(Path(save_settings), text.encode())

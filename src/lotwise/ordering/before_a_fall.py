@@ -30,7 +30,7 @@ def spared_before_a_fall(inputs: OrderingInputs) -> np.ndarray:
     used_up = np.maximum.accumulate((ends - ends[0])[1:, nodes] + safety[1:], axis=0)
     steps = np.diff(used_up, axis=0) + 1e-9
     mean, cycle = means[0, nodes], np.maximum(inputs.quantity * window / np.maximum(usual, 1e-9) / period, 1.0)[nodes]
-    shape, scale = shape_and_scale(mean, flow.variance(window)[nodes])
+    shape, scale = shape_and_scale(mean, (flow.variance(window) + inputs.lateness_variance)[nodes])
     risk = loss(0, mean + safety[0], shape, scale)
 
     def holding_over_saving(stock: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import pandas as pd
 from lotwise.demand.layers import booked_by_period, less_what_is_booked
 from lotwise.formulations.inputs.stock import Stock, dated, first_units, total_before, total_by
 from lotwise.formulations.inputs.tree import OUTSIDE
-from lotwise.policy.ordering_inputs import OrderingInputs
+from lotwise.policy.ordering_inputs import OrderingInputs, moved_to_the_shelves
 
 
 def with_customer_orders(
@@ -17,7 +17,10 @@ def with_customer_orders(
     """The forecast without them, and the stock with them. `now` is today's position."""
     if not len(orders):
         return inputs, held
-    forecast = less_what_is_booked(inputs.forecast, booked_by_period(orders, inputs.forecast.rates.shape, now))
+    forecast = less_what_is_booked(
+        inputs.forecast,
+        moved_to_the_shelves(inputs.problem, booked_by_period(orders, inputs.forecast.rates.shape, now)),
+    )
     time = (orders["due"] - now).clip(lower=0) * forecast.period
     booked = dated(orders["node"], time, orders["quantity"] - orders["reserved"])
     return replace(inputs, forecast=forecast), replace(held, booked=booked[booked["quantity"] > 0])

@@ -30,7 +30,12 @@ def _sold_of(supply: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> tupl
 
 
 def _taken(
-    forecast: DemandForecast, supplies: list[np.ndarray], lead_time: np.ndarray, window: np.ndarray, stay: np.ndarray
+    forecast: DemandForecast,
+    supplies: list[np.ndarray],
+    lead_time: np.ndarray,
+    window: np.ndarray,
+    stay: np.ndarray,
+    lateness: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The gamma of what customers take over the window. Until today's order comes, some find nothing and leave."""
     mean, variance, demand, spread = np.zeros((4, len(window)))
@@ -43,7 +48,7 @@ def _taken(
             sold, sold_variance = _sold_of(supply, mean, variance)
             mean = sold + stay * (mean - sold)
             variance = ((1 - stay) * np.sqrt(sold_variance) + stay * np.sqrt(variance)) ** 2
-    return shape_and_scale(mean, variance)
+    return shape_and_scale(mean, variance + lateness)
 
 
 def _usual_supplies(
@@ -73,6 +78,14 @@ def _risk_to_take(inputs: OrderingInputs, nodes: np.ndarray, under_the_policy: n
     return np.minimum(under_the_policy, (under_the_policy + by_the_costs) / 2)
 
 
+def _moved(inputs: OrderingInputs, points: np.ndarray, nodes: np.ndarray, to: np.ndarray) -> np.ndarray:
+    """Only as far as the days of the deliveries are known."""
+    lateness, points = inputs.lateness_variance[nodes], points.copy()
+    unknown = lateness / (lateness + inputs.flow.variance(inputs.windows)[nodes] + 1e-300)
+    points[nodes] = unknown * points[nodes] + (1 - unknown) * to.clip(0)
+    return points
+
+
 def at_sites(inputs: OrderingInputs, points: np.ndarray, held: Stock) -> np.ndarray:
     problem = inputs.problem
     stay = problem.by_node("backorder_fraction", 1.0)
@@ -82,7 +95,7 @@ def at_sites(inputs: OrderingInputs, points: np.ndarray, held: Stock) -> np.ndar
         return points
     net = held.on_hand - held.backorders
     real = [(net + held.change_before(lead_time * (step + 0.5) / _STEPS))[nodes].clip(0) for step in range(_STEPS)]
-    terms = lead_time[nodes], inputs.windows[nodes], stay[nodes]
+    terms = lead_time[nodes], inputs.windows[nodes], stay[nodes], inputs.lateness_variance[nodes]
     forecast = inputs.forecast.at(nodes)
     sales = inputs.planned[nodes] * inputs.fill_rate[nodes].clip(0.1)
     steady = inputs.planned[nodes, None] * inputs.forecast.period
@@ -93,9 +106,7 @@ def at_sites(inputs: OrderingInputs, points: np.ndarray, held: Stock) -> np.ndar
     )
     risk = _risk_to_take(inputs, nodes, loss(0, inputs.point[nodes] + 1, shape, scale))
     shape, scale = _taken(forecast, real, *terms)
-    points = points.copy()
-    points[nodes] = np.maximum(gammainccinv(shape, risk.clip(1e-9, 1 - 1e-6)) * scale - 1, 0.0)
-    return points
+    return _moved(inputs, points, nodes, gammainccinv(shape, risk.clip(1e-9, 1 - 1e-6)) * scale - 1)
 
 
 def at_hubs(inputs: OrderingInputs, points: np.ndarray, held: Stock) -> np.ndarray:
@@ -118,12 +129,13 @@ def at_hubs(inputs: OrderingInputs, points: np.ndarray, held: Stock) -> np.ndarr
     net = held.on_hand - held.backorders + below(held.position)
     times = (np.arange(_STEPS_AT_A_HUB) + 0.5) / _STEPS_AT_A_HUB
     real = [(net + held.change_before(lead_time * time))[nodes].clip(0) for time in times]
-    terms, forecast = (lead_time[nodes], window[nodes], stay[nodes]), inputs.flow.at(nodes)
+    terms, forecast = (
+        (lead_time[nodes], window[nodes], stay[nodes], inputs.lateness_variance[nodes]),
+        inputs.flow.at(nodes),
+    )
     steady = replace(forecast, rates=flow[nodes, None] * period, certain=None)
     point, sales = inputs.point[nodes] + usually_below, (flow * mean_below(inputs.fill_rate).clip(0.1))[nodes]
     shape, scale = _taken(steady, _usual_supplies(inputs, nodes, point, sales, _STEPS_AT_A_HUB), *terms)
     risk = loss(0, point + 1, shape, scale)
     shape, scale = _taken(forecast, real, *terms)
-    points = points.copy()
-    points[nodes] = np.maximum(gammainccinv(shape, risk.clip(1e-9, 1 - 1e-6)) * scale - 1 - today_below, 0.0)
-    return points
+    return _moved(inputs, points, nodes, gammainccinv(shape, risk.clip(1e-9, 1 - 1e-6)) * scale - 1 - today_below)

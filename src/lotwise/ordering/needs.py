@@ -50,10 +50,9 @@ def needs_of(inputs: OrderingInputs, held: Stock, firm: np.ndarray) -> Needs:
     from_below, used = passed_up(inputs, held.booked, in_time(inputs), position - own - 1)
     booked = pd.concat([held.booked, from_below], ignore_index=True)
     position -= total_before(from_below, in_time(inputs))
-    # A policy may let customers wait, but not those who have booked.
-    least = np.where(
-        total_before(booked, in_time(inputs)) > 0, np.round(inputs.forecast.until(inputs.windows)) - 1, -np.inf
-    )
+    # A policy may let customers wait, but not those who have booked, and a display is kept out of season too.
+    has_a_floor = (total_before(booked, in_time(inputs)) > 0) | (inputs.min_stock > 0)
+    least = np.where(has_a_floor, inputs.min_stock + np.round(inputs.forecast.until(inputs.windows)) - 1, -np.inf)
     points = np.maximum(own, least)
     listed = order_list(inputs.problem, position, points, inputs.quantity, firm)
     for _ in inputs.problem.tree.levels:

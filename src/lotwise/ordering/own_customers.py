@@ -28,7 +28,7 @@ def for_own_customers_first(inputs: OrderingInputs) -> np.ndarray:
     time = np.maximum(inputs.windows, inputs.forecast.period)
     mean = (flow * time)[hubs]
     variance = mean * (inputs.flow.variance(time) / np.maximum(inputs.flow.until(time), 1e-9))[hubs]
-    variance += of_the_branches(inputs.quantity**2 / 6)
+    variance += of_the_branches(inputs.quantity**2 / 6) + inputs.lateness_variance[hubs]
     held_back = of_the_branches(flow * inputs.forecast.period)
     in_the_branches = np.maximum(of_the_branches(inputs.safety_stock.clip(0) + inputs.quantity / 2), held_back)
 

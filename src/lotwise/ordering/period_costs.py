@@ -61,6 +61,6 @@ def period_costs(inputs: OrderingInputs) -> PeriodCosts:
     lead_time, cycle = problem.by_node("lead_time"), inputs.cycle
     rate = np.maximum((flow.until(lead_time + cycle) - flow.until(lead_time)) / cycle, _LEAST_SHARE * demand + 1e-6)
     variance_rate = np.maximum((flow.variance(lead_time + cycle) - flow.variance(lead_time)) / cycle, 1e-3 * rate)
-    demands = flow.until(lead_time), flow.variance(lead_time), rate, variance_rate
+    demands = flow.until(lead_time), flow.variance(lead_time) + inputs.lateness_variance, rate, variance_rate
     costs = problem.by_node("holding_cost"), *map(of_the_customers, (per_miss, per_wait, stay))
     return PeriodCosts(*(values[:, None] for values in (*demands, *costs)))

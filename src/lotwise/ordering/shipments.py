@@ -31,6 +31,7 @@ class Shipments:
             item, hub = problem.nodes[["item", "name"]].iloc[over[0]]
             message = f"The firm lines ship {-self._spare[over[0]]:,g} more of {item} than {hub} has."
             raise InfeasibleError(message, [{"name": "the firm lines"}, {"name": f"the stock of {item} at {hub}"}])
+        self._spare = (self._spare - inputs.min_stock).clip(0)
         self._own = inputs.forecast.until(period), inputs.forecast.variance(period)
         self._coming = held.change_before(np.full(count, period / 2))
         for_its_own = (self._own[0] + _AMPLE * np.sqrt(self._own[1]) - self._coming).clip(0)

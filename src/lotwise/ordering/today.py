@@ -19,6 +19,7 @@ from lotwise.ordering.transfers import Transfers, after, no_transfers
 from lotwise.policy.ordering_inputs import OrderingInputs
 from lotwise.solvers.orders.best import best_orders
 from lotwise.tables.catalogue.order_terms import OrderTerms
+from lotwise.tables.catalogue.reading import Catalogue
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,12 @@ def closures(problem: Problem, today: float, days: float) -> np.ndarray:
     """For each supplier, as two rows: whether it is closed on this ordinal date, and so many days later."""
     start, end = (np.asarray(problem.suppliers.get(name, []), float) for name in ("closed_from", "closed_until"))
     return np.array([(start <= day) & (day <= end) for day in (today, today + days)])
+
+
+def ordering_days(catalogue: Catalogue, periods_on: int) -> np.ndarray:
+    """A mask of the nodes that order so many periods after a first day. The user's review period sets those days."""
+    reviews = np.maximum(catalogue.problem.by_node("review_period") / catalogue.period, 1.0)
+    return np.floor(periods_on / reviews + 1e-9) > np.floor((periods_on - 1) / reviews + 1e-9)
 
 
 class TodaysOrders:

@@ -79,7 +79,9 @@ class Transfers:
         item = self._item = problem.item_of_node
         for_customers = worth.near[0] + _FAR_OUT * np.sqrt(worth.near[1]) - worth.shelf
         takes = np.where(np.isnan(worth.fee), 0.0, np.ceil(np.maximum(for_customers, top - position) - 1e-9))
-        gives = (held.on_hand - held.backorders) * (np.arange(len(item)) < len(problem.sites))  # a hub ships
+        gives = (held.on_hand - held.backorders - inputs.min_stock) * (
+            np.arange(len(item)) < len(problem.sites)
+        )  # a hub ships
         # What a branch gave and then had to order again would only go round in a circle.
         gives = np.where(problem.parent == OUTSIDE, gives, np.minimum(gives, position - points - 1))
         self._wanted = cut_into_lots(

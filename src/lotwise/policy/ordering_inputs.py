@@ -1,5 +1,6 @@
 """What today's orders follow: the policy, the demand that is coming, and what a shortage costs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -11,6 +12,7 @@ from lotwise.formulations.inputs.problem import PARTS, Problem
 from lotwise.formulations.inputs.tree import OUTSIDE
 from lotwise.formulations.models.purchasing import Prices
 from lotwise.solvers.rules.forecast_shift import windows
+from lotwise.tables.catalogue.item_rules import served_from
 
 
 def from_the_bottom_up(problem: Problem) -> list[np.ndarray]:
@@ -27,18 +29,32 @@ def with_those_below(problem: Problem, values: np.ndarray) -> np.ndarray:
     return totals
 
 
+def _added_up(own: DemandForecast, add_up: Callable[[np.ndarray], np.ndarray]) -> DemandForecast:
+    mean = own.uncertain.rates.mean(axis=1)
+    noise, drift, growth = add_up(np.array([own.dispersion, own.drift, own.growth]).T * mean[:, None]).T
+    total, usual = add_up(mean) + 1e-300, add_up(own.usual * (mean > 0))
+    return replace(
+        own.with_rates(add_up), dispersion=noise / total, usual=usual, growth=growth / total, drift=drift / total
+    )
+
+
 def through_each(problem: Problem, own: DemandForecast) -> DemandForecast:
     """The demand that passes through each node."""
-    if not len(problem.hubs):
+    return _added_up(own, partial(with_those_below, problem)) if len(problem.hubs) else own
+
+
+def moved_to_the_shelves(problem: Problem, values: np.ndarray) -> np.ndarray:
+    """The row of a site that holds no stock is added to its hub's."""
+    moved = np.zeros(values.shape)
+    np.add.at(moved, served_from(problem), values)
+    return moved
+
+
+def at_the_shelves(problem: Problem, own: DemandForecast) -> DemandForecast:
+    """The demand that each node is to meet from its own stock."""
+    if (is_stocked := problem.own_column("stocked", 1.0) > 0).all():
         return own
-    mean = own.uncertain.rates.mean(axis=1)
-    noise, drift, growth = with_those_below(
-        problem, np.array([own.dispersion, own.drift, own.growth]).T * mean[:, None]
-    ).T
-    total = with_those_below(problem, mean) + 1e-300
-    usual = with_those_below(problem, own.usual * (mean > 0))
-    added_up = own.with_rates(partial(with_those_below, problem))
-    return replace(added_up, dispersion=noise / total, usual=usual, growth=growth / total, drift=drift / total)
+    return _added_up(own, partial(moved_to_the_shelves, problem)).with_rates(lambda rates: rates * is_stocked[:, None])
 
 
 @dataclass(frozen=True)
@@ -67,6 +83,15 @@ class OrderingInputs:
     def windows(self) -> np.ndarray:
         """The time that today's order must cover."""
         return windows(self.problem)
+
+    @cached_property
+    def lateness_variance(self) -> np.ndarray:
+        """What the spread of the lead time adds to the variance of its demand."""
+        return (with_those_below(self.problem, self.planned) * self.problem.by_node("lead_time_sd")) ** 2
+
+    @cached_property
+    def min_stock(self) -> np.ndarray:
+        return self.problem.own_column("min_stock", 0.0)
 
     @cached_property
     def cycle(self) -> np.ndarray:

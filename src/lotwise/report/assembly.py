@@ -17,10 +17,13 @@ from lotwise.formulations.orders.model import order_model
 from lotwise.formulations.orders.problem import CostedOrders
 from lotwise.formulations.pyomo_types import Block
 from lotwise.ordering.bookings import with_customer_orders
+from lotwise.ordering.schedule import schedule_of
 from lotwise.ordering.today import Decisions, TodaysOrders, closures
-from lotwise.policy.for_the_forecast import CataloguePolicy, under_another_policy
+from lotwise.policy.for_the_forecast import CataloguePolicy, policy_from, under_another_policy
 from lotwise.policy.ordering_inputs import OrderingInputs
+from lotwise.policy.workers import Pool
 from lotwise.report.checks import checks_of
+from lotwise.report.classes import classes_table, cost_of_the_classes
 from lotwise.report.forecast_tables import accuracy_table, forecast_table
 from lotwise.report.included import Included
 from lotwise.report.limits import LimitReport
@@ -28,10 +31,13 @@ from lotwise.report.order_tables import OrderTables, purchase_orders
 from lotwise.report.plan import Plan
 from lotwise.report.reasons import Reasons
 from lotwise.report.report_data import report_data_of
+from lotwise.report.schedule_tables import months_table, purchases_table, running_out
+from lotwise.report.supplier_tables import lead_times_table
 from lotwise.report.waiting import units_at_risk, waiting_suppliers
 from lotwise.results.result import Result
 from lotwise.solvers.orders.best import SolvedOrders, best_orders, solve_model
 from lotwise.solvers.orders.without_a_solver import by_the_simple_rule
+from lotwise.tables.catalogue.calendar import Today
 from lotwise.tables.catalogue.reading import Catalogue
 from lotwise.tables.problem.target_options import Targets
 from lotwise.tables.problem.targets import demand_weights, weighs_by_value
@@ -59,16 +65,18 @@ def _policy(table: pd.DataFrame, policy: CataloguePolicy) -> pd.DataFrame:
         unit_cost=problem.own_column("unit_cost")[nodes],
         trend=[_TRENDS.get(kind, "steady") for kind in coming.kind[nodes]],
         seasonal=coming.seasonal[nodes],
+        **{"class": problem.texts("class")[nodes]},
     )
 
 
-def _to_act_on(plan: Plan, policy: CataloguePolicy, decided: Decisions) -> Iterator[str]:
+def _to_act_on(plan: Plan, policy: CataloguePolicy, held: Stock, decided: Decisions) -> Iterator[str]:
     if plan.gap is not None:
         yield f"Time ran out. These orders meet every limit, but others may save up to {plan.gap:.1%} more."
-    if overdue := int(plan.hurry["overdue"].sum()):
+    if overdue := int((held.arrivals.get("due", held.arrivals["time"]) < 0).sum()):
         orders = counted(overdue, "open order is", "open orders are")
-        yield f"{orders} overdue, and counted as coming today. See the orders to hurry."
-    if late := len(plan.hurry) - overdue:
+        when = "when their suppliers' receipts suggest" if len(plan.lead_times) else "today"
+        yield f"{orders} overdue, and counted as coming {when}. Those that are needed are among the orders to hurry."
+    if late := int((~plan.hurry["overdue"]).sum()):
         yield f"{counted(late, 'open order comes', 'open orders come')} too late. See the orders to hurry."
     supplied = policy.inputs.problem.parent >= 0
     if short := int((supplied & (decided.shipped < decided.needs.quantity)).sum()):
@@ -134,6 +142,23 @@ def _held_back(today: TodaysOrders, orders: CostedOrders, limits: LimitReport) -
     return {"lines": len(cut), "value": float(value), "units_at_risk": float(risk)}
 
 
+def _months_ahead(
+    catalogue: Catalogue, policy: CataloguePolicy, targets: Targets, decided: Decisions
+) -> dict[str, pd.DataFrame]:
+    if catalogue.horizon is None or catalogue.stock is None:
+        return {}
+
+    def policy_on(day: Today, periods_on: int) -> CataloguePolicy:
+        return policy_from(catalogue, targets, day, policy.demand.later(periods_on), Pool())
+
+    schedule = schedule_of(catalogue, policy, decided, policy_on)
+    return {
+        "schedule": purchases_table(catalogue, schedule),
+        "months": months_table(catalogue, schedule),
+        "running_out": running_out(catalogue, *_with_bookings(catalogue, policy, catalogue.stock)),
+    }
+
+
 def plan_of(catalogue: Catalogue, policy: CataloguePolicy, targets: Targets, notes: list[str]) -> Plan:
     today = _todays_orders(catalogue, policy)
     solved = best_orders(today.problem, today.purchases.wanted, catalogue.terms.time_limit, explained=True)
@@ -154,6 +179,7 @@ def _plan(
     lists = OrderTables(*_with_bookings(catalogue, policy, held or decided.held), decided, today)
     included = Included(catalogue, policy.demand, inputs)
     orders = lists.orders(Reasons(todays, decided, limits.free, limits.causes, included))
+    hurry, postpone = lists.open_orders()
     simple = by_the_simple_rule(todays.problem, todays.purchases.wanted)
     is_comparable = not solved.added and not simple.broken.any()
     stopped = np.bincount(problem.item_of_node, inputs.planned) == 0
@@ -175,7 +201,12 @@ def _plan(
         saving=max(simple.cost - solved.orders.cost, 0.0) if is_comparable else None,
         gap=solved.gap,
         transfers=lists.transfers(),
-        hurry=lists.to_hurry(),
+        hurry=hurry,
+        postpone=postpone,
+        lead_times=lead_times_table(policy.lead_times, inputs),
+        classes=classes_table(policy, targets),
+        cost_of_classes=cost_of_the_classes(policy, targets),
+        **_months_ahead(catalogue, policy, targets, decided),
         excess=lists.excess(),
         sites=_policy(result.sites, policy) if result else pd.DataFrame(),
         warehouses=_policy(result.warehouses, policy) if result else pd.DataFrame(),
@@ -193,7 +224,9 @@ def _plan(
         _report_data=partial(report_data_of, catalogue, policy, targets, decided),
     )
     of_the_solve = [text for text in result.warnings if is_about(text, *_OF_THE_SOLVE)] if result else []
-    plan.warnings = list(dict.fromkeys([*of_the_solve, *(_to_act_on(plan, policy, decided) if held else ()), *notes]))
+    plan.warnings = list(
+        dict.fromkeys([*of_the_solve, *(_to_act_on(plan, policy, held, decided) if held else ()), *notes])
+    )
     if held is None and catalogue.terms.cash is not None:
         plan.warnings.append(
             "--cash limits today's orders, and without --stock there are none. --budget limits the policy."

@@ -38,7 +38,8 @@ def range_of(demand: np.ndarray, uncertain: np.ndarray, variance: np.ndarray) ->
 def forecast_table(catalogue: Catalogue, policy: CataloguePolicy) -> pd.DataFrame:
     """For each item and site with customers of its own, from today's period on."""
     problem, now = policy.inputs.problem, catalogue.today.number
-    periods = max(FEWEST_PERIODS, ForecastShift(problem, catalogue.period).horizon - 1)
+    scheduled = int(np.ceil((catalogue.horizon or 0) / catalogue.period + catalogue.today.gone - 1e-9))
+    periods = max(FEWEST_PERIODS, ForecastShift(problem, catalogue.period).horizon - 1, scheduled)
     nodes = np.unique(catalogue.node_of_series[catalogue.node_of_series >= 0])
     nodes = nodes[np.argsort(problem.item_of_node[nodes], kind="stable")]
     figures = {name: values[nodes].ravel() for name, values in forecast_by_period(catalogue, policy, periods).items()}

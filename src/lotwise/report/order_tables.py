@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from lotwise.files.values.time_units import DAYS_IN
-from lotwise.formulations.inputs.stock import Stock, total_before, total_by
+from lotwise.formulations.inputs.stock import Stock, total_before
 from lotwise.formulations.inputs.tree import OUTSIDE
 from lotwise.ordering.needs import in_time, unsold_by_expiry
 from lotwise.ordering.today import Decisions
 from lotwise.policy.ordering_inputs import OrderingInputs
-from lotwise.report.reasons import Reasons, units, why_in_excess, why_to_hurry
+from lotwise.report.open_orders import OpenOrders
+from lotwise.report.reasons import Reasons, units, why_in_excess, why_to_hurry, why_to_postpone
 from lotwise.tables.catalogue.calendar import Today
 
 
@@ -77,48 +78,56 @@ class OrderTables:
             reason=why,
         ).reset_index(drop=True)
 
-    def to_hurry(self) -> pd.DataFrame:
-        """Open orders that are overdue, or that come after the shelf will have run empty."""
-        due = self._held.arrivals.sort_values("time", kind="stable")
-        nodes, time, quantity = (due[name].to_numpy() for name in ("node", "time", "quantity"))
-        earlier = due.groupby("node")["quantity"].cumsum().to_numpy() - quantity
-        net = (self._held.on_hand - self._held.backorders)[nodes] + earlier
-        net -= total_by(self._held.booked, nodes, time - 1e-6)
-        short, overdue = np.floor(self._inputs.flow.at(nodes).until(time) - net), time < 0
-        late = time >= in_time(self._inputs)[nodes]
-        replaced = late & (self._decided.needs.quantity[nodes] > 0)
-        why = list(map(why_to_hurry, overdue, short))
+    def open_orders(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Those to hurry, and those to put off or cancel."""
+        orders = OpenOrders(self._inputs, self._held, self._decided)
+        nodes, lines = orders.nodes, orders.lines
         table = self._rows.iloc[nodes].assign(
             supplier=self._supplier[nodes],
-            reference=due["reference"].to_numpy() if "reference" in due else "",
+            reference=lines["reference"].to_numpy() if "reference" in lines else "",
+            quantity=orders.quantity,
+            value=orders.quantity * self._cost[nodes],
+            due_date=self._dates(orders.due),
+        )
+        why = [why_to_hurry(*each) for each in zip(orders.due < 0, orders.short, orders.is_replaced, strict=True)]
+        hurry = table.assign(overdue=orders.due < 0, reason=why)[orders.is_worth_hurrying]
+        needed_by = self._dates(np.nan_to_num(orders.needed_by, posinf=0.0))
+        weeks = (orders.needed_by - orders.time.clip(0)) * DAYS_IN[self._problem.time_unit or "week"] / 7
+        cancels = orders.unneeded > 0
+        quantity = np.where(cancels, orders.unneeded, orders.quantity)
+        postpone = table.assign(
             quantity=quantity,
             value=quantity * self._cost[nodes],
-            due_date=self._dates(time),
-            overdue=overdue,
-            reason=[
-                text + " Today's order does not wait for it." * bool(flag)
-                for text, flag in zip(why, replaced, strict=True)
-            ],
+            action=np.where(cancels, "cancel", "put off"),
+            needed_by=pd.Series(
+                [None if no else day for no, day in zip(cancels, needed_by, strict=True)], table.index, object
+            ),
+            reason=[why_to_postpone(*each) for each in zip(orders.quantity, orders.unneeded, weeks, strict=True)],
+        )[(cancels | orders.is_early) & ~orders.is_worth_hurrying]
+        return hurry.reset_index(drop=True), postpone.sort_values(
+            ["value", "quantity"], ascending=False, ignore_index=True
         )
-        return table[overdue | (short > 0) | replaced].reset_index(drop=True)
 
     def excess(self) -> pd.DataFrame:
-        """Stock above the most that the plan holds, once today's moves are made, with the most valuable first."""
+        """Stock and open orders above the most that the plan holds, after today's moves, the most valuable first."""
         inputs, decided = self._inputs, self._decided
         shipping = np.bincount(self._problem.parent[~self._buys], decided.shipped[~self._buys], len(self._buys))
         booked = total_before(decided.needs.booked, np.full(len(shipping), np.inf))
-        spoiling = unsold_by_expiry(inputs, self._held)
-        stock = (decided.held.on_hand - decided.held.backorders - shipping - booked).clip(0)
         a_year = inputs.flow.until(inputs.year)
+        spoiling = unsold_by_expiry(inputs, self._held)
+        # An order that is due after the next one could come may be for a later season.
+        on_order = total_before(self._held.arrivals, np.where(a_year < 0.5, np.inf, in_time(inputs)))
+        stock = (decided.held.on_hand + on_order - decided.held.backorders - shipping - booked).clip(0)
         dead = a_year < 0.5
         most = np.maximum(np.maximum(decided.needs.points, inputs.point) + inputs.quantity, 0.0)
         most = np.where(inputs.may_order, most + a_year - inputs.flow.uncertain.until(inputs.year), a_year)
-        surplus = (stock - np.where(dead & (inputs.planned == 0), 0.0, most)).clip(0) + spoiling
+        surplus = (stock - np.where(dead & (inputs.planned == 0), inputs.min_stock, most)).clip(0) + spoiling
         nodes = np.flatnonzero(surplus >= 1)
         weeks = np.ceil(52 * stock / np.maximum(a_year, 1e-9))
-        why = [why_in_excess(spoiling[node], dead[node], most[node], weeks[node]) for node in nodes]
+        why = [why_in_excess(spoiling[node], dead[node], most[node], weeks[node], on_order[node]) for node in nodes]
         table = self._rows.iloc[nodes].assign(
             on_hand=self._held.on_hand[nodes],
+            on_order=on_order[nodes],
             quantity=surplus[nodes],
             value=(surplus * self._cost)[nodes],
             sells=~dead[nodes],

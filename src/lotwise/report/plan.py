@@ -29,12 +29,16 @@ _POLICY = [
     "average_stock",
     "trend",
     "seasonal",
+    "class",
 ]
 _LIMIT = ["name", "item", "site", "supplier", "bound", "value", "cost", "saving", "lines_cut"]
 _OF_LIMITS = "The cost is in shortages, holding and orders from today on. The saving is for one unit more of the bound."
 _OF_THE_FORECAST = (
     "In units, for all items together. The parts add up to the demand. The workbook has each item and site."
 )
+_OF_THE_MONTHS = "Opening stock, plus what is received, less what is sold or expires, is the stock value at the end."
+_OF_LEAD_TIMES = "The extra stock is the safety stock beyond what the stated times would need."
+_NEXT_TO_NOTHING = 0.002  # of the cost; two searches may differ by as much
 _ON_ONE_SCREEN = 12  # suppliers
 
 
@@ -71,7 +75,14 @@ class Plan(Report):
     gap: float | None  # None unless time ran out
     transfers: pd.DataFrame
     hurry: pd.DataFrame
+    postpone: pd.DataFrame
     excess: pd.DataFrame
+    lead_times: pd.DataFrame
+    classes: pd.DataFrame
+    cost_of_classes: dict[str, float] | None  # over one target for all: total_cost and stock_value
+    schedule: pd.DataFrame = field(default_factory=pd.DataFrame)  # these three need a horizon
+    months: pd.DataFrame = field(default_factory=pd.DataFrame)
+    running_out: pd.DataFrame = field(default_factory=pd.DataFrame)
     sites: pd.DataFrame
     warehouses: pd.DataFrame
     failures: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -115,7 +126,7 @@ class Plan(Report):
         names = (
             "today check time_unit weighed_by promised_fill_rate stock_value stock_value_today total_cost cost_by_kind "
             "items_without_demand orders purchase_orders waiting limits held_back saving gap transfers hurry "
-            "excess sites warehouses "
+            "postpone excess lead_times classes cost_of_classes schedule months running_out sites warehouses "
             "columns unused_columns assumptions accuracy forecast"
         )
         totals = {"purchase_value": self.purchases["value"].sum(), "shipment_value": self.shipments["value"].sum()}
@@ -167,6 +178,15 @@ class Plan(Report):
         if self.stock_value is not None:
             today = "" if self.stock_value_today is None else f" Today's is worth {money(self.stock_value_today)}."
             summary["Stock"] = f"It holds stock worth {money(self.stock_value)} on average.{today}"
+        if more := self.cost_of_classes:
+            stock = "" if np.isnan(more["stock_value"]) else f", with {money(more['stock_value'])} more in stock"
+            summary["Classes"] = (
+                f"The targets by class cost {money(more['total_cost'])} more a {self.time_unit} than one "
+                "target for all "
+                f"at the same service{stock}."
+                if more["total_cost"] > _NEXT_TO_NOTHING * self.total_cost
+                else "The targets by class cost next to nothing over one target for all at the same service."
+            )
         if self.stock_value_today is None:
             return summary | {"Orders": "With no stock list, this is the policy alone. --stock adds today's orders."}
         purchases, suppliers = self.purchases, self.purchase_orders["supplier"].count()
@@ -191,6 +211,14 @@ class Plan(Report):
             summary["Excess"] = (
                 f"Stock is above the plan in {counted(len(self.excess), 'place')}{_worth(self.excess)}.{of_which}"
             )
+        if len(self.postpone):
+            summary["Put off"] = (
+                f"Put off or cancel {counted(len(self.postpone), 'open order')}{_worth(self.postpone)}."
+            )
+        if len(self.months):
+            lines, short = counted(len(self.schedule), "line"), len(self.running_out)
+            summary["Ahead"] = f"Expect to buy {lines} up to {self.months['month'].iat[-1]}{_worth(self.schedule)}."
+            summary["Ahead"] += f" {counted(short, 'item')} will run out before any order can come." * bool(short)
         return summary
 
     def _accuracy(self) -> str:
@@ -240,6 +268,10 @@ class Plan(Report):
                 "Limits that bind", self._limits()[lambda rows: rows["binds"].astype(bool)], _LIMIT, most=_ON_ONE_SCREEN
             ),
         ]
+        sections += [
+            Section("The months ahead", self.months),
+            Section("Lead times", self.lead_times, most=_ON_ONE_SCREEN),
+        ]
         notes = {
             "Columns taken": self._columns_taken(),
             "Columns not used": self._columns_unused(),
@@ -271,6 +303,12 @@ class Plan(Report):
             charts.append(
                 Chart("What to buy from whom", "bars", by_supplier[["supplier", "value"]], ["value"], "Value")
             )
+        if len(self.months):
+            note = "Spending is what is ordered in the month. Stock is at its end."
+            series = ["spending", "stock_value"]
+            charts.append(
+                Chart("The months ahead", "bars", self.months[["month", *series]], series, "Value", note=note)
+            )
         click = "Click an item to see its sales, its forecast and its stock."
         sections = [
             Section("Purchases", self.purchases, _LINE, note=click),
@@ -282,6 +320,12 @@ class Plan(Report):
             Section("Excess", self.excess, ["item", "description", "name", "quantity", "value", "reason"]),
             Section("Shipments", self.shipments, _LINE, folded=True),
             Section("Orders to hurry", self.hurry, folded=True),
+            Section("Orders to put off or cancel", self.postpone, folded=True),
+            Section("The months ahead", self.months, note=_OF_THE_MONTHS),
+            Section("Running out", self.running_out, note="No order can come in time for these."),
+            Section("Purchases to expect", self.schedule, folded=True),
+            Section("Lead times", self.lead_times, note=_OF_LEAD_TIMES),
+            Section("Classes", self.classes, folded=not self.cost_of_classes),
             Section("Policy", self.policy(), _POLICY, folded=self.stock_value_today is not None, note=click),
             Section("Forecast", self._forecast_of_all(), folded=True, note=_OF_THE_FORECAST),
             Section(

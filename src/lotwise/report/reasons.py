@@ -137,15 +137,25 @@ class Reasons:
         return "; ".join([*self._need(node, asked), *limited, *short])
 
 
-def why_to_hurry(overdue: bool, short: float) -> str:
+def why_to_hurry(overdue: bool, short: float, is_replaced: bool) -> str:
     if overdue:
-        return "Overdue."
-    return f"About {units(short)} short before it comes." if short > 0 else "It comes too late to count on."
+        return "Overdue, and needed."
+    cause = f"About {units(short)} short before it comes." if short > 0 else "It comes too late to count on."
+    return cause + " Today's order does not wait for it." * bool(is_replaced)
 
 
-def why_in_excess(spoiling: float, dead: bool, most: float, weeks: float) -> str:
+def why_to_postpone(quantity: float, unneeded: float, weeks_early: float) -> str:
+    if unneeded >= quantity:
+        return "Cancel it: none of it would sell within a year."
+    if unneeded > 0:
+        return f"Cut it from {units(quantity)} to {units(quantity - unneeded)}: the rest would not sell within a year."
+    return f"Put it off: it comes {weeks_early:,.0f} weeks before it is needed."
+
+
+def why_in_excess(spoiling: float, dead: bool, most: float, weeks: float, on_order: float) -> str:
     if spoiling > 0:
         return f"{units(spoiling)} will expire unsold."
     if dead:
-        return "It does not sell."
-    return f"The plan holds at most {units(most)}; this lasts about {units(weeks)} weeks."
+        return "It does not sell." + f" {units(on_order)} are on order." * bool(on_order)
+    with_orders = f"with {units(on_order)} on order, " * bool(on_order)
+    return f"The plan holds at most {units(most)}; {with_orders}this lasts about {units(weeks)} weeks."

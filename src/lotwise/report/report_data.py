@@ -20,7 +20,7 @@ from lotwise.report.plan import ReportData
 from lotwise.tables.catalogue.reading import Catalogue
 from lotwise.tables.catalogue.todays_rules import from_min_and_max
 from lotwise.tables.problem.target_options import Targets
-from lotwise.tables.problem.targets import weighs_by_value
+from lotwise.tables.problem.targets import CLASS_TARGET, weighs_by_value
 from lotwise.tables.reader.matching import places_of
 
 _UNMET = (4.0, 2.0, 0.5, 0.25)  # times the plan's own, at the other points of the curve
@@ -37,14 +37,16 @@ def service_curve(policy: CataloguePolicy, targets: Targets) -> pd.DataFrame:
     problem, result = policy.untargeted, policy.result
     if problem is None or result is None or "stock_value" not in result.overall:
         return pd.DataFrame()
-    points, start = [own := _point(problem, targets, result.overall)], Start()
+    own, start = _point(problem, targets, result.overall), Start()
+    points = [own] if np.isnan(problem.own_column(CLASS_TARGET)).all() else []  # else the plan lies off the curve
+    problem = problem.with_columns(**{CLASS_TARGET: np.full(len(problem.parent), np.nan)})
     for factor in _UNMET:
         other = replace(
             targets, fill_rate=float(np.clip(1 - factor * (1 - own["fill_rate"]), 0.3, 0.9995)), budget=None
         )
         with suppress(LotwiseError):
             points.append(_point(problem, targets, solved(problem, other, Pool(), start=start).overall))
-    return pd.DataFrame(points).sort_values("fill_rate", ignore_index=True)
+    return pd.DataFrame(points, columns=list(own)).sort_values("fill_rate", ignore_index=True)
 
 
 def _under_todays_rules(catalogue: Catalogue, policy: CataloguePolicy, targets: Targets) -> float | None:

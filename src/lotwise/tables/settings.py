@@ -24,9 +24,9 @@ PLAN_OPTIONS = (CatalogueOptions, Targets, HistoryOptions, CostAnswers, Reader)
 _OPTIONS = {each.name: each for kind in PLAN_OPTIONS for each in options_of(kind)}
 _KEYS = {
     "plan": (*_OPTIONS, "history", "problem", "workers", "out"),
-    "backtest": (*_OPTIONS, "history", "problem", "workers", "out", "replan", "split", "against"),
+    "backtest": (*_OPTIONS, "history", "problem", "workers", "out", "replan", "split", "against", "seed"),
 }
-_NOT_FOR_A_BACKTEST = ("today", "out", "firm")
+_NOT_FOR_A_BACKTEST = ("today", "out", "firm", "horizon")
 _FILES = {
     "history",
     "problem",
@@ -49,6 +49,8 @@ def _is_given(value: object) -> bool:
 def _checked(name: str, value: Any, place: str) -> object:
     if name in ("workers", "replan"):
         expected = None if type(value) is int and value > 0 else "a whole number, 1 or more"
+    elif name == "seed":
+        expected = None if type(value) is int and value >= 0 else "a whole number, 0 or more"
     elif name == "count":
         expected = None if isinstance(value, bool) else "true or false"
     elif name == "constants":

@@ -117,7 +117,7 @@ def test_every_model_has_a_page(opened, tmp_path, name):
 def saved_plan(tmp_path_factory):
     tables, path = made_up.wholesaler(1, 10), tmp_path_factory.mktemp("plan") / "plan.html"
     tables["items"]["Description"] = "<img src=x onerror=alert(1)></script>"
-    plan = lotwise.plan(**tables, hub="Central")
+    plan = lotwise.plan(**tables, hub="Central", fill_rate=0.99)
     plan.save(path)
     return plan, path
 

@@ -14,6 +14,8 @@ _SHARES = (
     "probability",
     "_share",
     "fractile",
+    "bias",
+    "average_error",
     "fill_rate_half_width",
     "_share_half_width",
 )
@@ -55,7 +57,7 @@ def column_cells(column: pd.Series) -> list[str]:
     values = column.tolist()
     if column.dtype.kind != "f":
         return [cell(value, 6) for value in values]
-    if str(column.name).endswith(_SHARES):
+    if str(column.name).endswith(_SHARES) or column.name == "error":
         return [
             "" if math.isnan(value) else f"{value:.{2 if str(column.name).endswith(('width', 'saving_share')) else 1}%}"
             for value in values

@@ -6,16 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from lotwise.files.values.dates import date_readings
+from lotwise.files.values.durations import number_and_unit
 from lotwise.files.values.names import as_name
 from lotwise.files.values.periods import Periods
 from lotwise.files.values.time_units import DAYS_IN
 from lotwise.formulations.errors import InputError, as_flags
 from lotwise.tables.history.sales import History
 from lotwise.tables.history.stray_dates import trading_weekdays
+from lotwise.tables.problem.target_options import number_given
 from lotwise.tables.reader.reading import Check
 
 STALE_AFTER = 14  # days; an export that is older has missed two Mondays
 _MOST_DAYS_SINCE = 10 * 365.25  # from the last sale to today
+_LONGEST_HORIZON = 3  # years
 _LAST_YEAR = 9000  # dates end with 9999, and a plan looks some years ahead
 
 
@@ -111,3 +114,15 @@ def today_of(history: History, given: object, unit_of_periods: str) -> Today:
         )
         export.reading.checks.append(Check(as_flags(reason), file=export.source))
     return today
+
+
+def horizon_of(given: object, unit: str) -> float:
+    """In that unit, which is also that of a bare number."""
+    figure, own = number_and_unit(given)
+    try:
+        days = number_given("horizon", figure) * DAYS_IN[own or unit]
+    except InputError:
+        raise InputError(f"`horizon=` must be a time, such as '26 weeks' or '6 months', not '{given}'.") from None
+    if not 0 < days <= _LONGEST_HORIZON * DAYS_IN["year"]:
+        raise InputError(f"`horizon=` must be above 0 and at most {_LONGEST_HORIZON} years, not '{given}'.")
+    return days / DAYS_IN[unit]

@@ -7,21 +7,25 @@ import numpy as np
 import pandas as pd
 
 from lotwise.files.values.durations import TIMES
+from lotwise.files.values.names import folded
 from lotwise.files.values.time_units import DAYS_IN
 from lotwise.formulations.inputs.fields import NOT_NEGATIVE, NUMBER, POSITIVE, Field
 from lotwise.tables.catalogue.order_terms import preferred_first
 from lotwise.tables.reader.export import Export
+from lotwise.tables.reader.filters import NO, YES
 from lotwise.tables.reader.kinds import ITEMS, SITE_TERMS, TableKind
 from lotwise.tables.reader.status_words import Verdict
 from lotwise.tables.suppliers import lead_times
 
-TEXTS = ("description", "supplier", "replaces", "like")
+TEXTS = ("description", "supplier", "replaces", "like", "class")
 # What `plan` uses beyond the model's own columns.
 FURTHER = {
     "unit_cost": NOT_NEGATIVE.optional(),
     "shelf_life": POSITIVE.optional(),
     "transfer_cost": NOT_NEGATIVE.optional(),
     "transfer_time": NOT_NEGATIVE.optional(),
+    "min_stock": NOT_NEGATIVE.optional(),
+    "stocked": NOT_NEGATIVE.optional(),
 }
 _ZERO_FOR_NONE = ("pack_size", "shelf_life")  # systems write 0 where there is none
 
@@ -39,6 +43,14 @@ def _target(export: Export) -> np.ndarray:
     return np.where(targets > 0, targets, np.nan)
 
 
+def yes_or_no(export: Export, role: str) -> np.ndarray:
+    """1, 0, or NaN for an empty cell."""
+    words = np.array([folded(text) for text in export.names(role)], object)
+    is_yes, is_no = np.isin(words, [*YES, "x", "1.0", role]), np.isin(words, [*NO, "0.0"])
+    export.refuse(~is_yes & ~is_no & (words != ""), role, "must be yes or no")
+    return np.where(words == "", np.nan, is_yes)
+
+
 def discontinued_items(export: Export, items: np.ndarray, today: float) -> set[str]:
     """Those of which every row says so. `today` is an ordinal date."""
     ended = (export.verdicts == Verdict.DISCONTINUED) | (export.days("end_of_life") <= today)
@@ -52,6 +64,8 @@ def _column(export: Export, role: str, rule: Field, unit: str) -> np.ndarray:
         return lead_times(export, unit)
     if role == "target_fill_rate":
         return _target(export)
+    if role == "stocked":
+        return yes_or_no(export, role)
     rule = NOT_NEGATIVE.optional() if role in (*_ZERO_FOR_NONE, "holding_cost") else rule.optional()
     values = export.times(role, rule, unit) if role in TIMES else export.numbers(role, rule)
     if role in ("holding_cost", "backorder_cost") and (per := export.time_unit_of(role)):

@@ -23,7 +23,7 @@ from lotwise.tables.problem.purchasing import source_in
 from lotwise.tables.reader.cells import column_for, is_a_table
 from lotwise.tables.reader.chain import open_table, settle
 from lotwise.tables.reader.export import Export
-from lotwise.tables.reader.kinds import CUSTOMER_ORDERS, EVENTS, OPEN_ORDERS, PRICE_BREAKS, SOURCES, SUPPLIERS
+from lotwise.tables.reader.kinds import CUSTOMER_ORDERS, EVENTS, OPEN_ORDERS, PRICE_BREAKS, RECEIPTS, SOURCES, SUPPLIERS
 from lotwise.tables.reader.matching import (
     refuse_unknown_sites,
     require_keys,
@@ -34,7 +34,7 @@ from lotwise.tables.stock import open_stock_list
 
 
 def _open_tables(options: CatalogueOptions, draft: Draft, sales: Export) -> dict[str, Export]:
-    for name in ("open_orders", "firm"):
+    for name in ("open_orders", "firm", "horizon"):
         if getattr(options, name) is not None and options.stock is None:
             raise InputError(f"`{name}=` needs `stock=` too.")
     reading, tables = sales.reading, {}
@@ -43,7 +43,7 @@ def _open_tables(options: CatalogueOptions, draft: Draft, sales: Export) -> dict
     if options.stock is not None:
         sites = sales.distinct("name") | ({options.hub} if options.hub and "name" in sales else set())
         tables["stock"] = open_stock_list(options.stock, reading, sites)
-    for kind in (OPEN_ORDERS, CUSTOMER_ORDERS, EVENTS):
+    for kind in (OPEN_ORDERS, CUSTOMER_ORDERS, EVENTS, RECEIPTS):
         if getattr(options, kind.name) is not None:
             with suppress(EmptyTableError):  # a week may well have none
                 tables[kind.name] = open_table(kind, getattr(options, kind.name), reading)
@@ -65,7 +65,7 @@ def _ask_what_is_missing(tables: dict[str, Export], sales: Export, hub: str | No
     for key, export in tables.items():
         if key == "stock" or (key in ("open_orders", "customer_orders") and not hub):
             require_keys(export, known)
-        elif key != "suppliers" and not export.kind.empty_means_all and known["item"].nunique() > 1:
+        elif key not in ("suppliers", "receipts") and not export.kind.empty_means_all and known["item"].nunique() > 1:
             export.require("item")
     if "name" not in sales and not (sales.periods and "period" in sales):
         if "stock" in tables and len(tables["stock"].distinct("name")) > 1:

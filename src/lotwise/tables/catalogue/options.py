@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from lotwise.files.options import option
+from lotwise.tables.reader.options import Pairs
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,13 @@ class CatalogueOptions:
     suppliers: object = option("Each supplier's order cost, minimum value and closure.", "FILE")
     price_breaks: object = option("Unit costs for larger quantities.", "FILE")
     sources: object = option("Each item's suppliers, with their costs, lead times, packs and minimums.", "FILE")
+    receipts: object = option("Past deliveries with their order dates, to learn the real lead times from.", "FILE")
+    horizon: object = option('Also give the purchases to expect over so long, as in "26 weeks".', "TIME")
+    fill_rate_of: Pairs = option(
+        "A target for a class of items, as in A=99%. Without a column 'class', they are A, B and C by sales.",
+        "CLASS=SHARE",
+        repeated=True,
+    )
     firm: object = option("Lines that you have settled, or a plan's workbook that you have edited.", "FILE")
     cash: object = option("The most that today's purchases may be worth.", "MONEY")
     time_limit: object = option("Then give the best orders found so far. Default: 60.", "SECONDS")

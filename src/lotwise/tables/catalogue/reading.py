@@ -13,17 +13,19 @@ from lotwise.formulations.errors import InputError, counted, some
 from lotwise.formulations.inputs.problem import Problem
 from lotwise.formulations.inputs.stock import Stock
 from lotwise.solvers.models import MODELS
-from lotwise.tables.catalogue.calendar import Today, today_of
+from lotwise.tables.catalogue.calendar import Today, horizon_of, today_of
 from lotwise.tables.catalogue.cross_checks import query_tables
 from lotwise.tables.catalogue.demand_inputs.places import Places
 from lotwise.tables.catalogue.demand_inputs.reading import DemandInputs, DemandTables
 from lotwise.tables.catalogue.demand_inputs.timeline import Timeline
 from lotwise.tables.catalogue.firm_lines import read_firm_lines
+from lotwise.tables.catalogue.item_rules import class_targets, with_item_rules
 from lotwise.tables.catalogue.items import discontinued_items, items_of, successors_of
 from lotwise.tables.catalogue.network import Assumptions, Terms, hub_of, network_of
 from lotwise.tables.catalogue.opening import read_tables
 from lotwise.tables.catalogue.options import CatalogueOptions
 from lotwise.tables.catalogue.order_terms import OrderTerms, sizes_of, sources_by_node, with_sources
+from lotwise.tables.catalogue.receipts import read_receipts
 from lotwise.tables.catalogue.todays_stock import min_and_max, stock_of
 from lotwise.tables.history.options import HistoryOptions
 from lotwise.tables.history.sales import History
@@ -61,6 +63,9 @@ class Catalogue:
     min_and_max: tuple[np.ndarray, np.ndarray] | None = None
     demand_inputs: DemandInputs = field(default_factory=DemandInputs)
     terms: OrderTerms = field(default_factory=OrderTerms)
+    receipts: pd.DataFrame | None = None
+    horizon: float | None = None  # in time units
+    class_targets: dict[str, float] = field(default_factory=dict)
     tables: dict[str, Export] = field(default_factory=dict)  # beside the history, by their options' names
     assumptions: list[str] = field(default_factory=list)
 
@@ -287,7 +292,7 @@ def read_catalogue(
         problem = replace(problem, price_breaks=price_breaks_of(export, whose))
     notes += _doubts(tables, series, problem, stated is not None)
 
-    problem = _with_discontinued(problem, tables, today, notes)
+    problem = with_item_rules(_with_discontinued(problem, tables, today, notes), tables.get("items"), notes)
     catalogue = Catalogue(problem, history, period, places_of(under_successors, problem.nodes), today, tables=tables)
     nodes = {key: (tables[key], places_of(each, problem.nodes)) for key, each in rows.items()}
     if "stock" in nodes:
@@ -296,6 +301,10 @@ def read_catalogue(
         catalogue.min_and_max = min_and_max(*nodes["stock"], len(problem.parent))
     catalogue.demand_inputs = told.at_the_nodes(problem, catalogue.node_of_series, nodes.get("stock"))
     catalogue.terms = _order_terms(options, tables, problem, sources_by_node(sources, problem, notes), reading)
+    if "receipts" in tables:
+        catalogue.receipts = read_receipts(tables, problem, catalogue.terms.sources, catalogue.stock, today)
+    catalogue.horizon = None if options.horizon is None else horizon_of(options.horizon, unit)
+    catalogue.class_targets = class_targets(options.fill_rate_of, problem)
     reading.refuse_unmet()
     query_tables(history, tables, problem, today, hub)
     catalogue.assumptions = assumed.listed

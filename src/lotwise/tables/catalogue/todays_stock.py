@@ -71,7 +71,7 @@ def _arrivals(export: Export, nodes: np.ndarray, problem: Problem, today: Today,
         ),
     )
     rows = export.table.frame.index.to_numpy()
-    table = dated(nodes, time, quantity, reference=export.names("reference"), row=rows, forgotten=forgotten)
+    table = dated(nodes, time, quantity, reference=export.names("reference"), row=rows, due=time, forgotten=forgotten)
     return table[is_open].reset_index(drop=True)
 
 

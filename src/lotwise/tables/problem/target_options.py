@@ -21,7 +21,7 @@ class Targets:
         check_choices(self)
         for name in ("fill_rate", "floor", "budget"):
             if (given := getattr(self, name)) is not None:
-                object.__setattr__(self, name, _checked(name, given))
+                object.__setattr__(self, name, share_given(name, given) if name != "budget" else _budget(given))
 
     @property
     def given(self) -> bool:
@@ -37,11 +37,15 @@ def number_given(name: str, given: object) -> float:
     return value
 
 
-def _checked(name: str, given: object) -> float:
-    value = number_given(name, given)
-    if name == "budget" and value <= 0:
+def _budget(given: object) -> float:
+    if (value := number_given("budget", given)) <= 0:
         raise InputError(f"`budget=` must be greater than 0, not {value:g}.")
-    if name != "budget" and not (0 < value < 1 or (name == "floor" and value == 0)):
+    return value
+
+
+def share_given(name: str, given: object) -> float:
+    value = number_given(name, given)
+    if not (0 < value < 1 or (name == "floor" and value == 0)):
         hint = f" For {value:g} in a hundred, write {value:g}% or {value / 100:g}." if 1 < value < 100 else ""
         raise InputError(f"`{name}=` must be above 0 and below 1, not {value:g}.{hint}")
     return value

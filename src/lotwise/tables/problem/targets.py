@@ -12,6 +12,11 @@ from lotwise.tables.problem.target_options import Targets
 
 OVERALL, FLOOR, BUDGET = "overall fill rate", "floor", "budget"
 OWN_TARGET = "has_own_target"  # a column: 1 where a node is no part of the overall target
+CLASS_TARGET = "class_target"  # a column: the target of the node's class, which takes the overall one's place
+
+
+def label_of_class(name: str) -> str:
+    return f"fill rate of class {name}"
 
 
 def weighs_by_value(problem: Problem, targets: Targets) -> bool:
@@ -65,6 +70,14 @@ def with_targets(problem: Problem, targets: Targets) -> Problem:
         name=OVERALL, measure="fill_rate", over="mean", weight="demand_weight", min=targets.fill_rate or 1.0
     )
     limits = [overall] if targets.fill_rate is not None else []
+    of_the_class, classes = problem.own_column(CLASS_TARGET), problem.texts("class")
+    for number, name in enumerate(sorted(set(classes[~np.isnan(of_the_class) & (columns["demand_weight"] > 0)]))):
+        weight, least = f"demand_weight_{number + 1}", float(of_the_class[classes == name][0])
+        columns[weight] = columns["demand_weight"] * (classes == name)
+        limits.append(Limit(name=label_of_class(name), measure="fill_rate", over="mean", weight=weight, min=least))
+    if not np.isnan(of_the_class).all() and targets.fill_rate is not None:
+        columns["demand_weight"] = columns["demand_weight"] * np.isnan(of_the_class)
+        limits = limits if columns["demand_weight"].any() else limits[1:]
     if targets.budget is not None:
         stock = {"measure": "average_stock", "over": "total", "weight": "unit_cost", "include_warehouse": True}
         limits.append(Limit.model_validate(stock | {"name": BUDGET, "max": targets.budget}))

@@ -11,7 +11,7 @@ from lotwise.tables.reader.reading import Filter
 
 YES = {"1", "true", "yes", "y", "t", "open", "in stock", "in_stock", "available"}
 NO = {"0", "false", "no", "n", "f", "closed", "out", "out of stock", "out_of_stock", "stockout", "unavailable"}
-_MAY_BE_EMPTY = ("open_orders", "customer_orders", "events")
+_MAY_BE_EMPTY = ("open_orders", "customer_orders", "events", "receipts")
 _READ_LATER = ("in_stock", "forecast", "against", "firm")
 
 

@@ -123,6 +123,14 @@ HEADERS = {
     "max_weight": "max_weight maximum_weight max_order_weight max_weight_kg",
     "min_volume": "min_volume minimum_volume min_order_volume min_volume_m3",
     "max_volume": "max_volume maximum_volume max_order_volume max_volume_m3",
+    "received_date": (
+        "received_date receipt_date date_received received_on received_at goods_receipt_date gr_date grn_date "
+        "actual_delivery_date delivered_date delivered_on effective_date date_done "
+        "| arrival_date delivery_date posting_date"
+    ),
+    "min_stock": "min_stock minimum_stock display_stock display_quantity display_qty presentation_stock",
+    "stocked": "stocked is_stocked",
+    "class": "class abc abc_class abc_code item_class",
     "like": "like like_item similar_to sells_like modelled_on",
     "from": "from start start_date from_date date_from valid_from starts begin",
     "until": "until to end end_date to_date until_date date_to valid_to valid_until ends through",

@@ -57,7 +57,7 @@ ITEMS = TableKind(
     (
         "item", "description", "supplier", "replaces", *SITE_TERMS, "unit_cost", "shelf_life", "transfer_cost",
         "transfer_time", "name", "price_per", "currency", *_UNITS, "status", "discontinued", "active", "end_of_life",
-        "preferred", "weight", "volume", "like",
+        "preferred", "weight", "volume", "like", "min_stock", "stocked", "class",
     ),
     quantities=("pack_size", "min_order_quantity"),
     statuses=status_words.ITEMS,
@@ -147,6 +147,13 @@ CUSTOMER_ORDERS = TableKind(
     harmless="hand|pack|minimum|min|confirmed|reserved|allocated|committed|pick\\w*|return\\w*",
     rows_add_up=True,
 )  # fmt: skip
+RECEIPTS = TableKind(
+    "receipts",
+    ("item", "supplier", "received_date", "order_date", "quantity", "status", "cancelled"),
+    required=("order_date", "received_date", "supplier|item"),
+    statuses=status_words.RECEIPTS,
+    own_headers={"quantity": HEADERS["received"], "order_date": "ordered_on date_ordered date_approve"},
+)
 EVENTS = TableKind(
     "events",
     ("item", "name", "from", "until", "uplift", "demand", "extra", "ignore", "description", *_UNITS),

@@ -50,7 +50,7 @@ class Filter:
     values: list[str]
 
 
-def _pairs(given: Pairs, option: str, example: str, at_the_first: bool = False) -> list[tuple[str, str]]:
+def pairs_of(given: Pairs, option: str, example: str, at_the_first: bool = False) -> list[tuple[str, str]]:
     if isinstance(given, Mapping):
         listed = {key: each if isinstance(each, list | tuple | set) else [each] for key, each in given.items()}
         return [(as_name(key), as_name(value)) for key, values in listed.items() for value in values]
@@ -72,7 +72,7 @@ def _header(text: str) -> Header:
 
 def _filters(given: Pairs) -> list[Filter]:
     found: dict[tuple[Header, bool], list[str]] = {}
-    for key, value in _pairs(given, "where", "COL=VALUE", at_the_first=True):
+    for key, value in pairs_of(given, "where", "COL=VALUE", at_the_first=True):
         found.setdefault((_header(key), not key.endswith("!")), []).append("" if value == EMPTY else value)
     return [Filter(header, keeps, values) for (header, keeps), values in found.items()]
 
@@ -86,7 +86,7 @@ def _positive(text: str, option: str) -> float:
 
 def _statuses(given: Pairs) -> dict[str, bool]:
     found = {}
-    for value, verdict in _pairs(given, "status", "VALUE=count or VALUE=skip"):
+    for value, verdict in pairs_of(given, "status", "VALUE=count or VALUE=skip"):
         if verdict.lower() not in ("count", "skip"):
             raise InputError(f"`status=` takes VALUE=count or VALUE=skip, not '{value}={verdict}'.")
         found[folded(value)] = verdict.lower() == "count"
@@ -97,7 +97,7 @@ def _aliases(given: Pairs) -> dict[str, str]:
     """By the folded name. Where A is B and B is C, both are C."""
     direct = {
         "" if name == EMPTY else folded(name): meant
-        for name, meant in _pairs(given, "alias", 'NAME=NAME, such as WH="Main Warehouse"')
+        for name, meant in pairs_of(given, "alias", 'NAME=NAME, such as WH="Main Warehouse"')
     }
     found = {}
     for name, meant in direct.items():
@@ -116,16 +116,16 @@ class Reading:
         answers = answers or Answers()
         self.reader = reader
         self.dates = dates  # the order of day, month and year, where a file leaves it open
-        said = _pairs(answers.column, "column", 'HEADER=MEANING, such as "Qty Due=quantity"')
+        said = pairs_of(answers.column, "column", 'HEADER=MEANING, such as "Qty Due=quantity"')
         self.roles = {_header(header): role_named(column_name(role)) for header, role in said}
         self.filters = _filters(answers.where)
         self.statuses = _statuses(answers.status)
         self.aliases = _aliases(answers.alias)
         self.unit_sizes: dict[str, float | str] = {
             folded(unit): BY_THE_PACK if column_name(size) == BY_THE_PACK else _positive(size, "unit")
-            for unit, size in _pairs(answers.unit, "unit", "UNIT=NUMBER, such as Box=12")
+            for unit, size in pairs_of(answers.unit, "unit", "UNIT=NUMBER, such as Box=12")
         }
-        rates = _pairs(getattr(answers, "exchange_rate", None), "exchange_rate", "CODE=RATE, such as EUR=0.85")
+        rates = pairs_of(getattr(answers, "exchange_rate", None), "exchange_rate", "CODE=RATE, such as EUR=0.85")
         self.exchange_rates = {code.upper(): _positive(rate, "exchange_rate") for code, rate in rates}
 
         self.unmet = set(self.roles)  # the columns that were named, and that no table has had yet

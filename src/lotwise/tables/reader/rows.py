@@ -181,7 +181,7 @@ def fill_child_rows(export: Export) -> None:
 
 
 def leave_out_rows_with_no_item(export: Export) -> None:
-    if "item" not in export:
+    if "item" not in export or (export.kind.name == "receipts" and "supplier" in export):
         return
     codes, names = export.texts_in(export.columns["item"], "item")
     if "" not in names:

@@ -68,6 +68,10 @@ CUSTOMER_ORDERS: StatusRules = (
         r"|reserved|ok",
     ),
 )
+RECEIPTS: StatusRules = (
+    (Verdict.SKIP, _CANCELLED + r"|draft|return\w*|revers\w*"),
+    (Verdict.COUNT, r"\w+"),  # its dates say whether it came
+)
 STOCK: StatusRules = (
     (Verdict.DISCONTINUED, _NO_LONGER_BOUGHT),
     (

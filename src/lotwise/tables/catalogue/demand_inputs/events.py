@@ -5,13 +5,12 @@ from enum import StrEnum
 import numpy as np
 import pandas as pd
 
-from lotwise.files.values.names import folded
 from lotwise.formulations.errors import InputError, counted
 from lotwise.formulations.inputs.fields import NOT_NEGATIVE, NUMBER
 from lotwise.tables.catalogue.demand_inputs.places import Places
 from lotwise.tables.catalogue.demand_inputs.timeline import Timeline
+from lotwise.tables.catalogue.items import yes_or_no
 from lotwise.tables.reader.export import Export
-from lotwise.tables.reader.filters import NO, YES
 
 _LARGEST_BARE_UPLIFT = 5.0  # above it, 30 may mean 30% as well as 3,000%
 _NO_END = 1e9  # periods
@@ -47,17 +46,10 @@ def _uplifts(export: Export) -> np.ndarray:
     return values
 
 
-def _ignored(export: Export) -> np.ndarray:
-    words = np.array([folded(text) for text in export.names("ignore")], object)
-    is_set = np.isin(words, [*YES, "x", "1.0", "ignore"])
-    export.refuse(~is_set & ~np.isin(words, [*NO, "", "0.0"]), "ignore", "must be yes or no")
-    return np.where(is_set, 1.0, np.nan)
-
-
 def _effects(export: Export) -> tuple[np.ndarray, np.ndarray]:
     """Each row's one effect, and its amount."""
     demand, extra = (export.numbers(role, NOT_NEGATIVE.optional()) for role in ("demand", "extra"))
-    amounts = np.array([demand, _uplifts(export), extra, _ignored(export)])
+    amounts = np.array([demand, _uplifts(export), extra, np.where(yes_or_no(export, "ignore") == 1, 1.0, np.nan)])
     has_a_figure = (np.nan_to_num(amounts) != 0).any(axis=0)
     amounts[1:3][(amounts[1:3] == 0) & has_a_figure] = np.nan  # sheets have 0 where they mean nothing
     if (wrong := (~np.isnan(amounts)).sum(axis=0) != 1).any():

@@ -68,10 +68,10 @@ class Timeline:
         start, end = (start_of(self.periods, int(position + 1e-9) + more).ordinal for more in (0, 1))
         return dt.date.fromordinal(round(start + (position - int(position + 1e-9)) * (end - start)))
 
-    def label(self, number: int) -> str:
-        """A period's first day, or its number where there are no dates."""
-        date = self.date_at(number)
-        return date.isoformat() if date else self.periods.label(number)
+    def label(self, position: float) -> str:
+        """Its date, or its period's number where there are no dates."""
+        date = self.date_at(position)
+        return date.isoformat() if date else self.periods.label(int(position + 1e-9))
 
     def in_words(self, position: float) -> str:
         date = self.date_at(position)

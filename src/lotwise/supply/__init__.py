@@ -1,0 +1,1 @@
+"""What deliveries say of the real lead times."""
