@@ -43,7 +43,7 @@ _OWN_COLUMNS = {
     "min_stock", "stocked", "class", "class_target", "stated_lead_time", "delivery_sd", "lasting_lateness",
     "unit_cost", "shelf_life", "transfer_cost", "transfer_time", "discontinued", "description", "supplier", "series",
     "forecast_bias", "largest_batch", "largest_for_a_break", "order_cost_is_assumed", "review_period_is_assumed",
-    "has_own_target", "ordering_interval",
+    "has_own_target", "unit_cost_is_assumed", "ordering_interval",
 }  # fmt: skip
 
 

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from lotwise.operations.load import load
     from lotwise.operations.orders import orders
     from lotwise.operations.plan import plan
+    from lotwise.operations.pull import pull
+    from lotwise.operations.push import push
     from lotwise.operations.reorder import reorder
     from lotwise.operations.reproduce import reproduce
     from lotwise.operations.simulate import simulate
@@ -47,6 +49,8 @@ __all__ = [
     "load",
     "orders",
     "plan",
+    "pull",
+    "push",
     "reorder",
     "reproduce",
     "simulate",

@@ -7,8 +7,9 @@ import typer
 from typer import Argument, Option
 
 import lotwise
+from lotwise.cli import stock_systems
 from lotwise.cli.help import GroupedHelp
-from lotwise.cli.job import assignments, job_of, pairs
+from lotwise.cli.job import assignments, job_of
 from lotwise.cli.options import (
     AsJson,
     ForecastColumn,
@@ -317,41 +318,8 @@ def orders(
         )
 
 
-@app.command()
-@flags_for(Reader)
-def export(
-    context: typer.Context,
-    policy: Annotated[
-        Path, Argument(metavar="POLICY", help="A result that --out wrote, or a table with a row for each site.")
-    ],
-    to: Annotated[str, Option(metavar="odoo|erpnext", help="The system that will import the file.")],
-    version: Annotated[int | None, Option(metavar="N", help="Its major version. Default: Odoo 18, ERPNext 15.")] = None,
-    item: Annotated[str | None, Option(metavar="NAME", help="The product, where the policy names none.")] = None,
-    what: Annotated[
-        str, Option(metavar="rules|purchases|moves", help="A policy's rules, or a plan's purchase orders or moves.")
-    ] = "rules",
-    site: Annotated[
-        list[str] | None, Option(metavar="OURS=THEIRS", help="A site's name there. May be repeated.")
-    ] = None,
-    location: Annotated[list[str] | None, Option(metavar="SITE=LOCATION", help="For Odoo. May be repeated.")] = None,
-    constants: Annotated[
-        list[str] | None,
-        Option("--set", metavar="KEY=VALUE", help="For ERPNext: company, currency, uom, naming_series."),
-    ] = None,
-) -> None:
-    """Write a policy's rules, or a plan's orders, as a file that a stock system imports."""
-    with job_of(context) as job:
-        job.report = lotwise.export(
-            policy,
-            to=to,
-            version=version,
-            item=item,
-            what=what,
-            sites=pairs(site, "--site"),
-            locations=pairs(location, "--location"),
-            constants=pairs(constants, "--set"),
-            **job.given(Reader),
-        )
+for command in (stock_systems.export, stock_systems.pull, stock_systems.push):
+    app.command()(command)
 
 
 @app.command()

@@ -18,7 +18,9 @@ if TYPE_CHECKING:
     from lotwise.results.report import Report
     from lotwise.tables.settings import RunSettings
 
-_INPUTS = "problem policy history positions stock forecast items open_orders suppliers price_breaks in_stock against"
+_INPUTS = (
+    "problem policy history positions stock forecast items open_orders suppliers price_breaks in_stock against existing"
+)
 
 
 @dataclass

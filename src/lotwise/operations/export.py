@@ -5,7 +5,7 @@ from typing import Unpack
 
 import pandas as pd
 
-from lotwise.files.formats.tables import RUNNABLE
+from lotwise.files.formats.tables import RUNNABLE, TableSource
 from lotwise.files.formats.text import Reader, harmless
 from lotwise.files.options import grouped, takes_options
 from lotwise.formulations.errors import InputError, some, suggest
@@ -14,31 +14,27 @@ from lotwise.ordering.system_rules import rules_for
 from lotwise.policy.planners import PolicySource
 from lotwise.results.export import TITLES, ImportFile
 from lotwise.tables.problem.policies import document_of
-from lotwise.tables.stock_systems.documents import ERPNEXT_SETTINGS, WRITERS
-from lotwise.tables.stock_systems.planned_lines import read_lines
+from lotwise.tables.reader.reading import Reading
+from lotwise.tables.stock_systems.erpnext_orders import ERPNEXT_SETTINGS, USUAL_UNIT, erpnext_moves, erpnext_purchases
+from lotwise.tables.stock_systems.odoo_files import OdooFiles
+from lotwise.tables.stock_systems.planned_lines import lines_to_send, read_keys
 from lotwise.tables.stock_systems.reorder_rules import SYSTEMS, SiteNames, plain_numbers
 
 
-def _documents(
-    source: object, to: str, what: str, item: str | None, sites: SiteNames, settings: Mapping[str, str], reader: Reader
+def _for_erpnext(
+    lines: pd.DataFrame, today: str, what: str, sites: SiteNames, settings: Mapping[str, str]
 ) -> tuple[pd.DataFrame, list[str]]:
-    if (to, what) not in WRITERS:
-        raise InputError(
-            "Shipments and transfers can be exported to ERPNext only. In Odoo, the rules' routes move stock."
-        )
-    lines, today = read_lines(source, document_of(source, reader), reader)
-    lines = lines[((lines["source"] != "") == (what == "moves")) & ((lines["item"] == item) | (item is None))]
-    warnings = (
-        ["Load this file once. A second time doubles the orders."] if len(lines) else [f"The plan has no {what}."]
-    )
-    if what == "purchases" and (lacking := lines["supplier"] == "").any():
-        warnings.append(f"{lacking.sum():,} lines have no supplier, and are left out: {some(lines['item'][lacking])}.")
-        lines = lines[~lacking]
-    needed = ["company", *["currency"] * (what == "purchases")] if to == "erpnext" else []
-    if unset := [name for name in needed if name not in settings]:
+    warnings = ["Load this file once. A second time doubles the orders."] * bool(len(lines))
+    if unset := [name for name in ["company", *["currency"] * (what == "purchases")] if name not in settings]:
         warnings.append(f"ERPNext needs the {' and the '.join(unset)}. Fill them in, or give --set {unset[0]}=NAME.")
+    if len(lacking := lines["item"][lines["stock_unit"] == ""].unique()):
+        warnings.append(
+            f"The plan does not know the unit of {some(lacking, 3)}, so it is written as {USUAL_UNIT}. "
+            "Give the items a "
+            "column 'Stock UOM', or give --set uom=NAME."
+        )
     lines = lines.assign(name=sites.theirs(lines["name"]), source=sites.theirs(lines["source"]))
-    return WRITERS[to, what](lines, today, settings), warnings
+    return (erpnext_purchases if what == "purchases" else erpnext_moves)(lines, today, settings), warnings
 
 
 def _changed_codes(table: pd.DataFrame) -> list[str]:
@@ -62,6 +58,7 @@ def export(
     sites: Mapping[str, str] | None = None,
     locations: Mapping[str, str] | None = None,
     constants: Mapping[str, str] | None = None,
+    existing: TableSource | None = None,
     **keywords: Unpack[ReaderKeywords],
 ) -> ImportFile:
     """An import file for "odoo" or "erpnext", which `save` writes.
@@ -69,7 +66,8 @@ def export(
     `what` is the policy's "rules", a plan's "purchases", or its "moves": shipments and transfers. `version` is the
     system's major version, by default Odoo 18 or ERPNext 15. `item` names the product where the policy names none, and
     otherwise picks one. `sites` maps names to the system's own, `locations` gives Odoo's location at a site, and
-    `constants` gives ERPNext's company, currency, uom and naming_series.
+    `constants` gives the `uom` of items that have none, and ERPNext's company, currency and naming_series. `existing`
+    is Odoo's export of its rules, which are then updated.
 
     >>> rule = [{"name": "North", "order_quantity": 24, "reorder_point": 30}]
     >>> export(rule, "odoo", item="Juice").rules.iloc[0].tolist()[3:] == [31, 54, 24]
@@ -84,17 +82,30 @@ def export(
         raise InputError(
             f"`version=` must be from {system.versions[0]} to {system.versions[-1]} for {system.title}, not {version}."
         )
-    if unknown := [key for key in settings if key not in ERPNEXT_SETTINGS or name != "erpnext" or what == "rules"]:
+    known_settings = () if what == "rules" else ERPNEXT_SETTINGS if name == "erpnext" else ("uom",)
+    if unknown := [key for key in settings if key not in known_settings]:
         raise InputError(
-            f"`constants=`: this file has no '{unknown[0]}'. ERPNext's orders take {some(ERPNEXT_SETTINGS)}."
+            f"`constants=`: this file has no '{unknown[0]}'. ERPNext's orders take {some(ERPNEXT_SETTINGS)}, "
+            "and Odoo's uom."
         )
-    if locations and (name, what) != ("odoo", "rules"):
-        raise InputError("Only Odoo's rules take a location.")
-    mapped = SiteNames(sites or {}, locations or {})
+    if locations and (name != "odoo" or what == "purchases"):
+        raise InputError("Only Odoo's rules and moves take a location.")
+    if existing is not None and (name, what) != ("odoo", "rules"):
+        raise InputError("`existing=` is for Odoo's rules.")
+    mapped, document = SiteNames(sites or {}, locations or {}), document_of(policy, reader)
+    odoo = OdooFiles(version, read_keys(policy, document, reader), mapped)
     if what == "rules":
         table, warnings = rules_for(policy, system, version, item, mapped, reader)
+        if name == "odoo":
+            table, more = odoo.rules(table, existing, Reading(reader))
+            warnings += more
     else:
-        table, warnings = _documents(policy, name, what, item, mapped, settings, reader)
+        lines, today = lines_to_send(policy, document, what, item, odoo.keys, reader)
+        lines = odoo.keys.with_units(lines, settings.get("uom", ""))
+        if name == "odoo":
+            table, warnings = (odoo.purchases if what == "purchases" else odoo.moves)(lines, today)
+        else:
+            table, warnings = _for_erpnext(lines, today, what, mapped, settings)
     warnings = [*dict.fromkeys(reader.notes), *warnings, *_changed_codes(table)]
     return ImportFile(
         system=name,

@@ -42,6 +42,7 @@ from lotwise.tables.catalogue.reading import Catalogue
 from lotwise.tables.problem.target_options import Targets
 from lotwise.tables.problem.targets import demand_weights, weighs_by_value
 from lotwise.tables.reader.matching import places_of
+from lotwise.tables.stock_systems.keys import keys_of
 
 _OF_THE_SOLVE = (NoticeKind.ITEM_NOT_SOLVED, NoticeKind.ITEMS_LEFT_OUT)  # its other warnings are for a modeller
 _TRENDS = {
@@ -216,6 +217,7 @@ def _plan(
         unused_columns=pd.DataFrame(catalogue.reading.unused, columns=["file", "column"]),
         assumptions=[*catalogue.assumptions, *(policy.demand.drivers.findings() if policy.demand.drivers else ())],
         accuracy=accuracy_table(problem, policy.demand.record, demand_weights(problem, targets)),
+        keys=keys_of(catalogue.tables, catalogue.history.export, problem),
         _forecast=partial(forecast_table, catalogue, policy),
         exit_status=result.exit_status if result else InputError.exit_status * bool(problem.rejected),
         _order_model=partial(_order_model, catalogue, policy, targets, notes),

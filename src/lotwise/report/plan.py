@@ -91,6 +91,7 @@ class Plan(Report):
     unused_columns: pd.DataFrame
     assumptions: list[str]
     accuracy: pd.DataFrame
+    keys: pd.DataFrame  # for export and push
     _forecast: Callable[[], pd.DataFrame]
     _report_data: Callable[[], ReportData]
 
@@ -127,7 +128,7 @@ class Plan(Report):
             "today check time_unit weighed_by promised_fill_rate stock_value stock_value_today total_cost cost_by_kind "
             "items_without_demand orders purchase_orders waiting limits held_back saving gap transfers hurry "
             "postpone excess lead_times classes cost_of_classes schedule months running_out sites warehouses "
-            "columns unused_columns assumptions accuracy forecast"
+            "columns unused_columns assumptions keys accuracy forecast"
         )
         totals = {"purchase_value": self.purchases["value"].sum(), "shipment_value": self.shipments["value"].sum()}
         failures = {"failures": self.failures} if len(self.failures) else {}

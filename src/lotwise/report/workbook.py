@@ -7,6 +7,7 @@ import pandas as pd
 
 from lotwise.files.formats.sheets import MOST_ROWS, as_workbook
 from lotwise.results.rendering.cells import heading
+from lotwise.tables.stock_systems import keys
 
 _FOR_A_SUPPLIER = {
     "item": "Item",
@@ -34,6 +35,7 @@ class PlanTables(Protocol):
     running_out: pd.DataFrame
     failures: pd.DataFrame
     accuracy: pd.DataFrame
+    keys: pd.DataFrame
     columns: pd.DataFrame
     unused_columns: pd.DataFrame
     assumptions: list[str]
@@ -96,6 +98,7 @@ def plan_workbook(plan: PlanTables, summary: Mapping[str, str], checks: Sequence
         ("Forecast", _for_people(plan.forecast.head(MOST_ROWS))),
         ("Accuracy", _for_people(plan.accuracy.fillna({"item": "All items"}))),
         ("Assumptions", pd.DataFrame({"Assumption": [*plan.assumptions, *taken]})),
+        (keys.SHEET, plan.keys),
         *([("Items not solved", plan.failures)] if len(plan.failures) else []),
     ]
     to_send = [

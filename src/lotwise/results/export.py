@@ -8,7 +8,7 @@ from lotwise.results.rendering.view import Section, View
 from lotwise.results.report import Report
 from lotwise.tables.stock_systems.reorder_rules import SYSTEMS
 
-TITLES = {"rules": "Reordering rules", "purchases": "Purchase orders", "moves": "Material requests"}
+TITLES = {"rules": "Reordering rules", "purchases": "Purchase orders", "moves": "Transfers"}
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -19,7 +19,11 @@ class ImportFile(Report):
     version: int
     rules: pd.DataFrame
     what: str = "rules"
-    _marks_unicode = False  # older versions of Frappe cannot match a header behind a byte-order mark
+
+    @property
+    def _marks_unicode(self) -> bool:
+        """Without a byte-order mark Odoo misreads accents, and with one an older Frappe cannot match a header."""
+        return self.system == "odoo"
 
     def _content(self) -> dict[str, object]:
         return {"system": self.system, "version": self.version, "what": self.what, "rules": self.rules}

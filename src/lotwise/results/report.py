@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -40,7 +40,11 @@ class Report(ABC):
     warnings: list[str] = field(default_factory=list)
     _inputs: tuple[str, ...] = ()
     exit_status: int = 0  # not 0 when a part of the job failed
-    _marks_unicode: ClassVar[bool] = True  # in a CSV file
+
+    @property
+    def _marks_unicode(self) -> bool:
+        """In a CSV file."""
+        return True
 
     @abstractmethod
     def _content(self) -> dict[str, object]: ...

@@ -152,9 +152,9 @@ def _lasting(seen: pd.DataFrame) -> pd.Series:
 
 
 def lead_times_on(today: float, receipts: pd.DataFrame, stated: pd.DataFrame) -> LeadTimes:
-    """From what was known on this ordinal date. An order that had not come by then counts only once it was late."""
+    """From what was known on this ordinal date. An order counts once it is due: until then only early ones show."""
     is_open = receipts["received"] > today
-    seen = receipts[~is_open | (today - receipts["ordered"] > receipts["stated"])]
+    seen = receipts[today - receipts["ordered"] >= receipts["stated"] + is_open]
     seen = seen.assign(received=seen["received"].mask(is_open, np.inf))
     seen = seen[~mistyped(seen)]
     pairs = stated.drop_duplicates(["supplier", "item"])

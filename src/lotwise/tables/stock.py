@@ -23,7 +23,10 @@ from lotwise.tables.reader.reading import Reading
 from lotwise.tables.reader.status_words import Verdict
 
 # Odoo's counterparts of every move, and the road between its warehouses.
-_NO_SHELF = re.compile(r"(?:Partners?|Partner Locations|Virtual Locations)/|.*/Inter-(?:warehouse|company) transit")
+_NO_SHELF = re.compile(
+    r"(?:Partners?|Partner Locations|Virtual Locations)/|(?:.*/)?Inter-(?:warehouse|company) transit"
+    r"|(?:Customers|Vendors|Inventory adjustment)$"
+)
 _NOT_STOCKED = "not stocked"  # Shopify's word in place of a number
 # Under these headers, the stock on hand already leaves out what is blocked, and what is reserved too.
 _NET_OF_BLOCKED = re.compile("unrestricted|(?<!un)(sell|sale|us)able|good")
@@ -75,6 +78,14 @@ def open_stock_list(source: object, reading: Reading, sites: Collection[str]) ->
     frame = frame.loc[:, ~frame.columns.duplicated()].set_axis([f"{export.source}, row {row}" for row in frame.index])
     known = (*STOCK.roles, "to_order", *export.set_aside, *(name for name in frame if name.startswith("on_hand_")))
     refuse_misspelt(frame.drop(columns="name", errors="ignore"), ("on_hand", "on_order", "backorders"), known)
+    if (
+        on_the_road := np.array(
+            [bool(_NO_SHELF.match(name)) and "transit" in name for name in export.names("name")], bool
+        )
+    ).any():
+        export.note(
+            f"left out {export.row_numbers(on_the_road)}: goods in transit count only as open orders, with their site."
+        )
     export.keep(np.array([not _NO_SHELF.match(name) for name in export.names("name")], bool))
     for column in (column for role in STOCK.quantities for column in export.all_of(role)):
         codes, texts = export.texts_in(column)

@@ -5,12 +5,12 @@ import openpyxl
 import pandas as pd
 import pytest
 from scipy import stats
-from steady_shop import ITEMS, RATES, TODAY, WEEKS, bought, demand, plan, reason, sales, usual
 
 import lotwise
 from lotwise import InputError
 
 from shop import said, table
+from steady_shop import ITEMS, RATES, TODAY, WEEKS, bought, demand, plan, reason, sales, usual
 
 
 def test_the_forecast_is_the_sum_of_its_parts_within_its_range():

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from lead_times import made_up, run
-from steady_shop import TODAY, bought, plan
 
 import lotwise
 from lotwise import InputError
 
+from lead_times import made_up, run
 from shop import said
+from steady_shop import TODAY, bought, plan
 from support import seeds
 
 ITEMS = "item,unit_cost,lead_time_days,supplier / KETTLE,12,14,Alder / MUG,2,21,Alder / TRAY,5,14,Birch"

@@ -7,13 +7,13 @@ import openpyxl
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
-from steady_shop import RATES, TODAY, bought, demand, plan, sales, usual
 
 import lotwise
 from lotwise import InputError
 
 import made_up
 from shop import said, table
+from steady_shop import RATES, TODAY, bought, demand, plan, sales, usual
 
 ITEMS = (
     "item,unit_cost,lead_time_days,supplier,pack_size / KETTLE,12,14,Alder,6 / MUG,2,14,Alder,24 / TRAY,5,28,Birch,1"

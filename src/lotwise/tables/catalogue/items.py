@@ -73,17 +73,48 @@ def _column(export: Export, role: str, rule: Field, unit: str) -> np.ndarray:
     return np.where(values == 0, np.nan, values) if role in (*_ZERO_FOR_NONE, "holding_cost") else values
 
 
+def _is_a_price_break(rows: pd.DataFrame) -> np.ndarray:
+    """Of several rows for an item and a supplier, those with a higher minimum and a lower price than the first."""
+    if not {"supplier", "min_order_quantity", "unit_cost"} <= set(rows):
+        return np.zeros(len(rows), bool)
+    keys = [name for name in ("item", "name", "supplier") if name in rows]
+    rows = rows.fillna({"min_order_quantity": 0.0})
+    first = (
+        rows.sort_values("min_order_quantity", kind="stable")
+        .groupby(keys)[["min_order_quantity", "unit_cost"]]
+        .transform("first")
+        .loc[rows.index]
+    )
+    return (
+        (rows["min_order_quantity"] > first["min_order_quantity"]) & (rows["unit_cost"] <= first["unit_cost"])
+    ).to_numpy()
+
+
+def price_breaks_among(export: Export, suppliers: dict[str, str]) -> pd.DataFrame:
+    """Those of each item's usual supplier."""
+    figures = {role: export.numbers(role, NOT_NEGATIVE.optional()) for role in ("min_order_quantity", "unit_cost")}
+    rows = pd.DataFrame({role: export.names(role) for role in ("item", "name", "supplier")} | figures)
+    rows = rows[_is_a_price_break(rows) & (rows["item"].map(suppliers) == rows["supplier"]) & (rows["unit_cost"] > 0)]
+    rows = rows.rename(columns={"min_order_quantity": "min_quantity"})[["item", "min_quantity", "unit_cost"]]
+    rows = rows.sort_values(["item", "min_quantity", "unit_cost"]).drop_duplicates(["item", "min_quantity"])
+    return rows[rows["unit_cost"] <= rows.groupby("item")["unit_cost"].cummin()].reset_index(drop=True)
+
+
 def items_of(export: Export, keys: pd.DataFrame, unit: str, own: Iterable[str] = ()) -> pd.DataFrame:
     """`keys` has each row's item, and its site if the table has a row for each. `own` is as for `items_with`."""
     rules = SITE_TERMS | FURTHER
     columns = {
         role: export.names(role) if role in TEXTS else _column(export, role, rules.get(role, NUMBER), unit)
         for role in export.columns
-        if role in rules or role in TEXTS or role in own or role not in ITEMS.roles
+        if role in rules or role in TEXTS or role in own or role not in (*ITEMS.roles, "bought_in")
     }
     table = keys.assign(**columns)
+    table = table[~_is_a_price_break(table)]
     export.refuse(
-        (table.duplicated([*keys, *["supplier"] * ("supplier" in table)]) & ~table.duplicated()).to_numpy(),
+        np.isin(
+            np.arange(len(export)),
+            table.index[table.duplicated([*keys, *["supplier"] * ("supplier" in table)]) & ~table.duplicated()],
+        ),
         next(iter(export.columns)),
         "is given twice, with different terms",
         quote=False,

@@ -104,6 +104,7 @@ def _fill(rows: pd.DataFrame, name: str, value: object, where: np.ndarray | bool
 
 def _assume_costs(rows: pd.DataFrame, assumed: Assumptions, notes: list[str]) -> None:
     cost = as_numbers(rows["unit_cost"])[0] if "unit_cost" in rows else np.full(len(rows), np.nan)
+    rows["unit_cost_is_assumed"] = 1.0 * ~(cost > 0)
     if (cost > 0).any() and len(unpriced := rows["item"][~(cost > 0)].unique()):
         usual = float(np.median(pd.Series(cost[cost > 0]).groupby(rows["item"].to_numpy()[cost > 0]).first()))
         rows["unit_cost"] = np.where(cost > 0, cost, np.where(cost == 0, cost[cost > 0].min(), usual))
@@ -193,7 +194,14 @@ def network_of(
     sells |= ~np.isin(np.arange(len(rows)), supplier_positions(rows, rows))
     rows = rows.assign(demand_mean=1.0 * sells, demand_sd=1.0 * sells).sort_values(["item", "name"], kind="stable")
     draft.rows, draft.items, draft.defaults = rows, pd.DataFrame(), pd.DataFrame()
-    draft.own = [*draft.own, *FURTHER, *TEXTS, "order_cost_is_assumed", "review_period_is_assumed"]
+    draft.own = [
+        *draft.own,
+        *FURTHER,
+        *TEXTS,
+        "unit_cost_is_assumed",
+        "order_cost_is_assumed",
+        "review_period_is_assumed",
+    ]
     kept = {
         key: value for key, value in draft.document.items() if key not in ("warehouse", "suppliers", "price_breaks")
     }

@@ -87,9 +87,9 @@ def read_tables(
     tables = _open_tables(options, draft, sales)
     claim_drivers(options.drivers, sales, tables.get("coming"), options.coming is not None)
     listed = listed_names(draft)
-    settle([sales, *tables.values()], listed)
+    settle([sales, *tables.values()], listed, options.hub)
     layout = found_layout(sales, layout)
-    _ask_what_is_missing(tables, sales, options.hub, listed)
+    _ask_what_is_missing(tables, sales, options.hub and reading.aliased(options.hub), listed)
     reading.raise_questions()
     unit = problem_unit(draft)
     tables |= {"history": copy(sales)} if options.drivers else {}  # with its rows for the periods to come

@@ -20,7 +20,7 @@ from lotwise.tables.catalogue.demand_inputs.reading import DemandInputs, DemandT
 from lotwise.tables.catalogue.demand_inputs.timeline import Timeline
 from lotwise.tables.catalogue.firm_lines import read_firm_lines
 from lotwise.tables.catalogue.item_rules import class_targets, with_item_rules
-from lotwise.tables.catalogue.items import discontinued_items, items_of, successors_of
+from lotwise.tables.catalogue.items import discontinued_items, items_of, price_breaks_among, successors_of
 from lotwise.tables.catalogue.network import Assumptions, Terms, hub_of, network_of
 from lotwise.tables.catalogue.opening import read_tables
 from lotwise.tables.catalogue.options import CatalogueOptions
@@ -231,6 +231,17 @@ def _with_discontinued(problem: Problem, tables: dict[str, Export], today: Today
     return problem.with_columns(discontinued=1.0 * problem.nodes["item"].isin(ended).to_numpy())
 
 
+def _price_breaks(tables: dict[str, Export], problem: Problem, notes: list[str]) -> pd.DataFrame:
+    if export := tables.get("price_breaks"):
+        whose = known_names(export, "item", set(problem.items), notes, False) if "item" in export else problem.items[0]
+        return price_breaks_of(export, whose)
+    suppliers = dict(zip(problem.nodes["item"], problem.texts("supplier"), strict=True))
+    found = (
+        price_breaks_among(tables[key], suppliers) for key in ("sources", "items") if "supplier" in tables.get(key, ())
+    )
+    return next((breaks for breaks in found if len(breaks)), pd.DataFrame())
+
+
 def _order_terms(
     options: CatalogueOptions, tables: dict[str, Export], problem: Problem, sources: pd.DataFrame, reading: Reading
 ) -> OrderTerms:
@@ -258,6 +269,7 @@ def read_catalogue(
     options = replace(options, hub=reading.aliased(as_name(options.hub))) if options.hub is not None else options
     stated = problem_unit(draft)
     history, tables = read_tables(sales, layout, options, draft, reading)
+    options = replace(options, hub=reading.aliased(options.hub)) if options.hub else options  # it may be a code
     sales_with_drivers = tables.pop("history", None)
     period, unit = _unit_of(history, stated, assumed)
     draft, series = _counted_in(draft, unit, constants), _series_keys(history, tables, draft)
@@ -287,9 +299,7 @@ def read_catalogue(
     under_successors = pd.concat([under_successors, places.added], ignore_index=True)
     problem = network_of(_every_site(under_successors, rows), draft, Terms(items, suppliers), hub, period, assumed)
     problem = replace(problem, suppliers=suppliers)
-    if export := tables.get("price_breaks"):
-        whose = known_names(export, "item", set(problem.items), notes, False) if "item" in export else problem.items[0]
-        problem = replace(problem, price_breaks=price_breaks_of(export, whose))
+    problem = replace(problem, price_breaks=_price_breaks(tables, problem, notes))
     notes += _doubts(tables, series, problem, stated is not None)
 
     problem = with_item_rules(_with_discontinued(problem, tables, today, notes), tables.get("items"), notes)

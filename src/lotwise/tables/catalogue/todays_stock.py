@@ -70,6 +70,16 @@ def _arrivals(export: Export, nodes: np.ndarray, problem: Problem, today: Today,
             f"An open order for {quantity[k]:,g} is due in {days[k] / 365.25:,.0f} years, so it holds back no purchase."
         ),
     )
+    if "order_lines_received_qty" in export.table.frame:
+        _query_orders(
+            export,
+            is_open & ~forgotten & (days < 0) & (export.numbers("received", NOT_NEGATIVE.optional(0.0)) > 0),
+            values,
+            lambda k: (
+                f"The rest of this order, {quantity[k]:,g}, is overdue and counts as coming. Odoo's export looks the "
+                "same where an order was closed short. If this one was, leave it out."
+            ),
+        )
     rows = export.table.frame.index.to_numpy()
     table = dated(nodes, time, quantity, reference=export.names("reference"), row=rows, due=time, forgotten=forgotten)
     return table[is_open].reset_index(drop=True)

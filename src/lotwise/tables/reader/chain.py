@@ -6,7 +6,18 @@ together, since each helps to explain the others. What stays unclear is gathered
 
 from collections.abc import Collection, Sequence
 
-from lotwise.tables.reader import columns, currencies, filters, leftovers, repeats, rows, spellings, statuses, units
+from lotwise.tables.reader import (
+    columns,
+    currencies,
+    filters,
+    leftovers,
+    odoo,
+    repeats,
+    rows,
+    spellings,
+    statuses,
+    units,
+)
 from lotwise.tables.reader.cells import table_of
 from lotwise.tables.reader.export import Export
 from lotwise.tables.reader.kinds import TableKind
@@ -21,6 +32,7 @@ def open_cells(
     known = [*named, *(header.column for header in reading.roles), *headers]
     export = Export(kind, table_of(source, known, numeric, reading.reader, kind.name), reading)
     rows.headings_to_column(export)
+    odoo.as_a_plain_table(export)
     return export
 
 
@@ -46,14 +58,18 @@ def _find_columns_by_their_cells(exports: Sequence[Export]) -> None:
         units.find_units(export)
 
 
-def settle(exports: Sequence[Export], listed: Collection[str] = ()) -> None:
+def settle(exports: Sequence[Export], listed: Collection[str] = (), hub: str | None = None) -> None:
     """`listed` has the names of a problem's own items and sites, whose spelling stands."""
     _find_columns_by_their_cells(exports)
+    odoo.match_warehouses(exports, hub)
+    for stock in (export for export in exports if export.kind.name == "stock"):
+        odoo.as_one_site(stock, exports, hub)
     for export in exports:
         rows.leave_out_totals(export)
-        if not export.kind.empty_means_all:
+        if not (export.kind.empty_means_all or export.is_from_odoo):
             rows.fill_child_rows(export)
             rows.leave_out_rows_with_no_item(export)
+    odoo.match_products(exports)
     filters.keep_filtered_rows(exports)
     spellings.spell_alike(exports, listed)
     for export in exports:

@@ -28,7 +28,7 @@ NAMED = {"item": "item", "replaces": "item", "like": "item", "name": "name", "su
 # Odoo writes a product as "[code] name", a shelf as "warehouse/Stock/bin", and a door as "warehouse: Receipts".
 _WITHIN_A_LABEL = {
     "item": re.compile(r"\[([^]]+)\] .*"),
-    "name": re.compile(r"(.+?)(?:/(?:Stock|Input|Output)(?:/.*)?|: Receipts)"),
+    "name": re.compile(r"(.+?)(?:/(?:Stock|Input|Output|Packing Zone|Quality Control)(?:/.*)?|: Receipts)"),
 }
 _NO_DATE = ("0000-00-00", "00.00.0000", "00000000", "tbc", "tba", "tbd", "n/a", "-")
 
@@ -54,6 +54,8 @@ class Export:
         self.verdicts = np.zeros(len(self), np.int8)
         self.turned_down = np.zeros(len(self), bool)  # by a filter of yes and no
         self.is_filtered = False
+        self.is_from_odoo = self.lists_templates = False  # a list of products or vendors; and a row may be for variants
+        self.unit_sizes = np.ones(0)  # the stock units in each row's unit, once it is converted
         self.has_rows_to_come = False  # with no quantity, for the drivers' coming values
 
     def __contains__(self, role: str) -> bool:
@@ -97,9 +99,13 @@ class Export:
     def keep(self, rows: np.ndarray) -> None:
         """Drop the rows that the mask leaves out."""
         if not rows.all():
-            self.table = replace(self.table, frame=self.table.frame[rows])
-            self.factors = {column: values[rows] for column, values in self.factors.items()}
-            self.verdicts, self.turned_down = self.verdicts[rows], self.turned_down[rows]
+            self.repeat(np.flatnonzero(rows))
+
+    def repeat(self, rows: np.ndarray) -> None:
+        """Have the rows at these positions, each as often as it is named."""
+        self.table = replace(self.table, frame=self.table.frame.iloc[rows])
+        self.factors = {column: values[rows] for column, values in self.factors.items()}
+        self.verdicts, self.turned_down = self.verdicts[rows], self.turned_down[rows]
 
     def set_cells(self, cells: dict[str, np.ndarray]) -> None:
         headers = self.table.headers | {

@@ -13,12 +13,12 @@ HEADERS = {
         "internal_reference default_code variant_sku lineitem_sku product_variant_sku product_sku item_sku msku "
         "seller_sku merchant_sku inventory_item_code material_number material_no artikelnummer "
         "| product product_id product_variant product_service article artikel part material unique_id 상품 품목 "
-        "| brand code handle"
+        "| brand code handle | display_name"
     ),
     "name": (
         "site branch store shop warehouse depot outlet site_name store_name branch_name warehouse_name site_id "
         "store_id store_no store_nbr branch_code branch_id warehouse_code warehouse_id target_warehouse filiale "
-        "매장 지점 | location location_name location_id location_code plant | name"
+        "매장 지점 | set_warehouse set_target_warehouse | location location_name location_id location_code plant | name"
     ),
     "period": (
         "date order_date sale_date sales_date invoice_date posting_date transaction_date ship_date shipped_date "
@@ -131,6 +131,9 @@ HEADERS = {
     "min_stock": "min_stock minimum_stock display_stock display_quantity display_qty presentation_stock",
     "stocked": "stocked is_stocked",
     "class": "class abc abc_class abc_code item_class",
+    "key": "odoo_id external_id database_id | id",
+    "site_key": "odoo_warehouse",
+    "site_location": "odoo_location",
     "like": "like like_item similar_to sells_like modelled_on",
     "from": "from start start_date from_date date_from valid_from starts begin",
     "until": "until to end end_date to_date until_date date_to valid_to valid_until ends through",

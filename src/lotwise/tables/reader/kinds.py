@@ -57,7 +57,7 @@ ITEMS = TableKind(
     (
         "item", "description", "supplier", "replaces", *SITE_TERMS, "unit_cost", "shelf_life", "transfer_cost",
         "transfer_time", "name", "price_per", "currency", *_UNITS, "status", "discontinued", "active", "end_of_life",
-        "preferred", "weight", "volume", "like", "min_stock", "stocked", "class",
+        "preferred", "weight", "volume", "like", "min_stock", "stocked", "class", "key",
     ),
     quantities=("pack_size", "min_order_quantity"),
     statuses=status_words.ITEMS,
@@ -71,7 +71,7 @@ STOCK = TableKind(
     "stock",
     (
         "item", "name", *_STOCK_FIGURES, "expiry_date", "as_of", "lot", *_UNITS, "stock_quantity", "status",
-        "discontinued",
+        "discontinued", "site_key", "site_location",
     ),
     required=("on_hand|available",),
     quantities=_STOCK_FIGURES,
@@ -102,7 +102,7 @@ SUPPLIERS = TableKind(
     "suppliers",
     (
         "supplier", "order_cost", "min_order_value", "review_period", "lead_time", "closed_from", "closed_until",
-        "currency", *ORDER_SIZES,
+        "currency", *ORDER_SIZES, "key",
     ),
     required=("supplier",),
 )  # fmt: skip
@@ -116,7 +116,7 @@ SOURCES = TableKind(
     "sources",
     (
         "item", "supplier", "unit_cost", "lead_time", "pack_size", "min_order_quantity", "preferred", "price_per",
-        "currency", *_UNITS,
+        "currency", *_UNITS, "bought_in",
     ),
     required=("item", "supplier"),
     quantities=("pack_size", "min_order_quantity"),
@@ -175,6 +175,9 @@ FORECAST = TableKind(
 FORECAST_PARTS = ("level", "trend", "season", "drivers", "own_forecast", "events", "booked")  # they add up to demand
 EDITED_FORECAST = TableKind("forecast", ("item", "name", "period", "demand", *FORECAST_PARTS), ("period", "demand"))
 MIN_AND_MAX = TableKind("against", ("item", "name", "min", "max", *_UNITS), ("min", "max"), ("min", "max"))
+EXISTING_RULES = TableKind(
+    "existing", ("key", "item", "name"), ("key", "item", "name"), own_headers={"name": "location"}
+)
 POLICY = TableKind("against", ("item", "name", "order_quantity", "reorder_point", "order_rule", "review_period"))
 PLANNED_LINES = TableKind(
     "the plan",

@@ -199,7 +199,7 @@ def _convert(export: Export, rows: pd.DataFrame, units: _StockUnits) -> None:
     rows.loc[lacking.index, "factor"] = lacking[["item", "unit"]].merge(pairs, how="left")["factor"].to_numpy(float)
     if columns:
         _ask(export, rows, units)
-    factors = rows["factor"].fillna(1.0).to_numpy()
+    export.unit_sizes = factors = rows["factor"].fillna(1.0).to_numpy()
     for column, role in columns.items():
         export.scale(column, factors if role in export.kind.quantities else 1 / factors)
     if "pack_size" in export.kind.roles and "pack_size" not in export and (factors > 1).any():

@@ -1,4 +1,4 @@
-"""A policy as the reordering rules of Odoo and of ERPNext. docs/how-to/orders.md says which versions were checked.
+"""A policy as the reordering rules of Odoo and of ERPNext. docs/how-to/stock-systems.md says what was tried.
 
 Each function takes rules with the columns item, name, point, quantity, pack, step, up_to, source, hub, supplies,
 reviewed and location. `step` is the smallest change in a site's stock, so that "below r + step" is our "at or below r".
@@ -13,6 +13,7 @@ import pandas as pd
 
 from lotwise.formulations.errors import InputError, suggest
 
+SUPPLIED_FROM = ": Supply Product from "  # between the two warehouses, in the name of Odoo's route
 Inexact = dict[str, pd.Series]  # for each way in which a system differs, a mask of the rules that it touches
 
 
@@ -44,7 +45,7 @@ def _odoo(rules: pd.DataFrame, version: int) -> tuple[pd.DataFrame, Inexact]:
     )
     optional = {
         "location_id": rules["location"],
-        "route_id": (rules["name"] + ": Supply Product from " + rules["hub"]).where(rules["hub"] != "", ""),
+        "route_id": (rules["name"] + SUPPLIED_FROM + rules["hub"]).where(rules["hub"] != "", ""),
         "trigger": rules["reviewed"].map({True: "manual", False: "auto"}) if rules["reviewed"].any() else "",
     }
     table = table.assign(**{name: cells for name, cells in optional.items() if np.any(cells != "")})
@@ -99,7 +100,7 @@ SYSTEMS = {
         range(14, 20),
         18,
         "Sites must be named as Odoo's warehouses, each with resupply from its hub ticked, and its vendor "
-        "lead times must match yours. --site maps a name.",
+        "lead times must match yours. --site maps a name. The columns differ between versions, so check --version.",
     ),
     "erpnext": StockSystem(
         "ERPNext",

@@ -1,0 +1,1 @@
+"""A connection to Odoo. It moves tables, and knows nothing of planning."""
