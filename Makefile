@@ -7,7 +7,7 @@ BIN := .venv/bin
 FILES := $(shell find src/lotwise formulations solvers data -type f -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
 INSTALLED := .venv/installed-$(FILES)
 
-.PHONY: run test test-sweeps test-all test-lowest lint docs bench install
+.PHONY: run test test-sweeps test-all test-odoo test-lowest lint docs bench install
 
 run: install
 	$(BIN)/lotwise demo build/demo
@@ -21,6 +21,10 @@ test-sweeps: install
 
 test-all: install
 	LOTWISE_TEST_ALL=1 $(BIN)/pytest -q -n auto --dist worksteal
+
+# The whole trip against a real Odoo 19 on loopback. It needs Debian, with its postgresql package.
+test-odoo: install
+	$(BIN)/pytest -q tests/real_odoo/test_round_trip.py
 
 # uv can pick each dependency's lowest declared version, which pip cannot. The tools of `dev` stay at their newest.
 test-lowest: install

@@ -186,7 +186,7 @@ def _layers(catalogue: Catalogue, today: Today, past: _Past, found: CatalogueFor
     own = found.forecast.rates
     if past.given is not None:
         own = np.where(np.isnan(past.given[:, length:]), own, past.given[:, length:])
-    forecast, contributions = replace(found.forecast, rates=own, period=catalogue.period), []
+    forecast, contributions = replace(found.forecast, rates=own, period=catalogue.period), list[Contribution]()
     if len(inputs.events):
         sites = pd.factorize(problem.nodes["name"])[0]
         rates, extra, contributions = with_events(inputs, own, today.position, problem.item_of_node, sites)

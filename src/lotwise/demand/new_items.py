@@ -53,7 +53,9 @@ def borrowing(
     level, season = with_theirs(found.level, scale * lent), with_theirs(found.season)
     forecast = DemandForecast(
         with_theirs(errors.rates, (level[:, None] * season[:, sold.shape[1] :])[nodes]),
-        *map(with_theirs, (errors.dispersion, errors.usual, errors.growth)),
+        with_theirs(errors.dispersion),
+        with_theirs(errors.usual),
+        with_theirs(errors.growth),
         with_theirs(errors.drift, np.sqrt(errors.drift[others] ** 2 + 1 / (prior + came))),
     )
     trend, kind = with_theirs(found.trend, np.ones(1)), with_theirs(found.kind, np.array(Kind.YOUNG))

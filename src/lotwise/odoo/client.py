@@ -2,11 +2,11 @@
 
 import ipaddress
 import time
-from collections.abc import Callable
 from typing import Any
 
 import httpx
 
+from lotwise.formulations.contracts import Progress
 from lotwise.formulations.errors import InputError, LotwiseError
 
 Record = dict[str, Any]
@@ -57,7 +57,7 @@ class Client:
         key: str,
         login: str | None,
         timeout: float,
-        progress: Callable[[int, int], None] | None = None,
+        progress: Progress | None = None,
     ) -> None:
         address = _address(url)
         if not (key.isascii() and key.isprintable() and database.isascii() and database.isprintable()):

@@ -4,17 +4,19 @@ An order's source document names the plan that it came from. That is how a secon
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
+from lotwise.formulations.contracts import Progress
 from lotwise.formulations.errors import InputError, counted, some
 from lotwise.odoo.client import Client, OdooError, Record
 from lotwise.odoo.company import ORIGIN, Company
 
 CREATE, UPDATE, SAME, LEAVE = "create", "update", "no change", "leave alone"
+_RULE = "stock.warehouse.orderpoint"
 _CREATE_LINE, _DELETE_LINE = 0, 2
 
 
@@ -171,6 +173,7 @@ class Changes:
                 for line, unit in zip(own.itertuples(), units, strict=True)
             ]
             head = {"picking_type_id": source["int_type_id"], **ends, "move_ids": moves}
+            head["scheduled_date"] = self._due(own["due_date"].min())
             table = own[["item", "quantity"]].assign(
                 unit=[company.units[unit]["name"] for unit in units], value=own["quantity"] * own["unit_cost"]
             )
@@ -183,7 +186,7 @@ class Changes:
 
     def rules(self, rules: pd.DataFrame) -> list[Change]:
         """`rules` has item, name, hub and Odoo's own figures. A rule that exists, even archived, is updated."""
-        company, model, changes = self._company, "stock.warehouse.orderpoint", []
+        company, model, changes = self._company, _RULE, []
         fields = [
             name
             for name in self._client.has(model, "product_min_qty", "product_max_qty", "qty_multiple", "trigger")
@@ -236,7 +239,7 @@ def _write(client: Client, change: Change) -> None:
     if change.action == CREATE:
         (change.record,) = client.call(change.model, "create", vals_list=[change.values])
         change.reference = client.read(change.model, [("id", "=", change.record)], "name")[0]["name"]
-    elif client.has(change.model, "state") and not client.read(
+    elif change.model != _RULE and not client.read(
         change.model, [("id", "=", change.record), ("state", "=", "draft")], "name"
     ):
         change.action = LEAVE  # someone has confirmed it just now
@@ -244,7 +247,7 @@ def _write(client: Client, change: Change) -> None:
         client.call(change.model, "write", [change.record or 0], vals=change.values)
 
 
-def write_all(client: Client, changes: list[Change], progress: Callable[[int, int], None] | None) -> None:
+def write_all(client: Client, changes: list[Change], progress: Progress | None) -> None:
     """Each record is one transaction, so a failure leaves none half written."""
     pending = [change for change in changes if change.action in (CREATE, UPDATE)]
     for done, change in enumerate(pending):

@@ -41,6 +41,7 @@ def test_the_workbook(plan, tmp_path):
         "Forecast",
         "Accuracy",
         "Assumptions",
+        "Keys",
     ]
     assert all(sheet.freeze_panes == "A2" and sheet.auto_filter.ref for sheet in book)
     assert not any(cell.data_type == "f" for sheet in book for row in sheet for cell in row)
@@ -54,8 +55,9 @@ def test_the_workbook(plan, tmp_path):
 def test_a_saved_plan_exports_as_the_plan_itself_does(plan, tmp_path, suffix):
     plan.save(path := tmp_path / f"monday.{suffix}")
     for to, what in (("odoo", "rules"), ("odoo", "purchases"), ("erpnext", "purchases"), ("erpnext", "moves")):
+        options = {"what": what, "constants": None if what == "rules" else {"uom": "Units"}}
         pd.testing.assert_frame_equal(
-            lotwise.export(path, to, what=what).rules, lotwise.export(plan, to, what=what).rules
+            lotwise.export(path, to, **options).rules, lotwise.export(plan, to, **options).rules
         )
 
 
@@ -74,7 +76,7 @@ def test_odoos_rules_update_themselves_and_come_from_the_hub(plan):
 
 
 def test_purchase_orders_have_one_head_each(plan):
-    odoo = lotwise.export(plan, "odoo", what="purchases").rules
+    odoo = lotwise.export(plan, "odoo", what="purchases", constants={"uom": "Units"}).rules
     assert sorted(odoo["partner_id"][odoo["id"] != ""]) == sorted(plan.purchase_orders["supplier"])
     units = odoo["order_line/product_qty"].groupby(odoo["partner_id"].replace("", None).ffill()).sum()
     assert units.to_dict() == plan.purchase_orders.set_index("supplier")["quantity"].to_dict()
@@ -103,7 +105,7 @@ def test_moves_go_to_erpnext_without_a_byte_order_mark(plan, tmp_path):
         plan.transfers
     )
     assert "Zürich - Z" in set(moves["items.from_warehouse"])
-    assert "ERPNext only" in command("export", saved, "--to", "odoo", "--what", "moves", status=2).stderr
+    assert "needs Odoo's location" in command("export", saved, "--to", "odoo", "--what", "moves", status=2).stderr
 
 
 def test_a_hub_that_erpnext_would_never_restock_is_made_safe():

@@ -149,7 +149,7 @@ def _with_those_that_help(
         regression.fit()
         return regression
 
-    used = features[..., : history.length].any(axis=(1, 2))
+    used = np.array([each[:, : history.length].any() for each in features])
     whole = fitted(used)
     while used.any():
         misfits, dispersions = whole.misfits()

@@ -116,6 +116,9 @@ def as_a_plain_table(export: Export) -> None:
         _products_with_a_row_for_each_vendor(export)
     elif kind in ("items", "sources") and {"vendor", "price", "product_template"} <= columns:
         _vendor_prices(export)
+    for column in columns & {"lead_time", "vendors_lead_time"} if export.is_from_odoo else ():  # as 19 heads it
+        export.set_cells({"lead_time_days": export.table.frame[column].to_numpy(object)})
+        export.claimed.append(column)
 
 
 def _variants(exports: Sequence[Export]) -> pd.DataFrame:
@@ -142,7 +145,7 @@ def _with_a_row_for_each_variant(export: Export, variants: pd.DataFrame) -> None
     export.set_cells({"item": items})
     if "key" in export:  # such a row does not say which variant its ID is for
         is_own = (rows["item"].isna() | (rows["item"] == rows["template"])).to_numpy()
-        export.set_cells({export.columns["key"]: np.where(is_own, _cells(export, export.columns["key"]), None)})
+        export.set_cells({export.columns["key"]: np.where(is_own, _cells(export, export.columns["key"]), "")})
 
 
 def _with_purchase_units(export: Export, exports: Sequence[Export]) -> None:
@@ -196,7 +199,8 @@ def match_warehouses(exports: Sequence[Export], hub: str | None) -> None:
     if not codes:
         return
     names = set().union(
-        *(export.distinct("name") for export in exports if not warehouse_codes(export)), [hub] if hub else []
+        *(export.distinct("name") for export in exports if not warehouse_codes(export)),
+        [hub] if hub and hub not in codes else [],
     )
     names, codes = (
         names - {*map(reading.aliased, codes)},

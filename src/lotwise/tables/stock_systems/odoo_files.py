@@ -21,6 +21,10 @@ _A_VARIANT_WITH_NO_CODE = re.compile(r".+ \(.+\)")
 _MIDDAY = " 12:00:00"  # so that no time zone moves the day
 
 
+def _due(lines: pd.DataFrame, today: str) -> pd.Series:
+    return lines["due_date"].where(lines["due_date"] > today, today) + _MIDDAY
+
+
 def _id_columns(field: str, ids: pd.Series) -> dict[str, pd.Series]:
     """Odoo exports external IDs, and its interface gives database ones."""
     is_a_number = ids.str.isdecimal()
@@ -95,8 +99,10 @@ class OdooFiles:
             "order_line/product_qty": quantity,
             "order_line/product_uom" + "_id" * (self.version > 18): lines["unit"],
             "order_line/price_unit": lines["unit_cost"] * lines["unit_size"],
-            "order_line/date_planned": lines["due_date"].where(lines["due_date"] > today, today) + _MIDDAY,
+            "order_line/date_planned": _due(lines, today),
         }
+        if self.keys.of("site", "id"):  # the plan is from a pull, whose prices have the vendors' discounts in them
+            rows["order_line/discount"] = 0
         rounded = lines["item"][~np.isclose(quantity * lines["unit_size"], lines["quantity"])]
         said = f"{counted(len(rounded), 'line was', 'lines were')} rounded up to whole purchase units: {some(rounded)}."
         return with_one_head(lines, order, head, rows), [said] * bool(len(rounded))
@@ -108,6 +114,7 @@ class OdooFiles:
         head = {
             "id": self._ids("transfer", today, lines, route),
             "picking_type_id": self._warehouses(lines["source"]) + ": Internal Transfers",
+            "scheduled_date": _due(lines, today),
             **ends,
         }
         rows = {
@@ -116,7 +123,6 @@ class OdooFiles:
             **self._products("move_ids/product_id", lines["item"]),
             "move_ids/product_uom_qty": lines["quantity"],
             **{f"move_ids/{name}": cells for name, cells in ends.items()},
-            "move_ids/date": lines["due_date"].where(lines["due_date"] > today, today) + _MIDDAY,
         }
         return with_one_head(lines, route, head, rows), []
 

@@ -83,8 +83,8 @@ class DemandTables:
         taken = np.zeros(len(problem.parent))
         if stock is not None:
             lots, nodes = lots_of(stock[0]), stock[1]
-            units = lots["reserved"] + lots["backorders"] + (-lots["on_hand"]).clip(lower=0)
-            taken = np.bincount(nodes[nodes >= 0], units[nodes >= 0], len(taken))
+            units = lots["reserved"] + lots["backorders"]
+            taken = taken + np.bincount(nodes[nodes >= 0], units[nodes >= 0], len(taken))
         return orders.assign(reserved=first_units(orders, taken))
 
     def at_the_nodes(
