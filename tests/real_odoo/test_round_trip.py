@@ -239,7 +239,7 @@ def test_push_writes_drafts_once_and_the_next_plan_buys_nothing(odoo, planned, t
     (address, administrator, _), (plan, folder) = odoo, planned
     assert lotwise.push("odoo", folder / "plan.json", **address).counts == {"create": 3}
     assert not any(map(len, administrator.drafts()))
-    other = lotwise.plan(folder / "lotwise.toml", **TERMS | {"fill_rate": 0.8})
+    other = lotwise.plan(folder / "lotwise.toml", **TERMS | {"fill_rate": 0.999})
     for pushed, counts in ((other, {"create": 3}), (plan, {"update": 3}), (plan, {"no change": 3})):
         assert lotwise.push("odoo", pushed, **address, write=True).counts == counts
         assert_odoo_holds(pushed, administrator)
@@ -254,7 +254,7 @@ def test_push_leaves_a_confirmed_order_alone(odoo, planned):
     order = administrator.read("purchase.order", [("state", "=", "draft")], "name")["id"].tolist()[:1]
     administrator.call("purchase.order", "button_confirm", order)
     before = administrator.read("purchase.order.line", [("order_id", "in", order)], "product_qty write_date")
-    other = lotwise.plan(planned[1] / "lotwise.toml", **TERMS | {"fill_rate": 0.8})
+    other = lotwise.plan(planned[1] / "lotwise.toml", **TERMS | {"fill_rate": 0.999})
     assert lotwise.push("odoo", other, **address, write=True, what="purchases").counts == {
         "leave alone": 1,
         "update": 1,
