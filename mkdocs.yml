@@ -27,9 +27,12 @@ nav:
   - How to:
       - how-to/plan.md
       - how-to/limits.md
+      - how-to/what-you-know.md
       - how-to/own-forecast.md
+      - how-to/months-ahead.md
       - how-to/backtest.md
       - how-to/constraints.md
+      - how-to/odoo.md
       - how-to/stock-systems.md
       - how-to/fit.md
       - how-to/orders.md

@@ -22,6 +22,7 @@ class Contribution:
     nodes: np.ndarray
     units: np.ndarray
     start: float | None = None  # a position, where it is not simply that of the first period with any units
+    is_an_edit: bool = False
 
 
 def _events(inputs: DemandInputs, edges: np.ndarray) -> Iterator[tuple[Any, np.ndarray, np.ndarray]]:
@@ -93,5 +94,5 @@ def with_events(
             added = (event.amount * parts[:, None] - before) * share
         rates[nodes] = before + added
         usual = {Effect.UPLIFT: "the uplift", Effect.EXTRA: "the extra units"}.get(event.effect, "your figure")
-        found.append(Contribution(event.label or usual, nodes, added, event.start))
+        found.append(Contribution(event.label or usual, nodes, added, event.start, event.effect == Effect.EDIT))
     return rates.clip(0), np.minimum(extra, rates.clip(0)), found

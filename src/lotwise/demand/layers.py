@@ -22,13 +22,17 @@ class Layers:
     contributions: list[Contribution]
 
     def parts(self, columns: np.ndarray) -> dict[str, np.ndarray]:
+        edits = np.zeros(self.with_events.rates.shape)
+        for each in (each for each in self.contributions if each.is_an_edit):
+            edits[each.nodes] += each.units
         totals = {
             "level": self.level,
             "trend": self.with_trend,
             "season": self.with_season,
             "drivers": self.with_drivers,
             "own_forecast": self.with_own_forecast,
-            "events": self.with_events.rates,
+            "events": self.with_events.rates - edits,
+            "edited": self.with_events.rates,
         }
         stacked = np.array(
             [np.broadcast_to(each, self.with_events.rates.shape)[:, columns] for each in totals.values()]

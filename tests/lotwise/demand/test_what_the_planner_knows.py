@@ -19,7 +19,7 @@ def test_the_forecast_is_the_sum_of_its_parts_within_its_range():
         customer_orders="item,quantity,due_date / MUG,400,2026-05-05",
     )
     rows = result.forecast
-    parts = rows[["level", "trend", "season", "drivers", "own_forecast", "events", "booked"]].sum(axis=1)
+    parts = rows[["level", "trend", "season", "drivers", "own_forecast", "events", "edited", "booked"]].sum(axis=1)
     assert np.allclose(parts, rows["demand"], atol=0.01)
     assert ((rows["low"] <= rows["demand"]) & (rows["demand"] <= rows["high"])).all()
     assert list(demand(result).index) == list(pd.date_range(TODAY, periods=13, freq="7D").strftime("%Y-%m-%d"))
@@ -222,6 +222,7 @@ def test_the_forecast_sheet_can_be_edited_and_given_back(tmp_path):
     edited = plan(forecast=path, **events)
     assert (demand(edited) - demand(first)).round().tolist() == [0, round(200 - demand(first).iat[1]), *[0] * 11]
     assert bought(edited) > bought(first) + 150
+    assert plan(forecast=edited.forecast, **events).orders.equals(edited.orders)
     assert "1 figure was changed" in said(edited)
     first.forecast.assign(demand=edited.forecast["demand"]).to_csv(path := tmp_path / "forecast.csv", index=False)
     assert plan(forecast=path, **events).orders.equals(edited.orders)

@@ -172,7 +172,16 @@ FORECAST = TableKind(
     quantities=("sold",),
     own_headers={"name": "site | store | branch | unique_id", "period": "period | week | date | ds"},
 )
-FORECAST_PARTS = ("level", "trend", "season", "drivers", "own_forecast", "events", "booked")  # they add up to demand
+FORECAST_PARTS = (
+    "level",
+    "trend",
+    "season",
+    "drivers",
+    "own_forecast",
+    "events",
+    "edited",
+    "booked",
+)  # they add up to demand
 EDITED_FORECAST = TableKind("forecast", ("item", "name", "period", "demand", *FORECAST_PARTS), ("period", "demand"))
 MIN_AND_MAX = TableKind("against", ("item", "name", "min", "max", *_UNITS), ("min", "max"), ("min", "max"))
 EXISTING_RULES = TableKind(

@@ -10,7 +10,7 @@ import pandas as pd
 from lotwise.files.formats import workbooks
 from lotwise.files.formats.tables import Table, read_table
 from lotwise.formulations.errors import counted
-from lotwise.formulations.inputs.fields import NOT_NEGATIVE
+from lotwise.formulations.inputs.fields import NOT_NEGATIVE, NUMBER
 from lotwise.tables.catalogue.demand_inputs.events import Effect
 from lotwise.tables.catalogue.demand_inputs.places import Places
 from lotwise.tables.catalogue.demand_inputs.timeline import Timeline
@@ -45,6 +45,8 @@ def read_edits(table: Table, places: Places, timeline: Timeline, reading: Readin
     parts = export.figures_in([export.columns[role] for role in FORECAST_PARTS if role in export])
     demand = export.numbers("demand", NOT_NEGATIVE)
     changed = (np.abs(demand - np.nansum(parts, axis=0)) > _ROUNDING) | np.isnan(parts).all(axis=0)
+    for role in ("edited", "own_forecast"):  # the planner's figures of an earlier plan stay theirs
+        changed |= export.numbers(role, NUMBER.optional(0.0)) != 0
     export.keep(changed)
     export.note(f"{counted(len(export), 'figure was', 'figures were')} changed. The others are forecast anew.")
     start = np.floor(timeline.starts(export, "period") + 1e-9)
