@@ -1,5 +1,6 @@
 """Helpers that several test modules share."""
 
+import doctest
 import json
 import os
 import re
@@ -115,3 +116,10 @@ def after(history, days):
 
 def bought(plan):
     return plan.purchases.groupby("item")["quantity"].sum().to_dict()
+
+
+def example_runs(function, **names):
+    """Whether its docstring has an example, and that gives what it says."""
+    (test,) = doctest.DocTestFinder().find(function, extraglobs=names)
+    outcome = doctest.DocTestRunner().run(test)
+    return outcome.attempted > 0 and not outcome.failed

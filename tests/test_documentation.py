@@ -1,6 +1,5 @@
 """What the docs tell people to run does run."""
 
-import doctest
 import inspect
 import re
 import runpy
@@ -9,7 +8,7 @@ import pytest
 
 import lotwise
 
-from support import ROOT, blocks, example
+from support import ROOT, blocks, example, example_runs
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
@@ -36,12 +35,12 @@ def test_the_readmes_python():
 
 PUBLIC = {name: getattr(module, name) for module in (lotwise, lotwise.formulations) for name in module.__all__}
 
+FUNCTIONS = {name for name, thing in PUBLIC.items() if inspect.isfunction(thing)}
 
-@pytest.mark.parametrize("name", [name for name, thing in PUBLIC.items() if inspect.isfunction(thing)])
+
+@pytest.mark.parametrize("name", sorted(FUNCTIONS - {"pull", "push"}))  # those run beside the mock Odoo
 def test_every_public_function_has_an_example_that_runs(name):
-    (test,) = doctest.DocTestFinder().find(PUBLIC[name])
-    outcome = doctest.DocTestRunner().run(test)
-    assert (outcome.attempted > 0, outcome.failed) == (True, 0)
+    assert example_runs(PUBLIC[name])
 
 
 def test_the_api_reference_lists_every_public_name():

@@ -81,6 +81,10 @@ def pull(
 
     `system` is "odoo", and the API key is read from the environment variable ODOO_API_KEY. Odoo 18 needs that user's
     `login` too. `timeout` is in seconds, for each call. Nothing is changed in Odoo.
+
+    >>> pulled = pull("odoo", url=url, database="shop", out=folder)
+    >>> pulled.files["file"].iat[0]
+    'sales.csv'
     """
     folder, warnings = Path(out), list[str]()
     document = _settings_document(folder)

@@ -43,6 +43,11 @@ def push(
 
     `what` is "orders", which are draft "purchases" and draft "moves", or one of those, or "rules". Nothing is
     confirmed, and a second push of a plan updates its own drafts.
+
+    >>> push("odoo", plan, url=url, database="shop", write=True).counts
+    {'create': 3}
+    >>> push("odoo", plan, url=url, database="shop").counts
+    {'no change': 3}
     """
     if what not in _WHAT:
         raise InputError(f"`what=` cannot be '{what}'.{suggest(what, _WHAT)}")

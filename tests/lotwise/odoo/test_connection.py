@@ -9,7 +9,7 @@ from lotwise.odoo import client
 from lotwise.odoo.company import Company
 
 from recorded_odoo import KEY, serving
-from support import command
+from support import command, example_runs
 
 
 @pytest.fixture
@@ -61,6 +61,11 @@ def test_the_trip_keeps_units_and_money(odoo, plan, tmp_path):
     assert push(odoo, plan, write=True).counts == {"no change": 3}
     assert push(odoo, plan, what="rules").counts == {"update": 2, "create": 6}
     assert all(KEY not in path.read_text() for path in tmp_path.glob("*.*"))
+
+
+@pytest.mark.parametrize("function", [lotwise.pull, lotwise.push])
+def test_the_examples_in_the_reference_run(function, odoo, plan, tmp_path):
+    assert example_runs(function, url=odoo.address["url"], folder=tmp_path / "shop", plan=plan)
 
 
 def test_large_tables_are_read_in_pages(odoo, tmp_path, monkeypatch):

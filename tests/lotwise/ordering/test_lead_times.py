@@ -103,10 +103,11 @@ def test_the_mean_and_the_spread_are_found(seed):
 
 
 def test_a_backtest_draws_its_lead_times_and_keeps_the_promise_where_the_stated_times_do_not():
-    tables = made_up(seed=0, items=30)
-    learning, believing = (run(tables, believe_stated, replan=26) for believe_stated in (False, True))
-    assert learning.fill_rate == pytest.approx(0.95, abs=0.02)
-    assert believing.fill_rate < 0.85
+    # A few spells of lateness move one run by 2 points either way.
+    catalogues = [made_up(seed, items=30) for seed in range(3)]
+    learning = [run(tables, believe_stated=False, replan=26).fill_rate for tables in catalogues]
+    assert np.mean(learning) == pytest.approx(0.95, abs=0.02)
+    assert run(catalogues[0], believe_stated=True, replan=26).fill_rate < 0.85
 
 
 def test_one_seed_gives_one_backtest():

@@ -191,4 +191,5 @@ def test_each_class_meets_its_target_and_that_costs_more_than_one_for_all():
 def test_the_items_own_classes_stand():
     result = plan(items="item,unit_cost,class / KETTLE,12,Core / MUG,2,core / TRAY,5,", fill_rate_of={"CORE": 0.99})
     assert result.sites["class"].tolist() == ["Core", "Core", ""]
-    assert result.classes["fill_rate"].tolist() == pytest.approx([0.95, 0.99], abs=0.01)
+    no_class, core = result.classes["fill_rate"]
+    assert 0.95 <= no_class < 0.97 and 0.99 <= core < 0.995  # one tray is worth over a point
