@@ -13,11 +13,11 @@ run: install
 	$(BIN)/lotwise demo build/demo
 
 test: install
-	$(BIN)/pytest -q -n auto --dist worksteal
+	$(BIN)/pytest -q -n auto --dist worksteal -m "not slow"
 
-# The seeds that `test` leaves out.
+# The seeds and the long tests that `test` leaves out.
 test-sweeps: install
-	LOTWISE_TEST_ALL=1 $(BIN)/pytest -q -n auto --dist worksteal -m further_seed
+	LOTWISE_TEST_ALL=1 $(BIN)/pytest -q -n auto --dist worksteal -m slow
 
 test-all: install
 	LOTWISE_TEST_ALL=1 $(BIN)/pytest -q -n auto --dist worksteal

@@ -28,7 +28,7 @@ typer.testing._get_command = cache(typer.main.get_command)
 def in_long_runs(values):
     """Parameters that run only with LOTWISE_TEST_ALL set."""
     values = values if os.environ.get("LOTWISE_TEST_ALL") else ()
-    return [pytest.param(value, marks=pytest.mark.further_seed) for value in values]
+    return [pytest.param(value, marks=pytest.mark.slow) for value in values]
 
 
 def seeds(count):

@@ -42,6 +42,7 @@ def test_service_level_needs_its_fitted_factor():
 
 
 @pytest.mark.parametrize("cell", [(0, 0), (6, 1)])
+@pytest.mark.slow
 def test_the_papers_least_and_greatest_savings_are_matched_in_size(cell):
     figure = shared_information._case(0, 0.005, cell)
     assert figure.computed == pytest.approx(figure.printed, rel=0.25)

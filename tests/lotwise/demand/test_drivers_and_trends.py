@@ -199,10 +199,12 @@ def test_steady_sales_through_a_hub_that_sells_get_what_was_promised():
     assert through_a_hub(25, (1, 7), replan=35).fill_rate == pytest.approx(0.95, abs=0.01)
 
 
+@pytest.mark.slow
 def test_growth_is_bought_for_over_long_lead_times():
     assert through_a_hub(12, (16, 27), growth=1.4, replan=9).fill_rate == pytest.approx(0.95, abs=0.03)
 
 
+@pytest.mark.slow
 def test_lost_sales_over_long_lead_times_do_not_swing():
     run = through_a_hub(12, (20, 23), replan=35, constants={"backorder_fraction": 0})
     later = run.periods[24:].rolling(5)[["unmet", "demand"]].sum()

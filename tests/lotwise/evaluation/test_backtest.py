@@ -122,6 +122,7 @@ def test_a_good_forecast_saves(network):
     assert fit["demand_sd"][0] == pytest.approx((sales["units"] - sales["expected"])[:120].std())
 
 
+@pytest.mark.slow
 def test_a_tree_with_items_packs_and_missing_sites(tmp_path):
     problem = example("network")
     problem["defaults"] |= {"review_period": 1, "pack_size": 6}

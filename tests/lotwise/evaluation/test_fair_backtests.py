@@ -113,6 +113,7 @@ def test_todays_min_and_max_by_hand():
     assert "Today's rules" in repr(run)
 
 
+@pytest.mark.slow
 def test_the_plan_keeps_its_promise_through_seasons_for_much_less_than_the_rule():
     sales, items = made_up.single_sites(5, 150, 140, seasonal=True)
     run = lotwise.backtest(

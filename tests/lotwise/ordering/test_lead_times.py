@@ -102,6 +102,7 @@ def test_the_mean_and_the_spread_are_found(seed):
     assert (row["real_days"], row["sd_days"]) == pytest.approx((36, 12), abs=3)
 
 
+@pytest.mark.slow
 def test_a_backtest_draws_its_lead_times_and_keeps_the_promise_where_the_stated_times_do_not():
     # A few spells of lateness move one run by 2 points either way.
     catalogues = [made_up(seed, items=30) for seed in range(3)]

@@ -84,7 +84,7 @@ def test_the_workbook_and_the_page_have_the_schedule(tmp_path):
     result = ahead()
     for suffix in ("xlsx", "html"):
         result.save(tmp_path / f"plan.{suffix}")
-    sheet = pd.read_excel(tmp_path / "plan.xlsx", "Forecast for Alder").set_index("Item")
+    sheet = pd.read_excel(tmp_path / "plan.xlsx", "Forecast for Alder", engine="openpyxl").set_index("Item")
     assert (
         sheet["Total"].to_dict()
         == result.schedule.query("supplier == 'Alder'").groupby("item")["quantity"].sum().to_dict()

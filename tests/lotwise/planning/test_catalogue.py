@@ -133,6 +133,7 @@ def test_stopping_the_command_leaves_no_file_and_no_worker(tmp_path, stop):
 
 
 @forked
+@pytest.mark.slow
 def test_a_worker_killed_from_outside_costs_nothing(tmp_path):
     process, workers = start_long_solve(tmp_path, 12)
     workers[0].kill()
@@ -141,6 +142,7 @@ def test_a_worker_killed_from_outside_costs_nothing(tmp_path):
     assert pd.read_csv(tmp_path / "out.csv")["item"].nunique() == 12
 
 
+@pytest.mark.slow
 def test_the_same_job_on_a_dask_cluster(tmp_path, small_batches):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(

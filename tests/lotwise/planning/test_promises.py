@@ -45,6 +45,7 @@ def test_lopsided_networks(index):
     assert found["misses"].min() > -3
 
 
+@pytest.mark.slow
 def test_mending_does_not_let_a_site_that_was_over_its_target_fall_under_it():
     assert lopsided.measure(seed=2, index=113)["under_target"] > -1.5
 

@@ -91,6 +91,7 @@ def test_it_fits_a_phone_and_prints(opened, report):
     assert page.pdf().count(b"/Type /Page\n") in (1, 2, 3)
 
 
+@pytest.mark.slow
 def test_fifty_thousand_rows_stay_usable(opened, tmp_path):
     site = example("single-site")["sites"][0]
     problem = lotwise.load(pd.DataFrame([site] * 50_000).assign(name=[f"shop {k}" for k in range(50_000)]))

@@ -137,6 +137,7 @@ def test_a_large_last_week_buys_a_few_weeks_sales():
     assert 20 <= bought(plan)["A"] <= 160 and plan.check["row"].tolist() == [52]
 
 
+@pytest.mark.slow
 def test_a_period_of_bulk_bookings_is_named_and_left_out():
     random = np.random.default_rng(0)
     sales = pd.DataFrame(

@@ -75,6 +75,7 @@ def within_a_budget(seed):
 
 
 @pytest.mark.parametrize("seed", [30184, 30212, 30544, 31332])
+@pytest.mark.slow
 def test_what_the_search_for_a_conflict_leaves_undone_is_no_conflict(seed):
     assert within_a_budget(seed).feasible
 

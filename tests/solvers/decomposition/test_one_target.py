@@ -111,6 +111,7 @@ def test_a_sweep_gives_the_curve_and_each_point_is_as_good_as_a_solve():
     )
 
 
+@pytest.mark.slow
 def test_networks_with_packs_and_space_at_each_site():
     random = np.random.default_rng(0)
     sites = [
