@@ -59,8 +59,8 @@ def late_bookings(catalogue: Catalogue, inputs: OrderingInputs, decided: Decisio
         item, name = inputs.problem.nodes[["item", "name"]].iloc[order.node]
         cause = "Stock and orders do not come in time" if inputs.may_order[order.node] else "The item is discontinued"
         reason = (
-            f"{f'Order {order.reference}' if order.reference else 'A booked order'} for {order.quantity:,g}, due on "
-            f"{timeline.in_words(order.due)}, will be {units:,g} short. {cause}."
+            f"{f'Order {order.reference}' if order.reference else 'A booked order'} for {order.quantity:,.13g}, due on "
+            f"{timeline.in_words(order.due)}, will be {round(units, 2):,.13g} short. {cause}."
         )
         value = None if np.isnan(costs[order.node]) else float(units * costs[order.node])
         yield Check(reason, item, name, catalogue.tables["customer_orders"].source, int(order.row), value)

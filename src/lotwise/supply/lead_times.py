@@ -13,10 +13,8 @@ from lotwise.demand.gamma import loss, shape_and_scale
 from lotwise.tables.reader.reading import Check
 
 _HALF_LIFE = 182.0  # days before the supplier's latest delivery, at which one counts half
-_FIRST_SPREAD, _FIRST_DOUBT = (
-    0.2,
-    0.5,
-)  # before any receipt: of one delivery, and of the mean; shares of the stated time
+_FIRST_SPREAD = 0.2  # of one delivery before any receipt, as a share of the stated time
+_FIRST_DOUBT = 0.5  # of the mean, likewise
 _LEAST_DIFFERENCE = 0.1  # between a supplier's items, likewise
 _LINES_TO_TELL_A_SPREAD = 5.0  # at which an item's own spread counts as much as its supplier's
 _ROUNDS = 6  # of filling in when the open orders will come
@@ -111,7 +109,9 @@ class _Estimator:
         count, supplier, of_pair = self.suppliers.evidence, self.supplier, self.supplier_of_pair
         mean = self.suppliers.mean(late)
         apart = late - mean[supplier]
-        variance = (count * self.suppliers.mean(apart**2 + doubt) + self._first_variance) / np.maximum(count, 1)
+        # Guesses bring a variance of their own, so they use up no degree of freedom.
+        squares = count * self.suppliers.mean(apart**2 + doubt) + self._first_variance
+        variance = squares / (np.maximum(count, 1) + self.suppliers.mean(doubt > 0))
         for_the_stated = np.maximum(
             np.minimum(variance / (_FIRST_DOUBT * self._typical) ** 2, 1.0), ratio(1.0, count, 1.0)
         )
@@ -151,12 +151,20 @@ def _lasting(seen: pd.DataFrame) -> pd.Series:
     )
 
 
+def _telling(seen: pd.DataFrame, today: float) -> pd.Series:
+    """Of a supplier with no receipts, only late orders show. They count once one is clearly late."""
+    overdue = today - seen["ordered"] - seen["stated"]
+    tells = np.isfinite(seen["received"]) | (overdue > np.maximum(_FIRST_SPREAD * seen["stated"], 7.0))
+    return seen["supplier"].isin(seen["supplier"][tells])
+
+
 def lead_times_on(today: float, receipts: pd.DataFrame, stated: pd.DataFrame) -> LeadTimes:
     """From what was known on this ordinal date. An order counts once it is due: until then only early ones show."""
     is_open = receipts["received"] > today
     seen = receipts[today - receipts["ordered"] >= receipts["stated"] + is_open]
     seen = seen.assign(received=seen["received"].mask(is_open, np.inf))
     seen = seen[~mistyped(seen)]
+    seen = seen[_telling(seen, today)]
     pairs = stated.drop_duplicates(["supplier", "item"])
     is_open, given = np.isinf(seen["received"].to_numpy()), seen["stated"].to_numpy()
     taken = (np.minimum(seen["received"], today) - seen["ordered"]).to_numpy()

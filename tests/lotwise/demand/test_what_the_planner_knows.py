@@ -252,3 +252,8 @@ def test_a_backtest_meets_a_peak_that_it_is_told_of(told, sites):
             lotwise.backtest(**terms, customer_orders=table(tables[told].replace("2025-12-15", "2026-02-01"))).fill_rate
             < 0.85
         )
+
+
+def test_a_booked_order_with_a_mistyped_year_is_named():
+    result = plan(customer_orders="item,quantity,due_date / KETTLE,500,2062-04-06")
+    assert bought(result) == bought(usual()) and "due in 36 years" in result.check["reason"].iat[0]

@@ -83,6 +83,16 @@ def test_late_open_orders_are_evidence_and_are_expected_when_the_supplier_really
     assert "About 4" in learnt(receipts([35] * 10), **due_soon).hurry["reason"].iat[0]  # 24 days sell 70
 
 
+def test_one_overdue_order_does_not_condemn_a_supplier_who_has_no_receipts():
+    def with_trays_due(day):
+        return learnt(receipts([14] * 6), open_orders=f"item,quantity,due_date / TRAY,1,2026-03-{day}")
+
+    assert days_of(a_day_late := with_trays_due(29))["TRAY"] == 14
+    assert a_day_late.lead_times["supplier"].tolist() == ["Alder"]
+    row = with_trays_due(16).lead_times.set_index("supplier").loc["Birch"]
+    assert 20 < row["real_days"] < 28 and row["sd_days"] < 14  # it is 14 days late
+
+
 def test_receipts_may_name_only_the_supplier_and_hold_at_a_hub():
     table = receipts([28] * 10).drop(columns="item").assign(vendor="Birch")
     sites = plan(("MAIN", "NORTH"), items=ITEMS, receipts=table).sites.query("item == 'TRAY'").set_index("name")

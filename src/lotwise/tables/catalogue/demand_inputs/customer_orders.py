@@ -10,7 +10,8 @@ from lotwise.tables.catalogue.demand_inputs.timeline import Timeline
 from lotwise.tables.catalogue.todays_stock import outstanding
 from lotwise.tables.reader.export import Export
 
-_LONG_OVERDUE, _MOST_LISTED = 60, 5  # days, and rows
+_LONG_OVERDUE, _FAR_AHEAD = 60, 730  # days
+_MOST_LISTED = 5
 
 
 def no_customer_orders() -> pd.DataFrame:
@@ -47,6 +48,12 @@ def read_customer_orders(export: Export, places: Places, timeline: Timeline) -> 
             position,
             f"A customer's order for {quantity[position]:,g} is {days_late[position]:,.0f} days overdue. "
             "It counts as owed today. If it is not, close it.",
+        )
+    for position in np.flatnonzero(counts & (-days_late > _FAR_AHEAD))[:_MOST_LISTED]:
+        export.query(
+            position,
+            f"A customer's order for {quantity[position]:,g} is due in {-days_late[position] / 365:,.0f} years, "
+            "so nothing is bought for it. Is the year right?",
         )
     orders = pd.DataFrame({"item": items, "name": _sites(export, items, places)}, dtype=object).assign(
         due=np.nan_to_num(due, nan=timeline.today.position),
