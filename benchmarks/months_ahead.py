@@ -34,6 +34,12 @@ def scheduled_and_spent(tables, today, replan=4):
     return plan.schedule["value"].sum(), sum(spent[:WEEKS])
 
 
+def on_sale_before(today, tables):
+    sold = tables["history"].groupby("SKU").sum(numeric_only=True)
+    known = sold.index[sold.loc[:, pd.to_datetime(sold.columns) < today].any(axis=1)]
+    return {name: table[table["SKU"].isin(known)] if "SKU" in table else table for name, table in tables.items()}
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=3)
@@ -42,8 +48,9 @@ def main():
         tables = {name: table for name, table in tables.items() if name not in ("stock", "open_orders")}
         last = pd.Timestamp(lotwise.plan(**tables, hub="Central").today)
         today = last - pd.Timedelta(weeks=WEEKS + 1, days=last.day_of_week)
-        scheduled, spent = scheduled_and_spent(tables | {"hub": "Central", "fill_rate": 0.97}, today)
-        print(f"seed {seed}: scheduled {scheduled:,.0f}, spent {spent:,.0f}, ratio {scheduled / spent:.3f}")
+        for items, chosen in (("all items", tables), ("those on sale", on_sale_before(today, tables))):
+            scheduled, spent = scheduled_and_spent(chosen | {"hub": "Central", "fill_rate": 0.97}, today)
+            print(f"seed {seed}, {items}: scheduled {scheduled:,.0f}, spent {spent:,.0f}, {scheduled / spent:.3f}")
 
 
 if __name__ == "__main__":
