@@ -1,5 +1,6 @@
 """The kinds of column that a table of inputs can have."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,7 +18,7 @@ class Field:
     high: float = np.inf
     ends_allowed: bool = True
     whole: bool = False
-    choices: tuple[str, ...] = ()
+    choices: Collection[str] = ()
     default: float | str | None = None
     is_name: bool = False
 

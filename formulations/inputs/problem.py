@@ -10,6 +10,7 @@ import pandas as pd
 
 from lotwise.formulations.inputs.fields import Field
 from lotwise.formulations.inputs.tree import OUTSIDE, Tree
+from lotwise.formulations.losses.distributions import GAMMA, NORMAL, code_of
 
 if TYPE_CHECKING:
     from lotwise.formulations.inputs.constraint import Limit
@@ -295,12 +296,18 @@ def columns(table: pd.DataFrame, *names: str) -> list[np.ndarray]:
     return [table[name].to_numpy(float) for name in names]
 
 
-def is_gamma(table: pd.DataFrame, default: bool = False) -> np.ndarray:
-    """Which rows have gamma demand, where `default` stands for rows that do not say."""
+def distribution_codes(table: pd.DataFrame, default: int = NORMAL) -> np.ndarray:
+    """`default` stands for rows that do not say."""
     if "distribution" not in table:
         return np.full(len(table), default)
-    named = table["distribution"].to_numpy(object)
-    return (named == "gamma") | (default & (named == ""))
+    positions, names = pd.factorize(table["distribution"].to_numpy(object), use_na_sentinel=False)
+    return np.array([code_of(name) if name and name == name else default for name in names], np.int64)[positions]
+
+
+def has_other_distribution(problem: Problem) -> np.ndarray:
+    """A mask of the nodes whose demand is neither normal nor gamma."""
+    codes = np.concatenate([distribution_codes(problem.table(part)) for part in PARTS])
+    return (codes > GAMMA) & ("gamma" in getattr(problem.schema.fields("sites").get("distribution"), "choices", ()))
 
 
 def labels(table: pd.DataFrame) -> list[str]:

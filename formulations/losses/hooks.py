@@ -8,19 +8,16 @@ from numpy.typing import ArrayLike
 from pyomo.core.base.external import PythonCallbackFunction
 
 from lotwise.formulations.errors import InputError, suggest
-from lotwise.formulations.losses import gamma, normal
+from lotwise.formulations.losses.distributions import NORMAL, Family, Names, code_of, family_of
 from lotwise.formulations.losses.jet import Jet, as_rows, splice
 
 Batch = Callable[..., Jet]
 
 POWERS = {"tail": 0, "first_order": 1, "second_order": 2, "third_order": 3}
-LOSSES: dict[str, dict[str, Batch]] = {
-    name: {
-        **{kind: partial(family.power_loss, power) for kind, power in POWERS.items()},
-        "time_weighted": family.time_weighted_loss,
-    }
-    for name, family in (("normal", normal), ("gamma", gamma))
-}
+
+
+def loss_of(family: Family, kind: str) -> Batch:
+    return partial(family.power_loss, POWERS[kind]) if kind in POWERS else family.time_weighted_loss
 
 
 def _at_one_point(
@@ -52,21 +49,29 @@ class Hook(PythonCallbackFunction):
         return [("function", self.local_name)], None, None, None
 
 
-def by_site(kind: str, point: ArrayLike, mean: ArrayLike, sd: ArrayLike, is_gamma: ArrayLike, order: int = 2) -> Jet:
-    """The loss of each row under its own distribution."""
-    *rows, flags = as_rows(point, mean, sd, is_gamma)
-    skewed = flags > 0
-    count = np.count_nonzero(skewed)
-    if count in (0, len(skewed)):
-        return LOSSES["gamma" if count else "normal"][kind](*rows, order=order)
-    inside = LOSSES["gamma"][kind](*(row[skewed] for row in rows), order=order)
-    return splice(skewed, inside, LOSSES["normal"][kind](*(row[~skewed] for row in rows), order=order))
+def by_site(kind: str, point: ArrayLike, mean: ArrayLike, sd: ArrayLike, code: ArrayLike, order: int = 2) -> Jet:
+    """The loss of each row under the distribution that has its code."""
+    *rows, codes = as_rows(point, mean, sd, code)
+    first = codes[0] if len(codes) else NORMAL
+    loss, alike = loss_of(family_of(first), kind), codes == first
+    if alike.all():
+        return loss(*rows, order=order)
+    r, mu, sigma = (row[~alike] for row in rows)
+    others = by_site(kind, r, mu, sigma, codes[~alike], order)
+    return splice(alike, loss(*(row[alike] for row in rows), order=order), others)
+
+
+def _named(
+    kind: str, code: int, point: ArrayLike, mean: ArrayLike, sd: ArrayLike, *_: ArrayLike, order: int = 2
+) -> Jet:
+    """A site's formulas pass its own code too, which a hook of one distribution has no use for."""
+    return by_site(kind, point, mean, sd, code, order)
 
 
 def _hook(kind: str, distribution: str) -> Hook:
-    if distribution not in LOSSES:
-        raise InputError(f"Unknown distribution '{distribution}'.{suggest(distribution, LOSSES)}")
-    return Hook(LOSSES[distribution][kind])
+    if distribution not in Names():
+        raise InputError(f"Unknown distribution '{distribution}'.{suggest(distribution, Names())}")
+    return Hook(partial(_named, kind, code_of(distribution)))
 
 
 def first_order_loss(distribution: str = "normal") -> Hook:

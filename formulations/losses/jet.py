@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[np.float64]
 
 # Keyed by the sorted positions of the arguments differentiated: () is the value, (0, 2) is ∂²/∂r∂σ.
+# A jet of order 1 has (0, 0) too, for the heuristic's Newton steps.
 Jet = dict[tuple[int, ...], Array]
 KEYS = ((), (0,), (1,), (2,), (0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2))
 

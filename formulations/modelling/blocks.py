@@ -11,6 +11,7 @@ from pyomo.core.expr import SumExpression
 from scipy import sparse
 
 from lotwise.formulations.contracts import CostKind, Roles
+from lotwise.formulations.losses.distributions import GAMMA
 from lotwise.formulations.losses.hooks import POWERS, Hook, by_site
 from lotwise.formulations.modelling.components import Column, Formula, Key, Rows, Rule, Total
 from lotwise.formulations.pyomo_types import Block, Component
@@ -70,12 +71,13 @@ def add_total(block: Block, name: str, *parts: tuple[Block, sparse.csr_array, Ru
     block.add_component(name, Total(block.names, formulas))
 
 
-def add_losses(block: Block, is_gamma: ArrayLike, *kinds: str, compiled: bool = False) -> None:
-    """Hooks of (r, μ, σ, is_gamma), so that one formula serves sites with different distributions."""
-    add_data(block, is_gamma=is_gamma)
+def add_losses(block: Block, codes: ArrayLike, *kinds: str, compiled: bool = False) -> None:
+    """Hooks of (r, μ, σ, is_gamma), so that one formula serves all sites. `is_gamma` has each distribution's code."""
+    add_data(block, is_gamma=codes)
+    powers = POWERS if np.max(codes, initial=0) <= GAMMA else {}  # only the normal and the gamma are compiled
     block.roles.inputs["is_gamma"] = "distribution"
     for kind in kinds:
-        block.add_component(f"{kind}_loss", Hook(partial(by_site, kind), compiled, POWERS.get(kind)))
+        block.add_component(f"{kind}_loss", Hook(partial(by_site, kind), compiled, powers.get(kind)))
 
 
 def _add_variable(block: Block, name: str, typical: Rule, lower: ArrayLike) -> Component:

@@ -30,9 +30,9 @@ def _edited_table(problem: Problem, part: str, block: Block) -> pd.DataFrame | N
         if column not in problem.schema.fields(part):
             raise InputError(f"{where}: the {problem.model} model takes no '{column}' there.")
         if column in _SWITCHES:
-            if not np.isin(values, (0, 1)).all():
+            if not np.isin(values[rows], (0, 1)).all():
                 raise InputError(f"{where}: must be 0 or 1.")
-            values = np.array(_SWITCHES[column], dtype=object)[values.astype(int)]
+            values = np.array(_SWITCHES[column], dtype=object)[(values * rows).astype(int)]
         elif column in _EMPTY_AT_ZERO and problem.schema.is_tree:
             values = np.where(values == 0, np.nan, values)
         changed[column] = np.where(rows, values, table[column].to_numpy())

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pyomo.environ import sqrt
 
-from lotwise.formulations.inputs.problem import Problem, columns, is_gamma
+from lotwise.formulations.inputs.problem import Problem, columns, distribution_codes
 from lotwise.formulations.modelling.blocks import (
     add_costs,
     add_data,
@@ -54,7 +54,7 @@ _MEASURES: Mapping[str, Rule] = {
 def _site_block(table: pd.DataFrame, delay: ArrayLike = 0.0, production_rate: ArrayLike = 0.0) -> Block:
     block = policy_block(table, production_rate)
     add_data(block, wait=delay)  # d
-    add_losses(block, is_gamma(table), "tail", "first_order", "second_order", "time_weighted")
+    add_losses(block, distribution_codes(table), "tail", "first_order", "second_order", "time_weighted")
     add_formulas(block, **_FORMULAS)
     add_measures(block, **POLICY_MEASURES, **_MEASURES)
     add_costs(block, COSTS)

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from lotwise.formulations.errors import some
-from lotwise.formulations.inputs.problem import Problem, columns, is_gamma, labels
+from lotwise.formulations.inputs.problem import Problem, columns, distribution_codes, labels
+from lotwise.formulations.losses.distributions import GAMMA, NORMAL
 from lotwise.formulations.models.paper_error import likely_outcome
 from lotwise.formulations.models.redistribution import shortage_cost
 from lotwise.formulations.models.refined.data import Tables, lowest_points, whole_unit_columns
@@ -100,7 +101,9 @@ def reorder_policy(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) ->
         "More than one order is usually outstanding at {}, which the paper's model assumes never happens.",
     )
     remedy = ' Setting distribution = "gamma" avoids that.'
-    yield from _normal_demand(sites, mu, S * np.sqrt(np.maximum(mu, 0) / D), ~is_gamma(problem.sites), remedy)
+    yield from _normal_demand(
+        sites, mu, S * np.sqrt(np.maximum(mu, 0) / D), distribution_codes(problem.sites) == NORMAL, remedy
+    )
     if beyond := inputs_beyond_the_papers(problem):
         yield (
             f"The paper's model cannot use {some(beyond)}, so its predictions leave that out. Use --formulation "
@@ -174,7 +177,7 @@ def refined(problem: Problem, sites: pd.DataFrame, hubs: pd.DataFrame) -> Iterat
     )
     D, S, l = columns(problem.sites, "demand_mean", "demand_sd", "lead_time")
     remedy = " Leaving distribution out avoids that."
-    yield from _normal_demand(sites, D * l, S * np.sqrt(l), ~is_gamma(problem.sites, default=True), remedy)
+    yield from _normal_demand(sites, D * l, S * np.sqrt(l), distribution_codes(problem.sites, GAMMA) == NORMAL, remedy)
 
 
 def redistribution(problem: Problem, sites: pd.DataFrame, pools: pd.DataFrame) -> Iterator[str]:

@@ -13,6 +13,7 @@ from pyomo.environ import sqrt
 
 from lotwise.formulations.inputs.fields import FRACTION, NOT_NEGATIVE, POSITIVE, one_of
 from lotwise.formulations.inputs.problem import Fault, Problem, Schema, columns
+from lotwise.formulations.losses.distributions import NORMAL
 from lotwise.formulations.modelling.blocks import (
     add_costs,
     add_data,
@@ -109,7 +110,7 @@ def _pool_inflation(problem: Problem) -> np.ndarray:
 
 def _add_stock_measures(block: Block) -> None:
     add_data(block, eps_sd=0.0)
-    add_losses(block, False, "tail", "first_order")
+    add_losses(block, NORMAL, "tail", "first_order")
     add_formulas(
         block,
         mu=lambda s: s.demand_mean,

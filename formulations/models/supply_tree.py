@@ -6,9 +6,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lotwise.formulations.inputs.fields import BELOW_ONE, CORRELATION, FRACTION, NAME, NOT_NEGATIVE, POSITIVE, one_of
+from lotwise.formulations.inputs.fields import (
+    BELOW_ONE,
+    CORRELATION,
+    FRACTION,
+    NAME,
+    NOT_NEGATIVE,
+    POSITIVE,
+    Field,
+    one_of,
+)
 from lotwise.formulations.inputs.problem import PARTS, Fault, Problem, Schema, columns
 from lotwise.formulations.inputs.tree import OUTSIDE
+from lotwise.formulations.losses.distributions import Names
 
 INPUTS = {
     "demand_mean": POSITIVE,  # D
@@ -24,7 +34,7 @@ SUPPLY = ("lead_time", "order_cost", "holding_cost")  # all that a site with no 
 CUSTOMERS = tuple(name for name in INPUTS if name not in SUPPLY)
 _ORDERING = {
     "pack_size": POSITIVE.optional(),
-    "distribution": one_of("normal", "gamma"),
+    "distribution": Field("normal, gamma, lognormal or one from register_distribution", choices=Names(), default=""),
     "lead_time_sd": NOT_NEGATIVE.optional(0.0),
     "review_period": NOT_NEGATIVE.optional(0.0),
     "order_rule": one_of("batch", "up-to"),

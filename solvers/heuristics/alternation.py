@@ -8,7 +8,8 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from lotwise.formulations.inputs.problem import Problem, columns, is_gamma
+from lotwise.formulations.inputs.problem import Problem, columns, distribution_codes
+from lotwise.formulations.losses.distributions import NORMAL
 from lotwise.formulations.losses.hooks import by_site
 from lotwise.formulations.losses.jet import Jet
 from lotwise.formulations.models.supply_tree import INPUTS, as_sites
@@ -32,7 +33,7 @@ class Sites:
     P: np.ndarray
     beta: np.ndarray
     V: np.ndarray
-    gamma: np.ndarray
+    distribution: np.ndarray
     price: np.ndarray
 
     @classmethod
@@ -40,7 +41,7 @@ class Sites:
         table = as_sites(problem, part)
         D, S, l, A, h, pi, P, beta = columns(table, *INPUTS)
         V = problem.given(part, "production_rate", np.inf)
-        return cls(D, S, l, A, h, pi, P, beta, V, is_gamma(table), np.zeros(len(table)))
+        return cls(D, S, l, A, h, pi, P, beta, V, distribution_codes(table), np.zeros(len(table)))
 
     def __getitem__(self, rows: np.ndarray) -> "Sites":
         return Sites(*(getattr(self, field.name)[rows] for field in fields(self)))
@@ -49,7 +50,7 @@ class Sites:
         return replace(self, l=self.l + delay)
 
     def loss(self, kind: str, r: np.ndarray, order: int = 1) -> Jet:
-        return by_site(kind, r, self.D * self.l, self.S * np.sqrt(self.l), self.gamma, order=order)
+        return by_site(kind, r, self.D * self.l, self.S * np.sqrt(self.l), self.distribution, order=order)
 
     def economic_quantity(self) -> np.ndarray:
         return np.sqrt(2 * self.A * self.D / (self.h * (1 - self.D / self.V)))
@@ -122,8 +123,9 @@ def alternate(
     takes the new R and starts on the next root in the same pass.
     """
     R, r, rounds = R.copy(), r.copy(), np.zeros(len(R), int)
-    # No demand lies beyond this, even under a gamma's tail.
-    ceiling = sites.D * sites.l + 40 * sites.S * np.sqrt(sites.l) + 80 * sites.gamma * sites.S**2 / sites.D
+    # No reorder point lies beyond this, even under a long tail.
+    skewed = sites.distribution != NORMAL
+    ceiling = sites.D * sites.l + 40 * sites.S * np.sqrt(sites.l) + 80 * skewed * sites.S**2 / sites.D
     low, high, change = np.full(len(R), -1.0), ceiling.copy(), np.ones(len(R))
     active, s = np.arange(len(R)), sites
     for _ in range(_MOST_STEPS):

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from lotwise import formulations as formulations
     from lotwise.formulations.errors import ConvergenceError, InfeasibleError, InputError, LotwiseError
     from lotwise.formulations.inputs.problem import Problem
+    from lotwise.formulations.losses.distributions import register_distribution
     from lotwise.operations.backtest import backtest
     from lotwise.operations.build_model import build_model
     from lotwise.operations.compare import compare
@@ -51,6 +52,7 @@ __all__ = [
     "plan",
     "pull",
     "push",
+    "register_distribution",
     "reorder",
     "reproduce",
     "simulate",
@@ -58,7 +60,11 @@ __all__ = [
     "sweep",
 ]
 
-_CLASS_HOMES = {"Problem": "formulations.inputs.problem", "Result": "results.result"}
+_OTHER_HOMES = {
+    "Problem": "formulations.inputs.problem",
+    "Result": "results.result",
+    "register_distribution": "formulations.losses.distributions",
+}
 
 
 def __getattr__(name: str) -> object:
@@ -66,7 +72,7 @@ def __getattr__(name: str) -> object:
         return import_module("lotwise.formulations")
     if name not in __all__:
         raise AttributeError(f"module 'lotwise' has no attribute '{name}'")
-    home = "formulations.errors" if name.endswith("Error") else _CLASS_HOMES.get(name, f"operations.{name}")
+    home = "formulations.errors" if name.endswith("Error") else _OTHER_HOMES.get(name, f"operations.{name}")
     return getattr(import_module(f"lotwise.{home}"), name)
 
 

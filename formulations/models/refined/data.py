@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from lotwise.formulations.inputs.problem import PARTS, Problem, columns, is_gamma
+from lotwise.formulations.inputs.problem import PARTS, Problem, columns, distribution_codes
 from lotwise.formulations.inputs.tree import OUTSIDE
+from lotwise.formulations.losses.distributions import GAMMA
 from lotwise.formulations.models.correlation import covariance_below, loadings
 from lotwise.formulations.models.reorder_policy import economic_quantity
 
@@ -184,7 +185,7 @@ def derived_columns(problem: Problem, tables: Tables, part: str) -> dict[str, np
 def _in_whole_units(problem: Problem, part: str) -> np.ndarray:
     """Which rows' own demand and orders are whole units."""
     mean, sd = _own(problem, part, "demand_mean"), planning_sd(problem, part)
-    counted = (sd * sd >= (1 - POISSON_WITHIN) * mean) & is_gamma(problem.table(part), default=True)
+    counted = (sd * sd >= (1 - POISSON_WITHIN) * mean) & (distribution_codes(problem.table(part), GAMMA) == GAMMA)
     return counted & (problem.given(part, "pack_size") % 1 == 0) & (problem.given(part, "production_rate") == 0)
 
 

@@ -5,8 +5,9 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from lotwise.formulations.inputs.problem import Problem, is_gamma
+from lotwise.formulations.inputs.problem import Problem, distribution_codes
 from lotwise.formulations.losses import counted
+from lotwise.formulations.losses.distributions import GAMMA
 from lotwise.formulations.losses.hooks import POWERS, Hook
 from lotwise.formulations.modelling.blocks import (
     add_costs,
@@ -45,7 +46,7 @@ def _block(problem: Problem, tables: data.Tables, part: str, **measures: Rule) -
     add_data(block, **data.derived_columns(problem, tables, part), **dict.fromkeys(block.roles.whole_units, 0.0))
     add_data(block, up_to=problem.orders_up_to(part))
     block.roles.inputs["up_to"] = "order_rule"
-    add_losses(block, is_gamma(table, default=True), *POWERS, compiled=True)
+    add_losses(block, distribution_codes(table, GAMMA), *POWERS, compiled=True)
     for kind in counted.KINDS:
         block.add_component(f"exact_{kind}", Hook(partial(counted.exact, kind), compiled=True))
     add_formulas(block, **position.formula, **site.formula)

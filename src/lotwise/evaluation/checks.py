@@ -15,7 +15,15 @@ from lotwise.evaluation.totals import by_node, constraints_of, costs_by_kind
 from lotwise.formulations.contracts import Method, Status
 from lotwise.formulations.errors import ConvergenceError, some
 from lotwise.formulations.inputs.expansion import least_of
-from lotwise.formulations.inputs.problem import PARTS, Policy, Problem, decisions, labels, policy_for
+from lotwise.formulations.inputs.problem import (
+    PARTS,
+    Policy,
+    Problem,
+    decisions,
+    has_other_distribution,
+    labels,
+    policy_for,
+)
 from lotwise.formulations.inputs.tree import OUTSIDE
 from lotwise.formulations.models.supply_tree import UNCERTAINTY, flows, parts_of
 from lotwise.results.rendering.cells import number
@@ -51,7 +59,11 @@ def doubtful_hubs(problem: Problem, policy: Policy) -> np.ndarray:
 def doubtful_items(problem: Problem, result: Result) -> list[str]:
     if result.formulation != "refined" or not len(problem.hubs):
         return []
-    return [problem.items[k] for k in np.unique(problem.item_of_node[doubtful_hubs(problem, result._policy())])]
+    doubtful, unknown_to_the_simulator = (
+        problem.item_of_node[nodes]
+        for nodes in (doubtful_hubs(problem, result._policy()), has_other_distribution(problem))
+    )
+    return [problem.items[k] for k in np.setdiff1d(doubtful, unknown_to_the_simulator)]
 
 
 def taken_as_known(problem: Problem) -> Problem:

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from lotwise.formulations.contracts import DECISIONS, Observed, Progress
-from lotwise.formulations.errors import InputError
-from lotwise.formulations.inputs.problem import Policy, Problem, policy_for
+from lotwise.formulations.errors import InputError, some
+from lotwise.formulations.inputs.problem import Policy, Problem, has_other_distribution, labels, policy_for
 from lotwise.formulations.inputs.stock import Stock
 from lotwise.formulations.models.purchasing import standing_costs
 from lotwise.results.result import Result, by_customers, identity
@@ -112,6 +112,11 @@ def run_simulation(
     simulation = summarise(problem, given.policy, runs, given.prediction, seed, longest)
     simulation.warnings, simulation._inputs = list(dict.fromkeys(notes)), problem.files
     simulation.exit_status = given.exit_status
+    if (others := has_other_distribution(problem)).any():
+        simulation.warnings.append(
+            f"The simulator does not follow the distribution at {some(labels(problem.nodes[others]))}. It draws single "
+            "customers, whose demand has the site's mean and variance. The prediction does follow it."
+        )
     if standing_costs(problem):
         simulation.warnings.append(
             "Each supplier's order cost is charged on every ordering day, and each item at the price of its usual "

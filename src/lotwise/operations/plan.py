@@ -11,6 +11,7 @@ from lotwise.files.formats.writing import write_atomically
 from lotwise.files.options import grouped, takes_options
 from lotwise.formulations.contracts import Progress
 from lotwise.formulations.errors import InputError
+from lotwise.formulations.inputs.problem import has_other_distribution
 from lotwise.operations.keywords import PlanKeywords
 from lotwise.policy.catalogue_targets import targets_for
 from lotwise.policy.for_the_forecast import policy_for
@@ -64,6 +65,10 @@ def planned_with(settings: RunSettings, progress: Progress | None, save_settings
     reader = grouped(Reader, options)
     catalogue = read_catalogue(settings.problem, options["history"], layout, tables, answers, reader)
     targets = targets_for(catalogue, grouped(Targets, options))
+    if has_other_distribution(catalogue.problem).any():
+        reader.notes.append(
+            "`distribution` shapes the policy. Today's orders still take the forecast's errors as gamma."
+        )
     catalogue, lead_times = as_of_today(catalogue)
     policy = policy_for(catalogue, targets, catalogue.today, Pool(options.get("workers")), reader.notes, progress)
     policy = replace(policy, lead_times=lead_times)

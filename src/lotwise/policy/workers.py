@@ -9,9 +9,13 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
+import cloudpickle
+
 from lotwise.formulations.errors import InputError
+from lotwise.formulations.losses.distributions import registered
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
@@ -83,6 +87,12 @@ def _on_cluster(
                 yield futures.pop(future), outcome
 
 
+def _knowing(distributions: bytes, work: Callable[[Job], Outcome], job: Job) -> Outcome:
+    """A worker that was not forked lacks the distributions that the user registered."""
+    registered.update(cloudpickle.loads(distributions))
+    return work(job)
+
+
 @dataclass(frozen=True)
 class Pool:
     workers: int | None = None
@@ -95,6 +105,8 @@ class Pool:
     def run(self, work: Callable[[Job], Outcome], jobs: Sequence[Job]) -> Iterator[tuple[int, Outcome | None]]:
         """(position, outcome) as each job ends; the outcome is None for a job that kills its worker."""
         workers = self.cores
+        if registered and (self.scheduler or not _CAN_FORK):
+            work = partial(_knowing, cloudpickle.dumps(registered), work)
         if self.scheduler:
             yield from _on_cluster(work, jobs, self.scheduler)
         elif workers == 1 or (len(jobs) == 1 and not self.workers) or multiprocessing.current_process().daemon:

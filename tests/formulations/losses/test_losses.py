@@ -11,12 +11,21 @@ from scipy import stats
 
 from lotwise.formulations.errors import InputError
 from lotwise.formulations.losses import gamma
-from lotwise.formulations.losses.hooks import LOSSES, by_site, first_order_loss, time_weighted_loss
+from lotwise.formulations.losses.distributions import family_of
+from lotwise.formulations.losses.hooks import by_site, first_order_loss, loss_of, time_weighted_loss
 
 from support import CASES
 
 POWERS = {"tail": 0, "first_order": 1, "second_order": 2, "third_order": 3, "time_weighted": 2}
 DERIVATIVES = [key for order in (0, 1, 2) for key in combinations_with_replacement(range(3), order)]
+
+LOSSES = {
+    name: {
+        kind: loss_of(family_of(code), kind)
+        for kind in ("tail", "first_order", "second_order", "third_order", "time_weighted")
+    }
+    for code, name in enumerate(("normal", "gamma"))
+}
 
 
 def test_every_reference_row():

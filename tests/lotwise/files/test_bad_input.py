@@ -31,7 +31,7 @@ def refusal(tmp_path, problem, *words):
         ("order_cost", None, "is missing"),
         ("backorder_fraction", 1.5, "between 0 and 1"),
         ("pack_size", 0, "greater than 0"),
-        ("distribution", "poisson", "normal or gamma"),
+        ("distribution", "poisson", "normal, gamma, lognormal or one from"),
         ("lead_time_sd", 5, "must not exceed lead_time"),
     ],
 )
