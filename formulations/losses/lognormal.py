@@ -72,7 +72,8 @@ def _jet(degree: int, r: Array, mu: Array, sigma: Array, by_r: list[Array], orde
 
 def _power_loss(power: int, r: Array, mu: Array, sigma: Array, order: int) -> Jet:
     above = _Above(r, mu, sigma)
-    losses, by_r = [above.moment(k) for k in range(power + 1)], []
+    losses = [above.moment(k) for k in range(power + 1)]
+    by_r: list[Array] = []
     for k in range(power + 1):  # each pass turns E[(X − r)ᵏ Xʲ] into the next k
         by_r.insert(0, (-1) ** (power - k) * math.perm(power, power - k) * losses[0])
         losses = [higher - r * lower for lower, higher in pairwise(losses)]
@@ -95,17 +96,17 @@ def _time_weighted_loss(r: Array, mu: Array, sigma: Array, order: int) -> Jet:
 
 def power_loss(power: int, point: ArrayLike, mean: ArrayLike, sd: ArrayLike, order: int = 2) -> Jet:
     """∫_r^∞ (x − r)^power f dx, with derivatives up to `order`."""
-    r, mu, sigma = rows = as_rows(point, mean, sd)
+    r, mu, sigma = as_rows(point, mean, sd)
     if (usual := (mu > 0) & (sigma > _GAMMA_BELOW * mu)).all():
         return _power_loss(power, r, mu, sigma, order)
     within = _power_loss(power, r[usual], mu[usual], sigma[usual], order)
-    return splice(usual, within, gamma.power_loss(power, *(row[~usual] for row in rows), order=order))
+    return splice(usual, within, gamma.power_loss(power, r[~usual], mu[~usual], sigma[~usual], order))
 
 
 def time_weighted_loss(point: ArrayLike, mean: ArrayLike, sd: ArrayLike, order: int = 2) -> Jet:
     """J = ∫_r^∞ (x − r)²/x f dx, with derivatives up to `order`; NaN for r < 0."""
-    r, mu, sigma = rows = as_rows(point, mean, sd)
+    r, mu, sigma = as_rows(point, mean, sd)
     if (usual := (mu > 0) & (sigma > _GAMMA_BELOW * mu) & (r >= 0)).all():
         return _time_weighted_loss(r, mu, sigma, order)
     within = _time_weighted_loss(r[usual], mu[usual], sigma[usual], order)
-    return splice(usual, within, gamma.time_weighted_loss(*(row[~usual] for row in rows), order=order))
+    return splice(usual, within, gamma.time_weighted_loss(r[~usual], mu[~usual], sigma[~usual], order))

@@ -19,9 +19,11 @@ from pyomo.core.base.expression import ExpressionData, IndexedExpression
 from pyomo.core.base.param import IndexedParam, ParamData
 from pyomo.core.base.var import IndexedVar
 from pyomo.core.expr import SumExpression
+from pyomo.core.expr.numvalue import is_potentially_variable
 from pyomo.core.expr.template_expr import Numeric_GetItemExpression
 from scipy import sparse
 
+from lotwise.formulations.errors import InputError
 from lotwise.formulations.pyomo_types import Block, Component, Expression
 
 Key = Hashable  # a site's name, or (item, name)
@@ -130,6 +132,15 @@ class Column(IndexedParam):
 
     def _getitem_when_not_present(self, key: Key) -> Component:
         return self._setitem_when_not_present(key, _stored_value(self.parent_block(), key, self._stored))
+
+    def __setitem__(self, key: Key, value: object) -> Any:
+        """Pyomo would take a variable's present value, and drop the variable."""
+        if is_potentially_variable(value):
+            raise InputError(
+                f"{self.name} is a parameter, so it cannot hold {value}. Delete the component '{self.local_name}', "
+                "and add a Var or an Expression of that name."
+            )
+        return super().__setitem__(key, value)
 
     def _pprint(self) -> Any:
         for key in self.index_set():

@@ -11,6 +11,7 @@ from lotwise.formulations.inputs.problem import Problem
 from lotwise.formulations.inputs.problem_checks import checked
 from lotwise.formulations.modelling.components import Column, Formula
 from lotwise.formulations.modelling.constraints import rows_of
+from lotwise.formulations.modelling.replacements import has_replacements
 from lotwise.formulations.pyomo_types import Block
 
 _SWITCHES = {"distribution": ("normal", "gamma"), "order_rule": ("batch", "up-to")}  # what 0 and 1 stand for
@@ -125,6 +126,8 @@ def counts_exactly(model: Block) -> bool:
 def take_up_edits(model: Block) -> None:
     """Check any edited inputs, and derive from them anew all that the build derived."""
     count_whole_units(model, False)
+    for block in model.parts.values() if any(map(has_replacements, model.parts.values())) else ():
+        _forget_members(block)  # some may have been built on what was replaced
     if (problem := _edited_problem(model)) is None:
         return
     fresh = model.builder(problem)

@@ -12,7 +12,8 @@ from pyomo.core.expr.numvalue import NonNumericValue, native_types, value
 from pyomo.core.expr.template_expr import GetItemExpression
 
 from lotwise.formulations.losses.hooks import Hook
-from lotwise.formulations.modelling.components import Formula, Member, Total
+from lotwise.formulations.modelling.components import Column, Formula, Member, Total
+from lotwise.formulations.modelling.replacements import fits_templates
 from lotwise.formulations.pyomo_types import Component, Expression
 from lotwise.solvers.bridge.arithmetic.derivatives import SLOPES
 from lotwise.solvers.bridge.externals import Argument
@@ -20,6 +21,7 @@ from lotwise.solvers.bridge.templates import Shape, Step, Templates
 from lotwise.solvers.bridge.variables import UnsupportedModelError, Variables
 
 LONG_SUM = 12  # inside a nonlinear term, a sum of more variables than this becomes a variable of its own
+_ANY_RANGE = -math.inf, math.inf, 1.0  # of a template's argument, which stands for many
 
 _OPERATIONS = (
     (expr.SumExpression, "sum"),
@@ -93,14 +95,13 @@ class Walker:
         self._templates, self.objects = variables.templates, variables.objects
 
     def has_template(self, formula: Component) -> bool:
-        """Whether one template describes every member: not after the user has edited any formula."""
+        """Whether one template describes every member: not once the user has edited any formula."""
         if id(formula) not in self._templated:
             if not isinstance(formula, Formula):
                 return False
             model = formula.model() or formula.parent_block()
             if id(model) not in self._templated:
-                formulas = model.component_objects(formula.ctype, descend_into=True)
-                self._templated[id(model)] = not any(getattr(other, "edited", None) for other in formulas)
+                self._templated[id(model)] = fits_templates(model)
             self._templated[id(formula)] = self._templated[id(model)] and not isinstance(formula, Total)
             self.objects[id(formula)] = formula
         return self._templated[id(formula)]
@@ -160,6 +161,8 @@ class Walker:
             return self._visit(node.arg(0))
         if kind == "item" and self._template:
             self.objects.update({id(part): part for part in node.args})
+            if isinstance(node.arg(0), Column):
+                self._constant.add(len(self._steps))
             return self._emit("item", tuple(map(id, node.args)))
         if kind == "sum" and not self._template and self._is_long(node):
             return self._leaf("var", None, self._lift(node))
@@ -207,11 +210,11 @@ class Walker:
             if isinstance(argument, str):
                 layout.append(argument)
             elif (step := self._visit(argument)) in self._constant:
-                whole = isinstance(value(argument, exception=False), Integral)
+                whole = not self._template and isinstance(value(argument, exception=False), Integral)
                 layout.append(Argument.INTEGER if whole else Argument.CONSTANT)
                 constant.append(step)
             else:
                 layout.append(Argument.VARYING)
                 varying.append(step)
-                ranges += [self._data(end) for end in _range_of(argument)]
+                ranges += [self._data(end) for end in (_ANY_RANGE if self._template else _range_of(argument))]
         return self._emit("call", (id(function), tuple(layout)), (*varying, *constant, *ranges))

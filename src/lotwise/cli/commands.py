@@ -190,10 +190,10 @@ def sweep(
     context: typer.Context,
     problem: ProblemFile,
     vary: Annotated[
-        str,
+        list[str],
         Option(
             metavar="NAME=V1,V2,...",
-            help="Such as demand_sd=0.5x,2x or warehouse.lead_time=1,2 or fill_rate.min=0.9:0.99:10.",
+            help="Such as demand_sd=0.5x,2x or warehouse.lead_time=1,2 or fill_rate.min=0.9:0.99:10. Twice for a grid.",
         ),
     ],
     formulation: Formulation = None,
@@ -204,7 +204,7 @@ def sweep(
     with job_of(context) as job:
         job.report = lotwise.sweep(
             job.problem,
-            vary,
+            ";".join(vary),
             formulation=formulation,
             integer=integer,
             starts=starts,

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from time import perf_counter
 
+from pyomo.environ import Objective
+
 from lotwise.evaluation.checks import checked, doubtful_items, has_margins, taken_as_known
 from lotwise.evaluation.prediction import priced, workspace_for
 from lotwise.evaluation.simulation import Predicted
@@ -13,6 +15,7 @@ from lotwise.files.formats.text import Reader
 from lotwise.formulations.contracts import Method, Progress, Status
 from lotwise.formulations.errors import ConvergenceError, InputError, some
 from lotwise.formulations.inputs.problem import PARTS, Policy, Problem, decisions, labels
+from lotwise.formulations.modelling.replacements import has_own_formulas, what_does_not_follow
 from lotwise.formulations.models.least_points import free_waiting_notes
 from lotwise.formulations.models.policy_warnings import out_of_range, unreachable
 from lotwise.formulations.models.purchasing import has_purchasing_terms, with_purchasing_costs
@@ -21,6 +24,7 @@ from lotwise.formulations.notices import Notice, NoticeKind
 from lotwise.formulations.pyomo_types import Block
 from lotwise.policy.batches import solve_catalogue
 from lotwise.policy.by_prices import solve_by_prices, suits_prices
+from lotwise.policy.choices import solve_with_choices
 from lotwise.policy.merging import as_listed, in_order_of_names, record_failures
 from lotwise.policy.one_model import Settings, Start, joint_result, solve_network
 from lotwise.policy.purchasing import best_purchasing
@@ -124,6 +128,16 @@ def _under(policy: object, problem: Problem, reader: Reader) -> Problem:
     return with_purchasing_costs(problem, decisions(given, "order_quantity"))
 
 
+def _left_out_of_a_run(model: Block) -> Iterator[str]:
+    objectives = model.component_data_objects(Objective, active=True)
+    edits = {
+        "the formulas, hooks or inputs that you replaced": has_own_formulas(model),
+        "your own objective": any(each.expr is not model.total_cost for each in objectives),
+    }
+    for edit in filter(edits.get, edits):
+        yield f"The run and the prediction beside it have the problem's own costs, and leave out {edit}."
+
+
 @dataclass
 class CostPlanner:
     """`model` is the user's Pyomo model, if that is what they gave."""
@@ -175,7 +189,8 @@ class CostPlanner:
                 raise InputError(f"`{name}=` must be 1 or more, not {value}.")
         problem, started = self.problem, perf_counter()
         if self.model is not None:
-            result = checked(problem, solve_network(problem, settings, self.model), edited=True)
+            result = checked(problem, solve_with_choices(problem, settings, self.model), edited=True)
+            result._notes += tuple(what_does_not_follow(self.model))
         elif settings.formulation != "refined":
             result = self._first_result(problem, settings, pool, progress, start)
         elif has_purchasing_terms(problem):
@@ -195,6 +210,7 @@ class CostPlanner:
         if cause := _outside_bounds(space, given):
             raise InputError(" ".join([cause, *_stopping(problem, given), "`lotwise simulate` can run it."]))
         result = checked_as_listed(space, given, self.model is not None, simulated_items(policy, problem))
+        result._notes += tuple(what_does_not_follow(self.model)) if self.model else ()
         result = finished(result, problem, Settings(Method.GIVEN, self.formulation))
         result.warnings[:0] = dict.fromkeys(reader.notes)
         result._inputs += tuple(reader.files)
@@ -219,6 +235,8 @@ class CostPlanner:
         space = workspace_for(problem, self.formulation)
         given = Predicted(problem, read_policy(policy, problem, space.decisions, reader), None, exit_status)
         reader.notes += _stopping(problem, given.policy)
+        if self.model is not None:
+            reader.notes += _left_out_of_a_run(self.model)
         if cause := _outside_bounds(space, given.policy):
             reader.notes.append(f"There is no prediction. {cause}")
             return given

@@ -2,16 +2,20 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.param import ParamData
 
 from lotwise.files.values.numbers import as_number
 from lotwise.formulations.errors import InputError, suggest
 from lotwise.formulations.inputs.constraint import parse_limit
 from lotwise.formulations.inputs.problem import Problem
 from lotwise.formulations.inputs.problem_checks import checked, correlation_of
+from lotwise.formulations.pyomo_types import Block, Component
 
 MOST_POINTS = 10_000
 
@@ -121,3 +125,21 @@ def varied(problem: Problem, name: str, value: float, relative: bool) -> Problem
     except InputError as error:
         raise InputError(f"`vary=` {name}={value:g}: {error}") from None
     return changed
+
+
+def _can_be_set(member: Component) -> bool:
+    return member.parent_component().mutable if isinstance(member, ParamData) else getattr(member, "fixed", False)
+
+
+def parameters_named(model: Block, name: str) -> list[Component]:
+    """The members of a model's mutable parameter or fixed variable. An input that is named alone is the sites'."""
+    found = None
+    for owner in (model, model.parts["sites"]):
+        with suppress(OSError, ValueError, KeyError, AssertionError):  # as Pyomo's parser of names raises them
+            found = owner.find_component(name) if found is None else found
+    members = [] if found is None else [found[key] for key in found.index_set()] if found.is_indexed() else [found]
+    if not members or not all(_can_be_set(each) for each in members):
+        known = [each.name for each in model.component_objects(pyo.Param, descend_into=False)]
+        known += [f"{block.local_name}.{column}" for block in model.parts.values() for column in block.roles.inputs]
+        raise InputError(f"`vary=`: '{name}' is no mutable Param or fixed Var of the model.{suggest(name, known)}")
+    return members

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,9 @@ from lotwise.files.formats.documents import FORMAT
 from lotwise.files.formats.sheets import as_workbook
 from lotwise.files.formats.writing import as_csv, check_destination, write_atomically
 from lotwise.results.rendering.view import View
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def plain(value: object) -> Any:
@@ -89,6 +92,12 @@ class Report(ABC):
         else:
             content = as_csv(self._view().sections[0].frame, "\t" if suffix == ".tsv" else ",", self._marks_unicode)
         write_atomically(path, content)
+
+    def plot(self) -> "Figure":
+        """The charts of its page, as a Matplotlib figure."""
+        from lotwise.results.rendering.charts import plot
+
+        return plot(self._briefing()[0].charts)
 
     def __repr__(self) -> str:
         from lotwise.results.rendering.terminal import as_text

@@ -12,6 +12,7 @@ _FEWEST_BLOCKS, _MOST_BLOCKS = 6, 9
 _CHANCE = 2.0  # standard errors of the catalogue's change that count for nothing
 _CHANCE_OF_ONE = 3.5  # the same for an item, of which there are many
 _FEWEST_TO_COMPARE = 10  # items, to tell whether their own trends last
+_MOSTLY = 0.75  # of the items, for the rest to be exceptions
 _FULL_EVIDENCE = 104.0  # weeks; a trend seen for so long halves in as long, and one seen for half that in a quarter
 _STEEPEST = np.log(4)  # in a year
 
@@ -59,11 +60,14 @@ def _growth(history: SalesMatrix, factors: np.ndarray, size: int, blocks: int) -
     if not telling.any():
         return growth
     sold, usual = sold[telling], usual[telling]
-    weights = 1 / np.sqrt(sold.sum(axis=1))  # large items count for more, but not in proportion
-    mean, error = _drift_and_error(np.diff(np.log((weights @ sold) / (weights @ usual))))
-    pooled = mean * _beyond_chance(mean, error, _CHANCE)
     changes = np.diff(np.log(sold / usual))
     own, own_error = _drift_and_error(changes)
+    # An item that clearly goes its own way says nothing of the others.
+    is_typical = _beyond_chance(own - np.median(own), own_error, _CHANCE_OF_ONE) < 1
+    is_typical |= is_typical.mean() < _MOSTLY
+    weights = is_typical / np.sqrt(sold.sum(axis=1))  # large items count for more, but not in proportion
+    mean, error = _drift_and_error(np.diff(np.log((weights @ sold) / (weights @ usual))))
+    pooled = mean * _beyond_chance(mean, error, _CHANCE)
     lasting = _share_that_lasts(changes - changes.mean(axis=0), own_error)
     share = np.maximum(_beyond_chance(own - pooled, own_error, _CHANCE_OF_ONE), lasting * (telling.sum() > 1))
     # Items that sell too seldom to tell follow the catalogue, as far as the others stand for it.

@@ -3,6 +3,7 @@
 import io
 import re
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib as mpl
@@ -13,6 +14,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
 
 from lotwise.files.formats.text import harmless
+from lotwise.formulations.errors import InputError
 from lotwise.results.rendering.cells import heading, number
 from lotwise.results.rendering.view import Chart
 
@@ -133,11 +135,35 @@ def _histogram(axes: Axes, chart: Chart) -> None:
 _DRAWERS = {"bars": _bars, "lines": _lines, "points": _points, "histogram": _histogram, "gaps": _gaps, "curve": _curve}
 
 
+def _height(chart: Chart) -> float:
+    bars = len(chart.frame) * {"bars": len(chart.series), "gaps": 1}.get(chart.kind, 0)
+    return 1.2 + 0.22 * bars if bars else 2.8
+
+
+def plot(charts: Sequence[Chart]) -> Figure:
+    """One below the other. The figure is pyplot's, so that a notebook or `plt.show` shows it."""
+    import matplotlib.pyplot as plt
+
+    charts = [chart for chart in charts if chart.kind in _DRAWERS]
+    if not charts:
+        raise InputError("This result has no chart.")
+    heights = [_height(chart) for chart in charts]
+    with mpl.rc_context(_STYLE):
+        figure = plt.figure(figsize=(6.4, sum(heights)), layout="constrained")
+        for axes, chart in zip(
+            figure.subplots(len(charts), squeeze=False, height_ratios=heights)[:, 0], charts, strict=True
+        ):
+            _DRAWERS[chart.kind](axes, chart)
+            axes.set_title(chart.title)
+            if len(chart.series) > 1:
+                axes.legend(frameon=False)
+    return figure
+
+
 def svg(chart: Chart) -> str:
     # Matplotlib warns of glyphs that its own font lacks, which the browser will supply.
     with mpl.rc_context(_STYLE), warnings.catch_warnings(action="ignore", category=UserWarning):
-        bars = len(chart.frame) * {"bars": len(chart.series), "gaps": 1}.get(chart.kind, 0)
-        figure = Figure(figsize=(5.2, 1.2 + 0.22 * bars if bars else 2.8), layout="constrained")
+        figure = Figure(figsize=(5.2, _height(chart)), layout="constrained")
         axes = figure.subplots()
         _DRAWERS[chart.kind](axes, chart)
         if len(chart.series) > 1:
