@@ -40,6 +40,8 @@ class CostKind(StrEnum):
     HOLDING = "holding"
     BACKORDER = "backorder"
     LOST_SALE = "lost_sale"
+    BACKORDER_CHARGE = "backorder_charge"
+    IN_TRANSIT = "in_transit"
     TRANSFER = "transfer"
     SUPPLIER_ORDERS = "supplier_orders"
     FORGONE_DISCOUNT = "forgone_discount"

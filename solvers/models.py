@@ -56,7 +56,7 @@ class Model:
     def formulation(self, name: str) -> Formulation:
         if not self.formulations:
             raise InputError(
-                "This model is a reorder rule, with no Pyomo model. Use solve, compare, simulate or reorder."
+                "This model is a reorder rule, with no formulations. Use solve, compare, simulate or reorder."
             )
         if name not in self.formulations:
             raise InputError(f"This model has no formulation '{name}'.{suggest(name, self.formulations)}")

@@ -20,6 +20,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
         ("shared_truck", "adds 5.82"),
         ("changed_objective", "95.8%"),
         ("own_function", "1928.84"),
+        ("own_distribution", "wald"),
+        ("carbon_cap", "tonne"),
+        ("two_scenarios", "busy"),
     ],
 )
 def test_the_examples(script, words, capsys):

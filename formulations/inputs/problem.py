@@ -231,7 +231,11 @@ class Problem:
         return np.where(np.isnan(values), absent, values)
 
     def orders_up_to(self, part: str) -> np.ndarray:
-        return self._column(part, "order_rule", object) == "up-to"
+        return self.says(part, "order_rule", "up-to")
+
+    def says(self, part: str, name: str, choice: str) -> np.ndarray:
+        """A mask of the rows that have this choice in an optional column."""
+        return self._column(part, name, object) == choice
 
     def _column(self, part: str, name: str, kind: type) -> np.ndarray:
         """NaN if the model or the table has no such column."""

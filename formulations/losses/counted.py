@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from lotwise.formulations.losses.jet import Array, Jet, as_rows
 
-KINDS = ("unmet", "backlog", "mean_position", "cycle_demand", "beyond", "outlasting")
+KINDS = ("unmet", "backlog", "mean_position", "cycle_demand", "beyond", "outlasting", "closing_backlog")
 _STEP = 1e-7
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from lotwise.formulations.compiling import compiled, inner
 from lotwise.formulations.losses.jet import unit_quadrature
 
-UNMET, BACKLOG, MEAN_POSITION, CYCLE_DEMAND, BEYOND, OUTLASTING = range(6)
+UNMET, BACKLOG, MEAN_POSITION, CYCLE_DEMAND, BEYOND, OUTLASTING, CLOSING_BACKLOG = range(7)
 _TIMES, _WEIGHTS = unit_quadrature(8)  # within a review period
 _LONGEST, _DEEPEST = 20_000.0, 1500.0  # units of demand, and under the top of an up-to rule
 
@@ -168,7 +168,7 @@ def _system_ends(rows: np.ndarray, first: int) -> int:
 def measure(kind: int, rows: np.ndarray) -> np.ndarray:
     """`rows` has the fields of `counted.Counted`. Neighbours that differ only in r and Q share their tables."""
     out, last = _filled(rows.shape[1], 1.0), rows.shape[1] * 0
-    slope = 1.0 if kind in (BACKLOG, BEYOND) else 0.0
+    slope = 1.0 if kind in (BACKLOG, BEYOND, CLOSING_BACKLOG) else 0.0
     no_visits, no_losses = _filled(last, 1.0), _filled(last + 1, 0.0)
     while last < len(out):
         first, last = last, _system_ends(rows, last)
@@ -192,6 +192,8 @@ def measure(kind: int, rows: np.ndarray) -> np.ndarray:
             table = _by_position(1.0, 0.0, period_mean, ratio * period_mean, 0.0, 1.0)
         elif kind in (MEAN_POSITION, CYCLE_DEMAND):
             table = no_losses
+        elif kind == CLOSING_BACKLOG:
+            table = _by_position(1.0, 0.0, mean + period_mean, variance + ratio * period_mean, 0.0, ratio)
         else:
             table = _by_position(slope, 0.0 if kind == BACKLOG else 1.0, mean, variance, period_mean, ratio)
         sums = _sums_from(table)

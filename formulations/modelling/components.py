@@ -21,6 +21,7 @@ from pyomo.core.base.var import IndexedVar
 from pyomo.core.expr import SumExpression
 from pyomo.core.expr.numvalue import is_potentially_variable
 from pyomo.core.expr.template_expr import Numeric_GetItemExpression
+from pyomo.core.expr.visitor import _ToStringVisitor
 from scipy import sparse
 
 from lotwise.formulations.errors import InputError
@@ -176,6 +177,9 @@ class Member(ExpressionData):
         self._arg = self.parent_component().expression(self.position)
         return self._arg
 
+    def to_string(self, **_: object) -> str:
+        return self.name
+
     def set_value(self, expr: Expression) -> None:
         super().set_value(expr)
         self.parent_component().edited.add(self._index)
@@ -190,6 +194,10 @@ class Member(ExpressionData):
         self._component = ref(formula)
         if edited is not None:
             self._arg = edited
+
+
+# Printed, a formula names those that it uses. Written out in full, one site's cost has over a million characters.
+_ToStringVisitor._leaf_node_types.add(Member)
 
 
 class Formula(IndexedExpression):

@@ -16,7 +16,7 @@ _STOPS_ENDLESS_WAITS = {
 def waits_for_free(problem: Problem, part: str) -> np.ndarray:
     """A mask of the rows with no optimum: an ever larger Q and an ever lower r would cost ever less."""
     free = problem.sells(part) & (problem.given(part, "backorder_fraction") == 1)
-    free &= problem.given(part, "backorder_cost") == 0
+    free &= problem.given(part, "backorder_cost") == 0  # a `backorder_charge` does not grow with the wait
     for limit in limits_of(problem) if free.any() else ():
         sides = [side for side, measures in _STOPS_ENDLESS_WAITS.items() if limit.measure in measures]
         bounds_each = limit.over == "each" or limit.measure == "backorders"

@@ -22,7 +22,7 @@ from lotwise.formulations.modelling.components import Link, Rule, where
 from lotwise.formulations.models.supply_tree import INPUTS, own_customers
 from lotwise.formulations.pyomo_types import Block
 
-_SHARE_OF_A_PERIOD = 0.1
+_SHARE_OF_A_PERIOD, _LEAST_SHARE_OF_A_LEAD_TIME = 0.1, 1e-3
 POLICY_MEASURES: Mapping[str, Rule] = {
     "safety_stock": lambda s: s.reorder_point - s.mu,
     "max_stock": lambda s: s.order_quantity + s.reorder_point,
@@ -43,10 +43,13 @@ COSTS: Mapping[str, Rule] = {
 
 def economic_quantity(table: pd.DataFrame) -> np.ndarray:
     D, A, h = columns(table, "demand_mean", "order_cost", "holding_cost")
-    if "review_period" not in table:
+    if A.all():
         return np.sqrt(2 * A * D / h)
     # Where orders cost nothing it would be 0, and many sizes are measured against it.
-    return np.where(A > 0, np.sqrt(2 * A * D / h), _SHARE_OF_A_PERIOD * D * columns(table, "review_period")[0])
+    S, l = columns(table, "demand_sd", "lead_time")
+    period = np.nan_to_num(columns(table, "review_period")[0]) if "review_period" in table else np.zeros(len(D))
+    one_sale = np.maximum(S * S / D, _LEAST_SHARE_OF_A_LEAD_TIME * D * np.where(l > 0, l, 1.0))
+    return np.where(A > 0, np.sqrt(2 * A * D / h), np.where(period > 0, _SHARE_OF_A_PERIOD * D * period, one_sale))
 
 
 def policy_block(

@@ -2,7 +2,8 @@
 
 Equations (1) to (29) of Park and Yoon, "Analysis of Service Level and Safety Stock for an Inventory
 Distribution System: Variable Demand and Variable Lead Time Model". The objective, which the paper leaves
-open, is the holding cost of safety stock.
+open, is the holding cost of safety stock. Where an order quantity is to be chosen too, as the authors suggest, it
+also has the costs of ordering and of cycle stock.
 """
 
 from collections.abc import Iterator
@@ -13,7 +14,7 @@ import pandas as pd
 from pyomo.environ import sqrt
 
 from lotwise.formulations.inputs.fields import FRACTION, NOT_NEGATIVE, OPEN_FRACTION, POSITIVE, one_of
-from lotwise.formulations.inputs.problem import Fault, Problem, Schema, columns
+from lotwise.formulations.inputs.problem import PARTS, Fault, Problem, Schema, columns
 from lotwise.formulations.losses.hooks import Hook
 from lotwise.formulations.losses.lead_time import AT_ONE_LEAD_TIME, off_schedule
 from lotwise.formulations.modelling.blocks import (
@@ -26,16 +27,18 @@ from lotwise.formulations.modelling.blocks import (
     add_state,
     table_block,
 )
-from lotwise.formulations.modelling.components import Link
+from lotwise.formulations.modelling.components import Link, Rule
 from lotwise.formulations.modelling.compose import compose
 from lotwise.formulations.pyomo_types import Block, Expression
 
 _COMMON = {
-    "order_quantity": POSITIVE,
+    "order_quantity": POSITIVE.optional(),
+    "order_cost": NOT_NEGATIVE.optional(0.0),
     "lead_time": POSITIVE,
     "planned_fill_rate": OPEN_FRACTION,
     "holding_cost": POSITIVE.optional(1.0),
 }
+_LEAST_SHARE_OF_USUAL = 1e-3
 _CENTRE = {
     "demand_mean": POSITIVE,
     "demand_sd": POSITIVE,
@@ -61,6 +64,9 @@ def _faults(problem: Problem) -> Iterator[Fault]:
     yield Fault(
         "hubs", late + early > 1 + 1e-12, "late_probability", "with early_probability it adds up to more than 1"
     )
+    for part in PARTS:
+        lacking = (problem.given(part, "order_quantity") == 0) & (problem.given(part, "order_cost") == 0)
+        yield Fault(part, lacking, "order_quantity", "is missing; give it, or an order_cost to choose it by")
     totals = problem.per_item("sites", *columns(problem.sites, "demand_share"))
     first_sites = np.unique(problem.item_of_site, return_index=True)[1]
     # Shares typed to a few digits, such as three times 0.333, are taken as they are.
@@ -117,6 +123,24 @@ def branches_with_demand(problem: Problem) -> pd.DataFrame:
     return problem.sites.assign(demand_mean=mean, demand_sd=sd)
 
 
+def chooses_quantities(problem: Problem) -> bool:
+    return not problem.by_node("order_quantity").all()
+
+
+def usual_quantities(table: pd.DataFrame) -> np.ndarray:
+    """Those that are given, and elsewhere the economic ones."""
+    Q, A, D, h = columns(table, "order_quantity", "order_cost", "demand_mean", "holding_cost")
+    return np.where(np.isnan(Q), np.sqrt(2 * A * D / h), Q)
+
+
+def _add_quantities(block: Block, table: pd.DataFrame) -> None:
+    usual = usual_quantities(table)
+    add_inputs(block, order_cost=table["order_cost"])
+    add_decision(block, "order_quantity", usual, lambda s: s.order_quantity, _LEAST_SHARE_OF_USUAL * usual)
+    for position in np.flatnonzero(table["order_quantity"].notna()):
+        block.order_quantity[block.rows.keys[position]].fix()
+
+
 def _expected(kind: str, s: Expression, early: bool = False) -> Expression:
     """A loss averaged over orders that come on time, late and early: equations (15) to (17) and (29)."""
     r = s.reorder_point
@@ -128,9 +152,14 @@ def _expected(kind: str, s: Expression, early: bool = False) -> Expression:
     return mean
 
 
-def _depot(table: pd.DataFrame, inputs: list[str], early: bool) -> Block:
+def _depot(table: pd.DataFrame, inputs: list[str], early: bool, chooses: bool) -> Block:
     block = table_block(table)
-    add_inputs(block, **{name: table[name] for name in ("order_quantity", "lead_time", "holding_cost", *inputs)})
+    add_inputs(block, **{name: table[name] for name in ("lead_time", "holding_cost", *inputs)})
+    if chooses:
+        _add_quantities(block, table)
+    else:
+        add_inputs(block, order_quantity=table["order_quantity"])
+        block.roles.measures.append("order_quantity")
     add_data(block, eps_sd=0.0)
     for kind, loss in AT_ONE_LEAD_TIME.items():
         block.add_component(f"{kind}_on_time", Hook(loss))
@@ -144,7 +173,6 @@ def _depot(table: pd.DataFrame, inputs: list[str], early: bool) -> Block:
         cost_scale=lambda s: s.holding_cost * s.step,
     )
     add_decision(block, "reorder_point", table["demand_mean"] * table["lead_time"], lambda s: s.step)
-    block.roles.measures.append("order_quantity")
     add_measures(
         block,
         safety_stock=lambda s: s.reorder_point - s.mu,
@@ -152,12 +180,17 @@ def _depot(table: pd.DataFrame, inputs: list[str], early: bool) -> Block:
         on_time_fill_rate=lambda s: 1 - s.shortage_on_time(s.reorder_point, s.mu, s.sigma) / s.order_quantity,
         fill_rate=lambda s: 1 - _expected("shortage", s, early) / s.order_quantity,
     )
-    add_costs(block, {"holding": lambda s: s.holding_cost * s.safety_stock})
+    with_batches: dict[str, Rule] = {
+        "ordering": lambda s: s.order_cost * s.demand_mean / s.order_quantity,
+        "holding": lambda s: s.holding_cost * (s.safety_stock + s.order_quantity / 2),
+    }
+    add_costs(block, with_batches if chooses else {"holding": lambda s: s.holding_cost * s.safety_stock})
     return block
 
 
 def build(problem: Problem) -> Block:
-    centre = _depot(problem.hubs, list(_CENTRE), early=True)
+    chooses = chooses_quantities(problem)
+    centre = _depot(problem.hubs, list(_CENTRE), early=True, chooses=chooses)
     add_formulas(
         centre,
         implied_stockout_probability=lambda c: _expected("stockout", c, early=True),
@@ -167,7 +200,7 @@ def build(problem: Problem) -> Block:
     add_state(centre, "stockout_duration", lambda c: c.stockout_duration, start=problem.hubs["lead_time"] / 10)
     centre.roles.measures += centre.roles.states
 
-    branches = _depot(branches_with_demand(problem), ["demand_share"], early=False)
+    branches = _depot(branches_with_demand(problem), ["demand_share"], early=False, chooses=chooses)
     branches.centre = Link(centre, problem.item_of_site)
     add_formulas(
         branches,

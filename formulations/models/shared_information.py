@@ -1,4 +1,4 @@
-"""The inputs of the marginal-savings rule. It is a rule and not a cost function, so it has no Pyomo model.
+"""The inputs of the marginal-savings rule. `order_or_wait` has its Pyomo model.
 
 From Jung, Seo and Hahm, "The research of the reorder point of one-warehouse multi-retailer model in the
 information sharing environment".

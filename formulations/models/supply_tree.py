@@ -19,6 +19,7 @@ from lotwise.formulations.inputs.fields import (
 from lotwise.formulations.inputs.problem import PARTS, Fault, Problem, Schema, columns
 from lotwise.formulations.inputs.tree import OUTSIDE
 from lotwise.formulations.losses.distributions import Names
+from lotwise.formulations.models import further_costs
 
 INPUTS = {
     "demand_mean": POSITIVE,  # D
@@ -41,6 +42,7 @@ _ORDERING = {
     "min_order_quantity": NOT_NEGATIVE.optional(),
     "target_fill_rate": FRACTION.optional(),
     "holding_rate": POSITIVE.optional(),  # yearly, of unit_cost; it gives holding_cost
+    **further_costs.FIELDS,
 }
 # What `fit` learns of how far a history's estimates can be trusted; see
 # docs/explanation/forecasts.md#the-margin-of-a-fixed-policy.
@@ -98,7 +100,7 @@ def inputs_beyond_the_papers(problem: Problem) -> list[str]:
     for name in ("review_period", *UNCERTAINTY, *(["correlation"] if len(problem.hubs) else [])):
         if any(problem.given(part, name).any() for part in PARTS):
             found.append(name)
-    return found
+    return found + further_costs.further_costs_of(problem)
 
 
 def _faults(problem: Problem) -> Iterator[Fault]:
@@ -110,8 +112,7 @@ def _faults(problem: Problem) -> Iterator[Fault]:
         yield Fault("hubs", stray, "demand_mean", "must be above 0 where there is a demand_sd")
     for part in parts_of(problem):
         spread, mean = columns(problem.table(part), "lead_time_sd", "lead_time")
-        free = (problem.given(part, "order_cost") == 0) & (problem.given(part, "review_period") == 0)
-        yield Fault(part, free, "order_cost", "must be greater than 0, not 0, unless there is a review_period")
+        yield from further_costs.period_end_faults(problem, part)
         yield Fault(part, spread > mean, "lead_time_sd", "must not exceed lead_time")
         if np.isfinite(rate := problem.given(part, "production_rate", np.inf)).any():
             whose = "demand_mean" if part == "sites" else "the demand of this site and all below it"

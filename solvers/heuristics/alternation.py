@@ -14,7 +14,7 @@ from lotwise.formulations.losses.hooks import by_site
 from lotwise.formulations.losses.jet import Jet
 from lotwise.formulations.models.supply_tree import INPUTS, as_sites
 
-_MOST_STEPS = 1000
+_MOST_STEPS, _NEXT_TO_NOTHING = 1000, 1e-10
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ class Sites:
     def of(cls, problem: Problem, part: str = "sites") -> "Sites":
         table = as_sites(problem, part)
         D, S, l, A, h, pi, P, beta = columns(table, *INPUTS)
+        A = np.where(A > 0, A, _NEXT_TO_NOTHING * h * D)  # the papers' steps divide by the economic quantity
         V = problem.given(part, "production_rate", np.inf)
         return cls(D, S, l, A, h, pi, P, beta, V, distribution_codes(table), np.zeros(len(table)))
 

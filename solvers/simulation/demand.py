@@ -1,11 +1,15 @@
 """Streams of customers whose total demand has a given mean and variance, at any scale of units."""
 
 import numpy as np
+from scipy.special import gammaln
 
-from lotwise.solvers.simulation.records import EACH_ITS_OWN, EXPONENTIAL, FIXED, GEOMETRIC, SOURCE
+from lotwise.formulations.losses.hooks import by_site
+from lotwise.solvers.simulation.records import EACH_ITS_OWN, EXPONENTIAL, FIXED, GEOMETRIC, SOURCE, WEIBULL
+from lotwise.solvers.vectors.roots import bisect
 
 # Steadier demand than this many customers to an order would need is drawn as equal lumps at steadier gaps.
 _MOST_CUSTOMERS_PER_ORDER = 1000
+_MOST_POWER, _FAR_BELOW = 8.0, 12.0  # of a Weibull; and deviations under the mean at which no demand is left
 
 
 def sources_for(mean: np.ndarray, variance: np.ndarray, usual_order: np.ndarray) -> np.ndarray:
@@ -30,6 +34,30 @@ def sources_for(mean: np.ndarray, variance: np.ndarray, usual_order: np.ndarray)
     sources["fixed_gap"], sources["random_gap"] = size / mean * (1 - spread), size / mean * spread
     sources["first_site"] = sources["last_site"] = np.arange(len(mean))
     return sources
+
+
+def with_their_skew(
+    sources: np.ndarray, rate: np.ndarray, sd: np.ndarray, time: np.ndarray, codes: np.ndarray
+) -> np.ndarray:
+    """Sources with Weibull sizes, whose demand over `time` also has the skew of the distribution with that code.
+
+    No stream of customers is less skewed than one of equal sizes, so that is the nearest to a symmetric distribution.
+    """
+    mean, spread = rate * time, sd * np.sqrt(time)
+    distance = _FAR_BELOW * spread
+    third = (
+        by_site("third_order", mean - distance, mean, spread, codes, order=0)[()]
+        - distance**3
+        - 3 * distance * spread**2
+    )
+    wanted = np.log(np.maximum(third * mean / spread**4, 1.0))  # of E[X³]E[X]/E[X²]², for a customer's size X
+    low, high = np.zeros(len(rate)), np.full(len(rate), _MOST_POWER)
+    power = bisect(lambda p: gammaln(1 + 3 * p) + gammaln(1 + p) - 2 * gammaln(1 + 2 * p) - wanted, low, high)
+    scale = sd**2 / rate * np.exp(gammaln(1 + power) - gammaln(1 + 2 * power))
+    skewed = sources.copy()
+    skewed["kind"], skewed["size"], skewed["power"] = WEIBULL, scale, power
+    skewed["random_gap"] = scale * np.exp(gammaln(1 + power)) / rate
+    return skewed
 
 
 def _shared_rates(customers: np.ndarray, sd: np.ndarray, loading: np.ndarray) -> tuple[np.ndarray, float]:
@@ -65,6 +93,7 @@ def correlated(sources: np.ndarray, nodes: np.ndarray, sd: np.ndarray, loading: 
     rates, reached = _shared_rates(customers, sd * random, loading)
     at, crowd = sources["first_site"], np.zeros(1, SOURCE)
     nodes["joins"][at], nodes["kind"][at], nodes["size"][at] = rates / rates.max(), sources["kind"], sources["size"]
+    nodes["power"][at] = sources["power"]
     sources["random_gap"][random] = 1 / (customers - rates)[random]
     crowd["kind"], crowd["random_gap"], crowd["last_site"] = EACH_ITS_OWN, 1 / rates.max(), len(nodes) - 1
     return np.concatenate([sources, crowd]), reached

@@ -88,11 +88,16 @@ def send(node: Record, parcels: Record, lists: Record, now: float, quantity: flo
 
 
 @inlined
+def count_for(node: Record, time: float) -> None:
+    node.stock_area += max(node.net * time, 0.0)
+    node.backlog_area -= min(node.net * time, 0.0)
+    node.own_area += node.own_backlog * time
+
+
+@inlined
 def count_to(node: Record, now: float) -> None:
-    area = node.net * (now - node.clock)
-    node.stock_area += max(area, 0.0)
-    node.backlog_area -= min(area, 0.0)
-    node.own_area += node.own_backlog * (now - node.clock)
+    if not node.at_period_end:
+        count_for(node, now - node.clock)
     node.clock = now
 
 

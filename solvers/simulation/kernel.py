@@ -12,6 +12,7 @@ from lotwise.solvers.rules.order_size import order_size
 from lotwise.solvers.simulation.goods import (
     GOLDEN,
     Record,
+    count_for,
     count_to,
     enqueue,
     from_python,
@@ -36,6 +37,7 @@ from lotwise.solvers.simulation.records import (
     GROUPS,
     MARGINAL_SAVINGS,
     OWN_CUSTOMER,
+    WEIBULL,
 )
 
 _SAME_INSTANT = 1 + 1e-12  # multiples of different periods meet only up to rounding
@@ -100,6 +102,17 @@ def review(nodes: Record, hubs: np.ndarray, parcels: Record, lists: Record, now:
 
 
 @uncounted
+def _close_periods(nodes: Record, hubs: np.ndarray, parcels: Record, lists: Record, now: float) -> None:
+    """Where costs are counted at a period's end, count them before this instant's deliveries."""
+    for node in nodes:
+        if node.at_period_end and node.next_review <= now * _SAME_INSTANT:
+            restock(nodes, hubs, parcels, lists, now / _SAME_INSTANT)
+            while not node.is_hub and node.first >= 0 and parcels[node.first].time < now / _SAME_INSTANT:
+                receive_next(node, parcels, lists)
+            count_for(node, node.period)
+
+
+@uncounted
 def _next_review(nodes: Record) -> float:
     soonest = np.inf
     for node in nodes:
@@ -108,9 +121,12 @@ def _next_review(nodes: Record) -> float:
 
 
 @inlined
-def _size(kind: int, size: float, draw: float) -> float:
+def _size(customers: Record, draw: float) -> float:
+    kind, size = customers.kind, customers.size
     if kind == FIXED:
         return size
+    if kind == WEIBULL:
+        return size * (-math.log(draw)) ** customers.power
     amount = -size * math.log(draw)
     return np.floor(amount) + 1 if kind == GEOMETRIC else amount
 
@@ -198,6 +214,7 @@ def advance(
     review_due = _next_review(nodes)
     while min(times[0], review_due) < end and not lists[FULL]:
         if review_due <= times[0]:
+            _close_periods(nodes, hubs, parcels, lists, review_due)
             review(nodes, hubs, parcels, lists, review_due, np.bool_(False))
             hub_due = restock(nodes, hubs, parcels, lists, review_due)
             review_due = _next_review(nodes)
@@ -208,7 +225,7 @@ def advance(
         # Every customer takes the same draws whatever happens, so that all policies see the same customers.
         size_draw, patience, gap_draw = uniform(source), uniform(source), uniform(source)
         crowd = uniform(source) if source.kind == EACH_ITS_OWN else -1.0
-        size = _size(source.kind, source.size, size_draw)
+        size = _size(source, size_draw)
         wait = -source.random_gap * math.log(gap_draw) if source.random_gap > 0 else 0.0
         _settle_top(times, heap, now + source.fixed_gap + wait, heap[0])
         hub_ordered = False
@@ -217,7 +234,7 @@ def advance(
             if crowd >= node.joins:
                 continue
             if source.kind == EACH_ITS_OWN:
-                wanted = _size(node.kind, node.size, size_draw)
+                wanted = _size(node, size_draw)
             else:
                 wanted = size if source.first_site == source.last_site else size * node.share
             site_positions -= _serve(node, parcels, lists, now, wanted, patience)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-FIXED, GEOMETRIC, EXPONENTIAL, EACH_ITS_OWN = 0, 1, 2, 3  # sizes of customers' demands
+FIXED, GEOMETRIC, EXPONENTIAL, EACH_ITS_OWN, WEIBULL = 0, 1, 2, 3, 4  # sizes of customers' demands
 INSTALLATION, ECHELON, MARGINAL_SAVINGS, NO_WAREHOUSE = 0, 1, 2, 3  # how the warehouse decides to order
 
 TALLIES = (
@@ -33,11 +33,12 @@ def _record(floats: str, integers: str) -> np.dtype:
 # sites share. `listed` is an order that was decided outside the loop, and `counts` marks sales in whole units.
 NODE = _record(
     "quantity point lead lead_sd late late_by early early_by production_rate waiting_share share period pack minimum "
-    "joins size net position clock departure latest next_review shelf asked own_backlog listed " + " ".join(TALLIES),
-    "first last oldest newest supplier is_hub up_to kind counts",
+    "joins size power net position clock departure latest next_review shelf asked own_backlog listed "
+    + " ".join(TALLIES),
+    "first last oldest newest supplier is_hub up_to kind counts at_period_end",
 )
 # A stream of customers, for one site or shared by several. The gaps between them are a constant plus an exponential.
-SOURCE = _record("fixed_gap random_gap size", "kind first_site last_site")
+SOURCE = _record("fixed_gap random_gap size power", "kind first_site last_site")
 # Goods on their way, or an order that waits at a hub; an entry of a linked list. Orders of one group share stock.
 PARCEL = _record("time quantity", "site group next")
 

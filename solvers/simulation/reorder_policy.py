@@ -4,12 +4,22 @@ import numpy as np
 
 from lotwise.formulations.contracts import Experiment, Observed, Ratio
 from lotwise.formulations.errors import InputError, some
-from lotwise.formulations.inputs.problem import Policy, Problem, columns, labels
+from lotwise.formulations.inputs.problem import (
+    Policy,
+    Problem,
+    columns,
+    distribution_codes,
+    has_other_distribution,
+    labels,
+)
 from lotwise.formulations.inputs.stock import Stock
 from lotwise.formulations.models.correlation import loadings
+from lotwise.formulations.models.further_costs import charged_further
 from lotwise.formulations.models.purchasing import standing_costs
+from lotwise.formulations.models.reorder_policy import economic_quantity
 from lotwise.formulations.models.supply_tree import CUSTOMERS, as_sites, parts_of
-from lotwise.solvers.simulation.demand import correlated, sources_for
+from lotwise.solvers.rules.whole_batches import whole_batch_notes
+from lotwise.solvers.simulation.demand import correlated, sources_for, with_their_skew
 from lotwise.solvers.simulation.opening import opening_of
 from lotwise.solvers.simulation.records import INSTALLATION, NO_WAREHOUSE
 from lotwise.solvers.simulation.system import REPLICATIONS, System, nodes_for, stream_keys
@@ -41,11 +51,16 @@ def charges(problem: Problem, tallies: dict[str, np.ndarray]) -> dict[str, np.nd
     """The cost of each kind. Only customers' shortages are charged for."""
     count = tallies["batches"].shape[-1]  # the simulator has an idle node where there is no hub
     sells = np.append(problem.selling, False)[:count]
-    return {
+    costs = {
         kind: tallies[tally] * by_node(problem, price)[:count] * (sells if price in CUSTOMERS else 1.0)
         for kind, (price, tally) in _CHARGED_ON.items()
         if price in problem.schema.site_fields
     }
+    demand, filled, lost = (tallies[name][..., : len(problem.parent)] for name in ("demand", "filled", "lost"))
+    for kind, cost in charged_further(problem, demand, demand - filled, lost).items():
+        costs[kind] = np.zeros(tallies["batches"].shape)
+        costs[kind][..., : cost.shape[-1]] = cost
+    return costs
 
 
 def observed(
@@ -101,7 +116,15 @@ def system_for(problem: Problem, policy: Policy, stock: Stock | None = None) -> 
     if stuck.any():
         names = some(labels(problem.sites[stuck[: len(problem.sites)]]))
         raise InputError(f"With no backorders, the position at {names} never falls to a reorder point below 0.")
-    sources = sources_for(D[selling], S[selling] ** 2, np.sqrt(2 * (A * D)[selling] / h[selling]))
+    usual_order = np.sqrt(2 * (A * D)[selling] / h[selling])
+    if not usual_order.all():
+        nominal = np.concatenate([economic_quantity(as_sites(problem, part)) for part in parts_of(problem)])
+        usual_order = np.where(usual_order > 0, usual_order, nominal[selling])
+    sources = sources_for(D[selling], S[selling] ** 2, usual_order)
+    time = (problem.by_node("lead_time") + problem.by_node("review_period"))[selling]
+    if (own := has_other_distribution(problem)[selling] & (time > 0) & (sources["fixed_gap"] == 0)).any():
+        codes = np.concatenate([distribution_codes(problem.table(part)) for part in parts_of(problem)])[selling]
+        sources[own] = with_their_skew(sources[own], D[selling][own], S[selling][own], time[own], codes[own])
     sources["first_site"] = sources["last_site"] = selling
     sources, reached = correlated(sources, nodes, S[selling], np.concatenate(list(loadings(problem).values()))[selling])
     system = System(nodes, sources, stream_keys(problem), D, INSTALLATION if len(problem.hubs) else NO_WAREHOUSE)
@@ -122,4 +145,6 @@ def system_for(problem: Problem, policy: Policy, stock: Stock | None = None) -> 
 
 
 def experiment(problem: Problem, policy: Policy, stock: Stock | None = None) -> Experiment:
-    return experiment_on(system_for(problem, policy, stock), problem)
+    system = system_for(problem, policy, stock)
+    system.notes += () if stock else whole_batch_notes(problem, policy)
+    return experiment_on(system, problem)

@@ -7,7 +7,7 @@ import numpy as np
 from lotwise.formulations.contracts import Experiment, Observed
 from lotwise.formulations.inputs.problem import Policy, Problem, columns
 from lotwise.formulations.inputs.stock import Stock
-from lotwise.formulations.models.service_level import branches_with_demand
+from lotwise.formulations.models.service_level import branches_with_demand, chooses_quantities, usual_quantities
 from lotwise.solvers.simulation.demand import sources_for
 from lotwise.solvers.simulation.opening import opening_of
 from lotwise.solvers.simulation.records import INSTALLATION
@@ -21,7 +21,8 @@ def _sources(problem: Problem) -> np.ndarray:
     Giving the branches' own streams a variance equal to their mean demand, and the shared one the rest, matches
     both the centre's σ and the branches' (22). A centre steadier than Poisson leaves nothing to share.
     """
-    D, S, Q = columns(branches_with_demand(problem), "demand_mean", "demand_sd", "order_quantity")
+    branches = branches_with_demand(problem)
+    (D, S), Q = columns(branches, "demand_mean", "demand_sd"), usual_quantities(branches)
     mean, sd = (column[0] for column in columns(problem.hubs, "demand_mean", "demand_sd"))
     if sd * sd <= mean * (1 + 1e-9) or len(D) == 1:
         return sources_for(D, S * S, Q)
@@ -54,6 +55,10 @@ def experiment(problem: Problem, policy: Policy, stock: Stock | None = None) -> 
 
     def observe(horizon: float, seed: tuple[int, ...]) -> Observed:
         tallies = system.replicate(horizon, seed)
+        if chooses_quantities(problem):
+            net_stock = tallies["stock_area"] - tallies["backlog_area"]
+            costs = {"ordering": problem.by_node("order_cost") * tallies["batches"], "holding": holding * net_stock}
+            return observed(problem, tallies, horizon, costs)
         # The model charges for safety stock, which in a run is the mean net stock beyond half an order.
         safety_stock = tallies["stock_area"] - tallies["backlog_area"] - nodes["quantity"] / 2
         return observed(problem, tallies, horizon, {"holding": holding * safety_stock})

@@ -12,6 +12,7 @@ import numpy as np
 from lotwise.formulations.inputs.problem import Policy, Problem, labels
 from lotwise.formulations.inputs.stock import Stock
 from lotwise.formulations.inputs.tree import depths
+from lotwise.formulations.models.further_costs import at_period_end
 from lotwise.formulations.models.supply_tree import parts_of
 from lotwise.solvers.simulation.indicator import Tables
 from lotwise.solvers.simulation.kernel import advance
@@ -74,6 +75,7 @@ def nodes_for(problem: Problem, policy: Policy) -> np.ndarray:
             rows[name] = policy.get(part, {}).get(column, problem.given(part, column, rows[name][0]))
         above = problem.tree.suppliers[part]
         rows["supplier"], rows["up_to"] = np.where(above < 0, -1, count + above), problem.orders_up_to(part)
+        rows["at_period_end"] = at_period_end(problem, part)
     nodes["next_review"] = np.where(nodes["period"] > 0, 0.0, np.inf)
     return nodes
 

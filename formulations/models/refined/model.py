@@ -21,9 +21,10 @@ from lotwise.formulations.modelling.blocks import (
 )
 from lotwise.formulations.modelling.components import Rule
 from lotwise.formulations.modelling.compose import compose
+from lotwise.formulations.models.further_costs import at_period_end
 from lotwise.formulations.models.least_points import least_points
 from lotwise.formulations.models.purchasing import purchasing_costs
-from lotwise.formulations.models.refined import data, position, site, supply
+from lotwise.formulations.models.refined import data, further, position, site, supply
 from lotwise.formulations.models.reorder_policy import COSTS, POLICY_MEASURES, join, policy_block
 from lotwise.formulations.models.supply_tree import DEMAND_DETAIL, pooled_demand, tables_of
 from lotwise.formulations.pyomo_types import Block
@@ -44,14 +45,14 @@ def _block(problem: Problem, tables: data.Tables, part: str, **measures: Rule) -
     add_inputs(block, **{name: problem.given(part, name) for name in options})
     block.roles.whole_units = data.whole_unit_columns(problem, tables, part)
     add_data(block, **data.derived_columns(problem, tables, part), **dict.fromkeys(block.roles.whole_units, 0.0))
-    add_data(block, up_to=problem.orders_up_to(part))
+    add_data(block, up_to=problem.orders_up_to(part), at_period_end=at_period_end(problem, part))
     block.roles.inputs["up_to"] = "order_rule"
     add_losses(block, distribution_codes(table, GAMMA), *POWERS, compiled=True)
     for kind in counted.KINDS:
         block.add_component(f"exact_{kind}", Hook(partial(counted.exact, kind), compiled=True))
-    add_formulas(block, **position.formula, **site.formula)
+    add_formulas(block, **position.formula, **site.formula, **further.formula)
     add_measures(block, **{**POLICY_MEASURES, **site.measure, **measures})
-    add_costs(block, {**COSTS, **purchasing_costs(block, table)})
+    add_costs(block, {**COSTS, **further.further_costs(block, problem, part), **purchasing_costs(block, table)})
     return block
 
 
@@ -61,7 +62,7 @@ def _site_block(problem: Problem, tables: data.Tables) -> Block:
         tables,
         "sites",
         fill_rate=lambda s: 1 - s.unmet,
-        backorders=lambda s: s.backlog,
+        backorders=lambda s: s.counted_backlog,
         lost_sales=lambda s: s.demand_mean * (1 - s.kept),
     )
     add_formulas(

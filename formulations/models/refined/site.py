@@ -282,7 +282,9 @@ def stockout_probability(s: Row) -> Expression:
 
 @measure
 def average_stock(s: Row) -> Expression:
-    return _outcome(s, s.full_stock, s.flowing_stock, s.periodic_stock, 0.0)
+    return _outcome(s, s.full_stock, s.flowing_stock, s.periodic_stock, 0.0) + where(
+        s.at_period_end, lambda: s.stock_added
+    )
 
 
 @formula

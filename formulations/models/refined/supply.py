@@ -88,7 +88,8 @@ WAITS: Mapping[str, Rule] = {
 HUB_MEASURES: Mapping[str, Rule] = {
     "fill_rate": lambda w: 1 - blend(w.seen_in_pulses, lambda: w.unmet, lambda: _queue_ahead(w, 0, 1.0)),
     "backorders": lambda w: (
-        w.backlog * blend(w.sells, lambda: 1.0, lambda: w.backorder_fraction * w.own_demand_mean / (w.waiting * w.rate))
+        w.counted_backlog
+        * blend(w.sells, lambda: 1.0, lambda: w.backorder_fraction * w.own_demand_mean / (w.waiting * w.rate))
     ),
     "lost_sales": lambda w: where(w.sells, lambda: w.own_demand_mean * (1 - w.backorder_fraction) * w.unmet),
     "delay": lambda w: w.backlog / (w.waiting * w.rate),

@@ -28,9 +28,11 @@ from lotwise.formulations.inputs.tree import OUTSIDE
 from lotwise.formulations.models.supply_tree import UNCERTAINTY, flows, parts_of
 from lotwise.results.rendering.cells import number
 from lotwise.results.result import Result
+from lotwise.solvers import serial
+from lotwise.solvers.rules.whole_batches import whole_batch_notes
 from lotwise.tables.problem.policies import BY_SIMULATION
 
-Measures = dict[str, np.ndarray]  # for each node of one item
+Measures = dict[str, np.ndarray]  # for each node of one item; `cost_noise` is for all, and only from simulation
 
 MOST_CHECKED = 30  # items; more would take longer than the solve
 _FEW_BUYERS, _DOMINANT = 4, 0.5  # or one buyer's share of the batches that the hub's units come in
@@ -39,10 +41,10 @@ _FEW_BUYERS, _DOMINANT = 4, 0.5  # or one buyer's share of the batches that the 
 _FILL_RATE_OFF, _COST_OFF = 0.01, 0.06
 _SHORT_IN_FRACTIONS, _FAR_SHORT_IN_FRACTIONS, _COST_OFF_IN_FRACTIONS = 0.025, 0.06, 0.15
 _SIMULATED = ("fill_rate", "average_stock", "backorders", "lost_sales", "order_rate", "delay")
-_REPLICATIONS, _SEED = 8, (0, 21)
+_REPLICATIONS, _SEED, _FRESH_SEED = 8, (0, 21), (1, 21)
 _CYCLES, _CUSTOMERS = 3000, 40_000  # of the slowest site, in a whole check
 _MOST_EVENTS, _FEWEST_CYCLES = 3e6, 100
-QUICK_SHARE = 0.1  # of a whole check
+QUICK_SHARE, _FRESH_SHARE = 0.1, 4.0  # of a whole check
 
 
 def doubtful_hubs(problem: Problem, policy: Policy) -> np.ndarray:
@@ -103,10 +105,24 @@ class Trial:
         """The same customers every time, for a `share` of the usual length. None if the run would be too short."""
         key = np.append(decisions(policy, "order_quantity"), decisions(policy, "reorder_point")).tobytes(), share
         if key not in self._runs:
-            self._runs[key] = self._simulated(policy, share)
+            self._runs[key] = self._exact(policy) or self._simulated(policy, share, _SEED)
         return self._runs[key]
 
-    def _simulated(self, policy: Policy, share: float) -> Measures | None:
+    def reported(self, policy: Policy, run: Measures) -> Measures:
+        """The run with its costs measured on other customers: a policy that was chosen on these looks too cheap."""
+        if "cost_noise" not in run or (fresh := self._simulated(policy, _FRESH_SHARE, _FRESH_SEED)) is None:
+            return run
+        return self._costed(fresh | {name: run[name] for name in ("fill_rate", "noise")})
+
+    def _costed(self, measures: Measures) -> Measures:
+        return measures | {"cost": np.sum(list(costs_by_kind(self.problem, measures).values()), axis=0)}
+
+    def _exact(self, policy: Policy) -> Measures | None:
+        if not (serial.is_one_for_one(policy) and serial.is_poisson_chain(self.problem)):
+            return None
+        return self._costed(serial.exact_measures(self.problem, policy) | {"noise": np.zeros(len(self.margin))})
+
+    def _simulated(self, policy: Policy, share: float, seed: tuple[int, ...]) -> Measures | None:
         from lotwise.solvers.simulation.experiment import interval  # Numba is slow to import
         from lotwise.solvers.simulation.reorder_policy import observed, system_for
 
@@ -117,7 +133,8 @@ class Trial:
         if length < _FEWEST_CYCLES * system.cycle:
             return None
         horizon = share * length / _REPLICATIONS
-        seen = observed(self.problem, system.replicate(horizon, _SEED, _REPLICATIONS), horizon).measures
+        replications = observed(self.problem, system.replicate(horizon, seed, _REPLICATIONS), horizon)
+        seen = replications.measures
         ratios = {
             name: np.hstack([interval(*seen.get((part, name), seen[part, "cost"])) for part in PARTS])
             for name in _SIMULATED
@@ -125,7 +142,8 @@ class Trial:
         measures = {name: np.nan_to_num(values[0]) for name, values in ratios.items()}
         measures["fill_rate"] = (measures["fill_rate"] - self.margin).clip(0)
         measures["noise"] = np.nan_to_num(ratios["fill_rate"][1])
-        return measures | {"cost": np.sum(list(costs_by_kind(self.problem, measures).values()), axis=0)}
+        measures["cost_noise"] = interval(replications.total)[1]
+        return self._costed(measures)
 
     def check(self) -> Measures | None:
         """A run of the given policy. A quick one will do if it bears the model out even with its noise against it."""
@@ -182,25 +200,24 @@ def with_simulated(problem: Problem, result: Result, runs: dict[str, tuple[Polic
         found["stockout_probability"] = np.full(len(nodes), np.nan)  # the simulator does not count it
         for name in columns.keys() & found.keys():
             columns[name][nodes] = found[name]
-    columns[BY_SIMULATION] = np.isin(np.arange(len(problem.parent)), problem.nodes_of(list(runs)))
+    simulated = [item for item, (_, run) in runs.items() if "cost_noise" in run]
+    columns[BY_SIMULATION] = np.isin(np.arange(len(problem.parent)), problem.nodes_of(simulated))
     count, of_sites = len(problem.sites), (*problem.schema.site_measures, BY_SIMULATION)
     tables = {
         "sites": result.sites.assign(**{name: columns[name][:count] for name in of_sites}),
         "warehouses": result.warehouses.assign(**{name: values[count:] for name, values in columns.items()}),
     }
     costs = {kind: float(cost.sum()) for kind, cost in costs_by_kind(problem, columns).items()}
-    named = f" for {some(runs)}" if "item" in problem.sites else ""
-    note = (
-        f"The figures{named} come from simulation. A hub there ships a few large batches, which the model's formulas "
-        "do not follow closely."
-    )
-    checked = replace(
-        result,
-        **tables,
-        cost_by_kind=costs,
-        total_cost=sum(costs.values()),
-        _notes=(*result._notes, note),
-    )
+    checked = replace(result, **tables, cost_by_kind=costs, total_cost=sum(costs.values()))
+    if simulated:
+        # Items may meet the same customers, so their errors are added up.
+        checked.total_cost_half_width = float(sum(runs[item][1]["cost_noise"] for item in simulated))
+        named = f" for {some(simulated)}" if "item" in problem.sites else ""
+        checked._notes += (
+            f"The figures{named} come from simulation. A hub there ships a few large batches, which the model's "
+            "formulas do not follow closely.",
+            *(note for item in simulated for note in whole_batch_notes(problem.only([item]), runs[item][0])),
+        )
     if len(result.constraints):
         rows = constraints_of(problem, checked)
         keys = [name for name in ("name", "item", "site", "min", "max") if name in result.constraints]
@@ -261,8 +278,9 @@ def checked(problem: Problem, result: Result, edited: bool = False, simulated_be
         else:
             # A policy that was mended by simulation meets its targets there, and must not be called short of them.
             only_seems_short = seems_short and (run["fill_rate"] >= trial.targets).all()
-            if trial.contradicts(run) or only_seems_short or item in simulated_before:
-                runs[item] = trial.policy, run
+            is_exact = "cost_noise" not in run
+            if is_exact or trial.contradicts(run) or only_seems_short or item in simulated_before:
+                runs[item] = trial.policy, trial.reported(trial.policy, run)
                 warnings += service_warning(trial, run) + cost_warning(trial, run)
             else:
                 result._notes += service_warning(trial, run)

@@ -114,8 +114,8 @@ def run_simulation(
     simulation.exit_status = given.exit_status
     if (others := has_other_distribution(problem)).any():
         simulation.warnings.append(
-            f"The simulator does not follow the distribution at {some(labels(problem.nodes[others]))}. It draws single "
-            "customers, whose demand has the site's mean and variance. The prediction does follow it."
+            f"At {some(labels(problem.nodes[others]))}, the simulator follows the distribution's mean, variance and "
+            "skew, as far as a stream of single customers can. The prediction follows its whole shape."
         )
     if standing_costs(problem):
         simulation.warnings.append(

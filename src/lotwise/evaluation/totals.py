@@ -7,6 +7,7 @@ import pandas as pd
 
 from lotwise.formulations.inputs.expansion import expansions_of
 from lotwise.formulations.inputs.problem import Problem
+from lotwise.formulations.models.further_costs import charged_further
 from lotwise.formulations.models.purchasing import standing_costs
 from lotwise.formulations.models.reorder_policy import CHARGED_ON
 from lotwise.results.result import Result
@@ -22,10 +23,13 @@ def by_node(result: Result, name: str) -> np.ndarray:
 
 def costs_by_kind(problem: Problem, measures: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """For each node. Only customers' shortages are charged for."""
-    return {
+    costs = {
         kind: problem.by_node(price) * measures[name] * (problem.selling if name in ("backorders", "lost_sales") else 1)
         for kind, (price, name) in CHARGED_ON.items()
-    } | standing_costs(problem)
+    }
+    demand = problem.by_node("demand_mean")
+    further = charged_further(problem, demand, demand * (1 - measures["fill_rate"]), measures["lost_sales"])
+    return costs | further | standing_costs(problem)
 
 
 def constraints_of(

@@ -17,6 +17,7 @@ from lotwise.files.values.names import column_name
 from lotwise.formulations.contracts import Method, Progress
 from lotwise.formulations.errors import InputError
 from lotwise.formulations.inputs.problem import Problem
+from lotwise.formulations.models.further_costs import refuse_further_costs
 from lotwise.operations.keywords import PlanKeywords
 from lotwise.policy.catalogue_targets import targets_for
 from lotwise.policy.cost_planner import CostPlanner
@@ -157,6 +158,7 @@ def backtest(
         raise InputError(
             f"backtest replays reorder points and order quantities, which the {problem.model} model does not choose."
         )
+    refuse_further_costs(problem, "backtest")
     problem = with_targets(problem, targets)
     planner = CostPlanner(problem, formulation_for(problem, formulation))
     reader.notes = list(problem.notes)

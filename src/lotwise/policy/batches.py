@@ -9,11 +9,13 @@ import pandas as pd
 from lotwise.formulations.contracts import Progress, Status
 from lotwise.formulations.errors import ConvergenceError, InfeasibleError, LotwiseError
 from lotwise.formulations.inputs.problem import Problem
+from lotwise.formulations.models.reorder_policy import economic_quantity
 from lotwise.policy.by_prices import item_batches, solve_by_prices
 from lotwise.policy.merging import merged, record_failures
 from lotwise.policy.one_model import Settings, solve_network
 from lotwise.policy.workers import Pool
 from lotwise.results.result import Result
+from lotwise.solvers.models import MODELS
 
 # Enough sites in one model to spread Python's overhead, and few enough to keep every core busy.
 _SITES_PER_BATCH = 1000
@@ -29,8 +31,11 @@ def _batches(problem: Problem, settings: Settings) -> list[list[str]]:
     if settings.integer:  # the search moves one item's warehouse at a time
         return [[item] for item in problem.items]
     sizes, weights = np.bincount(problem.item_of_site), np.ones(len(problem.sites))
-    for column in ("demand_mean", "order_cost", "holding_cost"):
-        weights *= np.sqrt(problem.sites[column].to_numpy()) if column in problem.sites else 1.0
+    if MODELS[problem.model].has_reorder_policy:
+        weights = economic_quantity(problem.sites) * problem.given("sites", "holding_cost")
+    else:
+        for column in problem.sites.columns.intersection(["demand_mean", "holding_cost"]):
+            weights *= np.sqrt(problem.sites[column].to_numpy())
     bands = np.floor(np.log(problem.per_item("sites", weights) / weights.min()) / np.log(_WIDEST_COST_RATIO))
     batches = []
     for band in np.unique(bands):

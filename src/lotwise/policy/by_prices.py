@@ -12,6 +12,7 @@ from lotwise.formulations.contracts import Method, Progress, Status
 from lotwise.formulations.errors import ConvergenceError, InfeasibleError, LotwiseError, some
 from lotwise.formulations.inputs.expansion import expansions_of
 from lotwise.formulations.inputs.problem import Problem, labels
+from lotwise.formulations.models.further_costs import at_period_end, further_costs_of
 from lotwise.formulations.models.refined.data import whole_unit_columns
 from lotwise.formulations.models.supply_tree import flows, tables_of
 from lotwise.policy.merging import merged, record_failures, set_lower_bound
@@ -39,7 +40,9 @@ def suits_prices(problem: Problem, settings: Settings) -> bool:
     if not settings.integer:
         return settings.formulation == "refined" and problem.tied and len(problem.items) >= _MANY_IN_FRACTIONS
     many = _MANY_IN_WHOLE_UNITS if settings.formulation == "refined" else _MANY_IN_FRACTIONS
-    return len(problem.items) >= many or (problem.nobody_waits_on_purpose and not len(problem.hubs))
+    # Costs at a period's end have a hollow for each number of reviews between orders, and this search tries each.
+    has_hollows = settings.formulation == "refined" and bool(at_period_end(problem, "sites").any())
+    return len(problem.items) >= many or ((problem.nobody_waits_on_purpose or has_hollows) and not len(problem.hubs))
 
 
 def _answer(job: tuple[Batch, Request]) -> Answer:
@@ -175,7 +178,8 @@ def solve_by_prices(
         if start.catalogue is None or not start.catalogue.is_for(batches, limits):
             start.catalogue = PriceCoordinator(batches, limits, _usual_cost(problem), runner)
         try:
-            outcome = start.catalogue.solve(limits.bounds, settings.deadline, settings.prove)
+            prove = settings.prove and not further_costs_of(problem)  # the bound knows only the papers' costs
+            outcome = start.catalogue.solve(limits.bounds, settings.deadline, prove)
         except UnitsAtFaultError as fault:
             errors |= _unreachable(problem, nodes[fault.nodes])
             if not (sound := [item for item in problem.items if item not in errors]):

@@ -35,6 +35,7 @@ def merged(problem: Problem, parts: list[Result]) -> Result:
     if len(parts) == 1:
         return first
     order = {item: k for k, item in enumerate(problem.items)}
+    kinds = dict.fromkeys(kind for part in parts for kind in part.cost_by_kind)
     constraints = pd.concat([part.constraints for part in parts], ignore_index=True)
     if len(constraints):
         constraints = constraints.sort_values(
@@ -48,7 +49,7 @@ def merged(problem: Problem, parts: list[Result]) -> Result:
             (part.status for part in parts if not part.feasible or part.status == Status.FEASIBLE), first.status
         ),
         total_cost=sum(part.total_cost for part in parts),
-        cost_by_kind={kind: sum(part.cost_by_kind[kind] for part in parts) for kind in first.cost_by_kind},
+        cost_by_kind={kind: sum(part.cost_by_kind.get(kind, 0.0) for part in parts) for kind in kinds},
         sites=in_input_order([part.sites for part in parts], problem.sites),
         warehouses=in_input_order([part.warehouses for part in parts], problem.hubs),
         pools=in_input_order([part.pools for part in parts], problem.hubs),

@@ -44,7 +44,7 @@ def planner_for(source: ProblemOrModel, formulation: str | None, targets: Target
     """For anything that `load` takes, or for a model from `build_model` with the user's edits."""
     if isinstance(source, pyo.Block):
         if hasattr(source, "solved_plan"):
-            raise InputError("A model of today's orders is only for `solve`. build_model(plan) gives the policy's.")
+            raise InputError("A model of today's orders is only for `solve`. build_model(plan) gives a policy's.")
         if not is_lotwise_model(source):
             raise InputError(
                 'This model is not from lotwise.build_model. Solve it with SolverFactory("lotwise.ipopt").'

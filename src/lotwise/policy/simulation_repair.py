@@ -16,6 +16,8 @@ from lotwise.formulations.contracts import Status
 from lotwise.formulations.inputs.problem import PARTS, Policy, Problem, decisions, policy_of
 from lotwise.formulations.models.supply_tree import flows
 from lotwise.results.result import Result
+from lotwise.solvers import serial
+from lotwise.solvers.decomposition.coordinator import PROVEN_GAP
 from lotwise.solvers.rules.stopping import lowest_safe_points
 
 _QUICK_RUNS, _FULL_RUNS, _LAST_RAISES = 4, 8, 8
@@ -190,7 +192,20 @@ class _SimulationRepair:
         if not (final and final.serves and final.cost < first.cost):
             own = self.tuned(first.option, _FULL_RUNS, 1.0) if contradicted else None
             final = min(filter(None, (final, own)), key=lambda each: (not each.serves, each.cost)) if own else None
-        return (self.policy(final.option), final.run) if final else None
+        if final is None:
+            return None
+        policy = self.policy(final.option)
+        return policy, self.trial.reported(policy, final.run)
+
+
+def _known_optimum(trial: Trial, whole: bool) -> tuple[Policy, Measures] | None:
+    if not (whole and serial.has_known_optimum(trial.problem)):
+        return None
+    run = trial.run(policy := serial.best_policy(trial.problem))
+    if run is None or (run["fill_rate"] < trial.targets).any():
+        return None
+    ordering = trial.problem.by_node("order_cost") @ run["order_rate"]  # the most that another policy could save
+    return (policy, run) if ordering <= PROVEN_GAP * run["cost"].sum() else None
 
 
 def repaired_by_simulation(problem: Problem, result: Result, whole: bool, deadline: float) -> Result:
@@ -199,7 +214,12 @@ def repaired_by_simulation(problem: Problem, result: Result, whole: bool, deadli
     if not items or len(items) > checks.MOST_CHECKED:
         return checks.checked(problem, result)
     runs: dict[str, tuple[Policy, Measures]] = {}
+    proved = 0
     for item, trial in zip(items, checks.trials_for(problem, result, items), strict=True):
+        best = _known_optimum(trial, whole)
+        if best and checks.with_simulated(problem, result, runs | {item: best}).feasible:
+            runs[item], proved = best, proved + 1
+            continue
         if time() > deadline or (run := trial.check()) is None:
             result._notes += checks.unchecked_warning(trial.problem, trial.policy)
             continue
@@ -210,7 +230,8 @@ def repaired_by_simulation(problem: Problem, result: Result, whole: bool, deadli
             result._notes += checks.service_warning(trial, run) + checks.cost_warning(trial, run)
     if not runs:
         return result
-    status = result.status if result.status == Status.PARTIAL else Status.FEASIBLE.value
+    status = (Status.OPTIMAL if proved == len(problem.items) else Status.FEASIBLE).value
+    status = result.status if result.status == Status.PARTIAL else status
     return replace(
         checks.with_simulated(problem, result, runs), status=status, continuous_cost=None, gap=None, _elsewhere={}
     )

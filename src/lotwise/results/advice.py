@@ -15,18 +15,22 @@ class Advice(Report):
     order_now: bool
     indicator: float
     units: pd.DataFrame
+    order_quantity: float | None = None  # only from a model, which may order several batches
 
     @property
     def reason(self) -> str:
         held, saved = self.units["cost"].iloc[:-1].sum(), -self.units["cost"].iat[-1]
         verdict = "order now" if self.order_now else "wait"
+        what = f"{self.order_quantity:,g} units" if self.order_quantity else "a batch"
+        link = ", so" if self.order_now == (self.indicator <= 0) else ", but your edits to the model say to"
         return (
-            f"On arrival, a batch ordered now would cost {held:,.4g} a time unit to hold and save "
-            f"{saved + 0:,.4g} in backorders, so {verdict}."
+            f"On arrival, {what} ordered now would cost {held:,.4g} a time unit to hold and save "
+            f"{saved + 0:,.4g} in backorders{link} {verdict}."
         )
 
     def _content(self) -> dict[str, object]:
-        return {name: getattr(self, name) for name in ("order_now", "indicator", "reason", "units")}
+        content = {name: getattr(self, name) for name in ("order_now", "indicator", "reason", "units")}
+        return content if self.order_quantity is None else content | {"order_quantity": self.order_quantity}
 
     def _view(self) -> View:
         facts = {"Indicator (RIF)": self.indicator, "Why": self.reason}

@@ -14,6 +14,7 @@ from lotwise import InputError
 from lotwise.formulations.losses import distributions
 from lotwise.formulations.losses.hooks import POWERS, by_site
 from lotwise.formulations.losses.jet import KEYS
+from lotwise.solvers.simulation.reorder_policy import system_for
 
 KINDS = [*POWERS, "time_weighted"]
 SAMPLE = np.random.default_rng(0).lognormal(0, 0.6, 2000)
@@ -134,8 +135,22 @@ def test_sites_may_differ_and_a_model_survives_edits_and_pickling():
     assert lotwise.solve(model).total_cost == pytest.approx(lotwise.solve(document, formulation="refined").total_cost)
 
 
+@pytest.mark.parametrize("name", ["wald", "lognormal"])
+def test_simulated_customers_give_the_distributions_first_three_moments(name):
+    site = {"name": "Shop", "demand_mean": 10, "demand_sd": 6, "lead_time": 2, "order_cost": 30, "holding_cost": 1}
+    site |= {"backorder_cost": 9, "lost_sale_cost": 0, "backorder_fraction": 1, "distribution": name}
+    policy = {"sites": {"order_quantity": np.array([20.0]), "reorder_point": np.array([30.0])}}
+    shop = {"model": "single-site", "sites": [site]}
+    (source,) = system_for(lotwise.load(shop), policy).sources
+    size = stats.weibull_min(1 / source["power"], scale=source["size"])
+    mean, variance, third = (2 / source["random_gap"] * size.moment(k) for k in (1, 2, 3))
+    assert (mean, variance, third / variance**1.5) == pytest.approx(TRUTH[name](20, 72**0.5).stats("mvs"), rel=2e-3)
+    run = lotwise.simulate(shop, formulation="refined", precision=0.01)
+    assert run.total_cost == pytest.approx(run.predicted_cost, rel=0.04)
+
+
 def test_what_cannot_use_it_says_so():
-    assert "does not follow the distribution" in " ".join(
+    assert "follows the distribution's mean, variance and skew" in " ".join(
         lotwise.simulate(problem("lognormal"), precision=0.1).warnings
     )
     with pytest.raises(InputError, match="must be normal"):

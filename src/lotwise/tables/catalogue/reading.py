@@ -12,6 +12,7 @@ from lotwise.files.values.time_units import length_of, unit_named
 from lotwise.formulations.errors import InputError, counted, some
 from lotwise.formulations.inputs.problem import Problem
 from lotwise.formulations.inputs.stock import Stock
+from lotwise.formulations.models.further_costs import refuse_further_costs
 from lotwise.solvers.models import MODELS
 from lotwise.tables.catalogue.calendar import Today, horizon_of, today_of
 from lotwise.tables.catalogue.cross_checks import query_tables
@@ -298,6 +299,7 @@ def read_catalogue(
     history = replace(history, series=pd.concat([history.series, places.added], ignore_index=True))
     under_successors = pd.concat([under_successors, places.added], ignore_index=True)
     problem = network_of(_every_site(under_successors, rows), draft, Terms(items, suppliers), hub, period, assumed)
+    refuse_further_costs(problem, "A plan")
     problem = replace(problem, suppliers=suppliers)
     problem = replace(problem, price_breaks=_price_breaks(tables, problem, notes))
     notes += _doubts(tables, series, problem, stated is not None)
