@@ -8,6 +8,7 @@ import numpy as np
 from lotwise.formulations.inputs.problem import PARTS, Problem
 from lotwise.formulations.inputs.tree import OUTSIDE
 from lotwise.formulations.modelling.edits import count_whole_units
+from lotwise.formulations.models.further_costs import at_period_end
 from lotwise.formulations.models.least_points import least_points
 from lotwise.solvers.decomposition import site_search
 from lotwise.solvers.decomposition.branch_and_bound import MONOTONE, branch_and_bound
@@ -95,6 +96,10 @@ class Batch:
         for part in self.parts:
             x[part.quantities], x[part.points] = quantity[part.nodes], point[part.nodes]
         return self._settled(x)
+
+    def measures_of(self, quantity: np.ndarray, point: np.ndarray) -> Measures:
+        """At each node, under this policy."""
+        return self._measured_in_networks(self.placed(quantity, point))[0]
 
     def _settled(self, x: np.ndarray) -> np.ndarray:
         return self.space.followers.settled_by_network(
@@ -193,6 +198,8 @@ class Batch:
         if request.thorough:
             self._look_further(x, found)
         site_search.best_policies(sites, x, found, reach / 2)
+        if request.thorough and at_period_end(self.problem, "sites").any():
+            site_search.search_every_basin(sites, x, found, self._period_demand)
         site_search.try_holding_nothing(sites, x, found)
         return found
 

@@ -103,6 +103,15 @@ def try_other_basins(part: Part, x: np.ndarray, found: Policies, period_demand: 
         _at_other_quantities(part, x, found, reviewed, np.outer(period_demand[rows[reviewed]], _OTHER_PERIODS))
 
 
+def search_every_basin(part: Part, x: np.ndarray, found: Policies, period_demand: np.ndarray) -> None:
+    """Where the hollows are about equally deep, only their very bottoms tell them apart."""
+    for periods in _OTHER_PERIODS:
+        quantity = part.nearest_quantity(found.rows, periods * period_demand[found.rows])
+        tried = best_points(part, x, found.rows, quantity, found.point, np.abs(found.point) / 10)
+        best_policies(part, x, tried, 0.1)
+        found.take_better(np.arange(len(found.rows)), tried)
+
+
 def try_holding_nothing(part: Part, x: np.ndarray, found: Policies) -> None:
     found.take_better(np.arange(len(found.rows)), least_stock(part, x, found.rows))
 

@@ -158,7 +158,7 @@ def runner_for(
 
 
 def _tables(
-    problem: Problem, planner: RollingPlanner, runs: dict[str, Delivered], counted: np.ndarray
+    problem: Problem, planner: RollingPlanner, runs: dict[str, Delivered], counted: np.ndarray, weights: np.ndarray
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     inputs = planner.latest.inputs
     promised = pd.DataFrame([rates for _, _, rates in planner.promises]).mean()
@@ -170,7 +170,10 @@ def _tables(
             if name in run.rows
         }
     rows = problem.nodes.assign(
-        **columns, **{name: runs[""].rows[name] for name in ("demand", "unmet")}, periods=counted
+        **columns,
+        **{name: runs[""].rows[name] for name in ("demand", "unmet")},
+        periods=counted,
+        missed=runs[""].rows["unmet"] * counted * weights,
     )
     return by_customers(
         problem, rows.iloc[: len(problem.sites)], rows.iloc[len(problem.sites) :].reset_index(drop=True)
@@ -244,7 +247,7 @@ def replanned(
     if against:
         runs["against_"] = runner.by_rules({0: against[1]}, against[0])
     promises = [promise for promise, _, _ in planner.promises if promise is not None]
-    sites, warehouses = _tables(runner.problem, planner, runs, runner.accounts.periods_counted)
+    sites, warehouses = _tables(runner.problem, planner, runs, runner.accounts.periods_counted, runner.accounts.weights)
     result = Backtest(
         model="network",
         formulation="refined",

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from lotwise.tables.settings import RunSettings
 
 _INPUTS = (
-    "problem policy history positions stock forecast items open_orders suppliers price_breaks in_stock against existing"
+    "problem policy history positions stock forecast items open_orders suppliers price_breaks in_stock against "
+    "existing firm"
 )
 
 

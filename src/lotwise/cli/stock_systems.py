@@ -17,6 +17,7 @@ Database = Annotated[str, Option(metavar="NAME", help="The database.")]
 Company = Annotated[str | None, Option(metavar="NAME", help="Default: the user's own.")]
 Login = Annotated[str | None, Option(metavar="NAME", help="For Odoo 18: the key's user. Default: ODOO_LOGIN.")]
 Timeout = Annotated[float, Option(metavar="SECONDS", help="How long to wait for each answer.")]
+Firm = Annotated[Path | None, Option(metavar="FILE", help="The changes that the plan's page downloads.")]
 
 
 @flags_for(Reader)
@@ -40,6 +41,7 @@ def export(
         Option("--set", metavar="KEY=VALUE", help="uom; and for ERPNext company, currency and naming_series."),
     ] = None,
     existing: Annotated[Path | None, Option(metavar="FILE", help="Odoo's export of its rules, to update them.")] = None,
+    firm: Firm = None,
 ) -> None:
     """Write a policy's rules, or a plan's orders, as a file that a stock system imports."""
     with job_of(context) as job:
@@ -53,6 +55,7 @@ def export(
             locations=pairs(location, "--location"),
             constants=pairs(constants, "--set"),
             existing=existing,
+            firm=firm,
             **job.given(Reader),
         )
 
@@ -101,6 +104,7 @@ def push(
     company: Company = None,
     login: Login = None,
     timeout: Timeout = 120,
+    firm: Firm = None,
 ) -> None:
     """Make a plan's purchase orders and transfers in Odoo, as drafts; or its reordering rules."""
     with job_of(context) as job:
@@ -115,4 +119,5 @@ def push(
             login=login,
             timeout=timeout,
             progress=job.progress,
+            firm=firm,
         )

@@ -21,23 +21,24 @@ class Layers:
     with_events: DemandForecast
     contributions: list[Contribution]
 
-    def parts(self, columns: np.ndarray) -> dict[str, np.ndarray]:
-        edits = np.zeros(self.with_events.rates.shape)
+    def parts(self, nodes: np.ndarray, columns: np.ndarray) -> dict[str, np.ndarray]:
+        """What each layer adds at these nodes, in these periods."""
+        shape, places = self.with_events.rates.shape, pd.Index(nodes)
+        edits = np.zeros((len(nodes), len(columns)))
         for each in (each for each in self.contributions if each.is_an_edit):
-            edits[each.nodes] += each.units
+            rows = places.get_indexer(each.nodes)
+            edits[rows[rows >= 0]] += each.units[rows >= 0][:, columns]
         totals = {
             "level": self.level,
             "trend": self.with_trend,
             "season": self.with_season,
             "drivers": self.with_drivers,
             "own_forecast": self.with_own_forecast,
-            "events": self.with_events.rates - edits,
-            "edited": self.with_events.rates,
+            "events": self.with_events.rates,
         }
-        stacked = np.array(
-            [np.broadcast_to(each, self.with_events.rates.shape)[:, columns] for each in totals.values()]
-        )
-        return dict(zip(totals, np.diff(stacked, axis=0, prepend=0.0), strict=True))
+        stacked = [np.broadcast_to(each, shape)[np.ix_(nodes, columns)] for each in totals.values()]
+        stacked[-1] -= edits
+        return dict(zip(totals, np.diff(stacked, axis=0, prepend=0.0), strict=True)) | {"edited": edits}
 
 
 def booked_by_period(orders: pd.DataFrame, shape: tuple[int, ...], start: float) -> np.ndarray:

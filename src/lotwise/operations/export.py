@@ -17,7 +17,7 @@ from lotwise.tables.problem.policies import document_of
 from lotwise.tables.reader.reading import Reading
 from lotwise.tables.stock_systems.erpnext_orders import ERPNEXT_SETTINGS, USUAL_UNIT, erpnext_moves, erpnext_purchases
 from lotwise.tables.stock_systems.odoo_files import OdooFiles
-from lotwise.tables.stock_systems.planned_lines import lines_to_send, read_keys
+from lotwise.tables.stock_systems.planned_lines import lines_to_send, read_keys, read_lines
 from lotwise.tables.stock_systems.reorder_rules import SYSTEMS, SiteNames, plain_numbers
 
 
@@ -59,6 +59,7 @@ def export(
     locations: Mapping[str, str] | None = None,
     constants: Mapping[str, str] | None = None,
     existing: TableSource | None = None,
+    firm: TableSource | None = None,
     **keywords: Unpack[ReaderKeywords],
 ) -> ImportFile:
     """An import file for "odoo" or "erpnext", which `save` writes.
@@ -67,7 +68,7 @@ def export(
     system's major version, by default Odoo 18 or ERPNext 15. `item` names the product where the policy names none, and
     otherwise picks one. `sites` maps names to the system's own, `locations` gives Odoo's location at a site, and
     `constants` gives the `uom` of items that have none, and ERPNext's company, currency and naming_series. `existing`
-    is Odoo's export of its rules, which are then updated.
+    is Odoo's export of its rules, which are then updated. `firm` has the changes that a plan's page downloads.
 
     >>> rule = [{"name": "North", "order_quantity": 24, "reorder_point": 30}]
     >>> export(rule, "odoo", item="Juice").rules.iloc[0].tolist()[3:] == [31, 54, 24]
@@ -92,6 +93,8 @@ def export(
         raise InputError("Only Odoo's rules and moves take a location.")
     if existing is not None and (name, what) != ("odoo", "rules"):
         raise InputError("`existing=` is for Odoo's rules.")
+    if firm is not None and what == "rules":
+        raise InputError("`firm=` changes a plan's purchases or moves, and not its rules.")
     mapped, document = SiteNames(sites or {}, locations or {}), document_of(policy, reader)
     odoo = OdooFiles(version, read_keys(policy, document, reader), mapped)
     if what == "rules":
@@ -100,8 +103,8 @@ def export(
             table, more = odoo.rules(table, existing, Reading(reader))
             warnings += more
     else:
-        lines, today = lines_to_send(policy, document, what, item, odoo.keys, reader)
-        lines = odoo.keys.with_units(lines, settings.get("uom", ""))
+        lines, today = read_lines(policy, document, reader, firm)
+        lines = odoo.keys.with_units(lines_to_send(lines, what, item, odoo.keys, reader), settings.get("uom", ""))
         if name == "odoo":
             table, warnings = (odoo.purchases if what == "purchases" else odoo.moves)(lines, today)
         else:

@@ -4,6 +4,7 @@ from collections import Counter
 
 import pandas as pd
 
+from lotwise.files.formats.tables import TableSource
 from lotwise.files.formats.text import Reader
 from lotwise.formulations.contracts import Progress
 from lotwise.formulations.errors import InputError, suggest
@@ -12,7 +13,7 @@ from lotwise.ordering.system_rules import rules_for
 from lotwise.policy.planners import PolicySource
 from lotwise.results.connection import Pushed
 from lotwise.tables.problem.policies import document_of
-from lotwise.tables.stock_systems.planned_lines import lines_to_send, read_keys
+from lotwise.tables.stock_systems.planned_lines import lines_to_send, read_keys, read_lines
 from lotwise.tables.stock_systems.reorder_rules import SUPPLIED_FROM, SYSTEMS, SiteNames
 
 _WHAT = {"orders": ("purchases", "moves"), "purchases": ("purchases",), "moves": ("moves",), "rules": ()}
@@ -38,11 +39,12 @@ def push(
     login: str | None = None,
     timeout: float = 120,
     progress: Progress | None = None,
+    firm: TableSource | None = None,
 ) -> Pushed:
     """Say what a plan would change in Odoo, and with `write` change it. The connection's options are those of `pull`.
 
     `what` is "orders", which are draft "purchases" and draft "moves", or one of those, or "rules". Nothing is
-    confirmed, and a second push of a plan updates its own drafts.
+    confirmed, and a second push of a plan updates its own drafts. `firm` has the changes that a plan's page downloads.
 
     >>> push("odoo", plan, url=url, database="shop", write=True).counts
     {'create': 3}
@@ -53,17 +55,20 @@ def push(
         raise InputError(f"`what=` cannot be '{what}'.{suggest(what, _WHAT)}")
     document = document_of(plan, reader := Reader())
     keys, warnings = read_keys(plan, document, reader), list[str]()
-    sent = {kind: lines_to_send(plan, document, kind, None, keys, reader) for kind in _WHAT[what]}
+    if firm is not None and what == "rules":
+        raise InputError("`firm=` changes a plan's purchases or moves, and not its rules.")
+    planned, day = read_lines(plan, document, reader, firm) if _WHAT[what] else (None, None)
+    sent = {kind: lines_to_send(planned, kind, None, keys, reader) for kind in _WHAT[what]}
     ids = {kind: keys.of(kind, "id") for kind in ("item", "site", "supplier")}
     with connected(system, url, database, login, timeout, progress, warnings) as client:
         from lotwise.odoo.company import Company
         from lotwise.odoo.writing import Changes, write_all
 
         own = Company(client, company, next((int(key) for key in ids["site"].values() if key.isdecimal()), None))
-        today = next((day for _, day in sent.values()), own.today)
+        today = day or own.today
         found = Changes(own, ids, today, keys.plan)
         changes = found.rules(_rules(plan, client.version, reader)) if what == "rules" else []
-        for kind, (lines, _) in sent.items():
+        for kind, lines in sent.items():
             changes += (found.purchases if kind == "purchases" else found.transfers)(lines)
         if today < own.today:
             warnings.append(f"This plan is for {today}, and today is {own.today}. Stock may have moved since.")

@@ -23,6 +23,7 @@ class Needs:
     quantity: np.ndarray
     asked: np.ndarray  # by the sites below
     booked: pd.DataFrame  # by customers, at the node or further down
+    for_branches: np.ndarray  # the part of the point that follows from the stock below
 
 
 def unsold_by_expiry(inputs: OrderingInputs, held: Stock) -> np.ndarray:
@@ -61,4 +62,4 @@ def needs_of(inputs: OrderingInputs, held: Stock, firm: np.ndarray) -> Needs:
         listed = order_list(inputs.problem, position, points, inputs.quantity, firm)
     fresh = np.maximum(inputs.room(listed.position, np.inf), inputs.smallest_order)
     quantity = np.where(np.isnan(firm), np.minimum(listed.quantity, fresh), firm)
-    return Needs(listed.position, points, quantity, listed.asked, booked)
+    return Needs(listed.position, points, quantity, listed.asked, booked, points - np.maximum(own, least))

@@ -24,14 +24,15 @@ from lotwise.policy.ordering_inputs import OrderingInputs
 from lotwise.policy.workers import Pool
 from lotwise.report.checks import checks_of
 from lotwise.report.classes import classes_table, cost_of_the_classes
-from lotwise.report.forecast_tables import accuracy_table, forecast_table
+from lotwise.report.forecast_tables import accuracy_table, forecast_of_all, forecast_table, periods_listed
 from lotwise.report.included import Included
 from lotwise.report.limits import LimitReport
 from lotwise.report.order_tables import OrderTables, purchase_orders
 from lotwise.report.plan import Plan
 from lotwise.report.reasons import Reasons
-from lotwise.report.report_data import report_data_of
+from lotwise.report.report_data import items_that_matter, report_data_of
 from lotwise.report.schedule_tables import months_table, purchases_table, running_out
+from lotwise.report.sums import sums_of
 from lotwise.report.supplier_tables import lead_times_table
 from lotwise.report.waiting import units_at_risk, waiting_suppliers
 from lotwise.results.result import Result
@@ -45,6 +46,7 @@ from lotwise.tables.reader.matching import places_of
 from lotwise.tables.stock_systems.keys import keys_of
 
 _OF_THE_SOLVE = (NoticeKind.ITEM_NOT_SOLVED, NoticeKind.ITEMS_LEFT_OUT)  # its other warnings are for a modeller
+_MOST_FORECAST_ROWS = 300_000  # in a workbook or JSON
 _TRENDS = {
     Kind.YOUNG: "new",
     Kind.RISEN: "rising",
@@ -160,6 +162,11 @@ def _months_ahead(
     }
 
 
+def _items_whose_forecast_fits(catalogue: Catalogue, policy: CataloguePolicy, decided: Decisions) -> np.ndarray:
+    most = _MOST_FORECAST_ROWS // periods_listed(catalogue, policy)
+    return items_that_matter(catalogue, policy, decided, most, most, pd.Series(dtype=object))
+
+
 def plan_of(catalogue: Catalogue, policy: CataloguePolicy, targets: Targets, notes: list[str]) -> Plan:
     today = _todays_orders(catalogue, policy)
     solved = best_orders(today.problem, today.purchases.wanted, catalogue.terms.time_limit, explained=True)
@@ -179,7 +186,8 @@ def _plan(
     held, decided, limits = catalogue.stock, todays.decisions(solved.orders), LimitReport(todays, solved, model)
     lists = OrderTables(*_with_bookings(catalogue, policy, held or decided.held), decided, today)
     included = Included(catalogue, policy.demand, inputs)
-    orders = lists.orders(Reasons(todays, decided, limits.free, limits.causes, included))
+    sums, check = sums_of(todays, decided, held or decided.held), checks_of(catalogue, policy, decided)
+    orders = lists.orders(Reasons(todays, decided, limits.free, limits.causes, included, sums), sums)
     hurry, postpone = lists.open_orders()
     simple = by_the_simple_rule(todays.problem, todays.purchases.wanted)
     is_comparable = not solved.added and not simple.broken.any()
@@ -212,18 +220,20 @@ def _plan(
         sites=_policy(result.sites, policy) if result else pd.DataFrame(),
         warehouses=_policy(result.warehouses, policy) if result else pd.DataFrame(),
         failures=result.failures if result else pd.DataFrame(),
-        check=checks_of(catalogue, policy, decided),
+        check=check,
         columns=pd.DataFrame(catalogue.reading.taken, columns=["file", "column", "taken_for"]).drop_duplicates(),
         unused_columns=pd.DataFrame(catalogue.reading.unused, columns=["file", "column"]),
         assumptions=[*catalogue.assumptions, *(policy.demand.drivers.findings() if policy.demand.drivers else ())],
         accuracy=accuracy_table(problem, policy.demand.record, demand_weights(problem, targets)),
         keys=keys_of(catalogue.tables, catalogue.history.export, problem),
         _forecast=partial(forecast_table, catalogue, policy),
+        _forecast_of_all=partial(forecast_of_all, catalogue, policy),
+        _items_in_files=_items_whose_forecast_fits(catalogue, policy, decided),
         exit_status=result.exit_status if result else InputError.exit_status * bool(problem.rejected),
         _order_model=partial(_order_model, catalogue, policy, targets, notes),
         _policy_problem=partial(_policy_problem, policy),
         _inputs=tuple(catalogue.reading.reader.files),
-        _report_data=partial(report_data_of, catalogue, policy, targets, decided),
+        _report_data=partial(report_data_of, catalogue, policy, targets, todays, decided, sums, orders, check["item"]),
     )
     of_the_solve = [text for text in result.warnings if is_about(text, *_OF_THE_SOLVE)] if result else []
     plan.warnings = list(

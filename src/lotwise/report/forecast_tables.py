@@ -15,18 +15,22 @@ from lotwise.tables.catalogue.reading import Catalogue
 
 FEWEST_PERIODS = 13
 RANGE = (0.1, 0.9)
+_NODES_AT_ONCE = 50_000
 
 
-def forecast_by_period(catalogue: Catalogue, policy: CataloguePolicy, periods: int) -> dict[str, np.ndarray]:
-    """As [node, period]: the demand, the variance and the uncertain part of it, and its parts."""
-    layers = policy.demand.layers
+def forecast_by_period(
+    catalogue: Catalogue, policy: CataloguePolicy, periods: int, nodes: np.ndarray
+) -> dict[str, np.ndarray]:
+    """As [one of these nodes, period]: the demand, the variance and the uncertain part of it, and its parts."""
+    layers, orders = policy.demand.layers, catalogue.demand_inputs.customer_orders
     columns = np.arange(periods).clip(max=layers.with_events.rates.shape[1] - 1)
-    whole = layers.with_events.with_rates(lambda rates: rates[:, columns])
-    booked = booked_by_period(catalogue.demand_inputs.customer_orders, whole.rates.shape, catalogue.today.number)
+    whole = layers.with_events.at(nodes).with_rates(lambda rates: rates[:, columns])
+    orders = orders.assign(node=pd.Index(nodes).get_indexer(orders["node"]))
+    booked = booked_by_period(orders[orders["node"] >= 0], whole.rates.shape, catalogue.today.number)
     rest = less_what_is_booked(whole, booked).uncertain
     variances = [replace(rest, rates=rates[:, None]).variance(rest.period) for rates in rest.rates.T]
     figures = {"demand": np.maximum(whole.rates, booked), "uncertain": rest.rates, "variance": np.array(variances).T}
-    return figures | layers.parts(columns) | {"booked": (booked - whole.rates).clip(0)}
+    return figures | layers.parts(nodes, columns) | {"booked": (booked - whole.rates).clip(0)}
 
 
 def range_of(demand: np.ndarray, uncertain: np.ndarray, variance: np.ndarray) -> list[np.ndarray]:
@@ -35,14 +39,35 @@ def range_of(demand: np.ndarray, uncertain: np.ndarray, variance: np.ndarray) ->
     return [np.minimum(low, demand), np.maximum(high, demand)]
 
 
-def forecast_table(catalogue: Catalogue, policy: CataloguePolicy) -> pd.DataFrame:
-    """For each item and site with customers of its own, from today's period on."""
-    problem, now = policy.inputs.problem, catalogue.today.number
+def periods_listed(catalogue: Catalogue, policy: CataloguePolicy) -> int:
     scheduled = int(np.ceil((catalogue.horizon or 0) / catalogue.period + catalogue.today.gone - 1e-9))
-    periods = max(FEWEST_PERIODS, ForecastShift(problem, catalogue.period).horizon - 1, scheduled)
+    return max(FEWEST_PERIODS, ForecastShift(policy.inputs.problem, catalogue.period).horizon - 1, scheduled)
+
+
+def _selling_nodes(catalogue: Catalogue) -> np.ndarray:
     nodes = np.unique(catalogue.node_of_series[catalogue.node_of_series >= 0])
-    nodes = nodes[np.argsort(problem.item_of_node[nodes], kind="stable")]
-    figures = {name: values[nodes].ravel() for name, values in forecast_by_period(catalogue, policy, periods).items()}
+    return nodes[np.argsort(catalogue.problem.item_of_node[nodes], kind="stable")]
+
+
+def forecast_of_all(catalogue: Catalogue, policy: CataloguePolicy) -> pd.DataFrame:
+    """Each period's demand and its parts, added up over the items and sites."""
+    periods, nodes, totals = periods_listed(catalogue, policy), _selling_nodes(catalogue), pd.DataFrame()
+    for some in np.array_split(nodes, len(nodes) // _NODES_AT_ONCE + 1):
+        figures = forecast_by_period(catalogue, policy, periods, some)
+        totals = pd.DataFrame({name: each.sum(axis=0) for name, each in figures.items()}).add(totals, fill_value=0.0)[
+            list(figures)
+        ]
+    totals = totals.drop(columns=["uncertain", "variance"]).round(1)
+    totals.insert(0, "period", [catalogue.timeline.label(catalogue.today.number + k) for k in range(periods)])
+    return totals.loc[:, totals.astype(bool).any()]
+
+
+def forecast_table(catalogue: Catalogue, policy: CataloguePolicy, items: np.ndarray | None = None) -> pd.DataFrame:
+    """For each item and site with customers of its own, from today's period on. `items` masks those wanted."""
+    problem, now = policy.inputs.problem, catalogue.today.number
+    periods, nodes = periods_listed(catalogue, policy), _selling_nodes(catalogue)
+    nodes = nodes if items is None else nodes[items[problem.item_of_node[nodes]]]
+    figures = {name: values.ravel() for name, values in forecast_by_period(catalogue, policy, periods, nodes).items()}
     low, high = range_of(figures["demand"], figures.pop("uncertain"), figures.pop("variance"))
     figures = {"demand": figures["demand"], "low": low, "high": high} | figures
     keys = problem.nodes[["item", "name"]].iloc[nodes.repeat(periods)].reset_index(drop=True)

@@ -13,6 +13,7 @@ from lotwise.ordering.today import Decisions
 from lotwise.policy.ordering_inputs import OrderingInputs
 from lotwise.report.open_orders import OpenOrders
 from lotwise.report.reasons import Reasons, units, why_in_excess, why_to_hurry, why_to_postpone
+from lotwise.report.sums import Sums
 from lotwise.tables.catalogue.calendar import Today
 
 
@@ -29,7 +30,7 @@ class OrderTables:
         today = self._today.date
         return [(today + dt.timedelta(day)).isoformat() if today else None for day in days]
 
-    def orders(self, reasons: Reasons) -> pd.DataFrame:
+    def orders(self, reasons: Reasons, sums: Sums) -> pd.DataFrame:
         """Purchases by supplier, and then shipments, each with the most urgent first."""
         inputs, decided, needs = self._inputs, self._decided, self._decided.needs
         bought, shipped = decided.purchases[decided.purchases["quantity"] > 0], np.flatnonzero(decided.shipped > 0)
@@ -40,6 +41,9 @@ class OrderTables:
             np.append(bought["price"], self._cost[shipped]),
         )
         hubs = self._problem.nodes["supplied_by"].to_numpy()[nodes]
+        prices, least_values = inputs.prices, np.append(self._problem.suppliers.get("min_order_value", []), 0.0)
+        is_usual = np.append(bought["is_usual"], np.zeros(len(shipped), bool)).astype(bool)
+        reached = np.where(prices.price[nodes] <= price[:, None], prices.least[nodes], np.inf).min(axis=1)
         table = (
             self._rows.iloc[nodes]
             .reset_index(drop=True)
@@ -53,6 +57,13 @@ class OrderTables:
                 on_hand=(self._held.on_hand - self._held.backorders)[nodes],
                 position=needs.position[nodes],
                 reorder_point=needs.points[nodes],
+                expected_sales=sums.expected[nodes],
+                safety_stock=sums.safety_stock[nodes],
+                risk=sums.risk(nodes, (decided.bought + decided.shipped)[nodes]),
+                pack_size=np.append(bought["pack"], inputs.packs[shipped]),
+                min_order_quantity=np.append(bought["least"], inputs.smallest_order[shipped]),
+                min_order_value=np.append(least_values[bought["supplier"]], np.zeros(len(shipped))),
+                price_break=np.where(is_usual & np.isfinite(reached), reached, 0.0),
                 reason=[*map(reasons.of_a_purchase, bought.index), *map(reasons.of_a_shipment, shipped.tolist())],
             )
         )
@@ -73,6 +84,7 @@ class OrderTables:
         ]
         return table.assign(
             quantity=quantity,
+            unit_cost=self._cost[to],
             value=quantity * self._cost[to],
             due_date=self._dates(moves["time"].to_numpy()),
             reason=why,

@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lotwise.files.formats.documents import FORMAT, TOO_LARGE
 from lotwise.formulations.errors import counted, some
 from lotwise.formulations.inputs.problem import Problem
 from lotwise.formulations.pyomo_types import Block
+from lotwise.report.page import LIMIT, ReportData, plan_page
 from lotwise.report.workbook import plan_workbook
 from lotwise.results.rendering.cells import money
-from lotwise.results.rendering.view import Chart, Section, View
-from lotwise.results.report import Report
+from lotwise.results.rendering.view import Section, View
+from lotwise.results.report import Report, plain
 from lotwise.results.result import Result, one_table
 
 _LINE = ["item", "description", "name", "supplier", "quantity", "value", "reason"]
@@ -31,22 +33,17 @@ _POLICY = [
     "seasonal",
     "class",
 ]
-_LIMIT = ["name", "item", "site", "supplier", "bound", "value", "cost", "saving", "lines_cut"]
-_OF_LIMITS = "The cost is in shortages, holding and orders from today on. The saving is for one unit more of the bound."
-_OF_THE_FORECAST = (
-    "In units, for all items together. The parts add up to the demand. The workbook has each item and site."
-)
-_OF_THE_MONTHS = "Opening stock, plus what is received, less what is sold or expires, is the stock value at the end."
-_OF_LEAD_TIMES = "The extra stock is the safety stock beyond what the stated times would need."
+_OF_A_LINE = [
+    "item", "description", "name", "supplied_by", "supplier", "from", "to", "quantity", "unit_cost", "due_date",
+    "pack_size", "min_order_quantity", "min_order_value", "price_break",
+]  # fmt: skip
+_OF_A_POLICY = [
+    "item", "name", "supplied_by", "order_rule", "review_period", "pack_size", "order_quantity", "reorder_point",
+    "lost_sales", "backorders",
+]  # fmt: skip
+_MOST_ROWS_CARRIED = 16_000  # of the policy
 _NEXT_TO_NOTHING = 0.002  # of the cost; two searches may differ by as much
 _ON_ONE_SCREEN = 12  # suppliers
-
-
-@dataclass(frozen=True)
-class ReportData:
-    curve: pd.DataFrame
-    fill_rate_today: float | None  # under today's min and max
-    item_charts: dict[str, object]
 
 
 def _worth(table: pd.DataFrame) -> str:
@@ -92,7 +89,9 @@ class Plan(Report):
     assumptions: list[str]
     accuracy: pd.DataFrame
     keys: pd.DataFrame  # for export and push
-    _forecast: Callable[[], pd.DataFrame]
+    _forecast: Callable[[np.ndarray | None], pd.DataFrame]  # of the items in a mask, or of all
+    _forecast_of_all: Callable[[], pd.DataFrame]
+    _items_in_files: np.ndarray  # a mask of those whose forecast is written
     _report_data: Callable[[], ReportData]
 
     _order_model: Callable[[Result | None], Block]
@@ -108,7 +107,18 @@ class Plan(Report):
     @cached_property
     def forecast(self) -> pd.DataFrame:
         """Each item's coming demand at each site, with a range and its parts. Change `demand`, and give it back."""
-        return self._forecast()
+        return self._forecast(None)
+
+    def _forecast_in_files(self) -> pd.DataFrame:
+        return self.forecast if self._items_in_files.all() else self._forecast(self._items_in_files)
+
+    def _forecast_left_out(self) -> list[str]:
+        if (kept := self._items_in_files).all():
+            return []
+        return [
+            f"The forecast here is for the {kept.sum():,} of {len(kept):,} items that matter most. "
+            "In Python, plan.forecast has all."
+        ]
 
     @property
     def stock_value(self) -> float | None:
@@ -128,13 +138,15 @@ class Plan(Report):
             "today check time_unit weighed_by promised_fill_rate stock_value stock_value_today total_cost cost_by_kind "
             "items_without_demand orders purchase_orders waiting limits held_back saving gap transfers hurry "
             "postpone excess lead_times classes cost_of_classes schedule months running_out sites warehouses "
-            "columns unused_columns assumptions keys accuracy forecast"
+            "columns unused_columns assumptions keys accuracy"
         )
         totals = {"purchase_value": self.purchases["value"].sum(), "shipment_value": self.shipments["value"].sum()}
         failures = {"failures": self.failures} if len(self.failures) else {}
         return (
             {"formulation": "refined"}
             | {name: getattr(self, name) for name in names.split()}
+            | {"forecast": self._forecast_in_files()}
+            | ({"forecast_note": left_out[0]} if (left_out := self._forecast_left_out()) else {})
             | totals
             | self.overall
             | failures
@@ -222,21 +234,6 @@ class Plan(Report):
             summary["Ahead"] += f" {counted(short, 'item')} will run out before any order can come." * bool(short)
         return summary
 
-    def _accuracy(self) -> str:
-        overall = self.accuracy.iloc[0]
-        if np.isnan(overall["error"]):
-            return "The history is too short to try the forecast on."
-        return (
-            "Over each item's lead time and review period, "
-            f"past forecasts were off by {overall['error']:.0%} of sales, "
-            f"with a bias of {overall['bias']:+.0%}. A 13-week moving average was off by "
-            f"{overall['moving_average_error']:.0%}, with a bias of {overall['moving_average_bias']:+.0%}."
-        )
-
-    def _forecast_of_all(self) -> pd.DataFrame:
-        totals = self.forecast.drop(columns=["item", "name", "low", "high"]).groupby("period", sort=False).sum()
-        return totals.loc[:, totals.any()].reset_index()
-
     def policy(self) -> pd.DataFrame:
         return one_table(self.sites, self.warehouses, pd.DataFrame()) if len(self.sites) else pd.DataFrame()
 
@@ -266,7 +263,7 @@ class Plan(Report):
             Section("Orders", self.orders, _LINE, listed=False),
             Section("Purchases by supplier", self.purchase_orders, most=_ON_ONE_SCREEN),
             Section(
-                "Limits that bind", self._limits()[lambda rows: rows["binds"].astype(bool)], _LIMIT, most=_ON_ONE_SCREEN
+                "Limits that bind", self._limits()[lambda rows: rows["binds"].astype(bool)], LIMIT, most=_ON_ONE_SCREEN
             ),
         ]
         sections += [
@@ -281,66 +278,38 @@ class Plan(Report):
         sections = [policy] if self.stock_value_today is None else sections
         return View(f"Plan for {self.today}", {}, sections, [], self.summary, notes, checks=self._to_check())
 
-    def _page(self, document: dict[str, Any] | None) -> str:
-        """The item charts have the forecast already, and its rows would be most of the file."""
-        return super()._page(document and {key: value for key, value in document.items() if key != "forecast"})
+    def _without_folders(self, texts: list[str]) -> list[str]:
+        """A page or a workbook may be sent on, and its reader has no use for the sender's folders."""
+        files = {*self._inputs, *self.columns["file"].str.partition(", sheet ").get(0, ())}
+        for file in sorted(files, key=len, reverse=True):
+            texts = [text.replace(file, Path(file).name) for text in texts]
+        return texts
+
+    def _carried_by_its_page(self) -> dict[str, Any]:
+        """What `export`, `push` and `--policy` read. For a large plan that would be most of the file."""
+        if len(self.sites) + len(self.warehouses) > _MOST_ROWS_CARRIED:
+            return {"format": FORMAT, "today": self.today, TOO_LARGE: True}
+        policies = {name: getattr(self, name).filter(_OF_A_POLICY) for name in ("sites", "warehouses")}
+        lines = {"orders": self.orders.filter(_OF_A_LINE), "transfers": self.transfers.filter(_OF_A_LINE)}
+        return plain(
+            {"format": FORMAT, "formulation": "refined", "today": self.today, "time_unit": self.time_unit}
+            | policies
+            | lines
+            | {"keys": self.keys}
+        )
 
     def _workbook(self) -> bytes:
-        return plan_workbook(self, self.summary, self._to_check(), self._limits())
+        topics = [*(("Check", line) for line in self._without_folders(self._to_check())), *self.summary.items()]
+        topics += [(f"Wait with {row.supplier}", row.reason) for row in self.waiting.itertuples()]
+        topics += [
+            ("Warning", warning) for warning in self._without_folders([*self.warnings, *self._forecast_left_out()])
+        ]
+        taken = [f"{row.file}: '{row.column}' is taken for {row.taken_for}." for row in self.columns.itertuples()]
+        taken += [f"{row.file}: '{row.column}' is not used." for row in self.unused_columns.itertuples()]
+        assumptions = self._without_folders([*self.assumptions, *taken])
+        return plan_workbook(self, topics, self._limits(), self._forecast_in_files(), assumptions)
 
     def _briefing(self) -> tuple[View, list[str]]:
-        report_data, summary = self._report_data(), self.summary
-        if report_data.fill_rate_today is not None:
-            summary["Service"] += f" Today's min and max would meet about {report_data.fill_rate_today:.0%}."
-        charts = []
-        if len(report_data.curve) and self.stock_value is not None:
-            marks = {"The plan": (self.stock_value, self.promised_fill_rate)}
-            marks |= {"Today": (self.stock_value_today, report_data.fill_rate_today)} if self.stock_value_today else {}
-            note = f"Each point is the cheapest plan for that service, by {self.weighed_by}."
-            charts.append(
-                Chart("Stock value against service", "curve", report_data.curve, ["fill_rate"], note=note, marks=marks)
-            )
-        if len(by_supplier := self.purchase_orders.dropna(subset=["supplier", "value"]).head(_ON_ONE_SCREEN)):
-            charts.append(
-                Chart("What to buy from whom", "bars", by_supplier[["supplier", "value"]], ["value"], "Value")
-            )
-        if len(self.months):
-            note = "Spending is what is ordered in the month. Stock is at its end."
-            series = ["spending", "stock_value"]
-            charts.append(
-                Chart("The months ahead", "bars", self.months[["month", *series]], series, "Value", note=note)
-            )
-        click = "Click an item to see its sales, its forecast and its stock."
-        sections = [
-            Section("Purchases", self.purchases, _LINE, note=click),
-            Section("Suppliers that wait", self.waiting),
-            Section(
-                "Limits", self._limits(), [*_LIMIT, "binds", "cut"], note=_OF_LIMITS, folded=not self.held_back["lines"]
-            ),
-            Section("Transfers", self.transfers),
-            Section("Excess", self.excess, ["item", "description", "name", "quantity", "value", "reason"]),
-            Section("Shipments", self.shipments, _LINE, folded=True),
-            Section("Orders to hurry", self.hurry, folded=True),
-            Section("Orders to put off or cancel", self.postpone, folded=True),
-            Section("The months ahead", self.months, note=_OF_THE_MONTHS),
-            Section("Running out", self.running_out, note="No order can come in time for these."),
-            Section("Purchases to expect", self.schedule, folded=True),
-            Section("Lead times", self.lead_times, note=_OF_LEAD_TIMES),
-            Section("Classes", self.classes, folded=not self.cost_of_classes),
-            Section("Policy", self.policy(), _POLICY, folded=self.stock_value_today is not None, note=click),
-            Section("Forecast", self._forecast_of_all(), folded=True, note=_OF_THE_FORECAST),
-            Section(
-                "Forecast accuracy", self.accuracy.fillna({"item": "All items"}), folded=True, note=self._accuracy()
-            ),
-            Section("Items not solved", self.failures),
-            Section("Assumptions", pd.DataFrame({"assumption": self.assumptions}), folded=True),
-            Section(
-                "Columns not used",
-                self.unused_columns.assign(file=lambda rows: [Path(file).name for file in rows["file"]]),
-                folded=True,
-            ),
-        ]
-        title, checks = f"Plan for {self.today}", self._to_check()
-        return View(
-            title, {}, sections, charts, summary, item_charts=report_data.item_charts, checks=checks
-        ), self.warnings
+        checks = self._without_folders(self._to_check())
+        view = plan_page(self, self._report_data(), self.summary, checks, self._limits(), self._forecast_of_all())
+        return view, self._without_folders(self.warnings)

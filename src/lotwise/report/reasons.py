@@ -6,34 +6,65 @@ import numpy as np
 
 from lotwise.files.values.time_units import DAYS_IN
 from lotwise.formulations.errors import some
-from lotwise.formulations.inputs.stock import total_before
 from lotwise.formulations.orders.problem import NONE, CostedOrders
-from lotwise.ordering.needs import in_time
 from lotwise.ordering.today import Decisions, TodaysOrders
 from lotwise.report.included import Included
+from lotwise.report.sums import Sums
 
 
 def units(amount: float) -> str:
     return f"{amount:,.0f}" if amount >= 10 or amount == round(amount) else f"{amount:.1f}"
 
 
-def _state(on_hand: float, owed: float, coming: float, asked: float) -> str:
-    parts = [f"{units(owed - on_hand)} short now" if owed > on_hand else f"{units(on_hand - owed)} in stock"]
-    parts += [f"{units(coming)} on the way"] * (coming > 0) + [f"branches ask for {units(asked)}"] * (asked > 0)
-    return ", ".join(parts)
+def _exactly(amount: float) -> str:
+    """For the terms of a sum."""
+    return f"{round(amount, 2) + 0:,.12g}"
 
 
-def _size(needed: float, shortfall: float, batch: float, pack: float, minimum: float) -> list[str]:
+def _what_is_needed(expected: float, safety_stock: float, for_branches: float) -> str:
+    terms = [f"{expected:,.0f} should sell before the next delivery"]
+    terms.append(
+        f"safety stock is {safety_stock + 0:,.0f}"
+        + " (running short costs less than holding more)" * (safety_stock < 0)
+    )
+    if for_branches:
+        terms.append(
+            f"the branches will ask for {for_branches:,.0f} more"
+            if for_branches > 0
+            else f"the branches' stock covers {-for_branches:,.0f}"
+        )
+    return f"{', '.join(terms[:-1])}, and {terms[-1]}, so you need {expected + safety_stock + for_branches:,.0f}."
+
+
+def _what_is_there(on_hand: float, on_order: float, later: float, leaving: float, *claims: float) -> str:
+    text = f"You have {_exactly(on_hand)}" + (f", and {_exactly(on_order)} on order." if on_order else ".")
+    wordings = ("{} are owed", "customers have booked {}", "the branches ask for {}")
+    terms = [words.format(_exactly(amount)) for words, amount in zip(wordings, claims, strict=True) if amount]
+    if abs(leaving) > 1e-9:
+        terms.insert(
+            0, f"{_exactly(abs(leaving))} {'are transferred or will expire' if leaving > 0 else 'come by transfer'}"
+        )
+    if terms:
+        text += f" As {' and '.join(terms)}, that leaves {_exactly(on_hand + on_order - leaving - sum(claims))}."
+    return text + (f" Another {_exactly(later)} on order come too late to count." if later > 1e-9 else "")
+
+
+def _size(needed: float, shortfall: float, batch: float, pack: float, minimum: float) -> str:
+    """What follows the shortfall."""
     packs = f"{needed / pack:,.0f} pack{'s' * (needed > pack)} of {units(pack)}" if pack > 1 else units(needed)
+    if needed < shortfall - 1e-9:
+        return f", cut to {packs}"
     if needed <= shortfall:
-        return []
+        return ""
     if needed < shortfall + pack:
-        return [f"rounded up to {packs}"]
+        return f", rounded up to {packs}"
     if needed < minimum + pack:
-        return [f"the minimum is {packs}"]
+        return f", raised to the minimum of {packs}"
     if needed > batch and needed % batch == 0:
-        return [f"rounded up to {needed / batch:,.0f} batches of {units(batch)}"]
-    return [f"an economic batch of {packs}"]
+        return f", rounded up to {needed / batch:,.0f} order quantities of {units(batch)}"
+    if needed == batch:
+        return f", raised to the order quantity of {packs}"
+    return f", raised to {packs}, which costs least with the supplier's order"
 
 
 class Reasons:
@@ -46,36 +77,48 @@ class Reasons:
         free: CostedOrders,
         causes: dict[int, list[str]],
         included: Included,
+        sums: Sums,
     ) -> None:
-        inputs, held, needs = today.inputs, decided.held, decided.needs
-        self._today, self._decided, self._free, self._causes = today, decided, free, causes
-        self._included, self._on_hand = included, held.on_hand + today.set_aside
-        self._coming = total_before(held.arrivals, in_time(inputs))
-        self._booked = total_before(needs.booked, in_time(inputs)) + today.set_aside
-        self._expected = inputs.flow.until(inputs.windows)
+        inputs = today.inputs
+        self._today, self._decided, self._free, self._causes, self._included = today, decided, free, causes, included
+        self._needed = np.column_stack([sums.expected, sums.safety_stock, sums.for_branches])
+        self._there = np.column_stack(
+            [sums.on_hand, sums.on_order, sums.later, sums.leaving, sums.owed, sums.booked, sums.asked]
+        )
+        self._terms = np.column_stack([inputs.quantity, inputs.packs, inputs.smallest_order])
         self._firm = set(today.terms.firm["node"])
         self._lines = list(decided.purchases.itertuples())
         self._usual = {line.node: line for line in self._lines if line.is_usual}
         self._days = DAYS_IN[inputs.problem.time_unit or "week"]
 
-    def _need(self, node: int, wanted: float) -> list[str]:
-        inputs, held, needs = self._today.inputs, self._decided.held, self._decided.needs
-        parts = [_state(*(float(each[node]) for each in (self._on_hand, held.backorders, self._coming, needs.asked)))]
-        parts += [f"customers have booked {units(self._booked[node])}"] * bool(self._booked[node] > 0)
-        level = float(needs.points[node]) + 1
+    def _sum(self, node: int, verb: str, wanted: float, changes: list[str]) -> str:
+        """`wanted` is what the line would order alone, and `changes` say why it orders otherwise."""
+        needs, included = self._decided.needs, self._included.of(node)
+        sentences = [_what_is_needed(*self._needed[node].tolist())]
+        sentences += [f"That {' and '.join(included)}."] if included else []
+        sentences.append(_what_is_there(*self._there[node].tolist()))
+        point, usual = float(needs.points[node]), float(self._today.inputs.point[node])
+        shortfall = point + 1 - float(needs.position[node])
         if node in self._firm:
-            return [*parts, "a firm line"]
-        if wanted > 0 and needs.position[node] >= level:
-            return [*parts, "it joins the supplier's order, which saves one of its own", *self._included.of(node)]
-        if wanted > 0 and level > 0:
-            parts.append(
-                f"{units(level)} needed until the next delivery, with {units(self._expected[node])} expected to sell"
+            return " ".join([*sentences, "This is a firm line."])
+        if wanted > 0 and shortfall > 0:
+            action = f"{verb} {_exactly(shortfall)}{_size(wanted, shortfall, *self._terms[node].tolist())}"
+        elif wanted > 0:
+            action = f"That is enough, but {units(wanted)} joins the supplier's order, which saves one of its own"
+        else:
+            action = "That is enough for now" if shortfall <= 0 else f"That is {_exactly(shortfall)} too few"
+        sentences.append("; ".join([action, *changes]) + ".")
+        if point != usual:
+            sentences.append(
+                f"{self._what_moves(node, point - usual)} the reorder point from {usual:,.0f} to {point:,.0f}."
             )
-        parts += self._included.of(node)
-        if wanted > 0:
-            terms = (float(each[node]) for each in (inputs.quantity, inputs.packs, inputs.smallest_order))
-            parts += _size(wanted, level - needs.position[node], *terms)
-        return parts
+        return " ".join(sentences)
+
+    def _what_moves(self, node: int, change: float) -> str:
+        for_branches = self._decided.needs.for_branches[node]
+        if not for_branches:
+            return "The forecast moves"
+        return "The branches' stock moves" if for_branches == change else "The forecast and the branches' stock move"
 
     def _by_the_limits(self, place: int, quantity: float) -> list[str]:
         free = float(self._free.quantities[place]) if place < len(self._free.quantities) else quantity
@@ -107,11 +150,12 @@ class Reasons:
     def of_a_purchase(self, place: int) -> str:
         line, prices = self._lines[place], self._today.inputs.prices
         wanted = float(self._today.purchases.wanted[self._usual[line.node].Index])
-        parts = self._need(line.node, wanted)
+        parts = []
         if line.node in self._firm:
-            return "; ".join(parts)
+            return self._sum(line.node, "Buy", wanted, [])
         if not line.is_usual:
-            return "; ".join([*parts, self._from_another(line), *self._by_the_limits(place, line.quantity)])
+            whence = f"{units(line.quantity)} come {self._from_another(line)}"
+            return self._sum(line.node, "Buy", wanted, [whence, *self._by_the_limits(place, line.quantity)])
         free, listed = float(self._free.bought[place]), prices.price[line.node, 0]
         if (more := min(free, line.quantity) - wanted) > 0:
             for_a_minimum = any(cause.startswith("min_") for cause in self._causes.get(place, ()))
@@ -125,7 +169,7 @@ class Reasons:
         parts += self._by_the_limits(place, line.quantity)
         if line.price < listed:
             parts.append(f"the price falls from {listed:,g} to {line.price:,g}")
-        return "; ".join(parts)
+        return self._sum(line.node, "Buy", wanted, parts)
 
     def of_a_shipment(self, node: int) -> str:
         problem, asked = self._today.problem, float(self._decided.needs.quantity[node])
@@ -134,7 +178,7 @@ class Reasons:
             self._by_the_limits(len(problem.lines) + int(np.searchsorted(routes, node)), shipped) if len(routes) else []
         )
         short = [f"the hub can spare only {units(shipped)}"] * (shipped < asked and not limited)
-        return "; ".join([*self._need(node, asked), *limited, *short])
+        return self._sum(node, "Ship", asked, [*limited, *short])
 
 
 def why_to_hurry(overdue: bool, short: float, is_replaced: bool) -> str:

@@ -1,108 +1,150 @@
-"""What only the page of a plan shows: the curve of stock against service, and each item's story."""
-
-from contextlib import suppress
-from dataclasses import replace
+"""What only the page of a plan shows: every site's stock, each item's charts, and the terms of its lines."""
 
 import numpy as np
 import pandas as pd
 
-from lotwise.evaluation.prediction import priced, workspace_for
-from lotwise.evaluation.totals import overall_figures
-from lotwise.formulations.contracts import Method, Status
-from lotwise.formulations.errors import LotwiseError
-from lotwise.formulations.inputs.problem import Problem, policy_of
-from lotwise.ordering.today import Decisions
-from lotwise.policy.for_the_forecast import CataloguePolicy, solved
-from lotwise.policy.one_model import Start
-from lotwise.policy.workers import Pool
+from lotwise.ordering.today import Decisions, TodaysOrders
+from lotwise.policy.for_the_forecast import CataloguePolicy
 from lotwise.report.forecast_tables import FEWEST_PERIODS, forecast_by_period, range_of
-from lotwise.report.plan import ReportData
+from lotwise.report.page import ReportData
+from lotwise.report.review import review_of
+from lotwise.report.service_curve import ServiceCurve
+from lotwise.report.sums import Sums
 from lotwise.tables.catalogue.reading import Catalogue
-from lotwise.tables.catalogue.todays_rules import from_min_and_max
 from lotwise.tables.problem.target_options import Targets
-from lotwise.tables.problem.targets import CLASS_TARGET, weighs_by_value
 from lotwise.tables.reader.matching import places_of
 
-_UNMET = (4.0, 2.0, 0.5, 0.25)  # times the plan's own, at the other points of the curve
 _MOST_SHOWN, _MOST_AHEAD = 104, 60  # periods
+MOST_ITEMS, _MOST_NODES = 4000, 16_000  # on a page
 
 
-def _point(problem: Problem, targets: Targets, overall: dict[str, float]) -> dict[str, float]:
-    by = "value" if weighs_by_value(problem, targets) else "units"
-    return {"stock_value": overall["stock_value"], "fill_rate": overall[f"fill_rate_by_{by}"]}
+def items_that_matter(
+    catalogue: Catalogue,
+    policy: CataloguePolicy,
+    decided: Decisions,
+    most_items: int,
+    most_nodes: int,
+    first: pd.Series,
+) -> np.ndarray:
+    """A mask of them: those named `first`, and then by the value of today's purchase and of the coming sales."""
+    problem, inputs = catalogue.problem, policy.inputs
+    units = decided.bought + inputs.forecast.until(inputs.windows)
+    worth = np.bincount(problem.item_of_node, units * problem.own_column("unit_cost", 1.0))
+    order = np.lexsort((-worth, ~pd.Index(problem.items).isin(first.head(most_items // 4))))[:most_items]
+    fits = np.cumsum(np.bincount(problem.item_of_node)[order]) <= most_nodes
+    fits[0] = True
+    return np.isin(np.arange(len(worth)), order[fits])
 
 
-def service_curve(policy: CataloguePolicy, targets: Targets) -> pd.DataFrame:
-    """Stock value and fill rate at other targets. Empty without unit costs."""
-    problem, result = policy.untargeted, policy.result
-    if problem is None or result is None or "stock_value" not in result.overall:
-        return pd.DataFrame()
-    own, start = _point(problem, targets, result.overall), Start()
-    points = [own] if np.isnan(problem.own_column(CLASS_TARGET)).all() else []  # else the plan lies off the curve
-    problem = problem.with_columns(**{CLASS_TARGET: np.full(len(problem.parent), np.nan)})
-    for factor in _UNMET:
-        other = replace(
-            targets, fill_rate=float(np.clip(1 - factor * (1 - own["fill_rate"]), 0.3, 0.9995)), budget=None
+def _stock_at_each_site(
+    catalogue: Catalogue, policy: CataloguePolicy, decided: Decisions, sums: Sums, nodes: np.ndarray
+) -> pd.DataFrame:
+    problem, inputs, moves = catalogue.problem, policy.inputs, decided.transfers
+    count, has_policy = len(problem.parent), (inputs.point + inputs.quantity > 0) | (inputs.planned > 0)
+    supplied = problem.parent >= 0
+    done = {
+        "buy": decided.bought,
+        "receive": decided.shipped + np.bincount(moves["node"], moves["quantity"], count),
+        "send": np.bincount(problem.parent[supplied], decided.shipped[supplied], count)
+        + np.bincount(moves["source"], moves["quantity"], count),
+    }
+    amounts = np.column_stack(list(done.values()))[nodes].tolist()
+    actions = [
+        ", ".join(f"{verb} {units:,.10g}" for verb, units in zip(done, row, strict=True) if units) for row in amounts
+    ]
+    today = {
+        "on_hand": (sums.on_hand - sums.owed)[nodes],
+        "on_order": catalogue.stock.on_order[nodes] if catalogue.stock else 0.0,
+        "planned_today": [action or "nothing" for action in actions],
+        "expected_sales": sums.expected[nodes],
+        "safety_stock": sums.safety_stock[nodes],
+        "reorder_point_today": decided.needs.points[nodes],
+    }
+    standing = {"usual_reorder_point": inputs.point, "order_quantity": inputs.quantity, "fill_rate": inputs.fill_rate}
+    return (
+        problem.nodes[["item", "name"]]
+        .iloc[nodes]
+        .assign(
+            description=problem.texts("description")[nodes],
+            **(today if catalogue.stock else {}),
+            **{name: np.where(has_policy, values, np.nan)[nodes] for name, values in standing.items()},
+            **{"class": inputs.problem.texts("class")[nodes]},
         )
-        with suppress(LotwiseError):
-            points.append(_point(problem, targets, solved(problem, other, Pool(), start=start).overall))
-    return pd.DataFrame(points, columns=list(own)).sort_values("fill_rate", ignore_index=True)
+    )
 
 
-def _under_todays_rules(catalogue: Catalogue, policy: CataloguePolicy, targets: Targets) -> float | None:
-    """The fill rate that the model expects of today's min and max."""
-    if catalogue.min_and_max is None or policy.untargeted is None:
-        return None
-    problem = replace(policy.untargeted, constraints=())
-    nodes = places_of(policy.untargeted.nodes[["item", "name"]], catalogue.problem.nodes)
-    rule = np.full(len(nodes), "up-to", object)
-    problem = problem.with_columns(order_rule=rule, review_period=catalogue.problem.by_node("review_period")[nodes])
-    with suppress(LotwiseError, KeyError):
-        rules = policy_of(problem, *from_min_and_max(*(each[nodes] for each in catalogue.min_and_max)))
-        result = priced(workspace_for(problem, "refined"), rules, Method.GIVEN, Status.EVALUATED)
-        return _point(problem, targets, overall_figures(problem, result))["fill_rate"]
-    return None
-
-
-def _item_charts(catalogue: Catalogue, policy: CataloguePolicy, decided: Decisions) -> dict[str, object]:
-    """By item, added up over its sites."""
-    inputs, problem, period = policy.inputs, catalogue.problem, catalogue.period
-
-    def by_item(values: np.ndarray) -> np.ndarray:
-        return pd.DataFrame(values).groupby(problem.item_of_node).sum(min_count=1).to_numpy()
-
+def _item_charts(
+    catalogue: Catalogue, policy: CataloguePolicy, decided: Decisions, sums: Sums, nodes: np.ndarray
+) -> dict[str, object]:
+    """By item, added up over its sites. `nodes` come item by item."""
+    inputs, problem, period, today = policy.inputs, catalogue.problem, catalogue.period, catalogue.today
+    items, starts = np.unique(problem.item_of_node[nodes], return_index=True)
     ahead = int(np.clip(np.ceil(2 * inputs.windows.max() / period), FEWEST_PERIODS, _MOST_AHEAD))
-    figures = forecast_by_period(catalogue, policy, ahead)
-    mean, uncertain, variance = (by_item(figures[name]) for name in ("demand", "uncertain", "variance"))
-    bought = decided.purchases
-    due = decided.held.arrivals
-    arrivals = np.zeros((2, len(problem.items), ahead + 1))
-    for row, nodes, time, quantity in (
-        (0, due["node"].to_numpy(int), due["time"].to_numpy(), due["quantity"].to_numpy()),
-        (1, *(bought[name].to_numpy() for name in ("node", "lead_time", "quantity"))),
-    ):
-        np.add.at(arrivals[row], (problem.item_of_node[nodes], np.clip(time / period, 0, ahead).astype(int)), quantity)
-    low, high = range_of(mean, uncertain, variance)
-    sold = by_item(policy.demand.sold[:, -_MOST_SHOWN:])
-    periods = catalogue.history.periods
-    now = catalogue.today.number
+    figures = {
+        name: np.add.reduceat(each, starts)
+        for name, each in forecast_by_period(catalogue, policy, ahead, nodes).items()
+    }
+    low, high = range_of(figures["demand"], figures["uncertain"], figures["variance"])
+    events = sum(figures[name] for name in ("drivers", "events", "edited", "booked"))
+    past = policy.demand.sold[nodes, -_MOST_SHOWN:]
+    sold = np.add.reduceat(np.nan_to_num(past), starts)
+
+    def deliveries(lines: pd.DataFrame, time: str) -> dict[str, np.ndarray]:
+        item = problem.item_of_node[lines["node"].to_numpy(int)]
+        kept = np.isin(item, items) & (lines["quantity"] > 0).to_numpy()
+        return {
+            "item": np.searchsorted(items, item[kept]),
+            "node": lines["node"].to_numpy(int)[kept],
+            "period": (np.nan_to_num(lines[time].to_numpy(float)[kept]).clip(0) / period + today.gone).round(2),
+            "quantity": lines["quantity"].to_numpy()[kept],
+            "supplier": lines.get("supplier_name", pd.Series("", lines.index)).to_numpy(object)[kept],
+        }
+
+    def few_digits(values: np.ndarray) -> np.ndarray:
+        return np.where(np.abs(values) < 10, values.round(1), values.round())
+
     return {
-        "items": problem.items,
-        "descriptions": pd.Series(problem.texts("description")).groupby(problem.item_of_node).max().tolist(),
-        "periods": [periods.label(number) for number in range(now - sold.shape[1], now + ahead)],
-        "sold": sold,
-        "forecast": mean,
-        "low": low,
-        "high": high,
-        "stock": by_item(decided.held.on_hand - decided.held.backorders)[:, 0] if catalogue.stock else None,
-        "on_order": arrivals[0, :, :ahead],
-        "bought": arrivals[1, :, :ahead],
+        "items": np.array(problem.items, object)[items],
+        "descriptions": np.maximum.reduceat(problem.texts("description")[nodes], starts),
+        "periods": [catalogue.timeline.label(k) for k in range(today.number - sold.shape[1], today.number + ahead)],
+        "today": round(today.gone, 3),
+        "sold": few_digits(sold),
+        "forecast": few_digits(figures["demand"]),
+        "low": few_digits(low),
+        "high": few_digits(high),
+        "events": {int(k): few_digits(events[k]) for k in np.flatnonzero(np.abs(events).max(axis=1) >= 0.05)},
+        "stock": np.add.reduceat((sums.on_hand - sums.owed)[nodes], starts) if catalogue.stock else None,
+        "on_order": deliveries((catalogue.stock or decided.held).arrivals, "time"),
+        "bought": deliveries(decided.purchases, "lead_time"),
     }
 
 
-def report_data_of(catalogue: Catalogue, policy: CataloguePolicy, targets: Targets, decided: Decisions) -> ReportData:
+def report_data_of(
+    catalogue: Catalogue,
+    policy: CataloguePolicy,
+    targets: Targets,
+    today: TodaysOrders,
+    decided: Decisions,
+    sums: Sums,
+    orders: pd.DataFrame,
+    to_check: pd.Series,
+) -> ReportData:
+    problem, result, live = catalogue.problem, policy.result, policy.untargeted
+    shown = items_that_matter(catalogue, policy, decided, MOST_ITEMS, _MOST_NODES, to_check)
+    nodes = np.flatnonzero(shown[problem.item_of_node])
+    nodes = nodes[np.lexsort((problem.parent[nodes] >= 0, problem.item_of_node[nodes]))]
+    curve, fill_rate_today = pd.DataFrame(), None
+    if live is not None and result is not None:
+        around = ServiceCurve(catalogue, policy, live, targets)
+        fill_rate_today = around.under_todays_rules()
+        if result.overall.get("stock_value") and policy.promised_fill_rate:
+            curve = around.points(result.overall["stock_value"], policy.promised_fill_rate)
+    of_orders = places_of(orders[["item", "name"]], problem.nodes)
     return ReportData(
-        service_curve(policy, targets),
-        _under_todays_rules(catalogue, policy, targets),
-        _item_charts(catalogue, policy, decided),
+        curve,
+        fill_rate_today,
+        len(shown),
+        _stock_at_each_site(catalogue, policy, decided, sums, nodes),
+        _item_charts(catalogue, policy, decided, sums, nodes),
+        review_of(today, sums, orders, of_orders, shown[problem.item_of_node[of_orders]]),
     )

@@ -18,6 +18,7 @@ _BRIEF = [
     *DECISIONS,
     "promised_fill_rate",
     "fill_rate",
+    "missed",
     "baseline_fill_rate",
     "average_stock",
     "predicted_cost",
@@ -144,27 +145,34 @@ class Backtest(Report):
         )
 
     def _charts(self) -> list[Chart]:
-        worst = self.sites.dropna(subset=["fill_rate", "promised_fill_rate"] if self.replan else "fill_rate")
-        worst = worst.nlargest(12, "unmet") if self.replan else worst.nsmallest(12, "fill_rate")
+        worst = self.sites.dropna(subset="fill_rate")
+        worst = worst[worst["missed"] > 0].nlargest(12, "missed") if self.replan else worst.nsmallest(12, "fill_rate")
         rates = pd.DataFrame(
             {"site": labels(worst), "fill_rate": worst["fill_rate"], "promised": worst["promised_fill_rate"]}
         )
+        if self.replan:
+            axis = f"Demand not met from stock, in all, by {self.weighed_by}"
+            of_the_worst = Chart(
+                "Where most was missed", "bars", rates[["site"]].assign(missed=worst["missed"]), ["missed"], axis
+            )
+        else:
+            of_the_worst = Chart(
+                "The worst sites", "gaps", rates, ["fill_rate", "promised"], "Demand met from stock, %"
+            )
         kinds = pd.DataFrame({"kind": map(heading, self.cost_by_kind), "cost": self.cost_by_kind.values()})
         stock = ("stock_value", "Value at unit cost") if self.stock_value else ("average_stock", "Units")
-        title = "Where most was missed" if self.replan else "The worst sites"
         return [
             self._over_time("Stock over time", *stock),
             self._over_time("Demand not met from stock", "unmet", "Units"),
-            *(
-                [Chart(title, "gaps", rates, ["fill_rate", "promised"], "Demand met from stock, %")]
-                if len(rates)
-                else []
-            ),
+            *([of_the_worst] if len(rates) else []),
             Chart("Cost by kind", "bars", kinds, ["cost"], f"Cost per {self.period}"),
         ]
 
     def _view(self) -> View:
-        worst_first = one_table(self.sites.sort_values("fill_rate", kind="stable"), self.warehouses, pd.DataFrame())
+        ranked = self.sites.sort_values(
+            "missed" if self.replan else "fill_rate", ascending=not self.replan, kind="stable"
+        )
+        worst_first = one_table(ranked, self.warehouses, pd.DataFrame())
         sections = [
             Section("Sites, the worst first", worst_first, _BRIEF, listed=not self.replan, folded=bool(self.replan)),
             Section("Overall", self._side_by_side()),

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from lotwise.files.formats.documents import FORMAT
-from lotwise.files.formats.sheets import as_workbook
+from lotwise.files.formats.sheets import Sheet, as_workbook
 from lotwise.files.formats.writing import as_csv, check_destination, write_atomically
 from lotwise.results.rendering.view import View
 
@@ -20,11 +20,20 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+def _plain_cells(column: pd.Series) -> list[Any]:
+    if column.dtype.kind in "iub" or (column.dtype.kind == "f" and np.isfinite(column.to_numpy()).all()):
+        return column.tolist()
+    return [cell if isinstance(cell, str) else plain(cell) for cell in column.tolist()]
+
+
 def plain(value: object) -> Any:
     """Data as JSON can hold it: tables as lists of rows, and null for what is not a finite number."""
     if isinstance(value, pd.DataFrame):
-        columns = [value[name].tolist() for name in value]
-        return [dict(zip(value.columns, map(plain, row), strict=True)) for row in zip(*columns, strict=True)]
+        names = value.columns.tolist()
+        return [
+            dict(zip(names, row, strict=True))
+            for row in zip(*(_plain_cells(value[name]) for name in names), strict=True)
+        ]
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
     if isinstance(value, Report):
@@ -59,6 +68,9 @@ class Report(ABC):
         """What a page shows, and what it says to distrust."""
         return self._view(), self.warnings
 
+    def _carried_by_its_page(self) -> dict[str, Any]:
+        return self.to_dict()
+
     def _page(self, document: dict[str, Any] | None) -> str:
         from lotwise.results.rendering.page import page
 
@@ -69,7 +81,9 @@ class Report(ABC):
         view = self._view()
         facts = [*view.facts.items(), *view.summary.items(), *(("Warning", warning) for warning in self.warnings)]
         summary = pd.DataFrame(facts, columns=["fact", "value"], dtype=object)
-        return as_workbook([*((each.title, each.frame) for each in view.sections if each.stored), ("Summary", summary)])
+        return as_workbook(
+            [*(Sheet(each.title, each.frame) for each in view.sections if each.stored), Sheet("Summary", summary)]
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -86,7 +100,7 @@ class Report(ABC):
         if suffix == ".json":
             content = (self._json() + "\n").encode()
         elif suffix == ".html":
-            content = self._page(self.to_dict()).encode(errors="replace")
+            content = self._page(self._carried_by_its_page()).encode(errors="replace")
         elif suffix == ".xlsx":
             content = self._workbook()
         else:

@@ -82,7 +82,7 @@ def test_products_are_read_with_their_variants_breaks_and_purchase_units():
     bought = usual().purchases.set_index("item")
     assert bought["supplier"].to_dict() == {"CAP-S": "Knit Ltd", "Vase (Tall)": "Knit Ltd", "SODA": "Zürich AG"}
     assert bought.at["SODA", "quantity"] % 12 == 0 and bought.at["SODA", "unit_cost"] == 0.5
-    assert "60 on the way" in bought.at["SODA", "reason"] and bought.at["CAP-S", "due_date"] == "2026-04-20"
+    assert "60 on order" in bought.at["SODA", "reason"] and bought.at["CAP-S", "due_date"] == "2026-04-20"
     assert "left out POST" in said(usual())
     assert with_ids().purchases.set_index("item").at["CAP-S", "due_date"] == "2026-04-20"
 

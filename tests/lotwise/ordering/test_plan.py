@@ -73,7 +73,7 @@ def test_the_order_of_the_rows_changes_nothing():
 
 def test_a_line_says_why():
     (line,) = plan_for(-2).orders.itertuples()
-    assert line.reason.startswith("2 short now; ") and "packs of 6" in line.reason
+    assert "As 2 are owed, that leaves -2." in line.reason and "packs of 6" in line.reason
     assert line.quantity % 6 == 0 and line.position + line.quantity > line.reorder_point
     assert (line.value, line.due_date) == (10 * line.quantity, after(SALES, 14))
 

@@ -44,8 +44,10 @@ def test_the_workbook(plan, tmp_path):
         "Keys",
     ]
     assert all(sheet.freeze_panes == "A2" and sheet.auto_filter.ref for sheet in book)
-    assert not any(cell.data_type == "f" for sheet in book for row in sheet for cell in row)
-    header, *rows = book["Müller"].values
+    formulas = [cell.value for sheet in book for row in sheet for cell in row if cell.data_type == "f"]
+    assert all(text.startswith(("=SUM", "=ROUND")) for text in formulas) and book["Müller"]["B2"].quotePrefix
+    header, *rows, _, total = book["Müller"].values
+    assert total[:2] == ("Total", f"Order to Müller, {plan.today}")
     assert header[:5] == ("Item", "Description", "Quantity", "Unit cost", "Value") and "Reason" not in header
     assert [row[0] for row in rows] == plan.purchases.query("supplier == 'Müller'")["item"].tolist()
     assert book["Müller"]["E2"].number_format == "#,##0.00"

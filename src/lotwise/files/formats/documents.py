@@ -10,6 +10,7 @@ from lotwise.formulations.errors import InputError
 
 FORMAT = 1
 MOST_NESTING = 32
+TOO_LARGE = "too_large_for_a_page"  # the key of a page that does not carry its result
 
 _STRINGS = re.compile(r'"(?:[^"\\\n]|\\.)*+"|\'[^\'\n]*+\'|#[^\n]*+')
 

@@ -18,7 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _COMMON_SYLLABLES = set(
     "가각간갈감갑값강개객거건검게격견결경계고곡곤골곱공과곽관광괴교구국군굴궁권귀규균그극근글금급기긴길김까꽃나낙난날남납내냉"
     "너널네녀년노녹논농뉴는늘능니다단달담답당대더덕데도독돈돌동돼두드득든들등디딸라락란람랑래랜량러럼레려력련렬령례로록론"

@@ -29,8 +29,8 @@ def _value(cell: Any) -> Any:
     return "" if value is None else value
 
 
-def _rows(sheet: Any, archive: zipfile.ZipFile, path: Path) -> Iterator[list[Any]]:
-    if formula := _UNCALCULATED.search(archive.read(sheet._worksheet_path)):
+def _rows(sheet: Any, archive: zipfile.ZipFile, path: Path, needs_results: bool) -> Iterator[list[Any]]:
+    if needs_results and (formula := _UNCALCULATED.search(archive.read(sheet._worksheet_path))):
         raise InputError(
             f"{path}, sheet '{sheet.title}', cell {formula[1].decode()}: the formula has no stored result. "
             "Open the file in a spreadsheet program and save it."
@@ -40,8 +40,11 @@ def _rows(sheet: Any, archive: zipfile.ZipFile, path: Path) -> Iterator[list[Any
         yield [_value(cell) for cell in row]
 
 
-def sheets(data: bytes, path: Path) -> dict[str, Iterator[list[Any]]]:
-    """The rows of each visible sheet. openpyxl reads .xlsx, since it keeps error cells and number formats."""
+def sheets(data: bytes, path: Path, needs_results: bool = True) -> dict[str, Iterator[list[Any]]]:
+    """The rows of each visible sheet. openpyxl reads .xlsx, since it keeps error cells and number formats.
+
+    Without `needs_results`, a formula that has no stored result is an empty cell.
+    """
     archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(_ZIP) else None
     if archive and sum(member.file_size for member in archive.infolist()) > MOST_UNPACKED_BYTES:
         raise InputError(f"{path}: unpacked, the workbook is over the limit of {MOST_UNPACKED_BYTES // 2**20} MB.")
@@ -50,7 +53,11 @@ def sheets(data: bytes, path: Path) -> dict[str, Iterator[list[Any]]]:
 
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions that play no part here
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        return {sheet.title: _rows(sheet, archive, path) for sheet in book.worksheets if sheet.sheet_state == "visible"}
+        return {
+            sheet.title: _rows(sheet, archive, path, needs_results)
+            for sheet in book.worksheets
+            if sheet.sheet_state == "visible"
+        }
 
     from python_calamine import CalamineWorkbook
 

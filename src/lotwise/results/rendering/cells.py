@@ -52,18 +52,20 @@ def cell(value: object, digits: int = 4) -> str:
     return "" if value is None else str(value)
 
 
-def column_cells(column: pd.Series) -> list[str]:
+def column_cells(column: pd.Series, is_money: bool = False) -> list[str]:
     """One column's cells, with as many decimals each so that they line up."""
     values = column.tolist()
     if column.dtype.kind != "f":
-        return [cell(value, 6) for value in values]
-    if str(column.name).endswith(_SHARES) or column.name == "error":
+        return [value if isinstance(value, str) else cell(value, 6) for value in values]
+    if str(column.name).endswith(_SHARES) or column.name in ("error", "risk"):
         return [
             "" if math.isnan(value) else f"{value:.{2 if str(column.name).endswith(('width', 'saving_share')) else 1}%}"
             for value in values
         ]
-    if column.name == "value" and column.abs().median() >= 1 and column.max() > 100:  # money
+    if is_money or (column.name == "value" and column.abs().median() >= 1 and column.max() > 100):
         return ["" if math.isnan(value) else f"{value:,.2f}" for value in values]
+    if column.name == "unit_cost" and column.min() >= 0.01:
+        return ["" if math.isnan(value) else f"{value:,.4f}".removesuffix("0").removesuffix("0") for value in values]
     sizes = sorted(abs(value) for value in values if math.isfinite(value))
     # What is a billionth of the largest is a bound that the solver approached.
     sizes = [size for size in sizes if size > 1e-7 * sizes[-1]]

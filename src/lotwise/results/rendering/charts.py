@@ -47,6 +47,7 @@ def _bars(axes: Axes, chart: Chart) -> None:
     axes.margins(x=0.2)
     axes.set_xlabel(chart.axis)
     axes.xaxis.set_major_locator(MaxNLocator(4))
+    axes.xaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
 
 
 def _lines(axes: Axes, chart: Chart) -> None:

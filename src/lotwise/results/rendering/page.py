@@ -3,12 +3,15 @@
 import base64
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from functools import cache
 from importlib.resources import files
+from itertools import groupby
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment
+import pandas as pd
+from jinja2 import Environment, Template
 from markupsafe import Markup
 
 from lotwise.files.formats.text import harmless
@@ -17,7 +20,7 @@ from lotwise.results.rendering.charts import svg
 from lotwise.results.rendering.network_drawing import network_svg
 from lotwise.results.rendering.view import Section, View
 
-_WRITTEN_ROWS = 100  # a reader that runs no script, such as a mail preview, sees these
+_WRITTEN_ROWS = 50  # a reader that runs no script, such as a mail preview, sees these
 _WARNINGS_IN_VIEW = 3
 
 
@@ -29,48 +32,63 @@ def _asset(name: str) -> str:
     return files("lotwise.results.rendering").joinpath(name).read_text(encoding="utf-8")
 
 
+def _listed(values: np.ndarray | pd.DataFrame) -> object:
+    """For JSON. Whole numbers lose their '.0', since there may be a million of them."""
+    if isinstance(values, pd.DataFrame):
+        return values.to_dict("records")
+    if values.dtype.kind != "f":
+        return values.tolist()
+    cells, whole = values.astype(object), (values == np.round(values)) & (np.abs(values) < 1e15)
+    cells[whole], cells[~np.isfinite(values)] = values[whole].astype(np.int64), None
+    return cells.tolist()
+
+
 def _as_script(data: object) -> Markup:
-    return Markup(json.dumps(data, separators=(",", ":")).replace("<", "\\u003c").replace("\x7f", "\\u007f"))
+    text = json.dumps(data, separators=(",", ":"), default=_listed)
+    return Markup(text.replace("<", "\\u003c").replace("\x7f", "\\u007f"))
 
 
-def _rounded(item_charts: Mapping[str, object]) -> dict[str, object]:
-    """Arrays as lists with few digits, since there may be a million figures."""
-
-    def listed(values: np.ndarray) -> list[object]:
-        rounded = np.where(np.abs(values) < 10, values.round(1), values.round())
-        cells = np.where(rounded % 1 == 0, np.nan_to_num(rounded).astype(np.int64).astype(object), rounded)
-        return list(np.where(np.isnan(values), None, cells).tolist())  # type: ignore[call-overload]
-
-    return {name: listed(value) if isinstance(value, np.ndarray) else value for name, value in item_charts.items()}
-
-
-def _table(section: Section, whole: bool) -> dict[str, Any]:
+def _table(number: int, section: Section, whole: bool) -> dict[str, Any]:
     frame = section.frame if whole else section.frame.head(_WRITTEN_ROWS)
     names = shown_columns(frame, section.brief)
     text = [is_text(frame[name]) for name in names]
-    columns = [
-        list(map(harmless, cells)) if words else cells
-        for cells, words in zip((column_cells(frame[name]) for name in names), text, strict=True)
-    ]
+    columns = [column_cells(frame[name], name in section.summed) for name in names]
+    for cells in (cells for cells, words in zip(columns, text, strict=True) if words):
+        if harmless(joined := " ".join(cells)) != joined:
+            cells[:] = map(harmless, cells)
+    written = _WRITTEN_ROWS if not (whole and section.folded and len(frame) > _WRITTEN_ROWS) else 5
     return {
+        "number": number,
         "section": section,
-        "headings": [heading(name) for name in names],
+        "headings": [
+            "Site" if name == "name" and "measure" not in frame and "binding" not in frame else heading(name)
+            for name in names
+        ],
         "text": text,
-        "columns": columns,
-        "rows": list(zip(*(cells[:_WRITTEN_ROWS] for cells in columns), strict=True)),
+        "rows": list(zip(*(cells[:written] for cells in columns), strict=True)),
         "count": len(section.frame),
+        "data": {
+            "columns": columns,
+            "summed": [k for k, name in enumerate(names) if name in section.summed],
+            "keys": frame[section.key].to_numpy() if section.key else None,
+        },
     }
+
+
+@cache
+def _template() -> Template:
+    environment = Environment(autoescape=True, finalize=_printable, trim_blocks=True, lstrip_blocks=True)
+    return environment.from_string(_asset("page.html.j2"))
 
 
 def page(view: View, warnings: Sequence[str], document: dict[str, object] | None) -> str:
     """With a `document`, a whole page that carries it, so that the page also serves as a policy file."""
-    environment = Environment(autoescape=True, finalize=_printable, trim_blocks=True, lstrip_blocks=True)
-    tables = [
-        _table(section, document is not None) for section in view.sections if section.stored and len(section.frame)
-    ]
-    tables.sort(key=lambda table: table["section"].folded)
-    script = _asset("tables.js") + (_asset("item_charts.js") if view.item_charts else "")
-    return environment.from_string(_asset("page.html.j2")).render(
+    sections = [section for section in view.sections if section.stored and len(section.frame)]
+    if not view.headline:
+        sections.sort(key=lambda section: section.folded)
+    tables = [_table(number, section, document is not None) for number, section in enumerate(sections)]
+    script = "".join(_asset(f"{name}.js") for name in ("tables", *view.scripts)) + "start();\n"
+    return _template().render(
         view=view,
         facts={label: cell(value, 7) for label, value in view.facts.items()},
         warnings=warnings[:_WARNINGS_IN_VIEW],
@@ -79,11 +97,14 @@ def page(view: View, warnings: Sequence[str], document: dict[str, object] | None
             (chart, network_svg(chart.frame) if chart.kind == "network" else Markup(svg(chart)))
             for chart in view.charts
         ],
-        tables=tables,
+        groups=[(within, list(group)) for within, group in groupby(tables, lambda table: table["section"].within)],
         style=Markup(_asset("page.css")),
         document=document and _as_script(document),
-        cells=document and _as_script([table["columns"] for table in tables]),
-        item_charts=document and view.item_charts and _as_script(_rounded(view.item_charts)),
+        data=document
+        and {
+            name: _as_script(each)
+            for name, each in ({"tables": [table["data"] for table in tables]} | dict(view.scripts)).items()
+        },
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )

@@ -21,6 +21,9 @@ class Section:
     folded: bool = False  # on a page
     note: str = ""
     most: int | None = None  # rows that a terminal shows
+    within: str = ""  # on a page, the heading that it shares with its neighbours
+    summed: Sequence[str] = ()  # the columns that a page totals
+    key: str = ""  # a column by which the page's scripts know each row
 
 
 @dataclass(frozen=True)
@@ -49,4 +52,5 @@ class View:
     summary: Mapping[str, str] = field(default_factory=dict)  # the answer in words, by topic
     notes: Mapping[str, Sequence[str]] = field(default_factory=dict)  # under the tables in a terminal, by topic
     checks: Sequence[str] = ()  # shown before anything else
-    item_charts: Mapping[str, object] | None = None  # what a page draws when an item is clicked
+    headline: Mapping[str, str] = field(default_factory=dict)  # the figures that a page opens with
+    scripts: Mapping[str, object] = field(default_factory=dict)  # a page's further scripts by name, each with its data

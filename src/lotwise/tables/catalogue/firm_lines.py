@@ -1,18 +1,15 @@
 """Read the lines that the planner has settled: a table of them, or a plan's workbook with some quantities changed."""
 
-from contextlib import suppress
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from lotwise.files.formats import workbooks
-from lotwise.files.formats.tables import EmptyTableError, read_table
-from lotwise.files.values.names import as_name, respelt
+from lotwise.files.formats.tables import EmptyTableError, Table
+from lotwise.files.values.names import respelt
 from lotwise.formulations.errors import InputError, suggest
-from lotwise.formulations.inputs.fields import NOT_NEGATIVE, NUMBER
+from lotwise.formulations.inputs.fields import NOT_NEGATIVE
 from lotwise.formulations.inputs.problem import Problem
 from lotwise.formulations.inputs.tree import OUTSIDE
 from lotwise.tables.catalogue.order_terms import OrderTerms
@@ -21,9 +18,10 @@ from lotwise.tables.reader.export import Export
 from lotwise.tables.reader.kinds import FIRM
 from lotwise.tables.reader.matching import known_names, places_of
 from lotwise.tables.reader.reading import Reading
+from lotwise.tables.stock_systems.edited_workbook import Sheets, edited_lines, sheets_of_a_plan
+from lotwise.tables.stock_systems.line_tables import KEY, broken_terms
 
 _LINE = ["node", "supplier"]
-_SHEETS_OF_A_PLAN = {"Summary", "Purchases", "Shipments"}
 
 
 def _nodes_of(export: Export, problem: Problem) -> np.ndarray:
@@ -50,11 +48,11 @@ def _nodes_of(export: Export, problem: Problem) -> np.ndarray:
     return nodes
 
 
-def _lines(export: Export, problem: Problem, sources: pd.DataFrame, supplier: str = "") -> pd.DataFrame:
-    """A shipment's supplier is "". `supplier` stands in where the table names none."""
+def _lines(export: Export, problem: Problem, sources: pd.DataFrame) -> pd.DataFrame:
+    """A shipment's supplier is ""."""
     nodes = _nodes_of(export, problem)
     buys, usual = problem.parent[nodes] == OUTSIDE, problem.texts("supplier")[nodes]
-    given = np.where(export.names("supplier") == "", supplier, export.names("supplier"))
+    given = export.names("supplier")
     given = np.array(respelt(given, {*problem.texts("supplier"), *sources["supplier"]}, export.source, []), object)
     listed = set(zip(sources["node"], sources["supplier"], strict=True))
     for position in np.flatnonzero(buys & (given != "") & (given != usual)).tolist():
@@ -65,12 +63,7 @@ def _lines(export: Export, problem: Problem, sources: pd.DataFrame, supplier: st
                 f"this item. List it in `sources=`.{suggest(given[position], filter(None, theirs))}"
             )
     quantity = export.numbers("quantity", NOT_NEGATIVE)
-    # A workbook's values are as they were planned, so a line was changed if it no longer multiplies out.
-    planned = export.numbers("value", NUMBER.optional()) / np.where(
-        (cost := export.numbers("unit_cost", NUMBER.optional())) > 0, cost, np.nan
-    )
-    columns = {"node": nodes, "supplier": np.where(given == "", usual, given) * buys, "quantity": quantity}
-    return pd.DataFrame(columns | {"changed": ~np.isclose(quantity, planned, rtol=1e-6), "place": export.source})
+    return pd.DataFrame({"node": nodes, "supplier": np.where(given == "", usual, given) * buys, "quantity": quantity})
 
 
 def _opened(source: object, problem: Problem, reading: Reading) -> Export:
@@ -80,48 +73,28 @@ def _opened(source: object, problem: Problem, reading: Reading) -> Export:
 
 
 def _from_a_workbook(
-    path: Path, data: bytes, problem: Problem, sources: pd.DataFrame, reading: Reading
+    sheets: Sheets, path: Path, problem: Problem, sources: pd.DataFrame, reading: Reading
 ) -> pd.DataFrame:
-    """A line counts as changed on its supplier's sheet or on the plan's own. One that is gone from either is 0."""
-    names = list(workbooks.sheets(data, path))
-    quiet = Reading(reading.reader.afresh())
-    quiet.aliases = reading.aliases
-    suppliers = sorted({*problem.texts("supplier"), *sources["supplier"]}, key=len, reverse=True)
-    sheets = {}
-    for name in [*names[1 : names.index("Purchases")], "Purchases", "Shipments"]:
-        with suppress(EmptyTableError):
-            table = read_table(path, ["item", "quantity"], replace(quiet.reader, sheet=name), data)
-            sheets[name] = _lines(_opened(table, problem, quiet), problem, sources, _supplier_of(name, suppliers))
-    if not sheets:
+    lines = edited_lines(sheets, path, reading.reader)[0]
+    reading.reader.notes += broken_terms(lines)
+    if not len(changed := lines[~np.isclose(lines["quantity"], lines["planned"], rtol=1e-6)]):
         return OrderTerms().firm
-    lines = pd.concat(sheets.values(), ignore_index=True)
-    changed = lines[lines["changed"]].drop_duplicates([*_LINE, "quantity"])
-    if len(twice := changed[changed.duplicated(_LINE, keep=False)]):
-        item = problem.nodes["item"].iat[twice["node"].iat[0]]
-        raise InputError(f"{' and '.join(twice['place'][:2])} change '{item}' to different quantities.")
-    is_purchase = problem.parent[lines["node"]] == OUTSIDE
-    deleted = lines[is_purchase & ~lines.duplicated(_LINE, keep=False) & ~lines["changed"]].assign(quantity=0.0)
-    return pd.concat([changed, deleted])
-
-
-def _supplier_of(sheet: str, suppliers: list[str]) -> str:
-    """A sheet's title may have lost signs that a spreadsheet does not take, and its end."""
-
-    def letters(text: str) -> str:
-        return "".join(filter(str.isalnum, as_name(text)))
-
-    title = letters(sheet.partition(" (")[0] if sheet.endswith(")") and sheet[-2].isdecimal() else sheet)
-    exact = [name for name in suppliers if name == sheet or letters(name) == title]
-    return next(iter(exact or [name for name in suppliers if len(sheet) > 27 and letters(name).startswith(title)]), "")
+    quiet, found = Reading(reading.reader.afresh()), []
+    quiet.aliases = reading.aliases
+    places = changed["place"].str.rpartition(", row ")
+    for sheet, rows in changed.set_axis(places[2].astype(int)).groupby(places[0].to_numpy()):
+        table = Table(rows[[*KEY, "quantity"]], sheet, headers={name: name for name in (*KEY, "quantity")})
+        found.append(_lines(_opened(table, problem, quiet), problem, sources))
+    return pd.concat(found)
 
 
 def read_firm_lines(source: object, problem: Problem, sources: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     lines = None
-    if isinstance(source, str | PathLike):
-        data = reading.reader.read_bytes(Path(source))
-        if workbooks.is_workbook(data) and workbooks.sheets(data, Path(source)).keys() >= _SHEETS_OF_A_PLAN:
-            lines = _from_a_workbook(Path(source), data, problem, sources, reading)
-            reading.notes.append(f"{source}: {len(lines):,} of its lines were changed, and are firm.")
+    if isinstance(source, str | PathLike) and (
+        sheets := sheets_of_a_plan(reading.reader.read_bytes(Path(source)), Path(source))
+    ):
+        lines = _from_a_workbook(sheets, Path(source), problem, sources, reading)
+        reading.notes.append(f"{source}: {len(lines):,} of its lines were changed, and are firm.")
     if lines is None:
         try:
             lines = _lines(_opened(source, problem, reading), problem, sources)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from lotwise.files.formats import workbooks
-from lotwise.files.formats.documents import looks_like_document, parse_document
+from lotwise.files.formats.documents import TOO_LARGE, looks_like_document, parse_document
 from lotwise.files.formats.text import Reader, harmless
 from lotwise.files.values.names import as_name, with_known_names
 from lotwise.formulations.contracts import DECISIONS
@@ -57,7 +57,9 @@ def document_of(source: object, reader: Reader) -> Mapping[str, Any] | None:
         return None
     text = reader.decode(data, path)
     if embedded := _EMBEDDED.search(text):
-        return parse_document(embedded[1], path)
+        if TOO_LARGE in (document := parse_document(embedded[1], path)):
+            raise InputError(f"{path} shows only a part of its plan. Give that plan's workbook or JSON file.")
+        return document
     return parse_document(text, path) if looks_like_document(text, path) else None
 
 

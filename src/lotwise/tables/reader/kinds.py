@@ -192,7 +192,7 @@ PLANNED_LINES = TableKind(
     "the plan",
     ("item", "description", "name", "supplier", "source", "quantity", "unit_cost", "due_date"),
     required=("item", "name", "quantity"),
-    own_headers={"name": "to", "source": "from supplied_by"},
+    own_headers={"name": "to deliver_to", "source": "from supplied_by"},
 )
 
 TABLE_NAMES = {value.name for value in list(globals().values()) if isinstance(value, TableKind)}

@@ -2,8 +2,6 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,53 +9,57 @@ from typing import Any
 import pandas as pd
 
 from lotwise.files.formats import workbooks
-from lotwise.files.formats.tables import EmptyTableError
 from lotwise.files.formats.text import Reader
 from lotwise.files.values.dates import date_readings
 from lotwise.files.values.names import as_name
 from lotwise.formulations.errors import InputError, some
-from lotwise.formulations.inputs.fields import NOT_NEGATIVE
-from lotwise.tables.reader.chain import open_table
-from lotwise.tables.reader.kinds import PLANNED_LINES
-from lotwise.tables.reader.leftovers import ask_about_rivals
-from lotwise.tables.reader.reading import Reading
 from lotwise.tables.stock_systems import keys
+from lotwise.tables.stock_systems.edited_workbook import edited_lines, sheets_of_a_plan
 from lotwise.tables.stock_systems.keys import Keys
+from lotwise.tables.stock_systems.line_tables import broken_terms, no_lines, typed_lines
 
 
-def _lines(source: object, reader: Reader) -> list[pd.DataFrame]:
-    with suppress(EmptyTableError):
-        # lotwise wrote these rows, so no step that would leave one out is for them.
-        export = open_table(PLANNED_LINES, source, reading := Reading(reader))
-        ask_about_rivals(export)
-        export.require(*PLANNED_LINES.required)
-        reading.raise_questions()
-        texts = {role: export.names(role, needed=role in ("item", "name")) for role in PLANNED_LINES.roles[:5]}
-        figures = {
-            "quantity": export.numbers("quantity", NOT_NEGATIVE),
-            "unit_cost": export.numbers("unit_cost", NOT_NEGATIVE.optional()),
-        }
-        dues = [dt.date.fromordinal(int(day)).isoformat() if day > 0 else "" for day in export.days("due_date")]
-        return [pd.DataFrame(texts | figures | {"due_date": dues})]
-    return []
+def _with_firm_lines(lines: pd.DataFrame, firm: object, reader: Reader) -> pd.DataFrame:
+    """Each takes the place of the plan's line for that item, site and supplier."""
+    changes = typed_lines(firm, reader)
+    is_order = lines["planned"].notna()
+    lines = lines.copy()
+    places = lines[is_order].groupby(["item", "name"]).indices
+    for change in changes.itertuples():
+        found = lines[is_order].iloc[places.get((change.item, change.name), [])]
+        found = found[found["supplier"] == change.supplier] if change.supplier else found
+        if len(found) != 1:
+            raise InputError(
+                f"{change.place}: the plan has {'several lines' if len(found) else 'no such line'} for "
+                f"'{change.item}' at {change.name}. Give this file to `lotwise plan --firm`, and send that plan."
+            )
+        lines.loc[found.index, "quantity"] = change.quantity
+        if change.unit_cost >= 0:
+            lines.loc[found.index, ["unit_cost", "price_break"]] = change.unit_cost, 0.0
+    return lines
 
 
-def read_lines(source: object, document: Mapping[str, Any] | None, reader: Reader) -> tuple[pd.DataFrame, str]:
+def read_lines(
+    source: object, document: Mapping[str, Any] | None, reader: Reader, firm: object = None
+) -> tuple[pd.DataFrame, str]:
     """The purchases, shipments and transfers, and the plan's date. `document` is the result, unless it is a table."""
-    today = None
+    today, transfers = None, no_lines()
     if document is not None:
         if "orders" not in document:
             raise InputError("This holds a policy and no orders. Export what `lotwise plan` or `lotwise orders` wrote.")
-        tables = [table for key in ("orders", "transfers") for table in _lines(document.get(key, []), reader)]
-        today = document.get("today")
-    elif isinstance(source, str | PathLike) and workbooks.is_workbook(data := reader.read_bytes(Path(source))):
-        sheets = workbooks.sheets(data, Path(source))
-        names: list[str | None] = [name for name in ("Purchases", "Shipments", "Transfers") if name in sheets]
-        tables = [table for name in names or [reader.sheet] for table in _lines(source, replace(reader, sheet=name))]
-        today = next((row[1] for row in sheets.get("Summary", ()) if row[:1] == ["Plan for"]), None)
+        orders, transfers = (typed_lines(document.get(key, []), reader) for key in ("orders", "transfers"))
+        orders["planned"], today = orders["quantity"], document.get("today")
+    elif isinstance(source, str | PathLike) and (
+        sheets := sheets_of_a_plan(reader.read_bytes(Path(source)), Path(source))
+    ):
+        orders, transfers = edited_lines(sheets, Path(source), reader)
+        today = next((row[1] for row in sheets["Summary"] if row[:1] == ["Plan for"]), None)
     else:
-        tables = _lines(source, reader)
-    lines = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=list(PLANNED_LINES.roles))
+        orders = typed_lines(source, reader)
+        orders["planned"] = orders["quantity"]
+    lines = pd.concat([orders, transfers], ignore_index=True) if len(transfers) else orders
+    lines = lines if firm is None else _with_firm_lines(lines, firm, reader)
+    reader.notes += broken_terms(lines)
     return lines[lines["quantity"] > 0], date_readings(today).get("ymd", dt.date.today()).isoformat()
 
 
@@ -81,11 +83,8 @@ def read_keys(source: object, document: Mapping[str, Any] | None, reader: Reader
     )
 
 
-def lines_to_send(
-    source: object, document: Mapping[str, Any] | None, what: str, item: str | None, known: Keys, reader: Reader
-) -> tuple[pd.DataFrame, str]:
-    """The "purchases" or the "moves", of one `item` or of all, and the plan's date. A price that was a guess is 0."""
-    lines, today = read_lines(source, document, reader)
+def lines_to_send(lines: pd.DataFrame, what: str, item: str | None, known: Keys, reader: Reader) -> pd.DataFrame:
+    """The "purchases" or the "moves", of one `item` or of all. A price that was a guess is 0."""
     lines = lines[((lines["source"] != "") == (what == "moves")) & ((lines["item"] == item) | (item is None))]
     if not len(lines):
         reader.notes.append(f"The plan has no {what}.")
@@ -105,4 +104,4 @@ def lines_to_send(
     others = {
         name: "sum" if name == "quantity" else "first" for name in ("description", "quantity", "unit_cost", "due_date")
     }
-    return lines.groupby(["item", "name", "supplier", "source"], as_index=False, sort=False).agg(others), today
+    return lines.groupby(["item", "name", "supplier", "source"], as_index=False, sort=False).agg(others)
