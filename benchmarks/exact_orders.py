@@ -14,8 +14,8 @@ import pandas as pd
 from scipy import stats
 
 import lotwise
-from lotwise.demand import catalogue_demand
 from lotwise.demand.demand_forecast import DemandForecast
+from lotwise.demand.forecasting import in_parts
 from lotwise.demand.forecasting.forecast import CatalogueForecast
 from lotwise.demand.forecasting.levels import Kind
 
@@ -65,7 +65,7 @@ def plan_knowing(series, defaults, **options):
         return CatalogueForecast(forecast, np.full(len(rows), Kind.FAST), mean < 0, mean, flat, flat, record)
 
     with (
-        patch.object(catalogue_demand, "forecast", known),
+        patch.object(in_parts, "forecast", known),
         patch("lotwise.demand.sales.total_series", lambda _, s: np.zeros(len(s), bool)),
     ):
         problem = {"time_unit": "week", "defaults": {"backorder_fraction": 0} | defaults} | options.pop("problem", {})

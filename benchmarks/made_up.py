@@ -69,7 +69,15 @@ def order_lines(seed, count=300, weeks=52, tail=1.6):
     return lines.sort_values("date", ignore_index=True), pd.DataFrame({"item": names, "unit_cost": cost})
 
 
-def wholesaler(seed, count=30, weeks=104):
+def shares_of(count):
+    """Of the sales, for a hub that sells and so many sites in all."""
+    if count == len(SITES):
+        return SITES
+    sizes = np.linspace(1.5, 0.5, count - 1)
+    return {"Central": 0.3} | {f"Store {k}": size * max(0.7 / sizes.sum(), 0.1) for k, size in enumerate(sizes, 1)}
+
+
+def wholesaler(seed, count=30, weeks=104, sites=SITES):
     """The tables of `plan`. Of every ten items two have a season, one is new and one has stopped selling."""
     random, week = np.random.default_rng(seed), np.arange(weeks)
     codes = np.array([f"{1001 + 7 * k:05}" for k in range(count)])
@@ -92,12 +100,12 @@ def wholesaler(seed, count=30, weeks=104):
             "Lead Time Days": supplier["Lead Time Days"].to_numpy(),
         }
     )
-    keys = pd.DataFrame({"SKU": codes.repeat(len(SITES)), "Branch": np.tile(list(SITES), count)})
-    shares = np.tile(list(SITES.values()), count)
-    sold = lumpy(random, rates.repeat(len(SITES), axis=0) * shares[:, None], 2.5)
+    keys = pd.DataFrame({"SKU": codes.repeat(len(sites)), "Branch": np.tile(list(sites), count)})
+    shares = np.tile(list(sites.values()), count)
+    sold = lumpy(random, rates.repeat(len(sites), axis=0) * shares[:, None], 2.5)
     # Today's rules are so many weeks of the average of all time.
     cover = np.where(
-        keys["Branch"] == "Central", (items["Lead Time Days"].to_numpy().repeat(len(SITES)) / 7 + 2) / shares, 2
+        keys["Branch"] == "Central", (items["Lead Time Days"].to_numpy().repeat(len(sites)) / 7 + 2) / shares, 2
     )
     least = np.ceil(sold.mean(axis=1) * cover).astype(int)
     most = least + np.ceil(sold.mean(axis=1) * np.where(keys["Branch"] == "Central", 12, 3)).astype(int)

@@ -1,9 +1,9 @@
 """Every extension point, and the words that the layers share. docs/explanation/architecture.md says how they meet."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,20 @@ from lotwise.formulations.pyomo_types import Block
 
 DECISIONS = ("order_quantity", "reorder_point", "stock_level")  # what a policy can consist of
 Progress = Callable[[int, int], object]  # called with how many are done, of how many
+Job = TypeVar("Job")
+Outcome = TypeVar("Outcome")
+
+
+def announce(progress: Progress | None, step: str) -> None:
+    """Name the step that begins, if the callback has a `step` to take that."""
+    if named := getattr(progress, "step", None):
+        named(step)
+
+
+class Workers(Protocol):
+    """Runs independent jobs, and gives each one's position and outcome as it ends."""
+
+    def each(self, work: Callable[[Job], Outcome], jobs: Sequence[Job], /) -> Iterator[tuple[int, Outcome]]: ...
 
 
 class Method(StrEnum):

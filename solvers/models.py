@@ -9,6 +9,7 @@ import pandas as pd
 from lotwise.formulations.contracts import Builder, Heuristic, Simulator, Warner
 from lotwise.formulations.errors import InputError, suggest
 from lotwise.formulations.inputs.problem import Problem, Schema
+from lotwise.formulations.modelling.blocks import add_equations
 from lotwise.formulations.models import (
     paper,
     policy_warnings,
@@ -114,8 +115,10 @@ def formulation_for(problem: Problem, asked: str | None) -> str:
     return name
 
 
-def built(problem: Problem, formulation: str) -> Block:
+def built(problem: Problem, formulation: str, with_equations: bool = True) -> Block:
     builder = MODELS[problem.model].formulation(formulation).build
     model = builder(problem)
+    for block in model.parts.values() if with_equations else ():
+        add_equations(block)
     model.formulation, model.builder, model.start_is_stale = formulation, builder, False
     return model

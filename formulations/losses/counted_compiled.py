@@ -8,7 +8,11 @@ from lotwise.formulations.compiling import compiled, inner
 from lotwise.formulations.losses.jet import unit_quadrature
 
 UNMET, BACKLOG, MEAN_POSITION, CYCLE_DEMAND, BEYOND, OUTLASTING, CLOSING_BACKLOG = range(7)
-_TIMES, _WEIGHTS = unit_quadrature(8)  # within a review period
+# Times within a review period: few where its demand is small beside the spread of all that is at stake.
+(_TIMES, _WEIGHTS), (_FEW_TIMES, _FEW_WEIGHTS) = unit_quadrature(8), unit_quadrature(4)
+_FEW_UP_TO = 1.0  # deviations
+# Up to so many deviations above the mean, losses are summed from 0 up. Further out, that would cancel.
+_FROM_BELOW_UP_TO, _MOST_CUSTOMERS = 4.5, 600.0
 _LONGEST, _DEEPEST = 20_000.0, 1500.0  # units of demand, and under the top of an up-to rule
 
 # NumPy's functions, and even `min` and `max`, would each add half a second to the first solve, for Numba to compile.
@@ -71,30 +75,60 @@ def _add_losses(table: np.ndarray, chance: np.ndarray, power: float, weight: flo
     for j in range(len(chance) - 1, -1, -1):
         loss += tail
         tail += chance[j]
-        table[j] += weight * (loss if power else tail)
+        if j < len(table):
+            table[j] += weight * (loss if power else tail)
+
+
+@inner
+def _add_from_below(table: np.ndarray, mean: float, variance: float, ahead: float, power: float, weight: float) -> None:
+    """As `_add_losses`, with no need of the chances beyond the table. `ahead` is as in `_add_demand`."""
+    more = (variance - mean) / (variance + mean)
+    rate = mean * (1 - more) * (1 - more)
+    before, last, found = 0.0, math.exp(-mean * (1 - more)), 0.0
+    tail, loss = 1.0, mean + ahead / (1 - ahead)
+    for n in range(len(table)):
+        table[n] += weight * (loss if power else tail)
+        found = (1 - ahead) * last + ahead * found
+        tail -= found
+        loss -= tail
+        over_next = 1 / (n + 1)
+        before, last = last, (2 * more * n + rate) * over_next * last - more * more * (n - 1) * over_next * before
+
+
+@inner
+def _add_demand(
+    table: np.ndarray, mean: float, variance: float, ahead: float, power: float, weight: float, reach: int
+) -> None:
+    """Add the losses of this demand, and of the units that a customer takes first, each with the chance `ahead`."""
+    variance = _at_least(mean, variance)
+    if 0 < mean < _MOST_CUSTOMERS and len(table) < mean + _FROM_BELOW_UP_TO * math.sqrt(variance) + variance / mean:
+        _add_from_below(table, mean, variance, ahead, power, weight)
+        return
+    chance, before = _chances(mean, variance, reach), 0.0
+    for n in range(reach if ahead else 0):
+        chance[n] = before = (1 - ahead) * chance[n] + ahead * before
+    _add_losses(table, chance, power, weight)
 
 
 @inner
 def _by_position(
-    power: float, for_a_unit: float, mean: float, variance: float, period_mean: float, ratio: float
+    power: float, for_a_unit: float, mean: float, variance: float, period_mean: float, ratio: float, highest: float
 ) -> np.ndarray:
-    """A loss at each position from 0 up: as a unit of demand finds it, or else at any moment."""
-    count = _reach(mean + period_mean + ratio, variance + ratio * (period_mean + ratio))
-    table, chance = _filled(count, 0.0), _chances(mean, variance, count)
+    """A loss at each position from 0 up to the `highest`: as a unit of demand finds it, or else at any moment."""
+    reach = _reach(mean + period_mean + ratio, variance + ratio * (period_mean + ratio))
+    table = _filled(int(_between(1.0, highest + 1, float(reach))), 0.0)
     if period_mean > 0 and for_a_unit:
-        _add_losses(table, _chances(mean + period_mean, variance + ratio * period_mean, count), 1.0, 1 / period_mean)
-        _add_losses(table, chance, 1.0, -1 / period_mean)
+        _add_demand(table, mean + period_mean, variance + ratio * period_mean, 0.0, 1.0, 1 / period_mean, reach)
+        _add_demand(table, mean, variance, 0.0, 1.0, -1 / period_mean, reach)
     elif period_mean > 0:
-        for node in range(len(_TIMES)):
-            since = _TIMES[node] * period_mean
-            _add_losses(table, _chances(mean + since, variance + ratio * since, count), 1.0, _WEIGHTS[node])
+        few = period_mean * period_mean < _FEW_UP_TO * (variance + ratio * period_mean)
+        for node in range(len(_FEW_TIMES) if few else len(_TIMES)):
+            since = (_FEW_TIMES[node] if few else _TIMES[node]) * period_mean
+            weight = _FEW_WEIGHTS[node] if few else _WEIGHTS[node]
+            _add_demand(table, mean + since, variance + ratio * since, 0.0, 1.0, weight, reach)
     else:
-        if for_a_unit:  # add the units that the same customer takes first
-            more, before = (ratio - 1) / (ratio + 1), 0.0
-            for n in range(count):
-                chance[n] = before = (1 - more) * chance[n] + more * before
-        _add_losses(table, chance, power, 1.0)
-    for n in range(count):
+        _add_demand(table, mean, variance, for_a_unit * (ratio - 1) / (ratio + 1), power, 1.0, reach)
+    for n in range(len(table)):
         table[n] = _at_least(0.0, table[n])
     return table
 
@@ -178,9 +212,10 @@ def measure(kind: int, rows: np.ndarray) -> np.ndarray:
         ratio = _at_least(1.0, rows[5, first])
         up_to = rows[6, first]
         wanted = rows[7, first]
-        largest, all_added = 1.0, mean + variance + period_mean + ratio
+        largest, highest, all_added = 1.0, 0.0, mean + variance + period_mean + ratio
         for i in range(first, last):
             largest = _at_least(largest, rows[1, i])
+            highest = _at_least(highest, rows[0, i] + _at_least(1.0, rows[1, i]) + 1)
             all_added = all_added + rows[0, i] + rows[1, i]
         if not wanted or not math.isfinite(all_added):
             for i in range(first, last):
@@ -189,13 +224,13 @@ def measure(kind: int, rows: np.ndarray) -> np.ndarray:
         visits = _visits(period_mean, ratio, int(_between(1.0, largest + 1, _DEEPEST))) if up_to else no_visits
         skips_reviews = kind == CYCLE_DEMAND and period_mean > 0 and not up_to
         if skips_reviews:
-            table = _by_position(1.0, 0.0, period_mean, ratio * period_mean, 0.0, 1.0)
+            table = _by_position(1.0, 0.0, period_mean, ratio * period_mean, 0.0, 1.0, largest + 1)
         elif kind in (MEAN_POSITION, CYCLE_DEMAND):
             table = no_losses
         elif kind == CLOSING_BACKLOG:
-            table = _by_position(1.0, 0.0, mean + period_mean, variance + ratio * period_mean, 0.0, ratio)
+            table = _by_position(1.0, 0.0, mean + period_mean, variance + ratio * period_mean, 0.0, ratio, highest)
         else:
-            table = _by_position(slope, 0.0 if kind == BACKLOG else 1.0, mean, variance, period_mean, ratio)
+            table = _by_position(slope, 0.0 if kind == BACKLOG else 1.0, mean, variance, period_mean, ratio, highest)
         sums = _sums_from(table)
         for i in range(first, last):
             quantity = _at_least(1.0, float(round(rows[1, i])))

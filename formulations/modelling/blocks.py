@@ -100,12 +100,8 @@ def add_decision(block: Block, name: str, start: ArrayLike, typical: Rule, lower
 
 
 def add_state(block: Block, name: str, typical: Rule, lower: ArrayLike = 0.0, start: ArrayLike = 0.0) -> None:
-    """A variable that an equation ties to the formula `implied_<name>`. It keeps the Hessian sparse."""
-    variable = _add_variable(block, name, typical, lower)
-    implied = block.component(f"implied_{name}")
-    set_values(variable, start)
-    equations = {key: variable[key] - implied[key] == 0 for key in block.rows.keys}
-    block.add_component(f"{name}_equation", pyo.Constraint(block.names, rule=equations))
+    """A variable that `add_equations` ties to the formula `implied_<name>`. It keeps the Hessian sparse."""
+    set_values(_add_variable(block, name, typical, lower), start)
     block.roles.states.append(name)
 
 
@@ -114,7 +110,16 @@ def pin_state(block: Block, name: str, where: ArrayLike) -> None:
     block.roles.pinned[name] = np.asarray(where, dtype=bool)
     for position in np.flatnonzero(where):
         block.component(name)[block.rows.keys[position]].fix(0.0)
-        block.component(f"{name}_equation")[block.rows.keys[position]].deactivate()
+
+
+def add_equations(block: Block) -> None:
+    """Those of the states. They are slow to build, and a search that settles the states itself does without."""
+    for name in block.roles.states:
+        variable, implied = block.component(name), block.component(f"implied_{name}")
+        equations = {key: variable[key] - implied[key] == 0 for key in block.rows.keys}
+        block.add_component(f"{name}_equation", pyo.Constraint(block.names, rule=equations))
+        for position in np.flatnonzero(block.roles.pinned.get(name, ())):
+            block.component(f"{name}_equation")[block.rows.keys[position]].deactivate()
 
 
 def add_costs(block: Block, costs: Mapping[str, Rule]) -> None:

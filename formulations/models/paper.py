@@ -16,6 +16,7 @@ from lotwise.formulations.inputs.problem import Problem, columns, distribution_c
 from lotwise.formulations.modelling.blocks import (
     add_costs,
     add_data,
+    add_equations,
     add_formulas,
     add_losses,
     add_measures,
@@ -107,6 +108,7 @@ def warehouse_block(
     block = _site_block(warehouses.assign(demand_mean=demand_mean, demand_sd=demand_sd, **shortage))
     (lead_time,) = columns(warehouses, "lead_time")
     _add_delay(block, lead_time, np.zeros(len(lead_time), bool))
+    add_equations(block)
     return block
 
 

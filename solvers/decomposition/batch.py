@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 
 from lotwise.formulations.inputs.problem import PARTS, Problem
 from lotwise.formulations.inputs.tree import OUTSIDE
@@ -74,7 +75,7 @@ class Batch:
         """The model without its constraints, which `Limits` stands for."""
         problem, no_bounds = self.problem, {"target_fill_rate": np.nan, "min_order_quantity": np.nan}
         tables = {part: table.assign(**no_bounds) for part in PARTS if len(table := problem.table(part))}
-        model = built(replace(problem, constraints=(), **tables), self._formulation)
+        model = built(replace(problem, constraints=(), **tables), self._formulation, with_equations=False)
         for part, block in model.parts.items():
             block.roles.bounds["reorder_point"] = np.maximum(
                 block.roles.lowest["reorder_point"], least_points(problem, part)
@@ -89,7 +90,8 @@ class Batch:
     def prepare(self) -> None:
         """Build the model and read its formulas, which Pyomo cannot do in several threads at once."""
         if "parts" not in vars(self):
-            self._textbook()
+            with PauseGC():
+                self._textbook()
 
     def placed(self, quantity: np.ndarray, point: np.ndarray) -> np.ndarray:
         x = self.space.variables.values()

@@ -37,26 +37,28 @@ class Networks:
         self._turn = np.empty(hubs.count, int)  # each hub's place among those of its network
         self._turn[order] = np.arange(hubs.count) - np.searchsorted(self._of_hub[order], self._of_hub[order])
         self.x = self.settled(x)
-        self.score = self._score(self.x)
+        self.score = self._score(self.x, np.ones(self._count, bool))
 
     def settled(self, x: np.ndarray) -> np.ndarray:
         if self._losing:
             return self.space.followers.settled_by_network(x, self._tree_of_column, _NEARLY_SETTLED, _MOST_SWEEPS)
         return self.space.followers.roughly_settled(x)
 
-    def _score(self, x: np.ndarray) -> np.ndarray:
+    def _score(self, x: np.ndarray, trees: np.ndarray) -> np.ndarray:
+        """Infinite for the networks that the mask leaves out."""
         priced, violation = np.zeros((2, self._count))
         for part, tree in ((self.sites, self._of_site), (self.hubs, self._of_hub)):
-            rows, measures = np.arange(part.count), part.measures_at(x)
-            priced += np.bincount(tree, part.priced(rows, measures), self._count)
-            violation += np.bincount(tree, part.violation(rows, measures), self._count)
+            rows = np.flatnonzero(trees[tree])
+            measures = part.measures(x, rows, x[part.quantities[rows]], x[part.points[rows]])
+            priced += np.bincount(tree[rows], part.priced(rows, measures), self._count)
+            violation += np.bincount(tree[rows], part.violation(rows, measures), self._count)
         if self._losing:
             violation += np.bincount(self._tree, can_stop(self._problem, self.space.policy(x)), self._count)
-        return scored(priced, violation)
+        return np.where(trees, scored(priced, violation), np.inf)
 
-    def keep_better(self, x: np.ndarray) -> np.ndarray:
-        """A mask of the networks that did better in x."""
-        score = self._score(x)
+    def keep_better(self, x: np.ndarray, trees: np.ndarray) -> np.ndarray:
+        """A mask of those of these networks that did better in x."""
+        score = self._score(x, trees)
         better = score < self.score - 1e-9 * np.abs(self.score)
         self.x = np.where(better[self._tree_of_column], x, self.x)
         self.score = np.where(better, score, self.score)
@@ -99,11 +101,11 @@ class Networks:
             best_policies(self.sites, x, found, reach)
 
         every = np.ones(self._count, bool)
-        self.keep_better(self.followed(self.x.copy(), every))
-        self.keep_better(self.followed(self.x.copy(), every, quantities))
+        self.keep_better(self.followed(self.x.copy(), every), every)
+        self.keep_better(self.followed(self.x.copy(), every, quantities), every)
         x, rows = self.x.copy(), np.arange(self.sites.count)
         x[self.sites.quantities] = self.sites.nearest_quantity(rows, _SMALLER_BATCHES * x[self.sites.quantities])
-        self.keep_better(self.followed(x, every))
+        self.keep_better(self.followed(x, every), every)
 
     def move_hubs(self, reach: float, most_sweeps: int, deadline: float) -> None:
         """A pattern search on each hub's r and Q, with first strides of the share `reach` of their typical sizes."""
@@ -144,4 +146,4 @@ class Networks:
             point = point - np.nan_to_num(unmet).clip(0.1, 0.5) * (x[hubs.quantities[rows]] - quantity)
         x[hubs.points[rows]] = hubs.nearest_point(rows, point)
         trees = np.bincount(self._of_hub[rows], minlength=self._count) > 0
-        return self.keep_better(self.followed(x, trees))[self._of_hub[rows]]
+        return self.keep_better(self.followed(x, trees), trees)[self._of_hub[rows]]

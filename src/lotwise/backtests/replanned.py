@@ -112,7 +112,7 @@ class RollingPlanner:
         due, held = ordering_days(catalogue, now), as_expected(held, inputs.problem)
         closed = closures(problem, today.ordinal, DAYS_IN[catalogue.unit_of_periods])
         if now % self.every == 0:
-            self._costs = PositionCosts(inputs)
+            self._costs = PositionCosts(inputs, self.pool)
         orders = catalogue.demand_inputs.customer_orders
         orders = orders[(orders["booked_on"] < today.position) & (orders["due"] >= today.position)].assign(reserved=0.0)
         inputs, held = with_customer_orders(inputs.later(now % self.every), held, orders, today.position)

@@ -64,6 +64,7 @@ def plan(
     problem: SettingsFile = None,
     history: History = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     save_settings: Annotated[
         Path | None, Option(metavar="FILE", help="Write these flags to a .toml file. Then: lotwise plan FILE.")
     ] = None,
@@ -72,7 +73,7 @@ def plan(
     with job_of(context, loading=False) as job:
         from lotwise.operations.plan import planned_with
 
-        given = job.given(*_OF_A_PLAN) | {"history": history, "workers": workers}
+        given = job.given(*_OF_A_PLAN) | {"history": history, "workers": workers, "scheduler": scheduler}
         job.report = planned_with(job.settings("plan", problem, given), job.progress, save_settings)
 
 
@@ -268,6 +269,7 @@ def backtest(
     formulation: Formulation = None,
     integer: Integer = False,
     workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Plan on the start of a history, and see what the plan delivers on the rest."""
     with job_of(context, loading=False) as job:
@@ -283,6 +285,7 @@ def backtest(
             formulation=formulation,
             integer=integer,
             workers=workers,
+            scheduler=scheduler,
             progress=job.progress,
             **job.given(*_OF_A_PLAN),
         )

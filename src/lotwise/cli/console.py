@@ -7,6 +7,7 @@ from pathlib import Path
 import typer
 from rich.console import Console
 
+from lotwise.cli import progress
 from lotwise.cli.guard import say
 from lotwise.files.formats.writing import check_destination
 from lotwise.formulations.errors import LotwiseError
@@ -23,11 +24,13 @@ def check_outputs(out: list[Path] | None, inputs: Iterable[str | Path | None]) -
 def deliver(report: Report, as_json: bool, out: list[Path] | None, page: Report | None = None) -> None:
     """Write the files, then print. `page` stands in for the report in HTML files."""
     unwritten = None
-    for path in out or ():
-        try:
-            (page if page and path.suffix.lower() == ".html" else report).save(path)
-        except LotwiseError as error:
-            unwritten = error  # the result is still printed, so that the work is not lost
+    with progress.shown() as bar:
+        for path in out or ():
+            bar.step(f"Writing the {path.suffix} file")
+            try:
+                (page if page and path.suffix.lower() == ".html" else report).save(path)
+            except LotwiseError as error:
+                unwritten = error  # the result is still printed, so that the work is not lost
     if as_json:
         print(report._json())
     else:

@@ -23,21 +23,32 @@ def _on_a_timer(action: Callable[[], None]) -> Iterator[None]:
         signal.signal(signal.SIGALRM, previous)
 
 
+class Bar:
+    """Called with how many are done of how many."""
+
+    def __init__(self, bar: Progress) -> None:
+        self._bar, self._task = bar, bar.add_task("Working", total=None)
+
+    def __call__(self, done: int, total: int) -> None:
+        self._bar.update(self._task, completed=done, total=total)
+
+    def step(self, name: str) -> None:
+        self._bar.remove_task(self._task)
+        self._task = self._bar.add_task(name, total=None)
+
+
 @contextmanager
-def shown() -> Iterator[Callable[[int, int], None]]:
-    """Yields a callback for how many are done of how many. Nothing is drawn unless standard error is a terminal."""
+def shown() -> Iterator[Bar]:
+    """Nothing is drawn unless standard error is a terminal."""
     console = Console(stderr=True)
     columns = (
-        TextColumn("Working"),
+        TextColumn("{task.description}"),
         BarColumn(),
         TaskProgressColumn("{task.completed:,.0f}/{task.total:,.0f}"),
         TimeElapsedColumn(),
     )
     bar = Progress(*columns, console=console, auto_refresh=not _HAS_TIMER, transient=True, redirect_stdout=False)
-    task = bar.add_task("", total=None)
-
-    def advance(done: int, total: int) -> None:
-        bar.update(task, completed=done, total=total)
+    advance = Bar(bar)
 
     def redraw() -> None:
         if not bar.live.is_started:

@@ -9,7 +9,8 @@ from scipy import sparse
 from lotwise.demand.demand_forecast import DemandForecast
 from lotwise.demand.driven_sales import DrivenSales, driven_sales
 from lotwise.demand.events import Contribution, periods_with_events, with_events, without_events
-from lotwise.demand.forecasting.forecast import CatalogueForecast, ForecastPurpose, forecast, share_left_out
+from lotwise.demand.forecasting.forecast import CatalogueForecast, ForecastPurpose, share_left_out
+from lotwise.demand.forecasting.in_parts import SERIES_IN_A_PART, forecast_in_parts
 from lotwise.demand.forecasting.levels import Kind
 from lotwise.demand.forecasting.lifecycle import since_launch
 from lotwise.demand.forecasting.sales_matrix import SalesMatrix, ratio
@@ -18,7 +19,9 @@ from lotwise.demand.layers import Layers
 from lotwise.demand.new_items import borrowing, with_errors_of_new_items
 from lotwise.demand.sales import Sales, sales_of
 from lotwise.demand.warnings import closed_periods, ended
+from lotwise.files.values.codes import are_distinct, spans
 from lotwise.files.values.time_units import DAYS_IN
+from lotwise.formulations.contracts import Workers
 from lotwise.formulations.errors import InputError, some
 from lotwise.formulations.notices import NoticeKind, is_about
 from lotwise.solvers.rules.forecast_shift import ForecastShift, windows
@@ -28,6 +31,7 @@ from lotwise.tables.reader.reading import Check
 
 _MOST_YEARS, _MOST_PERIODS = 10, 1200  # of history; older sales say nothing more
 _MOST_PERIODS_AHEAD = 3000
+_IN_FEWER_DIGITS_FROM = 100_000  # series; seven digits are plenty for sales, and halve their memory
 _RAISED = 1.2  # a factor of the drivers, above which a peak was no surprise
 
 
@@ -54,21 +58,32 @@ def _by_node(catalogue: Catalogue, values: np.ndarray) -> np.ndarray:
     """An item that replaces another has the figures of both."""
     series = np.flatnonzero(catalogue.node_of_series >= 0)
     shape = len(catalogue.problem.parent), len(values)
+    if are_distinct(catalogue.node_of_series[series]):
+        found = np.full((shape[0], values.shape[1]), np.nan, values.dtype)
+        for span in spans(len(series), SERIES_IN_A_PART):
+            found[catalogue.node_of_series[series[span]]] = values[series[span]]
+        return found
     gather = sparse.csr_array((np.ones(len(series)), (catalogue.node_of_series[series], series)), shape)
     return np.where(gather @ (1.0 * ~np.isnan(values)) > 0, gather @ np.nan_to_num(values), np.nan)
 
 
 def _figures(catalogue: Catalogue, sales: Sales, first: int, last: int) -> np.ndarray:
     lines, partial = catalogue.history.lines, catalogue.history.periods.partial
-    end = int(lines["period"][lines["quantity"].notna()].max())
+    end = int(lines["period"].to_numpy().max(where=lines["quantity"].notna().to_numpy(), initial=-_MOST_PERIODS))
     sales.last = np.full(len(sales.last), min(last, end - (end in partial)))
-    figures = sales.matrices(np.arange(len(sales.series)), first, last)[0]
-    return np.where(sales.present[:, None], figures, np.nan)
+    count = len(sales.series)
+    figures = np.empty((count, last - first + 1), np.float32 if count > _IN_FEWER_DIGITS_FROM else float)
+    for span in spans(count, SERIES_IN_A_PART):
+        figures[span] = sales.matrices(np.arange(span.start, span.stop), first, last)[0]
+    figures[~sales.present] = np.nan
+    return figures
 
 
 def sales_between(catalogue: Catalogue, first: int, last: int) -> np.ndarray:
     """As [node, period]."""
-    return _by_node(catalogue, _figures(catalogue, sales_of(catalogue.history, [], whole_lives=True), first, last))
+    return _by_node(
+        catalogue, _figures(catalogue, sales_of(catalogue.history, [], whole_lives=True), first, last).astype(float)
+    )
 
 
 def _past_sales(catalogue: Catalogue, now: int, year: float, notes: list[str]) -> tuple[Sales, np.ndarray, np.ndarray]:
@@ -90,8 +105,8 @@ def _past_sales(catalogue: Catalogue, now: int, year: float, notes: list[str]) -
         notes.append(
             f"{gaps:,} periods have no figure, and are left out. If nothing was sold in them, give --missing zero."
         )
-    closed = closed_periods(sales)
-    closed = closed[closed < sales.totals["period"][sales.totals["quantity"] > 0].max()]
+    closed, is_sale = closed_periods(sales), sales.totals["quantity"].to_numpy() > 0
+    closed = closed[closed < sales.totals["period"].to_numpy().max(where=is_sale, initial=first)]
     if len(closed) and catalogue.unit_of_periods != "day":
         figures[:, closed - first] = np.nan
         named = some(map(history.periods.label, closed.tolist()), 4)
@@ -102,7 +117,7 @@ def _past_sales(catalogue: Catalogue, now: int, year: float, notes: list[str]) -
 class _Past:
     """The history before today by node, less its events and one-offs, with the drivers' factors."""
 
-    def __init__(self, catalogue: Catalogue, today: Today, notes: list[str]) -> None:
+    def __init__(self, catalogue: Catalogue, today: Today, notes: list[str], is_last_use: bool) -> None:
         problem, inputs = catalogue.problem, catalogue.demand_inputs
         self._catalogue, self.year = catalogue, DAYS_IN["year"] / DAYS_IN[catalogue.unit_of_periods]
         sales, figures, self.gone = _past_sales(catalogue, today.number, self.year, notes)
@@ -116,15 +131,25 @@ class _Past:
         self.given = None if given is None else _by_node(catalogue, given)
         self.sold = _by_node(catalogue, figures)
 
-        foreseen = np.zeros(figures.shape) if given is None else np.nan_to_num(given[:, :length])
-        foreseen[periods_with_events(inputs, len(self.sold), first, length)[catalogue.node_of_series]] = np.inf
-        self._learn_from(self.sold)
-        if self.drivers is not None:
-            foreseen = np.maximum(foreseen, self._by_the_drivers()[catalogue.node_of_series])
-        usual, self.one_offs = set_aside(catalogue, sales, figures, foreseen)
-        self.without_one_offs = _by_node(catalogue, usual)
-        if self.one_offs:
+        self.one_offs = set_aside(catalogue, sales, figures, self._foreseen(given, figures.shape))
+        del sales
+        if is_last_use:
+            catalogue.history.forget_lines()
+        self.without_one_offs = _by_node(catalogue, figures)
+        if self.one_offs or not inputs.drivers:
             self._learn_from(self.without_one_offs)
+
+    def _foreseen(self, given: np.ndarray | None, shape: tuple[int, ...]) -> np.ndarray | None:
+        """What the planner's forecast, events and drivers made likely, as [series, period]."""
+        inputs, nodes = self._catalogue.demand_inputs, self._catalogue.node_of_series
+        if given is None and not len(inputs.events) and not inputs.drivers:
+            return None
+        foreseen = np.zeros(shape) if given is None else np.nan_to_num(given[:, : shape[1]])
+        foreseen[periods_with_events(inputs, len(self.sold), int(self._numbers[0]), shape[1])[nodes]] = np.inf
+        if not inputs.drivers:
+            return foreseen
+        self._learn_from(self.sold)
+        return np.maximum(foreseen, self._by_the_drivers()[nodes])
 
     def _learn_from(self, sold: np.ndarray) -> None:
         problem, inputs, numbers = self._catalogue.problem, self._catalogue.demand_inputs, self._numbers
@@ -135,7 +160,9 @@ class _Past:
         items = problem.item_of_node[known] if len(problem.items) > 1 else known  # else sites may differ as items do
         weekday = numbers % 7 if self._catalogue.unit_of_periods == "day" else None
         items = np.unique(items, return_inverse=True)[1]
-        self.history = SalesMatrix(self.usual[known], items, self.year, numbers / self.year, weekday)
+        self.history = SalesMatrix(
+            self.usual if len(known) == len(sold) else self.usual[known], items, self.year, numbers / self.year, weekday
+        )
         self.drivers = None
         if inputs.drivers:
             on_sale = replace(self.history, sold=since_launch(self.history))
@@ -157,7 +184,7 @@ class _Past:
 def _purpose(catalogue: Catalogue, past: _Past, weights: np.ndarray, service: float) -> ForecastPurpose:
     problem, usual = catalogue.problem, past.without_one_offs
     is_kept = ~np.isnan(usual).all(axis=0)  # a period of bulk bookings was no demand at all
-    in_one_offs = share_left_out(past.sold[:, is_kept], usual[:, is_kept], weights)
+    in_one_offs = share_left_out(past.sold, usual, weights, is_kept)
     order_costs = problem.by_node("order_cost") * (problem.own_column("order_cost_is_assumed") == 0)
     holding_costs = problem.by_node("holding_cost") * catalogue.period
     periods = windows(problem) / catalogue.period
@@ -165,6 +192,8 @@ def _purpose(catalogue: Catalogue, past: _Past, weights: np.ndarray, service: fl
 
 
 def _at_every_node(found: CatalogueForecast, past: _Past, places: np.ndarray) -> CatalogueForecast:
+    if np.array_equal(places, np.arange(len(places))):
+        return found
     has_one = places >= 0
     return CatalogueForecast(
         found.forecast.at(places),
@@ -174,16 +203,15 @@ def _at_every_node(found: CatalogueForecast, past: _Past, places: np.ndarray) ->
         found.trend[places],
         found.season[places],
         found.record.set_axis(past.known[found.record.index]),
+        found.learnt,
     )
 
 
 def _layers(catalogue: Catalogue, today: Today, past: _Past, found: CatalogueForecast, drivers: np.ndarray) -> Layers:
     """`drivers` are the coming periods' factors."""
     problem, inputs, length = catalogue.problem, catalogue.demand_inputs, past.history.length
-    with_trend = found.level[:, None] * found.trend[:, length:]
-    with_season = with_trend * found.season[:, length:]
-    with_drivers = with_season * drivers
     own = found.forecast.rates
+    trend, season = (each[:, -own.shape[1] :] for each in (found.trend, found.season))
     if past.given is not None:
         own = np.where(np.isnan(past.given[:, length:]), own, past.given[:, length:])
     forecast, contributions = replace(found.forecast, rates=own, period=catalogue.period), list[Contribution]()
@@ -193,19 +221,39 @@ def _layers(catalogue: Catalogue, today: Today, past: _Past, found: CatalogueFor
         forecast = replace(forecast, rates=rates, certain=extra if extra.any() else None)
     if past.drivers and past.drivers.names:
         nodes = np.flatnonzero((drivers != 1).any(axis=1))
-        by_drivers = ((with_drivers - with_season) * np.isclose(own, with_drivers))[nodes]
+        with_season = found.level[nodes, None] * trend[nodes] * season[nodes]
+        by_drivers = with_season * (drivers[nodes] - 1) * np.isclose(own[nodes], with_season * drivers[nodes])
         contributions.append(Contribution(f"the {some(past.drivers.names, 4)}", nodes, by_drivers))
-    return Layers(found.level[:, None], with_trend, with_season, with_drivers, own, forecast, contributions)
+    return Layers(found.level[:, None], trend, season, drivers, own, forecast, contributions)
+
+
+def _has_own_figures(layers: Layers) -> np.ndarray:
+    """A mask of the nodes whose demand is not just what their history suggests."""
+    found, rates = np.zeros(len(layers.level), bool), layers.with_events.uncertain.rates
+    for span in spans(len(found), SERIES_IN_A_PART):
+        suggested = layers.level[span] * layers.trend[span] * layers.season[span] * layers.drivers[span]
+        found[span] = ~np.isclose(rates[span], suggested).all(axis=1)
+    return found
 
 
 def catalogue_demand(
-    catalogue: Catalogue, today: Today, weights: np.ndarray, service: float, notes: list[str]
+    catalogue: Catalogue,
+    today: Today,
+    weights: np.ndarray,
+    service: float,
+    notes: list[str],
+    workers: Workers,
+    is_last_use: bool = False,
 ) -> CatalogueDemand:
-    """No sale from today on is used. `weights` say what a unit counts for, and `service` is about what is wanted."""
-    past, like = _Past(catalogue, today, notes), catalogue.demand_inputs.like
+    """No sale from today on is used. `weights` say what a unit counts for, and `service` is about what is wanted.
+
+    On its `is_last_use`, the history forgets its lines.
+    """
+    past, like = _Past(catalogue, today, notes, is_last_use), catalogue.demand_inputs.like
     known, length = past.known, past.history.length
     given = None if past.given is None else past.given[known]
-    found = forecast(past.history, _purpose(catalogue, past, weights, service).at(known), given, past.factors)
+    purpose = _purpose(catalogue, past, weights, service).at(known)
+    found = forecast_in_parts(past.history, purpose, given, past.factors, bool(like), workers)
     places = np.full(len(past.sold), -1)
     places[known] = np.arange(len(known))
     places[past.gone] = -1
@@ -219,17 +267,17 @@ def catalogue_demand(
         found = replace(found, forecast=replace(found.forecast, rates=rates))
         notes += past.drivers.warnings()
     layers = _layers(catalogue, today, past, found, drivers)
-    has_own_figures = ~np.isclose(layers.with_events.uncertain.rates, layers.with_drivers).all(axis=1)
-    is_new = has_own_figures & ~borrows & np.isin(found.kind, (Kind.UNSOLD, Kind.YOUNG, Kind.STOPPED))
+    is_new = _has_own_figures(layers) & ~borrows & np.isin(found.kind, (Kind.UNSOLD, Kind.YOUNG, Kind.STOPPED))
     if is_new.any():
         layers = replace(
             layers, with_events=with_errors_of_new_items(layers.with_events, is_new, past.usual, past.year)
         )
-    coming = layers.with_events
-    before_events = replace(coming, rates=layers.with_own_forecast, certain=None).later(today.gone)
+    coming = before_events = layers.with_events.later(today.gone)
+    if layers.with_events.rates is not layers.with_own_forecast:
+        before_events = replace(layers.with_events, rates=layers.with_own_forecast, certain=None).later(today.gone)
     return CatalogueDemand(
         past.sold,
-        coming.later(today.gone),
+        coming,
         np.where(is_new, Kind.YOUNG, found.kind),
         found.seasonal,
         past.without_one_offs,

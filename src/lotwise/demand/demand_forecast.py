@@ -35,15 +35,11 @@ class DemandForecast:
     def _totals(self) -> np.ndarray:
         return np.cumsum(self.rates, axis=1)
 
-    @cached_property
-    def _totals_of_squares(self) -> np.ndarray:
-        return np.cumsum(self.rates**2, axis=1)
-
     def _sum(self, time: Times, power: int) -> np.ndarray:
         periods = np.broadcast_to(np.maximum(time, 0.0) / self.period, len(self.rates))
         places = np.arange(len(self.rates))
         whole = np.minimum(periods, self.rates.shape[1] - 1).astype(int)
-        totals = self._totals if power == 1 else self._totals_of_squares
+        totals = self._totals if power == 1 else np.cumsum(self.rates[:, : whole.max(initial=0) + 1] ** 2, axis=1)
         return np.maximum(totals[places, whole] + (periods - whole - 1) * self.rates[places, whole] ** power, 0.0)
 
     def until(self, time: Times) -> np.ndarray:
@@ -65,8 +61,14 @@ class DemandForecast:
 
     def at(self, places: np.ndarray) -> "DemandForecast":
         """A place of −1 has no demand."""
+
+        def taken(rates: np.ndarray) -> np.ndarray:
+            rows = rates[places]
+            rows[places < 0] = 0.0
+            return rows
+
         errors = {name: getattr(self, name)[places] for name in ("dispersion", "usual", "growth", "drift")}
-        return replace(self.with_rates(lambda rates: rates[places] * (places >= 0)[:, None]), **errors)
+        return replace(self.with_rates(taken), **errors)
 
     def later(self, periods: float) -> "DemandForecast":
         """As seen so many periods from now."""

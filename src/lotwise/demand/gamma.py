@@ -1,7 +1,7 @@
 """Gamma demand, given by its mean and variance. The Pyomo models' own losses, with derivatives, are in formulations."""
 
 import numpy as np
-from scipy.special import betainc, gammaincc, gammaincinv
+from scipy.special import betainc, betaln, gammaincc, gammaincinv
 
 
 def shape_and_scale(mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -35,7 +35,9 @@ def whole_shortage(stock: np.ndarray, mean: np.ndarray, variance: np.ndarray) ->
     stock, mean = stock[counted], mean[counted]
     share = np.minimum(mean / variance[counted], 0.999)
     size = mean * share / (1 - share)
-    found[counted] = mean * betainc(stock, size + 1, 1 - share) - stock * betainc(stock + 1, size, 1 - share)
+    # The incomplete beta function is slow, so its recurrence stands in for a second one.
+    step = np.exp(size * np.log(share) + stock * np.log1p(-share) - betaln(stock, size))
+    found[counted] = ((mean - stock) * betainc(stock, size, 1 - share) + step / share).clip(0)
     return found
 
 

@@ -11,12 +11,12 @@ from lotwise.demand.events import Contribution
 
 @dataclass(frozen=True)
 class Layers:
-    """Arrays are [node, period], by whole periods from today's on. Each total has those before it in it."""
+    """Arrays are [node, period], by whole periods from today's on. One that is the same in all has one column."""
 
-    level: np.ndarray  # one column
-    with_trend: np.ndarray
-    with_season: np.ndarray
-    with_drivers: np.ndarray
+    level: np.ndarray
+    trend: np.ndarray  # this and the next two are factors
+    season: np.ndarray
+    drivers: np.ndarray
     with_own_forecast: np.ndarray
     with_events: DemandForecast
     contributions: list[Contribution]
@@ -28,17 +28,29 @@ class Layers:
         for each in (each for each in self.contributions if each.is_an_edit):
             rows = places.get_indexer(each.nodes)
             edits[rows[rows >= 0]] += each.units[rows >= 0][:, columns]
+        level, trend, season, drivers, own, whole = (
+            np.broadcast_to(each, shape)[np.ix_(nodes, columns)]
+            for each in (
+                self.level,
+                self.trend,
+                self.season,
+                self.drivers,
+                self.with_own_forecast,
+                self.with_events.rates,
+            )
+        )
+        with_season = level * trend * season
+        # A large catalogue's factors have few digits, and their rounding is no forecast of the planner's.
+        with_drivers = np.where(np.isclose(with_season * drivers, own, rtol=1e-6, atol=0), own, with_season * drivers)
         totals = {
-            "level": self.level,
-            "trend": self.with_trend,
-            "season": self.with_season,
-            "drivers": self.with_drivers,
-            "own_forecast": self.with_own_forecast,
-            "events": self.with_events.rates,
+            "level": level,
+            "trend": level * trend,
+            "season": np.where(drivers == 1, with_drivers, with_season),
+            "drivers": with_drivers,
+            "own_forecast": own,
+            "events": whole - edits,
         }
-        stacked = [np.broadcast_to(each, shape)[np.ix_(nodes, columns)] for each in totals.values()]
-        stacked[-1] -= edits
-        return dict(zip(totals, np.diff(stacked, axis=0, prepend=0.0), strict=True)) | {"edited": edits}
+        return dict(zip(totals, np.diff(list(totals.values()), axis=0, prepend=0.0), strict=True)) | {"edited": edits}
 
 
 def booked_by_period(orders: pd.DataFrame, shape: tuple[int, ...], start: float) -> np.ndarray:

@@ -59,8 +59,9 @@ def borrowing(
         with_theirs(errors.drift, np.sqrt(errors.drift[others] ** 2 + 1 / (prior + came))),
     )
     trend, kind = with_theirs(found.trend, np.ones(1)), with_theirs(found.kind, np.array(Kind.YOUNG))
-    changed = {"level": level, "season": season, "trend": trend, "kind": kind, "seasonal": with_theirs(found.seasonal)}
-    return replace(found, forecast=forecast, **changed), np.isin(np.arange(len(sold)), nodes)
+    seasonal = with_theirs(found.seasonal)
+    found = replace(found, forecast=forecast, level=level, season=season, trend=trend, kind=kind, seasonal=seasonal)
+    return found, np.isin(np.arange(len(sold)), nodes)
 
 
 def with_errors_of_new_items(

@@ -37,7 +37,7 @@ def as_sales(history: History, notes: list[str]) -> pd.DataFrame:
         )
         return lines.assign(quantity=np.maximum(quantity, 0.0))
     many = against.sum() > _MOST_RETURNED * (against | along).sum()
-    large = -quantity[against].sum() > quantity[along].sum() / 2
+    large = -quantity.sum(where=against) > quantity.sum(where=along) / 2
     if not flipped and many and large and against.sum() > 2:
         raise InputError(
             f"{history.table.source}: this looks like stock movements, since {against.sum():,} of "
@@ -51,8 +51,8 @@ def as_sales(history: History, notes: list[str]) -> pd.DataFrame:
 def _without_cancelled(lines: pd.DataFrame) -> tuple[pd.DataFrame, int]:
     """A return that would be a shock takes back the latest earlier sale of just its size."""
     quantity = lines["quantity"].to_numpy().copy()
-    near = lines.assign(line=np.arange(len(lines)), size=np.abs(quantity))
-    near = near[np.isin(near["series"], near["series"][quantity < 0].unique())]
+    places = np.flatnonzero(np.isin(lines["series"], lines["series"][quantity < 0].unique(), kind="table"))
+    near = lines.iloc[places].assign(line=places, size=np.abs(quantity[places]))
     net = near.groupby(["series", "period"])["quantity"].transform("sum")
     usual = near["size"].groupby(near["series"]).transform("median")
     returned = near[(near["quantity"] < 0) & ((net < 0) | (near["size"] > _SHOCK * usual))].sort_values(
@@ -89,9 +89,9 @@ def without_returns(lines: pd.DataFrame, returns: str, notes: list[str]) -> pd.D
 
 def never_negative(sales: pd.DataFrame, lines: pd.DataFrame, source: str, notes: list[str]) -> pd.DataFrame:
     """A period's total stops at 0, unless it takes back a peak of about its size. `sales` must be sorted."""
-    quantity, series = sales["quantity"].to_numpy().copy(), sales["series"].to_numpy()
-    if not (below := quantity < 0).any():
+    if not (below := sales["quantity"].to_numpy() < 0).any():
         return sales
+    quantity, series = sales["quantity"].to_numpy().copy(), sales["series"].to_numpy()
     deep = below & (-quantity > _SHOCK * sales["quantity"].abs().groupby(series).transform("median").to_numpy())
     for k in np.flatnonzero(deep):
         first, last = np.searchsorted(series, [series[k], series[k] + 1])

@@ -8,6 +8,7 @@ from scipy.special import betaln
 
 from lotwise.demand.returns import as_sales, never_negative, without_returns
 from lotwise.demand.totals import total_series
+from lotwise.files.values.codes import added_up_by, paired
 from lotwise.formulations.errors import InputError, some
 from lotwise.formulations.inputs.problem import labels
 from lotwise.formulations.notices import Notice, NoticeKind
@@ -57,7 +58,8 @@ class Sales:
     def matrices(self, rows: np.ndarray, start: int, end: int) -> tuple[np.ndarray, np.ndarray | None]:
         """The quantities and any forecasts of these series, as [series, period], with NaN where there is no figure."""
         totals, periods = self.totals, np.arange(start, end + 1)
-        low, high = (np.searchsorted(totals["series"].to_numpy(), rows, side) for side in ("left", "right"))
+        series = totals["series"].to_numpy()
+        low, high = (np.searchsorted(series, rows.astype(series.dtype), side) for side in ("left", "right"))
         place = np.repeat(np.arange(len(rows)), high - low)
         picked = np.arange(len(place)) + (low - np.cumsum(high - low) + high - low)[place]
         column = totals["period"].to_numpy()[picked] - start
@@ -89,7 +91,9 @@ def _by_period(lines: pd.DataFrame) -> pd.DataFrame:
     """A forecast is added up as the sales are."""
     values = [name for name in ("quantity", "forecast") if name in lines]
     start, span = lines["period"].min(), np.ptp(lines["period"].to_numpy()) + 1
-    keys = lines["series"].to_numpy() * span + (lines["period"].to_numpy() - start)
+    keys = paired(lines["series"].to_numpy(), lines["period"].to_numpy() - start, int(span))
+    if (keys[1:] > keys[:-1]).all():  # they are totals already
+        return lines[["series", "period", *values]].reset_index(drop=True)
     if keys.max() > 4 * len(keys) + 1000:
         return lines.groupby(["series", "period"], as_index=False)[values].sum(min_count=1)
     found = np.flatnonzero(np.bincount(keys))
@@ -113,9 +117,11 @@ def _are_sales_records(history: History, lines: pd.DataFrame, totals: pd.DataFra
     zeros = np.count_nonzero(written == 0)
     if zeros <= _ODD_ZEROS * len(written) * repeated:
         return True
+    if zeros > _ODD_ZEROS * len(written) + 1:
+        return False
     cells = history.lines.groupby("series")["cell"].nunique()
     absent = len(cells) * history.lines["cell"].nunique() - cells.sum()
-    return bool(zeros <= _ODD_ZEROS * len(written) + 1 and absent >= _ABSENT_FOR_EACH_ZERO * zeros)
+    return bool(absent >= _ABSENT_FOR_EACH_ZERO * zeros)
 
 
 def _as_observed(totals: pd.DataFrame, unobserved: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -167,7 +173,7 @@ def sales_of(history: History, notes: list[str], whole_lives: bool = False, zero
         raise InputError(f"{history.table.source}: no whole {periods.unit} has a figure.")
     start, end = history.lines["period"].min(), history.lines["period"].max()
     lines = as_sales(replace(history, lines=_without_totals(history, notes)), notes)
-    present = np.bincount(lines["series"], minlength=len(history.series)) > 0
+    present = added_up_by(lines["series"].to_numpy(), None, len(history.series)) > 0
     lines = without_returns(
         lines[lines["quantity"].notna()] if lines["quantity"].hasnans else lines, layout.returns, notes
     )

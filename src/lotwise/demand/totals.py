@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lotwise.files.formats.tables import TOTALS
+from lotwise.files.values.codes import spans
 
 # With less to go on, slow movers could add up by chance.
 _FEWEST_PERIODS, _LEAST_IN_FEWER = 5, 50
@@ -32,12 +33,13 @@ def _sums_among(prints: list[complex], credible: list[bool], named: list[bool]) 
 
 def total_series(lines: pd.DataFrame, series: pd.DataFrame) -> np.ndarray:
     """A mask over the series. Two sums, one with scattered weights by period, stand for each whole series."""
-    codes = lines["series"].to_numpy()
-    quantity = np.nan_to_num(lines["quantity"].to_numpy())
-    weights = np.random.default_rng(0).random(1021)[lines["period"].to_numpy() % 1021]
-    plain, weighted, seen = (
-        np.bincount(codes, values, len(series)) for values in (quantity, quantity * weights, quantity != 0)
-    )
+    codes, period, quantities = (lines[name].to_numpy() for name in ("series", "period", "quantity"))
+    weights, sums = np.random.default_rng(0).random(1021), np.zeros((3, len(series)))
+    for span in spans(len(lines)):
+        quantity = np.nan_to_num(quantities[span])
+        each = quantity, quantity * weights[period[span] % 1021], quantity != 0
+        sums += [np.bincount(codes[span], values, len(series)) for values in each]
+    plain, weighted, seen = sums
     labels = (series["item"] + " " + series["name"]).str.strip().str.casefold().str.rstrip(":")
     named = (labels.isin(TOTALS) | series["name"].str.casefold().isin(TOTALS)).to_numpy()
     credible = (seen >= _FEWEST_PERIODS) | ((seen >= 2) & (plain >= _LEAST_IN_FEWER)) | (named & (seen > 0))

@@ -7,6 +7,7 @@ import pandas as pd
 
 from lotwise.demand.forecasting.lifecycle import implausible
 from lotwise.demand.sales import Sales
+from lotwise.files.values.codes import spans
 from lotwise.files.values.periods import Periods
 from lotwise.formulations.errors import some
 from lotwise.formulations.inputs.problem import labels
@@ -43,15 +44,14 @@ def ended(sales: Sales) -> np.ndarray:
     count, totals = len(sales.series), sales.totals
     if sales.zeros_implied or not len(totals):
         return np.zeros(count, bool)
-    series, period = (
-        np.append(totals[name].to_numpy(int), sales.unobserved[name].to_numpy(int)) for name in ("series", "period")
-    )
-    within = period <= totals["period"].max()
-    series, period = series[within], period[within]
-    first, last = np.full(count, period.max()), np.full(count, period.min())
-    np.minimum.at(first, series, period)
-    np.maximum.at(last, series, period)
-    rows = np.bincount(series, minlength=count)
+    end = int(totals["period"].max())
+    first, last, rows = np.full(count, end), np.full(count, int(totals["period"].min())), np.zeros(count, int)
+    for table in (totals, sales.unobserved[sales.unobserved["period"] <= end]):
+        for span in spans(len(table)):
+            series, period = (table[name].iloc[span].to_numpy(int) for name in ("series", "period"))
+            np.minimum.at(first, series, period)
+            np.maximum.at(last, series, period)
+            rows += np.bincount(series, minlength=count)
     sites = sales.series["name"].to_numpy() if sales.series["item"].nunique() > 1 else np.zeros(count)
     run = pd.Series(last).groupby(sites).transform("max").to_numpy() - last
     return (run >= _SHORTEST_END) & implausible(run, rows, last - first + 1)
@@ -79,7 +79,10 @@ def gaps(sites: pd.DataFrame, sales: Sales, said: bool) -> Iterator[str]:
 
 def closed_periods(sales: Sales) -> np.ndarray:
     """Periods in which nothing at all was sold, where so much usually is that this cannot be chance."""
-    totals = sales.totals.groupby("period")["quantity"].sum()
+    in_parts = [
+        sales.totals.iloc[span].groupby("period")["quantity"].sum() for span in spans(max(len(sales.totals), 1))
+    ]
+    totals = pd.concat(in_parts).groupby("period").sum()
     if sales.zeros_implied:
         everyday = pd.RangeIndex(totals.index.min(), totals.index.max() + 1)
         totals = totals.reindex(everyday.difference(sales.unobserved["period"]).union(totals.index), fill_value=0.0)

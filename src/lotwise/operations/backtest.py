@@ -109,6 +109,7 @@ def backtest(
     replan: int | None = None,
     against: PolicySource | None = None,
     seed: int | None = None,
+    scheduler: str | None = None,
     **keywords: Unpack[PlanKeywords],
 ) -> Backtest:
     """Fit on the periods up to `split` (default: the first half), solve, and replay the rest.
@@ -128,10 +129,12 @@ def backtest(
     >>> round(run.promised_fill_rate, 2), run.fill_rate > 0.92
     (0.95, True)
     """
-    given_here = {"history": history, "workers": workers, "replan": replan, "split": split, "against": against}
-    settings = settings_for("backtest", problem, {**given_here, "policy": policy, "seed": seed, **keywords})
+    given_here = {"history": history, "replan": replan, "split": split, "against": against}
+    others = {"policy": policy, "seed": seed, "workers": workers, "scheduler": scheduler}
+    settings = settings_for("backtest", problem, {**given_here, **others, **keywords})
     problem, options = settings.problem, settings.options
-    history, workers, replan, split, against = map(options.get, given_here)
+    history, replan, split, against = map(options.get, given_here)
+    pool = Pool(options.get("workers"), options.get("scheduler"))
     tables = grouped(CatalogueOptions, options)
     layout = grouped(HistoryOptions, options)
     answers = grouped(CostAnswers, options)
@@ -142,9 +145,7 @@ def backtest(
         raise InputError("backtest needs `history=`, and a problem or `replan=`.")
     if replan is not None or problem is None:
         catalogue = read_catalogue(problem, history, layout, tables, answers, reader)
-        return _replanned(
-            catalogue, targets, split, replan or 1, against, Pool(workers), progress, options.get("seed", 0)
-        )
+        return _replanned(catalogue, targets, split, replan or 1, against, pool, progress, options.get("seed", 0))
     draft = draft_of(problem, read_draft({}, reader)) if isinstance(problem, Problem) else read_draft(problem, reader)
     reading = Reading(reader, answers, layout.dates)
     lines = read_history(history, layout, reading, listed_names(draft), problem_unit(draft))
@@ -163,7 +164,7 @@ def backtest(
     planner = CostPlanner(problem, formulation_for(problem, formulation))
     reader.notes = list(problem.notes)
     if policy is None:
-        policy = planner.solve(Settings(Method.JOINT, planner.formulation, integer), Pool(workers), progress)
+        policy = planner.solve(Settings(Method.JOINT, planner.formulation, integer), pool, progress)
         planner.problem = replace(policy.problem or problem, rejected={})
         reader.notes = policy.warnings
     given = planner.predicted(policy, reader, as_simulated=False)

@@ -9,7 +9,7 @@ from lotwise.files.formats.tables import TableSource
 from lotwise.files.formats.text import Reader
 from lotwise.files.formats.writing import write_atomically
 from lotwise.files.options import grouped, takes_options
-from lotwise.formulations.contracts import Progress
+from lotwise.formulations.contracts import Progress, announce
 from lotwise.formulations.errors import InputError
 from lotwise.formulations.inputs.problem import has_other_distribution
 from lotwise.operations.keywords import PlanKeywords
@@ -34,6 +34,7 @@ def plan(
     history: TableSource | None = None,
     *,
     workers: int | None = None,
+    scheduler: str | None = None,
     progress: Progress | None = None,
     save_settings: str | PathLike[str] | None = None,
     **keywords: Unpack[PlanKeywords],
@@ -43,7 +44,7 @@ def plan(
     Every table is a path, a DataFrame or a list of rows, and its columns are recognised by their usual names. The
     `problem` is optional. It may be a settings file, whose [plan] gives any keyword that you leave out, and
     `save_settings` writes such a file. Without `stock` the result is the policy alone. The
-    history's options are those of `fit`, and the targets those of `solve`.
+    history's options are those of `fit`, and the targets, `workers` and `scheduler` those of `solve`.
 
     >>> sales = [{"SKU": "007", "Week": week, "Qty": 10} for week in range(1, 31)]
     >>> items = [{"SKU": "007", "Unit Cost": 4, "Pack Size": 24, "Lead Time Days": 14}]
@@ -51,7 +52,9 @@ def plan(
     >>> monday.orders[["item", "quantity"]].values.tolist()
     [['007', 48.0]]
     """
-    settings = settings_for("plan", problem, {"history": history, "workers": workers, **keywords})
+    settings = settings_for(
+        "plan", problem, {"history": history, "workers": workers, "scheduler": scheduler, **keywords}
+    )
     return planned_with(settings, progress, save_settings)
 
 
@@ -63,6 +66,7 @@ def planned_with(settings: RunSettings, progress: Progress | None, save_settings
     tables, layout = grouped(CatalogueOptions, options), grouped(HistoryOptions, options)
     answers = grouped(CostAnswers, options)
     reader = grouped(Reader, options)
+    announce(progress, "Reading")
     catalogue = read_catalogue(settings.problem, options["history"], layout, tables, answers, reader)
     targets = targets_for(catalogue, grouped(Targets, options))
     if has_other_distribution(catalogue.problem).any():
@@ -70,9 +74,11 @@ def planned_with(settings: RunSettings, progress: Progress | None, save_settings
             "`distribution` shapes the policy. Today's orders still take the forecast's errors as gamma."
         )
     catalogue, lead_times = as_of_today(catalogue)
-    policy = policy_for(catalogue, targets, catalogue.today, Pool(options.get("workers")), reader.notes, progress)
+    pool = Pool(options.get("workers"), options.get("scheduler"), progress)
+    policy = policy_for(catalogue, targets, catalogue.today, pool, reader.notes, is_last_use=True)
     policy = replace(policy, lead_times=lead_times)
-    result = plan_of(catalogue, policy, targets, reader.notes)
+    announce(progress, "Deciding today's orders")
+    result = plan_of(catalogue, policy, targets, reader.notes, pool)
     if text and save_settings:
         write_atomically(Path(save_settings), text.encode())
     return result

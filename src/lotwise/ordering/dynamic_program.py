@@ -4,6 +4,7 @@ Costs are relative: each period is charged only what it costs over the long-run 
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from lotwise.demand.gamma import whole_shortage
 
@@ -21,8 +22,8 @@ def transitions(mean: np.ndarray, variance: np.ndarray, step: np.ndarray) -> np.
         step * np.arange(POINTS + 1), mean, np.maximum(variance - spread_by_the_grid, variance / 100)
     )
     at_least = np.hstack([np.ones((len(mean), 1)), (-np.diff(short) / step).clip(0, 1)])
-    steps = np.arange(POINTS)[:, None] - np.arange(POINTS)
-    chances = (-np.diff(at_least)).clip(0)[:, steps.clip(0)] * (steps >= 0)
+    falling = np.pad((-np.diff(at_least)).clip(0)[:, ::-1], ((0, 0), (0, POINTS - 1)))
+    chances = sliding_window_view(falling, POINTS, axis=1)[:, ::-1].copy()
     chances[:, :, 0] = at_least[:, :POINTS]
     return chances
 
@@ -46,16 +47,19 @@ def at_fixed_intervals(
     costs: np.ndarray, chances: np.ndarray, line_cost: np.ndarray, least: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The values before ordering and an interval's average cost, by policy iteration. `costs` are an interval's."""
-    rows, points = np.arange(len(costs))[:, None], np.arange(POINTS)
+    lines, points = np.arange(len(costs)), np.arange(POINTS)
     target = best_order(costs, line_cost, least)[1]
+    values, average = np.zeros(costs.shape), np.zeros((len(costs), 1))
     for _ in range(_MOST_ITERATIONS):
-        equations = np.eye(POINTS) - _DISCOUNT * chances[rows, target]
+        chosen = lines[:, None], target[lines]
+        equations = -_DISCOUNT * chances[chosen]
+        equations[:, points, points] += 1.0
         equations[:, :, 0] = 1.0  # the first value is 0, and the average cost takes its place
-        values = np.linalg.solve(equations, (costs[rows, target] + line_cost * (target != points))[:, :, None])[:, :, 0]
-        average = values[:, :1].copy()
-        values[:, 0] = 0.0
+        paid = costs[chosen] + line_cost[lines] * (target[lines] != points)
+        values[lines] = np.linalg.solve(equations, paid[:, :, None])[:, :, 0]
+        average[lines, 0], values[lines, 0] = values[lines, 0], 0.0
         before, target = target, best_order(costs + expected(chances, values), line_cost, least)[1]
-        if np.array_equal(before, target):
+        if not len(lines := np.flatnonzero((before != target).any(axis=1))):
             break
     return values, average
 

@@ -3,23 +3,23 @@
 import numpy as np
 
 from lotwise.formulations.models.purchasing import supplier_of, supplier_terms
-from lotwise.ordering import dynamic_program
-from lotwise.ordering.dynamic_program import POINTS, expected, transitions
+from lotwise.ordering.dynamic_program import POINTS
+from lotwise.ordering.line_programs import LinePrograms, solved_lines
 from lotwise.ordering.period_costs import period_costs
 from lotwise.policy.ordering_inputs import OrderingInputs
+from lotwise.policy.workers import Pool
 
-_AT_ONCE = 400  # lines, to bound the memory
+_IN_A_JOB = 4000  # lines; fewer would not repay starting a worker
 _DEVIATIONS = 3.0  # that the grid reaches beyond mean demand
 _LEAST_SAY = 0.1  # of its supplier's cycle stock; a smaller line hardly moves the day of an order
-_LONGEST_WAIT, _MOST_CHANCES = 3, 60  # usual cycles, and chances to order, that an order may be put off for
 
 
 class PositionCosts:
     """It is worked out for a line when first asked for, and then serves until the next plan."""
 
-    def __init__(self, inputs: OrderingInputs) -> None:
+    def __init__(self, inputs: OrderingInputs, pool: Pool | None = None) -> None:
         problem, count = inputs.problem, len(inputs.point)
-        self._inputs, self.periods = inputs, period_costs(inputs)
+        self._inputs, self.periods, self._pool = inputs, period_costs(inputs), pool or Pool(workers=1)
         self._chance, self._cycle = inputs.chance[:, None], inputs.cycle[:, None]
         self._line_cost = problem.by_node("order_cost")[:, None]
         reached = np.where(inputs.prices.least <= inputs.quantity[:, None], inputs.prices.least, 0.0).max(axis=1)
@@ -28,7 +28,7 @@ class PositionCosts:
         self._lay_out_the_grid()
         self._known = np.zeros(count, bool)
         self._later, self._waiting = np.zeros((2, count, POINTS))
-        self._balanced = np.zeros(count)
+        self._balanced, self._best = np.zeros((2, count))
 
     def _share_suppliers_costs(self) -> None:
         """A line's share is that of the holding which a longer cycle would add."""
@@ -56,57 +56,35 @@ class PositionCosts:
         self.chooses_its_quantity &= (self._step <= np.maximum(np.sqrt(periods.variance(self._chance)), 1))[:, 0]
         self.has_a_say &= self.chooses_its_quantity
 
-    def _grid(self, nodes: np.ndarray) -> np.ndarray:
-        return self._lowest[nodes] + self._step[nodes] * np.arange(POINTS)
-
-    def _order_after(self, nodes: np.ndarray) -> np.ndarray:
-        """An order's cost to a line: its share, and what the others lose if it comes early or late."""
+    def _program(self, nodes: np.ndarray) -> LinePrograms:
         chance, cycle = self._chance[nodes], self._cycle[nodes]
-        longest = np.maximum(cycle, self._inputs.quantity[nodes, None] / self.periods.rate[nodes])
-        times = chance * np.arange(1, min(np.ceil(_LONGEST_WAIT * (longest / chance).max()), _MOST_CHANCES) + 1)
-        return self._of_the_order[nodes] + self._others_holding[nodes] * (times - cycle) ** 2 / 2
-
-    def _balanced_points(self, nodes: np.ndarray, costs: np.ndarray) -> np.ndarray:
-        """The position at which a cycle costs as much as one batch higher: the best reorder point for that batch."""
-        periods, batch, grid = self.periods.at(nodes), self._inputs.quantity[nodes, None], self._grid(nodes)
-        falls = periods.over(self._cycle[nodes], grid + batch) < costs
-        low = np.where(falls, grid, self._lowest[nodes]).max(axis=1, keepdims=True)
-        width = self._step[nodes] / 2
-        while (width > 0.1).any():
-            higher, lower = (periods.over(self._cycle[nodes], low + width + more) for more in (batch, 0))
-            low, width = low + width * (higher < lower), width / 2
-        return (low + width)[:, 0]
+        return LinePrograms(
+            self.periods.at(nodes),
+            self._lowest[nodes],
+            self._step[nodes],
+            chance,
+            cycle,
+            self._inputs.quantity[nodes, None],
+            self._line_cost[nodes],
+            self._least[nodes],
+            self._of_the_order[nodes],
+            self._others_holding[nodes],
+            self.has_a_say[nodes],
+        )
 
     def _solve(self, nodes: np.ndarray) -> None:
-        periods, grid, step = self.periods.at(nodes), self._grid(nodes), self._step[nodes]
-        chance, cycle = self._chance[nodes], self._cycle[nodes]
-        terms = self._line_cost[nodes], np.maximum(np.round(self._least[nodes] / step), 1).astype(int)
-        of_a_cycle, in_a_cycle = (
-            periods.over(cycle, grid),
-            transitions(periods.rate * cycle, periods.variance_rate * cycle, step),
-        )
-        in_a_chance = transitions(periods.rate * chance, periods.variance_rate * chance, step)
-        values, average = dynamic_program.at_fixed_intervals(of_a_cycle, in_a_cycle, *terms)
-        later, average = expected(in_a_cycle, values), (average + self._of_the_order[nodes]) * chance / cycle
-        if (say := self.has_a_say[nodes]).any():
-            values[say], later[say], average[say] = dynamic_program.with_a_say_in_the_timing(
-                periods.at(say).over(chance[say], grid[say]),
-                in_a_chance[say],
-                (terms[0][say], terms[1][say]),
-                self._order_after(nodes[say]),
-                (values[say], average[say]),
-            )
-        self._later[nodes], self._waiting[nodes] = later, expected(in_a_chance, values) - values - average
-        self._balanced[nodes], self._known[nodes] = self._balanced_points(nodes, of_a_cycle), True
+        parts = [nodes[first : first + _IN_A_JOB] for first in range(0, len(nodes), _IN_A_JOB)]
+        for position, found in self._pool.each(solved_lines, list(map(self._program, parts))):
+            part = parts[position]
+            self._later[part], self._waiting[part], self._balanced[part], self._best[part] = found
+        self._known[nodes] = True
 
     def shifts(self, nodes: np.ndarray, points: np.ndarray) -> np.ndarray:
         """What to add to a position, so that these costs agree with today's reorder `points`.
 
         Those know of what this program leaves out: the stock at a hub's branches, lost sales, the season, a floor.
         """
-        unknown = nodes[~self._known[nodes]]
-        for first in range(0, len(unknown), _AT_ONCE):
-            self._solve(unknown[first : first + _AT_ONCE])
+        self._solve(nodes[~self._known[nodes]])
         shifts = self._balanced[nodes] - (points + 0.5)
         return np.where(np.abs(shifts) > 1, np.round(shifts), 0.0)  # less is only the rounding of a point
 
@@ -122,10 +100,9 @@ class PositionCosts:
         return self.periods.at(nodes).over(first, positions) + self._between(self._later, nodes, positions)
 
     def best(self, nodes: np.ndarray) -> np.ndarray:
-        grid = self._grid(nodes)
-        return grid[np.arange(len(nodes)), self.of(nodes, grid).argmin(axis=1)]
+        return self._best[nodes]
 
     def of_waiting(self, nodes: np.ndarray, positions: np.ndarray) -> np.ndarray:
         """What each line loses if its supplier's order is placed at the next chance and not today."""
-        within = np.minimum(positions, self._grid(nodes)[:, -1:])
+        within = np.minimum(positions, self._lowest[nodes] + self._step[nodes] * (POINTS - 1))
         return self.periods.at(nodes).over(self._chance[nodes], within) + self._between(self._waiting, nodes, within)

@@ -1,10 +1,16 @@
 """Solve a catalogue by prices on its shared constraints, in batches on this machine's cores or on a cluster."""
 
-from collections.abc import Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from copy import copy
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+from pyomo.common.gc_manager import PauseGC
 
 from lotwise.evaluation.prediction import read_result
 from lotwise.evaluation.totals import constraints_of
@@ -26,6 +32,10 @@ from lotwise.solvers.models import MODELS
 
 _MANY_IN_WHOLE_UNITS, _MANY_IN_FRACTIONS = 10, 100  # items; with fewer, one joint solve is as quick
 _NODES_IN_A_BATCH, _FEWEST_FOR_A_CORE = 5000, 1000
+Job = tuple[Batch, Any]
+Done = TypeVar("Done")
+_MOST_NODES_KEPT = 40_000
+_ONE_AT_A_TIME = threading.Lock()  # a Dask worker may have several threads, and Pyomo can build in only one
 _USUAL_ROUNDS = 5  # for showing progress
 _OUT_OF_TIME = "The time limit passed before the search had ended"
 
@@ -49,27 +59,48 @@ def _answer(job: tuple[Batch, Request]) -> Answer:
     return job[0].answer(job[1])
 
 
+def _read(job: tuple[Batch, tuple[np.ndarray, np.ndarray]]) -> Result:
+    batch, policy = job
+    return read_result(batch.space, batch.placed(*policy), Method.JOINT, Status.FEASIBLE)
+
+
+def _on_a_new_model(work: Callable[[Job], Done], job: Job) -> Done:
+    """The model is dropped afterwards."""
+    with _ONE_AT_A_TIME, PauseGC():
+        return work((copy(job[0]), job[1]))
+
+
 class _Runner:
-    """Threads share each batch's model from one round to the next, and the compiled loops let them run at once."""
+    """Threads share a few batches' models from one round to the next, and the compiled loops let them run at once.
+
+    Many models would not fit in memory. Those, and any on a cluster, are built anew by a worker in each round.
+    """
 
     def __init__(self, pool: Pool, progress: Progress | None, rounds: int) -> None:
-        self._pool, self._progress, self._rounds, self._done = pool, progress, rounds, 0
+        self._pool, self._progress, self._rounds, self._done = replace(pool, progress=None), progress, rounds, 0
 
     def __call__(self, jobs: Sequence[tuple[Batch, Request]]) -> list[Answer]:
-        answers: dict[int, Answer | None] = {}
-        if not self._pool.scheduler:
-            for batch, _ in jobs:
-                batch.prepare()
+        return self.outcomes(_answer, jobs)
+
+    def _here(self, work: Callable[[Job], Done], jobs: Sequence[Job]) -> Iterator[tuple[int, Done]]:
+        for batch, _ in jobs:
+            batch.prepare()
         threads = ThreadPoolExecutor(self._pool.cores)
         try:
-            local = (threads.map if len(jobs) > 1 else map)(_answer, [] if self._pool.scheduler else jobs)
-            for position, answer in self._pool.run(_answer, jobs) if self._pool.scheduler else enumerate(local):
-                answers[position], self._done = answer, self._done + 1
-                if self._progress:
-                    self._progress(self._done, max(self._rounds * len(jobs), self._done + 1))
+            yield from enumerate((threads.map if len(jobs) > 1 and work is _answer else map)(work, jobs))
         finally:
             threads.shutdown(wait=False, cancel_futures=True)
-        return [answers[position] or _answer(job) for position, job in enumerate(jobs)]  # a worker may have died
+
+    def outcomes(self, work: Callable[[Job], Done], jobs: Sequence[Job]) -> list[Done]:
+        is_apart = self._pool.scheduler or sum(len(batch.unit_of_node) for batch, _ in jobs) > _MOST_NODES_KEPT
+        outcomes = {}
+        for position, outcome in (
+            self._pool.each(partial(_on_a_new_model, work), jobs) if is_apart else self._here(work, jobs)
+        ):
+            outcomes[position], self._done = outcome, self._done + 1
+            if self._progress:
+                self._progress(self._done, max(self._rounds * len(jobs), self._done + 1))
+        return [outcomes[position] for position in range(len(jobs))]
 
     def finish(self) -> None:
         if self._progress:
@@ -138,10 +169,11 @@ def _no_policy(problem: Problem, limits: Limits, outcome: Outcome) -> LotwiseErr
     )
 
 
-def _result(problem: Problem, catalogue: PriceCoordinator, outcome: Outcome) -> Result:
+def _result(problem: Problem, catalogue: PriceCoordinator, outcome: Outcome, runner: _Runner) -> Result:
     splits = np.cumsum([len(batch.unit_of_node) for batch in catalogue.batches])[:-1]
-    policies = zip(catalogue.batches, np.split(outcome.quantity, splits), np.split(outcome.point, splits), strict=True)
-    parts = [read_result(batch.space, batch.placed(Q, r), Method.JOINT, Status.FEASIBLE) for batch, Q, r in policies]
+    policies = zip(np.split(outcome.quantity, splits), np.split(outcome.point, splits), strict=True)
+    parts = runner.outcomes(_read, list(zip(catalogue.batches, policies, strict=True)))
+    runner.finish()
     result, rows = merged(problem, parts), catalogue.limits.rows
     prices: dict[tuple[int, int], float] = {}
     for row, price in zip(rows.itertuples(), outcome.prices, strict=True):
@@ -186,10 +218,9 @@ def solve_by_prices(
                 raise next(iter(errors.values())) from None
             problem, start.catalogue = problem.only(sound), None
             continue
-        runner.finish()
         if not outcome.feasible:
             raise _no_policy(problem, limits, outcome)
-        result = _result(problem, start.catalogue, outcome)
+        result = _result(problem, start.catalogue, outcome, runner)
         record_failures(result, whole, errors)
         return result
     return None

@@ -11,14 +11,14 @@ from lotwise.demand.catalogue_demand import CatalogueDemand, catalogue_demand
 from lotwise.demand.demand_forecast import DemandForecast
 from lotwise.demand.gamma import quantile
 from lotwise.files.values.time_units import DAYS_IN
-from lotwise.formulations.contracts import Progress
+from lotwise.formulations.contracts import announce
 from lotwise.formulations.errors import ConvergenceError, InfeasibleError, InputError
 from lotwise.formulations.inputs.problem import Problem
 from lotwise.formulations.inputs.tree import OUTSIDE
 from lotwise.formulations.models.supply_tree import flows
 from lotwise.policy.catalogue_targets import USUAL_TARGET, likely_service
 from lotwise.policy.cost_planner import CostPlanner
-from lotwise.policy.one_model import Settings, Start
+from lotwise.policy.one_model import Settings
 from lotwise.policy.ordering_inputs import OrderingInputs, at_the_shelves, through_each
 from lotwise.policy.todays_problem import at_every_chance, lasting, to_solve, todays_problem
 from lotwise.policy.workers import Pool
@@ -55,10 +55,8 @@ class CataloguePolicy:
     lead_times: LeadTimes | None = None  # where they were learnt from receipts
 
 
-def solved(
-    problem: Problem, targets: Targets, pool: Pool, progress: Progress | None = None, start: Start | None = None
-) -> Result:
-    return CostPlanner(with_targets(problem, targets), "refined").solve(_SETTINGS, pool, progress, start)
+def solved(problem: Problem, targets: Targets, pool: Pool) -> Result:
+    return CostPlanner(with_targets(problem, targets), "refined").solve(_SETTINGS, pool, pool.progress)
 
 
 def _solved_with_the_choices_that_fit(
@@ -68,14 +66,14 @@ def _solved_with_the_choices_that_fit(
 
     Returns the problem, its part that was solved, and the result.
     """
-    flow, items = through_each(problem, forecast), problem.nodes["item"]
+    items = problem.nodes["item"]
     with_breaks = set(problem.price_breaks.get("item", ()))
     is_spaced = problem.by_node("review_period") > problem.own_column("ordering_interval")
     spaced = set(items[is_spaced]) if problem.constraints else set()
     at_list_price: set[str] = set()
     while True:
         try:
-            result = solve(live := to_solve(problem, flow, year, at_list_price))
+            result = solve(live := to_solve(problem, through_each(problem, forecast), year, at_list_price))
             failed = set(result.failures.get("item", ()))
             if not failed & (with_breaks | spaced):
                 return problem, live, result
@@ -104,12 +102,12 @@ def under_another_policy(policy: CataloguePolicy, whole: Problem, result: Result
 
 def _prices_of_a_miss(problem: Problem, result: Result, weights: np.ndarray) -> np.ndarray:
     """What its target's shadow price puts on one unit short at each node."""
-    labels = np.where(
-        np.isnan(problem.own_column(CLASS_TARGET)), OVERALL, list(map(label_of_class, problem.texts("class")))
-    )
+    classes, names = pd.factorize(problem.texts("class"))
+    labels = np.array([*map(label_of_class, names), OVERALL], object)
+    labels = labels[np.where(np.isnan(problem.own_column(CLASS_TARGET)), -1, classes)]
     prices, demand = np.zeros(len(weights)), weights * problem.by_node("demand_mean")
     for row in (
-        result.constraints[result.constraints["name"].isin(labels)].itertuples() if len(result.constraints) else ()
+        result.constraints[result.constraints["name"].isin(set(labels))].itertuples() if len(result.constraints) else ()
     ):
         own = labels == row.name
         prices[own] = abs(np.nan_to_num(row.shadow_price)) / demand[own].sum() * weights[own]
@@ -151,18 +149,25 @@ def _ordering_inputs(
 
 
 def policy_for(
-    catalogue: Catalogue, targets: Targets, today: Today, pool: Pool, notes: list[str], progress: Progress | None = None
+    catalogue: Catalogue, targets: Targets, today: Today, pool: Pool, notes: list[str], is_last_use: bool = False
 ) -> CataloguePolicy:
+    """On its `is_last_use`, the catalogue's history forgets its lines."""
     weights = demand_weights(catalogue.problem, targets)
     if not weights.any():
         raise InputError("`weigh_by='value'` needs a column unit_cost.")
-    demand = catalogue_demand(catalogue, today, weights, likely_service(catalogue.problem, targets), notes)
-    return policy_from(catalogue, targets, today, demand, pool, progress)
+    announce(pool.progress, "Forecasting")
+    service = likely_service(catalogue.problem, targets)
+    demand = catalogue_demand(catalogue, today, weights, service, notes, pool, is_last_use)
+    announce(pool.progress, "Finding the policy")
+    return policy_from(catalogue, targets, today, demand, pool)
 
 
 def _with_classes(catalogue: Catalogue, demand: CatalogueDemand, year: float) -> Problem:
     """By the last year's sales, or for an item that has had none by its forecast."""
-    problem, sales = catalogue.problem, np.nansum(demand.sold[:, -round(year / catalogue.period) :], axis=1)
+    problem, sales = (
+        catalogue.problem,
+        np.nansum(demand.sold[:, -round(year / catalogue.period) :], axis=1, dtype=float),
+    )
     has_sold = np.bincount(problem.item_of_node, sales)[problem.item_of_node] > 0
     classes = classes_of(problem, np.where(has_sold, sales, demand.forecast.until(year)))
     own = np.array([catalogue.class_targets.get(name, np.nan) for name in classes])
@@ -175,7 +180,6 @@ def policy_from(
     today: Today,
     demand: CatalogueDemand,
     pool: Pool,
-    progress: Progress | None = None,
 ) -> CataloguePolicy:
     year, whole = DAYS_IN["year"] / DAYS_IN[catalogue.problem.time_unit or "week"], catalogue.problem
     weights = demand_weights(whole, targets)
@@ -185,7 +189,7 @@ def policy_from(
         return CataloguePolicy(demand, _ordering_inputs(whole, problem, coming, None, weights, year), None, None)
     if problem.own_column(OWN_TARGET, 0.0)[problem.by_node("demand_mean") > 0].all():
         targets = Targets(weigh_by=targets.weigh_by)  # all that sells has a target of its own
-    solve = partial(solved, targets=targets, pool=pool, progress=progress)
+    solve = partial(solved, targets=targets, pool=pool)
     problem, live, result = _solved_with_the_choices_that_fit(problem, usual, year, solve)
     inputs = _ordering_inputs(whole, problem, coming, result, weights, year)
     return CataloguePolicy(

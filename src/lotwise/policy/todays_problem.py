@@ -35,7 +35,7 @@ _LASTS = 1 / 6  # years
 def lasting(problem: Problem, demand: CatalogueDemand, year: float) -> DemandForecast:
     """What the policy is for. An event counts as far as it goes on after today's order; the rest moves the point."""
     coming, usual = demand.forecast.uncertain, demand.without_events
-    if np.array_equal(coming.rates, usual.rates):
+    if coming is usual or np.array_equal(coming.rates, usual.rates):
         return coming
     time, further = problem.by_node("lead_time") + problem.by_node("review_period") + coming.period, _LASTS * year
     without = usual.until(time) / time

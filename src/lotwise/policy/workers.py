@@ -1,5 +1,6 @@
 """Run jobs in this process, on this machine's cores, or on a Dask cluster. A dead worker never hangs the run."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -10,15 +11,13 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar
 
 import cloudpickle
 
+from lotwise.formulations.contracts import Job, Outcome, Progress
 from lotwise.formulations.errors import InputError
 from lotwise.formulations.losses.distributions import registered
 
-Job = TypeVar("Job")
-Outcome = TypeVar("Outcome")
 _CAN_FORK = sys.platform == "linux"
 
 
@@ -30,6 +29,7 @@ def _usable_cores() -> int:
 
 
 def _prepare_worker() -> None:
+    gc.freeze()  # or the collector would touch, and so copy, all that the parent holds
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C, and ends the workers
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
@@ -48,7 +48,7 @@ def _in_processes(work: Callable[[Job], Outcome], jobs: dict[int, Job], workers:
     try:
         futures = {executor.submit(work, job): position for position, job in jobs.items()}
         for future in as_completed(futures):
-            yield futures[future], future.result()
+            yield futures.pop(future), future.result()
     except BrokenProcessPool:
         pass
     except BaseException:
@@ -97,10 +97,19 @@ def _knowing(distributions: bytes, work: Callable[[Job], Outcome], job: Job) -> 
 class Pool:
     workers: int | None = None
     scheduler: str | None = None
+    progress: Progress | None = None  # for `each`
 
     @property
     def cores(self) -> int:
         return self.workers or _usable_cores()
+
+    def each(self, work: Callable[[Job], Outcome], jobs: Sequence[Job]) -> Iterator[tuple[int, Outcome]]:
+        """As `run`, but a job that kills its worker is run here. So is a single one, unless there is a cluster."""
+        pool = self if len(jobs) > 1 else Pool(None, self.scheduler)
+        for done, (position, outcome) in enumerate(pool.run(work, jobs) if jobs else (), 1):
+            yield position, work(jobs[position]) if outcome is None else outcome
+            if self.progress and len(jobs) > 1:
+                self.progress(done, len(jobs))
 
     def run(self, work: Callable[[Job], Outcome], jobs: Sequence[Job]) -> Iterator[tuple[int, Outcome | None]]:
         """(position, outcome) as each job ends; the outcome is None for a job that kills its worker."""

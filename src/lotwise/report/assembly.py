@@ -17,6 +17,7 @@ from lotwise.formulations.orders.model import order_model
 from lotwise.formulations.orders.problem import CostedOrders
 from lotwise.formulations.pyomo_types import Block
 from lotwise.ordering.bookings import with_customer_orders
+from lotwise.ordering.position_costs import PositionCosts
 from lotwise.ordering.schedule import schedule_of
 from lotwise.ordering.today import Decisions, TodaysOrders, closures
 from lotwise.policy.for_the_forecast import CataloguePolicy, policy_from, under_another_policy
@@ -93,12 +94,12 @@ def _with_bookings(catalogue: Catalogue, policy: CataloguePolicy, held: Stock) -
     return with_customer_orders(policy.inputs, held, catalogue.demand_inputs.customer_orders, catalogue.today.position)
 
 
-def _todays_orders(catalogue: Catalogue, policy: CataloguePolicy, whole: bool = False) -> TodaysOrders:
+def _todays_orders(catalogue: Catalogue, policy: CataloguePolicy, pool: Pool, whole: bool = False) -> TodaysOrders:
     """With no stock list there is nothing to decide, and the tables are empty."""
     problem, held, nothing = catalogue.problem, catalogue.stock, np.zeros(len(catalogue.problem.parent))
     closed = closures(problem, catalogue.today.ordinal, DAYS_IN[catalogue.unit_of_periods])
     inputs, stock = _with_bookings(catalogue, policy, held or Stock(nothing, nothing))
-    return TodaysOrders(inputs, catalogue.terms, stock, closed, held is not None, whole=whole)
+    return TodaysOrders(inputs, catalogue.terms, stock, closed, held is not None, PositionCosts(inputs, pool), whole)
 
 
 def _order_model(
@@ -108,7 +109,7 @@ def _order_model(
         raise InputError("This plan has no orders, since it was made without `stock=`.")
     if other is not None:
         policy = under_another_policy(policy, catalogue.problem, other, targets)
-    today = _todays_orders(catalogue, policy, whole=True)
+    today = _todays_orders(catalogue, policy, Pool(workers=1), whole=True)
 
     def solved_plan(model: Block, time_limit: float | None) -> Plan:
         solved = solve_model(model, today.problem, limit := time_limit or catalogue.terms.time_limit, explained=True)
@@ -167,8 +168,8 @@ def _items_whose_forecast_fits(catalogue: Catalogue, policy: CataloguePolicy, de
     return items_that_matter(catalogue, policy, decided, most, most, pd.Series(dtype=object))
 
 
-def plan_of(catalogue: Catalogue, policy: CataloguePolicy, targets: Targets, notes: list[str]) -> Plan:
-    today = _todays_orders(catalogue, policy)
+def plan_of(catalogue: Catalogue, policy: CataloguePolicy, targets: Targets, notes: list[str], pool: Pool) -> Plan:
+    today = _todays_orders(catalogue, policy, pool)
     solved = best_orders(today.problem, today.purchases.wanted, catalogue.terms.time_limit, explained=True)
     return _plan(catalogue, policy, targets, notes, today, solved)
 

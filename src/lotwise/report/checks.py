@@ -11,7 +11,6 @@ from lotwise.formulations.inputs.stock import Stock, total_before
 from lotwise.formulations.inputs.tree import OUTSIDE
 from lotwise.ordering.today import Decisions
 from lotwise.policy.for_the_forecast import CataloguePolicy
-from lotwise.policy.ordering_inputs import with_those_below
 from lotwise.report.late_bookings import late_bookings
 from lotwise.tables.catalogue.reading import Catalogue
 from lotwise.tables.reader.reading import Check
@@ -29,7 +28,7 @@ class _Guard:
     def __init__(self, catalogue: Catalogue, policy: CataloguePolicy) -> None:
         self._catalogue, self._inputs = catalogue, policy.inputs
         self._problem = problem = policy.inputs.problem
-        self._sold = with_those_below(problem, np.nan_to_num(policy.demand.usual_sales))
+        self._sold = policy.demand.usual_sales
         self._cost = problem.own_column("unit_cost")
         self._weights = np.nan_to_num(self._cost, nan=1.0)
         self._days = DAYS_IN[problem.time_unit or "week"]
@@ -46,7 +45,14 @@ class _Guard:
 
     def _most_sold(self, node: int, time: float) -> float:
         """In any stretch of so long. A shorter history is scaled up."""
-        sold, periods = self._sold[node], max(int(np.ceil(time / self._catalogue.period)), 1)
+        below, parent = np.array([node]), self._problem.parent
+        nodes = np.flatnonzero(self._problem.item_of_node == self._problem.item_of_node[node])
+        for _ in self._problem.tree.levels:
+            below = np.union1d(below, nodes[np.isin(parent[nodes], below)])
+        sold, periods = (
+            np.nansum(self._sold[below], axis=0, dtype=float),
+            max(int(np.ceil(time / self._catalogue.period)), 1),
+        )
         if periods >= len(sold):
             return float(sold.sum() * periods / len(sold))
         return float(np.convolve(sold, np.ones(periods), "valid").max())
@@ -58,9 +64,9 @@ class _Guard:
 
     def purchases(self, decided: Decisions) -> Iterator[Check]:
         inputs, bought = self._inputs, decided.bought
-        booked = total_before(decided.needs.booked, inputs.windows)
+        booked, in_a_year = total_before(decided.needs.booked, inputs.windows), inputs.flow.until(inputs.year)
         for node in self._largest(bought, _WORTH_A_LOOK * bought @ self._weights):
-            batch_lasts = inputs.quantity[node] * inputs.year / max(inputs.flow.until(inputs.year)[node], 1e-9)
+            batch_lasts = inputs.quantity[node] * inputs.year / max(in_a_year[node], 1e-9)
             time = inputs.windows[node] + min(batch_lasts, inputs.year / 2)
             if bought[node] > _FAR_BEYOND * max(most := self._most_sold(node, time), 1):
                 causes = {

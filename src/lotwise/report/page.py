@@ -97,7 +97,7 @@ def _headline(plan: PlanFigures, checks: int) -> dict[str, str]:
 def _by_supplier(plan: PlanFigures, purchases: pd.DataFrame) -> list[Section]:
     """The largest order first."""
     groups = dict(list(purchases.groupby(purchases["supplier"].fillna(""))))
-    sections = []
+    sections: list[Section] = []
     for order in plan.purchase_orders.fillna({"supplier": ""}).itertuples():
         if order.supplier in groups:
             worth = "" if np.isnan(order.value) else f", worth {order.value:,.2f}"

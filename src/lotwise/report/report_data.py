@@ -85,8 +85,8 @@ def _item_charts(
         for name, each in forecast_by_period(catalogue, policy, ahead, nodes).items()
     }
     low, high = range_of(figures["demand"], figures["uncertain"], figures["variance"])
-    events = sum(figures[name] for name in ("drivers", "events", "edited", "booked"))
-    past = policy.demand.sold[nodes, -_MOST_SHOWN:]
+    events = np.sum([figures[name] for name in ("drivers", "events", "edited", "booked")], axis=0)
+    past = policy.demand.sold[nodes, -_MOST_SHOWN:].astype(float)
     sold = np.add.reduceat(np.nan_to_num(past), starts)
 
     def deliveries(lines: pd.DataFrame, time: str) -> dict[str, np.ndarray]:

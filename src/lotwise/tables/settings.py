@@ -23,8 +23,8 @@ from lotwise.tables.reader.options import CostAnswers
 PLAN_OPTIONS = (CatalogueOptions, Targets, HistoryOptions, CostAnswers, Reader)
 _OPTIONS = {each.name: each for kind in PLAN_OPTIONS for each in options_of(kind)}
 _KEYS = {
-    "plan": (*_OPTIONS, "history", "problem", "workers", "out"),
-    "backtest": (*_OPTIONS, "history", "problem", "workers", "out", "replan", "split", "against", "seed"),
+    "plan": (*_OPTIONS, "history", "problem", "workers", "scheduler", "out"),
+    "backtest": (*_OPTIONS, "history", "problem", "workers", "scheduler", "out", "replan", "split", "against", "seed"),
 }
 _NOT_FOR_A_BACKTEST = ("today", "out", "firm", "horizon")
 _FILES = {

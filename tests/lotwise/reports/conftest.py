@@ -41,9 +41,14 @@ def opened(chromium):
 @pytest.fixture
 def firefox(tmp_path):
     """Playwright drives only its own build of Firefox, so this is Mozilla's driver."""
-    path = os.path.realpath(program("firefox", "firefox-esr"))
+    path = program("firefox", "firefox-esr")
     driver = pytest.importorskip("marionette_driver.marionette").Marionette(
-        bin=path, port=0, headless=True, gecko_log=str(tmp_path / "firefox.log")
+        bin=path,
+        app="fxdesktop",
+        workspace=str(tmp_path),
+        port=0,
+        headless=True,
+        gecko_log=str(tmp_path / "firefox.log"),
     )
     driver.start_session()
     yield driver

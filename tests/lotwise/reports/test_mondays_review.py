@@ -121,8 +121,7 @@ def test_firefox_changes_keeps_searches_and_draws(firefox, path):
     line = a_line()
     box = f"[aria-label='Quantity of {line['item']} for {line['name']}']"
     firefox.navigate(path.as_uri())
-    firefox.find_element("css selector", box).clear()
-    firefox.find_element("css selector", box).send_keys("7")
+    firefox.find_element("css selector", box).send_keys(6 * "\ue003" + "7")  # after six backspaces
     firefox.refresh()
     spent = planned().purchases["value"].sum() - (line["quantity"] - 7) * line["unit_cost"]
     assert figure(firefox.find_element("css selector", ".headline b").text) == round(spent)

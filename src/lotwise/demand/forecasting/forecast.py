@@ -15,6 +15,7 @@ from lotwise.demand.forecasting.lifecycle import since_launch
 from lotwise.demand.forecasting.sales_matrix import SalesMatrix, ratio, running_total
 from lotwise.demand.forecasting.seasons import seasonal_factors
 from lotwise.demand.forecasting.trends import trend_factors
+from lotwise.solvers.threads import with_one_thread
 
 _MOST_TRAINING_SERIES, _MOST_ORIGINS = 6000, 110  # series and origins; more would teach nothing new
 _SHORTEST_SPAN = 3  # periods; over fewer, the error of a level cannot be told from noise
@@ -43,8 +44,18 @@ class ForecastPurpose:
 
 
 @dataclass(frozen=True)
+class Learnt:
+    """What some series teach of all. For each kind: how to mix its averages, and how its errors behave."""
+
+    mixes: dict[Kind, LevelWeights]
+    drift: np.ndarray
+    growth: np.ndarray
+    widening: float
+
+
+@dataclass(frozen=True)
 class CatalogueForecast:
-    """For each series. The factors are [series, period], for the past and the future."""
+    """For each series. The factors are [series, period], and end with the forecast's last period."""
 
     forecast: DemandForecast
     kind: np.ndarray
@@ -53,6 +64,7 @@ class CatalogueForecast:
     trend: np.ndarray
     season: np.ndarray
     record: pd.DataFrame  # of some series: see `accuracy.record_of`
+    learnt: Learnt
 
 
 def _training_sample(history: SalesMatrix) -> np.ndarray:
@@ -91,10 +103,11 @@ def _capped(history: SalesMatrix, weights: np.ndarray) -> SalesMatrix:
     return replace(history, sold=np.minimum(history.sold, (second + over)[:, None]))
 
 
-def share_left_out(sold: np.ndarray, kept: np.ndarray, weights: np.ndarray) -> float:
+def share_left_out(sold: np.ndarray, kept: np.ndarray, weights: np.ndarray, periods: np.ndarray | bool = True) -> float:
     """Of all demand, what was cut from peaks. The largest do not count, since only peaks that recur will come again."""
-    cut = np.sort(weights * np.nansum(sold - np.nan_to_num(kept), axis=1))
-    return float(ratio(cut[: 1 - _PEAKS_THAT_RECUR].sum(), weights @ np.nansum(kept, axis=1)))
+    whole, left = (each.sum(axis=1, where=~np.isnan(each) & periods, dtype=float) for each in (sold, kept))
+    cut = np.sort(weights * (whole - left))
+    return float(ratio(cut[: 1 - _PEAKS_THAT_RECUR].sum(), weights @ left))
 
 
 def _applied(mixes: dict[Kind, LevelWeights], known: SeriesStatistics) -> tuple[np.ndarray, np.ndarray]:
@@ -106,7 +119,7 @@ def _applied(mixes: dict[Kind, LevelWeights], known: SeriesStatistics) -> tuple[
 
 
 class _FittedForecaster:
-    """For each kind of series: how to mix its averages, and how its errors behave."""
+    """It tries the forecast from rolling origins, for what is `Learnt`."""
 
     def __init__(
         self, history: SalesMatrix, factors: np.ndarray, purpose: ForecastPurpose, trusted: np.ndarray
@@ -126,9 +139,10 @@ class _FittedForecaster:
         self.mixes = {kind: level_weights_for(kind, known, later, exposure, self._correlated_repeats) for kind in Kind}
         levels, self._dispersions = _applied(self.mixes, known)
         self._levels = np.where(trusted[:, None], 1.0, levels)
-        self.drift, self.growth = self._shapes_of_errors(spans, windows)
-        self.widening = self._widening(windows, purpose)
-        self.record = record_of(history, self._errors_over(windows), self._origins, windows, known.kind != Kind.UNSOLD)
+        in_the_window = self._errors_over(windows)
+        self.drift, self.growth = self._shapes_of_errors(spans, in_the_window)
+        self.widening = self._widening(windows, in_the_window, purpose)
+        self.record = record_of(history, in_the_window, self._origins, windows, known.kind != Kind.UNSOLD)
 
     def _ahead(self, values: np.ndarray, spans: np.ndarray) -> np.ndarray:
         """As [series, origin]: the sum over the series' span of periods from each origin on."""
@@ -143,11 +157,10 @@ class _FittedForecaster:
             self._levels * exposed, units, np.maximum(count, 1), busy_rate, self._dispersions, self._known.usual
         )
 
-    def _shapes_of_errors(self, spans: np.ndarray, windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _shapes_of_errors(self, spans: np.ndarray, own: ForecastErrors) -> tuple[np.ndarray, np.ndarray]:
         sold = self._sold
         exposure = self._exposure
         long = self._errors_over(spans)
-        own = self._errors_over(windows)
         squared_forecasts = self._levels**2 * self._ahead(exposure**2, spans)
         squared_errors = (
             squared_forecasts + self._ahead(sold**2, spans) - 2 * self._levels * self._ahead(sold * exposure, spans)
@@ -162,8 +175,7 @@ class _FittedForecaster:
                 growth[kind] = errors.best_growth(own.at(chosen), drift[kind], 0.5)
         return drift, growth
 
-    def _widening(self, windows: np.ndarray, purpose: ForecastPurpose) -> float:
-        window = self._errors_over(windows)
+    def _widening(self, windows: np.ndarray, window: ForecastErrors, purpose: ForecastPurpose) -> float:
         before = self._errors_over(windows - 1)
         kinds = self._known.kind
         weights, holding_costs, order_costs = (
@@ -199,8 +211,13 @@ def _trend_and_season(history: SalesMatrix, drivers: np.ndarray) -> tuple[np.nda
     return np.ones((len(season), 1)) if trend is None else trend, season
 
 
+@with_one_thread
 def forecast(
-    history: SalesMatrix, purpose: ForecastPurpose, given: np.ndarray | None = None, drivers: np.ndarray | float = 1.0
+    history: SalesMatrix,
+    purpose: ForecastPurpose,
+    given: np.ndarray | None = None,
+    drivers: np.ndarray | float = 1.0,
+    learnt: Learnt | None = None,
 ) -> CatalogueForecast:
     """`given` is the user's own forecast, with NaN for none, and `drivers` are factors. Both are [series, period]."""
     whole = ~(np.nan_to_num(history.sold) % 1).any(axis=1)
@@ -211,19 +228,25 @@ def forecast(
     coming = season[:, history.length : history.length + round(history.periods_in_a_year)]
     if given is not None:
         factors, trusted = _following(given, history, factors)
-    some = _training_sample(history)
-    fitted = _FittedForecaster(history.only(some), factors[some], purpose.at(some), trusted[some])
+    record = pd.DataFrame()
+    if learnt is None:
+        some = _training_sample(history)
+        fitted = _FittedForecaster(history.only(some), factors[some], purpose.at(some), trusted[some])
+        learnt, record = (
+            Learnt(fitted.mixes, fitted.drift, fitted.growth, fitted.widening),
+            fitted.record.set_axis(some),
+        )
 
     known = statistics_at(history, factors, np.array([history.length]))
-    level, dispersion = (each[:, 0] for each in _applied(fitted.mixes, known))
+    level, dispersion = (each[:, 0] for each in _applied(learnt.mixes, known))
     kind = known.kind[:, 0]
     rates = np.where(trusted, 1.0, level)[:, None] * factors[:, history.length :]
     if given is not None:
         rates = np.where(np.isnan(given[:, history.length :]), rates, given[:, history.length :])
-    dispersion = np.where(dispersion > 0, dispersion, 1.0 * (known.sales[:, 0] < 2)) * fitted.widening**2
+    dispersion = np.where(dispersion > 0, dispersion, 1.0 * (known.sales[:, 0] < 2)) * learnt.widening**2
     dispersion = np.where(whole & (dispersion > _COULD_BE_POISSON), np.maximum(dispersion, 1.0), dispersion)
-    drift = fitted.drift[kind] * fitted.widening
-    forecast = DemandForecast(rates, dispersion, known.usual[:, 0], fitted.growth[kind], drift)
+    drift = learnt.drift[kind] * learnt.widening
+    forecast = DemandForecast(rates, dispersion, known.usual[:, 0], learnt.growth[kind], drift)
     is_seasonal = coming.max(axis=1) > _SEASONAL * coming.min(axis=1)
     mean = ratio(
         np.nansum(history.sold, axis=1), (history.seen * (trend * season * drivers)[:, : history.length]).sum(axis=1)
@@ -235,5 +258,6 @@ def forecast(
         np.where(trusted, mean, level),
         np.broadcast_to(trend, season.shape),
         season,
-        fitted.record.set_axis(some),
+        record,
+        learnt,
     )

@@ -1,4 +1,4 @@
-"""Read a CSV, TSV or Excel table as people really save it."""
+"""Read a CSV, TSV, Excel or Parquet table as people really save it."""
 
 import csv
 import io
@@ -7,23 +7,26 @@ import warnings
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache, partial
 from itertools import chain, islice
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 from pyomo.common.gc_manager import PauseGC
 
-from lotwise.files.formats import workbooks
+from lotwise.files.formats import large_tables, workbooks
 from lotwise.files.formats.stacked_headers import with_one_header
 from lotwise.files.formats.text import Reader
+from lotwise.files.values.codes import in_order_met
 from lotwise.files.values.names import INVISIBLE, as_name, column_name
 from lotwise.files.values.numbers import as_number, decimal_sign, readings
 from lotwise.formulations.errors import InputError, some, suggest
 
 MOST_ROWS, MOST_CELLS = 20_000_000, 50_000_000
+MOST_IN_BULK = 2**31 - 1000  # rows, whose numbers are kept in 32 bits
 _BULK_FROM = 200_000  # characters
 _HEADER_WITHIN = 100  # rows
 TOTALS = {"total", "totals", "subtotal", "sub total", "sum", "grand total", "summe", "gesamt", "합계", "총계", "소계"}
@@ -39,6 +42,18 @@ class EmptyTableError(InputError):
 TableSource: TypeAlias = str | PathLike[str] | pd.DataFrame | Sequence[Mapping[str, object]]  # or a list of rows
 
 
+def distinct_cells(cells: pd.Series) -> tuple[np.ndarray, list[Any]]:
+    """In the order in which they come, with each row's position among them."""
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        codes, listed = cells.array.codes, [*cells.cat.categories.tolist(), None]
+        if codes.min(initial=0) < 0:
+            codes = np.where(codes < 0, np.int32(len(listed) - 1), codes)
+        codes, met = in_order_met(codes)
+        return codes, [listed[k] for k in met.tolist()]
+    codes, distinct = pd.factorize(cells.to_numpy(), use_na_sentinel=False)
+    return codes, distinct.tolist()
+
+
 @dataclass
 class Table:
     """`frame` is indexed by row number, with None for empty cells. `source` names the file and sheet."""
@@ -52,13 +67,20 @@ class Table:
     raw: bool = False  # whether cells are as the parser left them, to be read through `coded`
     quotes_headers: bool = False  # whether messages give a column's header as it was written
     _coded: dict[str, tuple[np.ndarray, list[Any]]] = field(default_factory=dict, init=False, repr=False)
+    _texts: dict[str, list[str]] = field(default_factory=dict, init=False, repr=False)
 
     def coded(self, column: str) -> tuple[np.ndarray, list[Any]]:
         """Each row's position among the column's distinct cells, and those cells. To change cells, make a new table."""
         if column not in self._coded:
-            codes, cells = pd.factorize(self.frame[column].to_numpy(), use_na_sentinel=False)
-            self._coded[column] = codes, [_cleaned(cell, True) if self.raw else cell for cell in cells.tolist()]
+            codes, cells = distinct_cells(self.frame[column])
+            self._coded[column] = codes, [_cleaned(cell, True) for cell in cells] if self.raw else cells
         return self._coded[column]
+
+    def texts(self, column: str) -> list[str]:
+        """Those distinct cells as text."""
+        if column not in self._texts:
+            self._texts[column] = [as_name(cell) for cell in self.coded(column)[1]]
+        return self._texts[column]
 
     def blank(self, column: str) -> np.ndarray:
         """A mask of the rows whose cell is empty."""
@@ -66,6 +88,12 @@ class Table:
         if cells.dtype.kind in "fiub":
             return cells.isna().to_numpy()
         return (cells.isna() | (cells == "")).to_numpy(bool)
+
+    def row_numbers(self) -> np.ndarray:
+        rows = self.frame.index
+        if isinstance(rows, pd.RangeIndex):  # which would keep a copy in 64 bits
+            return np.arange(rows.start, rows.stop, rows.step, dtype=np.int32)
+        return rows.to_numpy(np.int32)
 
     def where(self, row: int, column: str) -> str:
         header = as_name(self.headers.get(column, column)) if self.quotes_headers else column
@@ -181,8 +209,9 @@ def _table(rows: Iterator[list[Any]], source: str, known: Collection[str], delim
     _number_the_repeated(names, headers)
     records, width = {}, len(names)
     unheaded = {}
+    cleaned = cache(partial(_cleaned, delimited=True)) if delimited else partial(_cleaned, delimited=False)
     for number, row in enumerate(chain(top[position + 1 :], rows), position + 2):
-        cells = [_cleaned(cell, delimited) for cell in row] + [None] * (width - len(row))
+        cells = [*map(cleaned, row)] + [None] * (width - len(row))
         record = [cells[k] for k in named]
         # An unheaded first column is a row counter; a value past the last header means the row has slipped.
         if named and any(cell is not None for cell in cells[named[-1] + 1 :]):
@@ -223,9 +252,18 @@ def _drop_footer(table: Table, reader: Reader) -> None:
         frame = table.frame = frame.iloc[:-1].copy()
 
 
-def _in_bulk(text: str, path: Path, known: Collection[str], numeric: Collection[str], reader: Reader) -> Table | None:
+class _Text(NamedTuple):
+    """`source` has all of it, for pandas to read."""
+
+    start: str
+    lines: int
+    source: Path | io.BytesIO
+    encoding: str = "utf-8"
+
+
+def _in_bulk(text: _Text, path: Path, known: Collection[str], numeric: Collection[str], reader: Reader) -> Table | None:
     """A large, regular table by pandas' compiled parser. None where it needs the careful one, which names faults."""
-    rows, delimiter = _delimited(text[:_BULK_FROM], path, known)
+    rows, delimiter = _delimited(text.start, path, known)
     try:
         top = list(islice(rows, _HEADER_WITHIN))
     except InputError:
@@ -234,22 +272,24 @@ def _in_bulk(text: str, path: Path, known: Collection[str], numeric: Collection[
         return None
     score, position = _header(top, known)
     names = [column_name(cell, known) for cell in top[position]]
-    lines = text.count("\n", 0, len(text.rstrip("\r\n"))) + 1
-    if not score or len(set(names)) < len(names) or lines > MOST_ROWS or max(map(len, top[position:])) > len(names):
+    lines = text.lines
+    if not score or len(set(names)) < len(names) or lines > MOST_IN_BULK or max(map(len, top[position:])) > len(names):
         return None
     if not names[0] and not all(row[0].isdecimal() for row in top[position + 1 :] if row):
         return None  # group headings may stand there
     inferred = numeric if delimiter == "," and reader.decimal != "," else ()
     try:
         with warnings.catch_warnings(action="ignore"):  # of mixed types, which `coded` sorts out
-            frame = pd.read_csv(
-                io.BytesIO(text.encode()), sep=delimiter, header=None, names=names, skiprows=position + 1,
-                dtype={name: object for name in names if name not in inferred}, na_filter=False, skipinitialspace=True,
-                skip_blank_lines=False, nrows=lines - position - 1,
+            parts = pd.read_csv(
+                text.source, encoding=text.encoding, sep=delimiter, header=None, names=names, skiprows=position + 1,
+                dtype={name: object for name in names if name not in inferred}, na_filter=False,
+                skipinitialspace=True, skip_blank_lines=False, nrows=lines - position - 1, compression=None,
+                chunksize=large_tables.CELLS_AT_ONCE // len(names),
             )  # fmt: skip
+            frame = large_tables.joined(parts)
     except ValueError:
         return None
-    first = frame.iloc[:, 0].to_numpy()
+    first = frame.iloc[:, 0]
     if (
         len(frame) != lines - position - 1
         or (first == top[position][0]).any()
@@ -272,6 +312,30 @@ def _in_bulk(text: str, path: Path, known: Collection[str], numeric: Collection[
     )
 
 
+def _streamed(start: bytes, path: Path, known: Collection[str], numeric: Collection[str], reader: Reader) -> Table:
+    encoding, lines = large_tables.encoding_and_lines(path, reader)
+    text = start[: start.rfind(b"\n") + 1].decode(encoding, errors="replace")
+    if table := _in_bulk(_Text(text[:_BULK_FROM], lines, path, encoding), path, known, numeric, reader):
+        return table
+    if lines > MOST_ROWS:
+        raise InputError(
+            f"{path}: a table of over {MOST_ROWS:,} rows must be plain: one header, as many cells in every row, and no "
+            "empty rows, totals or cells that span lines. Export it so, or as Parquet."
+        )
+    return read_table(path, known, reader, reader.read_bytes(path), as_exported=True)
+
+
+def table_of_frame(frame: pd.DataFrame, known: Collection[str], source: str) -> Table:
+    """Its rows are counted from 1."""
+    headers = {column_name(header, known): header for header in frame.columns}
+    if len(headers) < frame.shape[1] or not len(frame):
+        error = InputError if len(frame) else EmptyTableError
+        raise error(f"{source}: it has no rows, or two columns of the same name.")
+    frame = frame.set_axis(list(headers), axis=1).set_axis(range(1, len(frame) + 1))
+    stamps = {name: large_tables.compact(frame[name]) for name in frame if frame[name].dtype.kind == "M"}
+    return Table(frame.assign(**stamps), source, headers=headers)
+
+
 def read_table(
     path: Path,
     known: Collection[str],
@@ -285,7 +349,18 @@ def read_table(
     A caller that names the `numeric` columns also takes a `raw` table, which a large file is read into much faster.
     With `as_exported`, a header may come twice, and text before the first header is kept as the column `UNHEADED`.
     """
+    if data is None and numeric is not None and large_tables.is_streamed(path):
+        start = large_tables.first_bytes(path, reader)
+        if start.startswith(large_tables.PARQUET):
+            return table_of_frame(large_tables.parquet_frame(path, None), known, str(path))
+        if not workbooks.is_workbook(start):
+            return _streamed(start, path, known, numeric, reader)
     data = reader.read_bytes(path) if data is None else data
+    if data.startswith(large_tables.PARQUET) and data.endswith(large_tables.PARQUET):
+        frame = large_tables.parquet_frame(path, data)
+        return table_of_frame(
+            frame.astype(object).where(frame.notna(), None) if numeric is None else frame, known, str(path)
+        )
     with PauseGC():
         if workbooks.is_workbook(data):
             try:
@@ -298,12 +373,12 @@ def read_table(
         else:
             text = reader.decode(data, path)
             del data
-            if (
-                numeric is not None
-                and len(text) > _BULK_FROM
-                and (bulk := _in_bulk(text, path, known, numeric, reader))
-            ):
-                return bulk
+            if numeric is not None and len(text) > _BULK_FROM:
+                lines = text.count("\n", 0, len(text.rstrip("\r\n"))) + 1
+                if bulk := _in_bulk(
+                    _Text(text[:_BULK_FROM], lines, io.BytesIO(text.encode())), path, known, numeric, reader
+                ):
+                    return bulk
             rows, delimiter = _delimited(text, path, known)
             table = _table(rows, str(path), known, True, as_exported)
             table.point_by_default = delimiter == ","

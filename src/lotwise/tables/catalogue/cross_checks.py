@@ -7,6 +7,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from lotwise.files.values.codes import spans
 from lotwise.formulations.errors import InputError, argument, as_flags, counted, some
 from lotwise.formulations.inputs.fields import NUMBER
 from lotwise.formulations.inputs.problem import Problem
@@ -43,17 +44,26 @@ def _dates_beside_today(history: History, tables: Mapping[str, Export], today: T
 
 
 def _sites_that_fall_silent(history: History) -> None:
-    lines = history.lines[history.lines["quantity"] != 0].dropna(subset="quantity")
     site, names = pd.factorize(history.series["name"])
-    if len(names) < 2 or not len(lines):
+    series, period, quantity = (history.lines[name].to_numpy() for name in ("series", "period", "quantity"))
+    if len(names) < 2 or not len(series):
         return
-    spans = lines.groupby(site[lines["series"]])["period"].agg(["min", "max", "size", "nunique"])
-    silent = lines["period"].max() - spans["max"]
-    length = spans["max"] - spans["min"] + 1
-    missed = (silent - 1) * spans["size"] / length
-    for k in spans.index[(missed >= _LEAST_LINES_MISSED) & (spans["nunique"] > 0.9 * length)][:_MOST_LISTED]:
+    counted_in_parts = []
+    for span in spans(len(series)):
+        sold = np.nan_to_num(quantity[span]) != 0
+        counted_in_parts.append(
+            pd.DataFrame({"site": site[series[span][sold]], "period": period[span][sold]}).value_counts(sort=False)
+        )
+    counts = pd.concat(counted_in_parts).rename("lines").reset_index()
+    lives = counts.groupby("site").agg(
+        min=("period", "min"), max=("period", "max"), size=("lines", "sum"), nunique=("period", "nunique")
+    )
+    silent = counts["period"].max() - lives["max"]
+    length = lives["max"] - lives["min"] + 1
+    missed = (silent - 1) * lives["size"] / length
+    for k in lives.index[(missed >= _LEAST_LINES_MISSED) & (lives["nunique"] > 0.9 * length)][:_MOST_LISTED]:
         reason = (
-            f"Its sales stop with {history.periods.label(int(spans.at[k, 'max']))}. Has it closed, "
+            f"Its sales stop with {history.periods.label(int(lives.at[k, 'max']))}. Has it closed, "
             "or is its export old?"
         )
         history.export.reading.checks.append(Check(reason, name=names[k], file=history.table.source))

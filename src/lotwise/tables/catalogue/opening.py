@@ -4,7 +4,6 @@ from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from lotwise.files.formats.tables import EmptyTableError
@@ -59,8 +58,8 @@ def _open_tables(options: CatalogueOptions, draft: Draft, sales: Export) -> dict
 
 
 def _ask_what_is_missing(tables: dict[str, Export], sales: Export, hub: str | None, listed: set[str]) -> None:
-    pairs = np.unique(sales.keys("item", "name"), return_index=True)[1]
-    known = pd.DataFrame({role: sales.names(role)[pairs] for role in ("item", "name")})
+    pairs = sales.distinct_rows("item", "name")
+    known = pd.DataFrame({role: pairs.names(role) for role in ("item", "name")})
     known = known[known["name"] != ""] if "name" in sales else known
     for key, export in tables.items():
         if key == "stock" or (key in ("open_orders", "customer_orders") and not hub):

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrc
 
+from lotwise.files.values.codes import are_distinct, in_order_met, paired
 from lotwise.tables.reader.export import Export
 from lotwise.tables.reader.repeats import rows_as_keys
 
@@ -20,13 +21,17 @@ _FEWEST_SALES, _MOST_EXPORTS = 3, 4
 
 def _sales(export: Export, days: np.ndarray, quantities: np.ndarray) -> pd.DataFrame:
     """For each row: its site and day, its sale and its order. Empty if no sale comes twice."""
-    sale = pd.factorize(export.keys("item", "name") * (np.ptp(days) + 1) + days - days.min())[0]
-    sale = pd.factorize(sale * len(sale) + pd.factorize(quantities, use_na_sentinel=False)[0])[0]
-    if sale.max() + 1 == len(sale):
+    day, distinct = in_order_met(days - days.min())
+    if are_distinct(sale := paired(export.keys("item", "name"), day, len(distinct))):
+        return pd.DataFrame()
+    size, sizes = pd.factorize(quantities, use_na_sentinel=False)
+    if are_distinct(sale := paired(sale, size, len(sizes))):
         return pd.DataFrame()
     # With an order's number the other cells do not matter, and a status may have moved on between the exports.
     numbered = "sales_order" in export and not export.table.blank(export.columns["sales_order"]).any()
     sale = rows_as_keys(export, export.all_of("sales_order") if numbered else list(export.table.frame), sale)
+    if are_distinct(sale):
+        return pd.DataFrame()
     order = rows_as_keys(export, export.all_of("sales_order")) if numbered else sale
     return pd.DataFrame({"site": export.keys("name"), "day": days, "sale": sale, "order": order, "numbered": numbered})
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from lotwise.files.formats.tables import Table
 from lotwise.files.formats.text import Reader
+from lotwise.files.values.codes import paired
 from lotwise.files.values.dates import YEARS, is_period, without_clock
 from lotwise.files.values.names import as_name, column_name
 from lotwise.files.values.periods import Periods, periods_of, periods_of_parts
@@ -35,12 +36,15 @@ def holds_years(table: Table, column: str) -> bool:
 def period_codes(table: Table, column: str) -> tuple[np.ndarray, list[Any]]:
     cells = table.frame[column]
     if table.raw and ":" in str(cells.iat[0]):  # times of day would make nearly every cell distinct
-        table = replace(table, frame=cells.str.replace(_TIME_OF_DAY, "", regex=True).to_frame())
+        days = cells.cat.categories.str.replace(_TIME_OF_DAY, "", regex=True).factorize()
+        table = replace(
+            table, frame=pd.DataFrame({column: pd.Categorical.from_codes(days[0][cells.cat.codes], days[1])})
+        )
     codes, distinct = table.coded(column)
     again, days = pd.factorize(
         pd.Series([without_clock(cell) for cell in distinct], dtype=object), use_na_sentinel=False
     )
-    return again[codes], days.tolist()
+    return again.astype(np.int32)[codes], days.tolist()
 
 
 def total_rows(table: Table, column: str, figures: np.ndarray, reader: Reader) -> np.ndarray:
@@ -74,7 +78,7 @@ def with_unused_year(table: Table, columns: list[str], taken: list[str], reader:
         if name not in taken and holds_years(table, name):
             (years, _), (codes, cells) = table.coded(name), period_codes(table, columns[0])
             if (
-                len(np.unique(years * len(cells) + codes)) > 1.25 * len(cells)
+                len(np.unique(paired(years, codes, len(cells)))) > 1.25 * len(cells)
                 and max(len(as_name(cell)) for cell in cells) < 10
             ):
                 reader.notes.append(

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lotwise.files.formats.tables import Table
+from lotwise.files.values.codes import in_order_met, paired
 from lotwise.files.values.names import as_name
 from lotwise.files.values.periods import Periods, added_up, can_add_up, periods_of
 from lotwise.formulations.errors import InputError, argument, counted
@@ -28,6 +29,7 @@ from lotwise.tables.reader.status_words import Verdict
 _FEWEST_WEEKS = 8  # a shorter history by the day is planned by the day
 _MOST_STRAYS_LISTED = 3
 _NEARLY_ALWAYS = 0.9
+_SORTED_FROM = 5_000_000  # lines
 _LONG_AGO = 10**6  # periods; a forecast with no cutoff is taken to have been known all along
 
 
@@ -82,6 +84,11 @@ class History:
         marked = pd.concat([self.unobserved, marked]) if len(self.unobserved) else marked
         return replace(self, unobserved=marked.groupby(["series", "period"], as_index=False).sum())
 
+    def forget_lines(self) -> None:
+        """Once they are added up for the last time. They are most of a large plan's memory."""
+        self.lines = self.lines.iloc[:0].copy()
+        vars(self.export).update(vars(self.export.distinct_rows("item", "name", "unit", "stock_unit")))
+
     def within(self, first: float, last: float) -> "History":
         period = self.lines["period"].to_numpy()
         inside = (period >= first) & (period <= last)
@@ -105,7 +112,7 @@ def _figures(export: Export, layout: HistoryOptions) -> np.ndarray:
 def _stamps(periods: Periods) -> np.ndarray:
     """For each cell, its ordinal date if the cells are days or weeks, and else its period's number."""
     by_date = periods.dates and periods.by_day
-    return np.array([date.toordinal() for date in periods.dates] if by_date else periods.numbers)
+    return np.array([date.toordinal() for date in periods.dates] if by_date else periods.numbers, np.int32)
 
 
 def _stray_rows(
@@ -118,8 +125,9 @@ def _stray_rows(
         return np.zeros(len(sold), bool)
     are_days = bool(periods.dates and periods.by_day)
     first, last = span_of_real_sales(stamps[counts], are_days)
-    believed = export.table.frame.index.isin(kept.rows)
-    first, last = min(first, stamps[believed].min(initial=first)), max(last, stamps[believed].max(initial=last))
+    if kept.rows:
+        believed = stamps[export.table.frame.index.isin(kept.rows)]
+        first, last = believed.min(initial=first), believed.max(initial=last)
     # A late return or an empty row is no sale either, but needs no word unless it lies far out.
     margin = 7 if are_days else 1
     strays = ((stamps < first) | (stamps > last)) & (counts | (stamps > last + margin) | (stamps < first - margin))
@@ -193,7 +201,7 @@ def _series(export: Export, shape: tuple[int, ...]) -> tuple[np.ndarray, pd.Data
     def coded(role: str, otherwise: tuple[np.ndarray, list[str]]) -> tuple[np.ndarray, np.ndarray]:
         codes, names = export.texts_in(export.columns[role], role) if role in export else otherwise
         same, distinct = pd.factorize(np.array(names, dtype=object))
-        return same[codes], distinct
+        return same.astype(np.int32)[codes], distinct
 
     alone = np.zeros(1, int)
     headers = [export.reading.aliased(as_name(export.table.headers[name])) for name in export.periods]
@@ -202,7 +210,7 @@ def _series(export: Export, shape: tuple[int, ...]) -> tuple[np.ndarray, pd.Data
     sites, site_names = coded(
         "name", (np.arange(shape[0])[:, None], headers) if has_sites_across else (alone, ["site"])
     )
-    codes, pairs = pd.factorize(np.broadcast_to(items * len(site_names) + sites, shape).ravel())
+    codes, pairs = in_order_met(np.broadcast_to(paired(items, sites, len(site_names)), shape).ravel())
     names = {"item": item_names[pairs // len(site_names)], "name": site_names[pairs % len(site_names)]}
     return codes, pd.DataFrame(names, dtype=object)
 
@@ -249,6 +257,17 @@ def _in_window(history: History) -> History:
     return history
 
 
+def _as_frame(lines: dict[str, np.ndarray], shape: tuple[int, ...]) -> pd.DataFrame:
+    """Very many lines are put series by series, so that they can serve as their own totals. It empties `lines`."""
+    series = lines["series"].ravel()
+    is_mixed = len(series) > _SORTED_FROM and (series[1:] < series[:-1]).any()
+    order = np.argsort(series, kind="stable") if is_mixed else slice(None)
+    del series
+    return pd.DataFrame(
+        {name: np.broadcast_to(lines.pop(name), shape).ravel()[order] for name in list(lines)}, copy=False
+    )
+
+
 def history_of(export: Export, layout: HistoryOptions, unit: str | None = None, for_a_plan: bool = False) -> History:
     """Every line within the window, from a table that the reader has settled. `unit` is a problem's time_unit."""
     figures, cells, periods = _dated_figures(export, layout)
@@ -257,19 +276,22 @@ def history_of(export: Export, layout: HistoryOptions, unit: str | None = None, 
     table = export.table
     codes, series = _series(export, figures.shape)
     same_day = pd.factorize(pd.Series(periods.dates or periods.numbers))[0]  # however each cell spells it
-    lines = {"quantity": figures, "period": np.array(periods.numbers)[cells], "cell": same_day[cells]}
-    lines["row"] = table.frame.index.to_numpy()
+    lines = {"quantity": figures, "period": np.array(periods.numbers, np.int32)[cells]}
+    lines |= {"cell": same_day.astype(np.int32)[cells], "row": table.row_numbers()}
+    del cells
     if layout.forecast is not None:
         factors = export.factors.get(export.columns.get("sold", ""), 1.0)
         lines["forecast"] = export.figures_in([column_for(table, layout.forecast, "forecast")]) * factors
     if CUTOFF in export.claimed:
         lines["usable_from"] = first_usable(table, periods)
-    flat = {name: np.broadcast_to(values, figures.shape).ravel() for name, values in lines.items()}
-    frame = pd.DataFrame({"series": codes, **flat}, copy=False)
+    lines["series"], shape = codes.reshape(figures.shape), figures.shape
+    lines |= {"turned_down": export.turned_down} if export.turned_down.any() else {}
+    del codes, figures
+    frame = _as_frame(lines, shape)
     carried = {name: column_for(table, name, "carry") for name in layout.carried}
     history = History(frame, series, periods, export, layout, carried)
     if export.turned_down.any():
-        history = _without_turned_down(history, np.broadcast_to(export.turned_down, figures.shape).ravel())
+        history = _without_turned_down(history, frame.pop("turned_down").to_numpy())
     if periods.own_unit and layout.missing != "zero" and history.lines["quantity"].hasnans:
         seen = history.lines.groupby(["series", "cell"])["quantity"].transform("count") > 0
         history = history.leaving_out(history.lines[~seen])

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from lotwise.files.formats.tables import EmptyTableError, Table, read_table
+from lotwise.files.formats.tables import Table, read_table, table_of_frame
 from lotwise.files.formats.text import Reader
+from lotwise.files.values.codes import spans
 from lotwise.files.values.names import as_name, column_name
 from lotwise.files.values.numbers import as_number, decimal_sign
 from lotwise.formulations.errors import InputError, suggest
@@ -21,7 +22,14 @@ _NOT_OBSERVED = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "â€“", "â€
 def is_a_table(given: object) -> bool:
     """Whether an option that takes a file or a column was given a file."""
     if isinstance(given, str):
-        return Path(given).is_file() or Path(given).suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls", ".txt")
+        return Path(given).is_file() or Path(given).suffix.lower() in (
+            ".csv",
+            ".tsv",
+            ".xlsx",
+            ".xls",
+            ".txt",
+            ".parquet",
+        )
     return isinstance(given, PathLike | pd.DataFrame)
 
 
@@ -37,14 +45,7 @@ def table_of(source: object, names: list[str], numeric: list[str] | None, reader
         source = pd.DataFrame(list(source), dtype=object)
     if not isinstance(source, pd.DataFrame):
         raise InputError(f"A {kind} is a path or a DataFrame, not a {type(source).__name__}.")
-    frame = source.reset_index() if any(source.index.names) else source
-    headers = {column_name(header, names): header for header in frame.columns}
-    if len(headers) < frame.shape[1] or not len(frame):
-        error = InputError if len(frame) else EmptyTableError
-        raise error(f"The {kind} has no rows, or two columns of the same name.")
-    frame = frame.set_axis(list(headers), axis=1).set_axis(range(1, len(frame) + 1))
-    stamps = {name: frame[name].dt.date for name in frame if frame[name].dtype.kind == "M"}
-    return Table(frame.assign(**stamps), kind, headers=headers)
+    return table_of_frame(source.reset_index() if any(source.index.names) else source, names, kind)
 
 
 def bare(header: object) -> str:
@@ -94,8 +95,9 @@ def numbers_in(table: Table, columns: list[str], reader: Reader) -> np.ndarray:
             )
             numbers[:] = np.where(wrong, np.inf, distinct)[codes]
         else:
-            numbers[:] = table.frame[name].to_numpy(float, na_value=np.nan)
-        if (unusable := np.abs(numbers) > LARGEST).any():
+            for span in spans(len(numbers)):
+                numbers[span] = table.frame[name].iloc[span].to_numpy(float, na_value=np.nan)
+        if (unusable := (numbers > LARGEST) | (numbers < -LARGEST)).any():
             row = table.frame.index[unusable.argmax()]
             raise InputError(f"{table.where(row, name)}: must be a number, not {shown(table.frame.at[row, name])}.")
     return found

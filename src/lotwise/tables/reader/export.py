@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 
 from lotwise.files.formats.tables import Table
 from lotwise.files.formats.text import Reader
+from lotwise.files.values.codes import in_order_met, paired
 from lotwise.files.values.dates import UnclearDateError, dates_of, numbers_as_dates
 from lotwise.files.values.durations import number_and_unit, unit_in_header
 from lotwise.files.values.names import as_name
@@ -162,15 +164,15 @@ class Export:
 
     def texts_in(self, column: str, role: str = "") -> tuple[np.ndarray, list[str]]:
         """Each row's position among the distinct cells, and those as text. Names are as every table spells them."""
-        codes, cells = self.table.coded(column)
-        texts = [as_name(cell) for cell in cells]
+        codes, texts = self.table.coded(column)[0], self.table.texts(column)
         if named := NAMED.get(role):
-            if pattern := _WITHIN_A_LABEL.get(named):
+            if (pattern := _WITHIN_A_LABEL.get(named)) and any(sign in "".join(texts) for sign in "[/:"):
                 texts = [parts[1] if (parts := pattern.fullmatch(text)) else text for text in texts]
             has_a_stand_in = named == "name" and not self.kind.empty_means_all
-            texts = [self.reading.aliased(text) if text or has_a_stand_in else text for text in texts]
-            spellings = self.spellings.get(named, {})
-            texts = [spellings.get(text, text) for text in texts]
+            if self.reading.aliases:
+                texts = [self.reading.aliased(text) if text or has_a_stand_in else text for text in texts]
+            if spellings := self.spellings.get(named):
+                texts = [spellings.get(text, text) for text in texts]
         return codes, texts
 
     def distinct(self, role: str) -> set[str]:
@@ -187,12 +189,19 @@ class Export:
 
     def keys(self, *roles: str) -> np.ndarray:
         """A number for each row, which is the same where these roles' cells are."""
-        keys = np.zeros(len(self), np.int64)
+        keys = np.zeros(len(self), np.int32)
         for role, column in [(each, column) for each in roles for column in self.all_of(each)]:
             codes, texts = self.texts_in(column, role)
-            same = pd.factorize(np.array(texts, dtype=object))[0]
-            keys = pd.factorize(keys * len(texts) + same[codes])[0]
+            same = pd.factorize(np.array(texts, dtype=object))[0].astype(np.int32)
+            keys = in_order_met(paired(keys, same[codes], len(texts)))[0]
         return keys
+
+    def distinct_rows(self, *roles: str) -> "Export":
+        """The table with only the first of the rows that are alike in these roles."""
+        highest = np.maximum.accumulate(self.keys(*roles))  # keys are numbered as they are met
+        fewer = copy(self)
+        fewer.repeat(np.flatnonzero(np.append(True, highest[1:] > highest[:-1])[: len(self)]))
+        return fewer
 
     def _with_its_decimal_sign(self) -> Reader:
         roles = (*self.kind.quantities, *self.kind.money, "selling_price")

@@ -5,6 +5,8 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
+from lotwise.files.formats.tables import distinct_cells
+from lotwise.files.values.codes import are_distinct, in_order_met, paired
 from lotwise.formulations.errors import InputError, counted
 from lotwise.tables.reader.export import Export
 
@@ -15,14 +17,14 @@ def rows_as_keys(export: Export, columns: list[str], keys: np.ndarray | None = N
     """A number for each row, which is the same where all these cells are, and any `keys`."""
     keys = np.zeros(len(export), np.int64) if keys is None else keys
     for column in columns:
-        codes, cells = pd.factorize(export.table.frame[column].to_numpy(), use_na_sentinel=False)
-        keys = pd.factorize(keys * len(cells) + codes)[0]
+        codes, cells = distinct_cells(export.table.frame[column])
+        keys = in_order_met(paired(keys, codes, len(cells)))[0]
     return keys
 
 
 def count_pasted_rows_once(export: Export) -> None:
     """A paste is a run of rows each of which comes twice, or the whole table."""
-    if not pd.Series(export.keys("item", "name")).duplicated().any():
+    if are_distinct(export.keys("item", "name")):
         return
     keys = pd.Series(rows_as_keys(export, list(export.table.frame)))
     again, twice = keys.duplicated().to_numpy(), keys.duplicated(keep=False).to_numpy()

@@ -158,7 +158,7 @@ def _under_an_empty_cell(export: Export, column: str) -> tuple[np.ndarray, list[
 
 
 def fill_child_rows(export: Export) -> None:
-    if min(export.table.frame.shape) < 2:
+    if min(export.table.frame.shape) < 2 or not any(export.table.blank(name).any() for name in export.table.frame):
         return
     first, second = export.table.frame.columns[:2]
     under_the_first = export.table.blank(first)
