@@ -62,7 +62,7 @@ def plan_knowing(series, defaults, **options):
         mean, dispersion = np.array([(series[k][2].mean, series[k][2].dispersion) for k in rows]).T
         forecast = DemandForecast(np.tile(mean[:, None], 80), dispersion, mean, 0 * mean, 0 * mean)
         flat, record = np.ones((len(rows), matrix.length + 80)), pd.DataFrame({"sold": mean, "error": 0 * mean})
-        return CatalogueForecast(forecast, np.full(len(rows), Kind.FAST), mean < 0, mean, flat, flat, record)
+        return CatalogueForecast(forecast, np.full(len(rows), Kind.FAST), mean < 0, mean, flat, flat, record, None)
 
     with (
         patch.object(in_parts, "forecast", known),

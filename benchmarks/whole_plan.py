@@ -12,7 +12,8 @@ import sys
 import tempfile
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from statistics import median
 
@@ -51,19 +52,22 @@ def write_inputs(folder, items, sites, history):
 
 
 class Steps:
-    """For each: seconds on the clock, seconds of CPU, and the most gigabytes in use."""
+    """For each: seconds on the clock, seconds of CPU, and the most gigabytes in use, with the workers'."""
 
     def __init__(self):
-        self.figures, self._running, self._process = {}, [], psutil.Process()
+        self.figures, self._running, self._process, self._in_workers = {}, [], psutil.Process(), 0
         threading.Thread(target=self._watch_memory, daemon=True).start()
 
     def _note_memory(self):
-        used = self._process.memory_info().rss / 1e9
+        used = (self._process.memory_info().rss + self._in_workers) / 1e9
         for name in list(self._running):
             self.figures[name][2] = max(self.figures[name][2], used)
 
     def _watch_memory(self):
-        while True:
+        for turn in count():
+            if turn % 30 == 0:  # it takes a while to tell a worker's own pages from those that it shares
+                with suppress(psutil.Error):
+                    self._in_workers = sum(each.memory_full_info().uss for each in self._process.children())
             self._note_memory()
             time.sleep(0.03)
 
@@ -128,9 +132,9 @@ def run_statsforecast(steps, folder, history):
     from statsforecast import StatsForecast, models
 
     sales = weekly_sales(folder, history).to_numpy(float)
-    count, weeks = sales.shape
+    series, weeks = sales.shape
     long = pd.DataFrame(
-        {"unique_id": np.arange(count).repeat(weeks), "ds": np.tile(np.arange(weeks), count), "y": sales.ravel()}
+        {"unique_id": np.arange(series).repeat(weeks), "ds": np.tile(np.arange(weeks), series), "y": sales.ravel()}
     )
     for model in (models.SimpleExponentialSmoothingOptimized(), models.IMAPA(), models.AutoETS()):
         StatsForecast([model], freq=1).forecast(52, long[: 5 * weeks])

@@ -31,16 +31,14 @@ class DemandForecast:
     def uncertain(self) -> "DemandForecast":
         return self if self.certain is None else replace(self, rates=(self.rates - self.certain).clip(0), certain=None)
 
-    @cached_property
-    def _totals(self) -> np.ndarray:
-        return np.cumsum(self.rates, axis=1)
-
     def _sum(self, time: Times, power: int) -> np.ndarray:
         periods = np.broadcast_to(np.maximum(time, 0.0) / self.period, len(self.rates))
         places = np.arange(len(self.rates))
         whole = np.minimum(periods, self.rates.shape[1] - 1).astype(int)
-        totals = self._totals if power == 1 else np.cumsum(self.rates[:, : whole.max(initial=0) + 1] ** 2, axis=1)
-        return np.maximum(totals[places, whole] + (periods - whole - 1) * self.rates[places, whole] ** power, 0.0)
+        rates = self.rates[:, : whole.max(initial=0) + 1]
+        rates = rates if power == 1 else rates**power
+        before = rates.sum(axis=1, dtype=float, where=np.arange(rates.shape[1]) < whole[:, None])
+        return np.maximum(before + (periods - whole) * rates[places, whole], 0.0)
 
     def until(self, time: Times) -> np.ndarray:
         """The demand from now to then. Beyond the last period it goes on as in that one."""

@@ -30,7 +30,7 @@ def with_those_below(problem: Problem, values: np.ndarray) -> np.ndarray:
 
 
 def _added_up(own: DemandForecast, add_up: Callable[[np.ndarray], np.ndarray]) -> DemandForecast:
-    mean = own.uncertain.rates.mean(axis=1)
+    mean = own.uncertain.rates.mean(axis=1, dtype=float)
     noise, drift, growth = add_up(np.array([own.dispersion, own.drift, own.growth]).T * mean[:, None]).T
     total, usual = add_up(mean) + 1e-300, add_up(own.usual * (mean > 0))
     return replace(

@@ -36,7 +36,8 @@ def _forecast_of(job: _Job) -> CatalogueForecast:
     history = replace(job.history, sold=job.history.sold.astype(float))
     found = forecast(history, job.purpose, job.given, job.drivers, job.learnt)
     trend, season = (each[:, job.first_factor :].astype(np.float32) for each in (found.trend, found.season))
-    return replace(found, trend=trend, season=season)
+    coming = found.forecast.with_rates(lambda rates: rates.astype(np.float32))  # seven digits halve the memory
+    return replace(found, forecast=coming, trend=trend, season=season)
 
 
 def _arrays_of(found: CatalogueForecast) -> dict[str, np.ndarray]:
