@@ -58,6 +58,33 @@ def test_the_drivers_effects_are_found_and_one_that_does_nothing_changes_next_to
         assert "With 'price' 10% under its usual value, the average item sells 37% more" in " ".join(plan.assumptions)
 
 
+def sold_at(rows, prices, rates, seed):
+    """With each price and each rate of sales multiplied so."""
+    rows = rows.assign(price=rows["price"] * prices, rate=rows["rate"] * rates)
+    sales = np.random.default_rng(seed).poisson(rows["rate"])
+    return rows.assign(quantity=np.where(rows["date"] < TODAY, sales, np.nan))
+
+
+@pytest.mark.parametrize("seed", seeds(5))
+def test_a_new_list_price_goes_on_counting_where_it_has_in_the_past(seed):
+    rows = promoted(seed)
+    weeks_ago = (TODAY - rows["date"]).dt.days // 7
+    raised_weeks_ago = 14 + 6 * pd.factorize(rows["item"])[0]
+    list_price = np.where(weeks_ago <= raised_weeks_ago, 1.2, 1.0)
+    rows = sold_at(rows, list_price, list_price**-3, seed)
+    plan = lotwise.plan(history=rows.drop(columns="rate"), driver=DRIVERS, **TERMS)
+    assert errors_of(plan, rows).abs().mean() < 0.04
+
+
+@pytest.mark.parametrize("seed", seeds(5))
+def test_inflation_that_has_not_hurt_sales_is_not_taken_to(seed):
+    rows = promoted(seed)
+    years = (rows["date"] - TODAY).dt.days.clip(upper=0) / 365
+    rows = sold_at(rows, 1.1**years, 1.0, seed)
+    plan = lotwise.plan(history=rows.drop(columns="rate"), driver=DRIVERS, **TERMS)
+    assert errors_of(plan, rows).abs().mean() < 0.04
+
+
 def test_coming_values_may_be_a_table_of_their_own_and_are_named_in_a_hubs_reason():
     rows = promoted(sites=("MAIN", "NORTH"))
     coming = "item,from,until,price,advert / I0,2026-04-13,2026-04-19,2.8,yes / ,2026-04-13,2026-04-19,4,no"
@@ -195,8 +222,10 @@ def through_a_hub(items, lead_weeks, growth=1.0, seed=0, **options):
     return lotwise.backtest(history=history, items=terms, hub="MAIN", fill_rate=0.95, split=100, **options)
 
 
+@pytest.mark.slow
 def test_steady_sales_through_a_hub_that_sells_get_what_was_promised():
-    assert through_a_hub(25, (1, 7), replan=35).fill_rate == pytest.approx(0.95, abs=0.01)
+    delivered = [through_a_hub(25, (1, 7), seed=seed, replan=35).fill_rate for seed in range(4)]  # each is ±0.7 points
+    assert np.mean(delivered) == pytest.approx(0.95, abs=0.01)
 
 
 @pytest.mark.slow

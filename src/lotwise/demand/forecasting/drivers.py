@@ -4,16 +4,18 @@ Each item's effects are drawn towards the catalogue's. A past quarter's factors 
 that the forecast's errors are those of effects that it had not seen.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy.special import xlogy
 
-from lotwise.demand.forecasting.sales_matrix import SalesMatrix, ratio
+from lotwise.demand.forecasting.sales_matrix import SalesMatrix, one_step_ahead, ratio
 
 _BLOCK, _FEWEST_BLOCKS, _SHORTEST_BLOCK = 13.0, 4, 3  # weeks with one level; and periods
 _USUAL_OVER = 26.0  # weeks, whose median is the usual price
+_JUDGED_AGAINST = 13.0  # weeks: the half-life of the level that tells whether a price's effect lasts
+_SHARES_THAT_LAST = np.linspace(0, 1, 5)  # of a price's effect, that are tried
 _STRETCH = 1.25  # times what has been seen; no value counts as further from the usual
 _PRIOR_SD = 2.0  # of the log effect of a driver's whole range, before any evidence
 _LEAST_DIFFERENCE = 0.2  # between items, as a share of the catalogue's effect
@@ -38,12 +40,18 @@ class DriverEffects:
     is_cut: np.ndarray  # likewise: a mask of the values that lie too far beyond what was seen
 
 
-def _from_the_usual(history: SalesMatrix, values: np.ndarray, is_a_level: bool) -> np.ndarray:
+def _from_the_usual(history: SalesMatrix, values: np.ndarray, is_a_level: bool, lasts: bool) -> np.ndarray:
+    """If a price's effect `lasts`, every period is set against today's usual price, and otherwise against its own."""
     if not is_a_level:
         return values - np.nan_to_num(pd.DataFrame(values[:, : history.length].T).median().to_numpy())[:, None]
     logs = pd.DataFrame(np.log(values.T))
     window = max(round(history.periods_in(_USUAL_OVER)), 5)
-    usual = logs[: history.length].rolling(window, min_periods=1).median().reindex(logs.index).ffill()
+    medians = logs[: history.length].rolling(window, min_periods=1).median()
+    first_whole = min(window, history.length) - 1  # an earlier median may be a promotion's price
+    usual = medians[first_whole:].reindex(logs.index).ffill().bfill()
+    if lasts:
+        unknown_in_the_past = usual[: history.length]
+        return (logs.fillna(unknown_in_the_past) - usual.iloc[-1]).to_numpy().T
     return (logs - usual).to_numpy().T
 
 
@@ -162,10 +170,11 @@ def _with_those_that_help(
     return used, whole
 
 
-def driver_effects(history: SalesMatrix, drivers: DriverValues) -> DriverEffects:
-    raw = np.array([_from_the_usual(history, *each) for each in zip(drivers.values, drivers.is_a_level, strict=True)])
+def _effects(history: SalesMatrix, drivers: DriverValues, lasts: bool) -> DriverEffects:
+    each_driver = zip(drivers.values, drivers.is_a_level, strict=True)
+    raw = np.array([_from_the_usual(history, values, is_a_level, lasts) for values, is_a_level in each_driver])
     # Order lines show a driver only where something sold. To take the other periods as usual would make up an effect.
-    counts = history.seen & ~np.isnan(raw[..., : history.length]).all(axis=0)
+    counts = history.seen & ~np.isnan(drivers.values[..., : history.length]).all(axis=0)
     raw = np.nan_to_num(raw)
     departures = np.array([_within_reach(history, each) for each in raw])
     ranges = np.abs(departures[..., : history.length]).max(axis=(1, 2)) + 1e-12
@@ -176,3 +185,25 @@ def driver_effects(history: SalesMatrix, drivers: DriverValues) -> DriverEffects
     logs[:, : history.length] = regression.past_log_factors()
     is_cut = (np.abs(raw - departures) > 0.05 * ranges[:, None, None]) & helps[:, None, None]
     return DriverEffects(np.exp(logs), helps, regression.pooled / ranges, departures, is_cut)
+
+
+def _misfits(history: SalesMatrix, factors: np.ndarray) -> np.ndarray:
+    """For each item: the Poisson deviance of forecasts for the next period, with a level that follows the sales."""
+    sold, exposure = np.nan_to_num(history.sold), history.seen * factors[:, : history.length]
+    expected = one_step_ahead(sold, exposure, max(history.periods_in(_JUDGED_AGAINST), 3))
+    sold, expected = history.by_item(sold * ~np.isnan(expected)), history.by_item(np.nan_to_num(expected))
+    return (xlogy(sold, ratio(sold, expected, 1.0)) - sold + expected).sum(axis=1)
+
+
+def driver_effects(history: SalesMatrix, drivers: DriverValues) -> DriverEffects:
+    """Customers may get used to a new price, as under inflation, or go on buying less. The history tells how far."""
+    fading = _effects(history, drivers, lasts=False)
+    if not drivers.is_a_level.any():
+        return fading
+    lasting = _effects(history, drivers, lasts=True)
+
+    def factors(share: float) -> np.ndarray:
+        return fading.factors ** (1 - share) * lasting.factors**share
+
+    share = min(_SHARES_THAT_LAST, key=lambda share: np.log(_misfits(history, factors(share)) + 1e-9).sum())
+    return replace(lasting if share > 0.5 else fading, factors=factors(share))

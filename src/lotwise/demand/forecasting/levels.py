@@ -94,8 +94,9 @@ def statistics_at(history: SalesMatrix, factors: np.ndarray, origins: np.ndarray
     expected = one_step_ahead(sold, exposure, max(history.periods_in(_HALF_LIVES[1]), 6))
     trial = ~np.isnan(expected)
     expected, sales = np.nan_to_num(expected), faded(1.0 * (sold > 0), memory)
-    squares = (sold - expected) ** 2 * trial
-    dispersion = ratio(faded(squares, memory), faded(sold * trial, memory), np.nan)
+    weights = trial * trust**2  # or a few busy periods would hide how far the ordinary ones stray
+    squares = (sold - expected) ** 2 * weights
+    dispersion = ratio(faded(squares, memory), faded(sold * weights, memory), np.nan)
     log_variance = ratio(faded(squares**2, memory / 2), faded(squares, memory) ** 2)
     sale_size, age = ratio(faded(sold, memory), sales), faded(1.0 * seen, np.inf)
 
@@ -106,7 +107,7 @@ def statistics_at(history: SalesMatrix, factors: np.ndarray, origins: np.ndarray
     error = np.sqrt(ratio(calm * np.maximum(recent, year), faded(exposure, _HALF_LIVES[1])))
     kind = _kinds(history, sales, faded(1.0 * seen, memory), age, ratio(recent - year, error))
     averages.append(_at_other_sites(history, averages[2], lasting, kind == Kind.YOUNG))
-    usual = ratio(faded(expected**2, memory), faded(expected, memory), sale_size)
+    usual = ratio(faded(expected**2 * weights, memory), faded(expected * weights, memory), sale_size)
     kind = np.where(stopped(history, exposure, origins), Kind.STOPPED, kind)
     return SeriesStatistics(np.stack(averages, axis=-1), sale_size, dispersion, log_variance, usual, sales, kind)
 
