@@ -54,6 +54,7 @@ def lend_compiled_code(site):
         shutil.copy(kept, twin)
 
 
+@pytest.mark.slow
 def test_the_wheel_holds_every_file_and_runs_the_tutorial_away_from_the_checkout(tmp_path):
     for folder in FOLDERS:
         shutil.copytree(ROOT / folder, tmp_path / "source" / folder, ignore=shutil.ignore_patterns("__pycache__"))

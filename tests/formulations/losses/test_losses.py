@@ -99,6 +99,7 @@ GAMMA_POINTS = [
 @pytest.mark.parametrize(
     ("distribution", "point"), [("normal", p) for p in NORMAL_POINTS] + [("gamma", p) for p in GAMMA_POINTS]
 )
+@pytest.mark.many_cases
 def test_derivatives_agree_with_high_precision_differences(kind, distribution, point):
     precise = {"normal": precise_normal, "gamma": precise_gamma}[distribution]
     with mp.workdps(45):

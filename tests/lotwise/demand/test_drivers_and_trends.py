@@ -153,6 +153,7 @@ def test_a_wrong_driver_is_named(options, message):
         lotwise.plan(history=past(promoted()), **options, **TERMS)
 
 
+@pytest.mark.slow
 def test_a_backtest_knows_later_drivers_and_no_later_sales(monkeypatch):
     orders, decide = [], replanned.RollingPlanner.decisions
 

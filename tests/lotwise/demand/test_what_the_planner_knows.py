@@ -79,6 +79,7 @@ def test_an_event_leaves_no_more_behind_than_a_few_weeks_sell():
 
 
 @pytest.mark.parametrize("effect", ["ignore,yes", "uplift,50%", "extra,10", "demand,70"])
+@pytest.mark.many_cases
 def test_a_past_event_does_not_raise_the_level_or_the_errors(effect):
     history, (column, cell) = sales(), effect.split(",")
     history.loc[(history["item"] == "KETTLE") & (history["date"] >= "2026-03-02"), "quantity"] *= 4
@@ -230,6 +231,7 @@ def test_the_forecast_sheet_can_be_edited_and_given_back(tmp_path):
 
 @pytest.mark.parametrize("sites", [("MAIN",), ("MAIN", "NORTH")])
 @pytest.mark.parametrize("told", ["events", "customer_orders"])
+@pytest.mark.many_cases
 def test_a_backtest_meets_a_peak_that_it_is_told_of(told, sites):
     history = sales(sites)
     history.loc[

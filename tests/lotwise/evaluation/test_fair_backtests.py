@@ -56,6 +56,7 @@ def test_whole_units_are_replayed_exactly():
 
 @pytest.mark.parametrize("seed", seeds(20))
 @pytest.mark.parametrize("replan", [None, 2])
+@pytest.mark.many_cases
 def test_nothing_dated_after_a_decision_reaches_it(seed, replan):
     """Later sales, and forecasts that were made later, are changed. The periods before must stay as they were."""
     random, change = np.random.default_rng(seed), 34 + seed % 4

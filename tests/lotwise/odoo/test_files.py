@@ -97,6 +97,7 @@ def test_products_are_read_with_their_variants_breaks_and_purchase_units():
     ],
     ids=["moves", "locations", "the hub's code", "vendor prices"],
 )
+@pytest.mark.many_cases
 def test_each_export_gives_the_same_orders(tables):
     pd.testing.assert_frame_equal(plan(**tables).orders, usual().orders)
 

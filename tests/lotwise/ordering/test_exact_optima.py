@@ -23,6 +23,7 @@ SLOWER = {
 
 
 @pytest.mark.parametrize("name", [*EXPECTED, *in_long_runs(SLOWER)])
+@pytest.mark.many_cases
 def test_orders_cost_little_more_than_the_best(name):
     (case, *arguments), (optimum, most) = CASES[name], (EXPECTED | SLOWER)[name]
     own, best = case(*arguments)

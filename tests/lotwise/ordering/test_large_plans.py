@@ -63,6 +63,7 @@ def small_parts(monkeypatch):
     ],
     ids=["text", "times", "dates and decimals", "a column for each week"],
 )
+@pytest.mark.many_cases
 def test_parquet_gives_the_same_orders(tmp_path, usual, history):
     history.to_parquet(tmp_path / "sales.parquet")
     TABLES["stock"].to_parquet(tmp_path / "stock.parquet")
@@ -112,6 +113,7 @@ def test_a_forecast_in_parts_is_as_good_as_one_of_the_whole(monkeypatch):
     assert whole != error() < 1.05 * whole
 
 
+@pytest.mark.slow
 def test_workers_give_the_orders_of_one_process(small_parts, monkeypatch):
     alone = plan(workers=1)
     monkeypatch.setattr(by_prices, "_MOST_NODES_KEPT", 0)

@@ -121,6 +121,7 @@ def test_a_backtest_draws_its_lead_times_and_keeps_the_promise_where_the_stated_
     assert run(catalogues[0], believe_stated=True, replan=26).fill_rate < 0.85
 
 
+@pytest.mark.slow
 def test_one_seed_gives_one_backtest():
     tables = made_up(seed=1, items=4) | {"replan": 50, "split": "2025-09-01"}
     first, again, other = (lotwise.backtest(**tables, seed=seed).total_cost for seed in (1, 1, 2))

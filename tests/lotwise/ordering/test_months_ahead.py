@@ -64,6 +64,7 @@ def test_the_schedule_follows_events_booked_orders_closures_and_minimums():
     assert total(told, "MUG", TODAY, "2026-05-15") + 60 > 13 * RATES["MUG"]  # until the first delivery after it
 
 
+@pytest.mark.slow
 def test_the_stock_adds_up_where_customers_leave():
     tables = made_up.wholesaler(2, 12)
     result = lotwise.plan(**tables, hub="Central", horizon="3 months", constants={"backorder_fraction": 0})

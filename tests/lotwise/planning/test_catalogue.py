@@ -40,6 +40,7 @@ def small_batches(monkeypatch):
     monkeypatch.setattr(batches, "_SITES_PER_BATCH", 6)
 
 
+@pytest.mark.slow
 def test_each_item_gets_what_it_would_alone_and_rows_keep_their_order(small_batches):
     problem, steps = lotwise.load(items(9)), []
     result = lotwise.solve(problem, workers=2, progress=lambda done, total: steps.append((done, total)))
@@ -52,13 +53,15 @@ def test_each_item_gets_what_it_would_alone_and_rows_keep_their_order(small_batc
 
 
 def test_a_further_item_or_point_compiles_nothing():
-    lotwise.solve(items(1, stores=4))
+    lotwise.solve(items(2, stores=4), workers=1)
+    lotwise.sweep(items(1), "demand_sd=0.9x,1.1x")
     compiled = compile_kernel.cache_info().misses
     lotwise.solve(items(5), workers=1)
-    lotwise.sweep(items(1), "demand_sd=0.8x,1.2x")
+    lotwise.sweep(items(1), "demand_sd=0.7x,0.8x,1.2x")
     assert compile_kernel.cache_info().misses == compiled
 
 
+@pytest.mark.slow
 def test_bad_items_are_reported_and_cost_none_of_the_others(tmp_path):
     problem = items(6)
     next(row for row in problem["sites"] if row["item"] == "i1" and row["name"] == "R2")["holding_cost"] = -1
@@ -122,6 +125,7 @@ def start_long_solve(tmp_path, count):
 
 @forked
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.many_cases
 def test_stopping_the_command_leaves_no_file_and_no_worker(tmp_path, stop):
     process, workers = start_long_solve(tmp_path, 1000)
     time.sleep(0.3)

@@ -31,6 +31,7 @@ def solved(name, integer):
         ("direct-store-fast.json", False),
     ],
 )
+@pytest.mark.many_cases
 def test_no_site_falls_short_in_simulation(name, integer):
     result = solved(name, integer)
     run = lotwise.simulate(POLICIES / name, result)

@@ -58,6 +58,7 @@ def exported(path):
 
 @pytest.mark.parametrize("sheet", [SUPPLIER, "Purchases"])
 @pytest.mark.parametrize("quantity", [7, 0, None])
+@pytest.mark.many_cases
 def test_a_change_on_either_sheet_is_exported_and_firm(path, sheet, quantity):
     item, usual = a_line()["item"], planned().purchases.set_index("item")["quantity"].to_dict()
     change(path, sheet, item, quantity)

@@ -219,6 +219,7 @@ def test_a_reason_is_a_sum_that_agrees_with_its_line():
         assert said("reorder point from #", line.reorder_point) == policy.get((line.item, line.name), -1)
 
 
+@pytest.mark.slow
 def test_the_curve_is_near_what_other_targets_give():
     tables = made_up.wholesaler(2, 40) | {"hub": "Central"}
     (curve, *_) = lotwise.plan(**tables, fill_rate=0.95)._briefing()[0].charts
@@ -255,6 +256,7 @@ def test_thousands_of_rows_page_sort_and_total(opened, tmp_path):
     assert 0 <= table.bounding_box()["y"] < 200
 
 
+@pytest.mark.slow
 def test_a_backtest_ranks_by_the_total_that_was_missed():
     result = lotwise.backtest(**made_up.wholesaler(1, 10), hub="Central", replan=26, fill_rate=0.9)
     (chart,) = (each for each in result._view().charts if each.title == "Where most was missed")

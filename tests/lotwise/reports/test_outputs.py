@@ -49,6 +49,7 @@ def test_the_documented_fields():
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
 @pytest.mark.parametrize("verb", [["solve"], ["compare"], ["simulate", "--horizon", "5"]])
+@pytest.mark.many_cases
 def test_any_result_is_a_policy_file_and_names_read_back(awkward, best, verb, suffix):
     out = awkward.with_name(f"out.{suffix}")
     command(verb[0], awkward, *verb[1:], "--out", out)

@@ -18,6 +18,7 @@ WEEKDAYS = pd.DataFrame({"item": "A", "date": pd.bdate_range("2026-01-05", "2026
     ("last", "today"), [("2026-06-23", "2026-06-24"), ("2026-06-25", "2026-06-26"), ("2026-06-26", "2026-06-29")]
 )
 @pytest.mark.parametrize("every", [None, "day", "month"])
+@pytest.mark.many_cases
 def test_today_is_the_next_trading_day(last, today, every):
     a_late_return = WEEKDAYS[:1].assign(date=pd.Timestamp("2026-06-30"), quantity=-1)
     history = pd.concat([WEEKDAYS[WEEKDAYS["date"] <= last], a_late_return])
@@ -58,6 +59,7 @@ def test_the_last_sale_of_slow_movers_is_no_stray(seed):
         ({"open_orders": table("item,quantity,due_date,order_date / MUG,0,2026-09-01,2026-08-01")}, "Export the sales"),
     ],
 )
+@pytest.mark.many_cases
 def test_a_placeholder_is_named_and_not_bought_for(options, words):
     plan = plan_with(**options)
     assert figures(plan) == plain() and words in plan.check["reason"][0] and plan.check["file"][0]

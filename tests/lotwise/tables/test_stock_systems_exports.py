@@ -181,6 +181,7 @@ def as_files(folder, options):
 
 
 @pytest.mark.parametrize("name", SAME_FACTS)
+@pytest.mark.many_cases
 def test_the_same_facts_give_the_same_plan(tmp_path, name):
     assert figures(plan_with(**as_files(tmp_path, SAME_FACTS[name]))) == plain()
 
@@ -212,6 +213,7 @@ SAME_ORDERS = {
 
 
 @pytest.mark.parametrize("name", SAME_ORDERS)
+@pytest.mark.many_cases
 def test_the_same_open_orders_give_the_same_plan(name):
     plan = plan_with(open_orders=table(SAME_ORDERS[name]))
     assert figures(plan)[2] == [line for line in plain()[2] if line[0] != "MUG"]
@@ -283,6 +285,7 @@ def test_a_discontinued_item_still_goes_from_the_hub_to_its_branches():
         },
     ],
 )
+@pytest.mark.many_cases
 def test_sites_match_across_files(tmp_path, options):
     plan = plan_with(**as_files(tmp_path, AT_TWO_SITES | options))
     assert figures(plan) == figures(plan_with(**AT_TWO_SITES)) and len(plan.shipments) == 3

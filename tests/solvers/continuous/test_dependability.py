@@ -80,11 +80,13 @@ def test_what_the_search_for_a_conflict_leaves_undone_is_no_conflict(seed):
     assert within_a_budget(seed).feasible
 
 
+@pytest.mark.slow
 def test_mending_reaches_a_target_where_more_stock_helps_only_slowly():
     result = witness_for(30544)
     assert result.feasible and result.sites["by_simulation"].all()
 
 
+@pytest.mark.slow
 def test_where_a_budget_forbids_mending_the_simulated_cost_is_told():
     result = within_a_budget(30544)
     (told,) = re.findall(r"In simulation, the cost is ([\d.]+), not", " ".join(result.warnings))

@@ -83,6 +83,7 @@ def test_demand_has_the_sites_mean_and_variance(mean, sd):
     assert demand.std() == pytest.approx(sd * 10**0.5, rel=0.08, abs=0 if sd else 1e-3 * mean)
 
 
+@pytest.mark.slow
 def test_lead_times_have_their_mean_and_deviation():
     """With certain demand, the backlog at r = 0 and a large Q gives the lead time's second moment."""
     site = POISSON | {

@@ -25,6 +25,7 @@ def solve(problem, **options):
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.many_cases
 def test_ipopt_has_only_to_check_the_end(monkeypatch, name):
     stepped = solve(PROBLEMS[name]())
     monkeypatch.setattr(warm_start, "newton_start", lambda *_: None)
