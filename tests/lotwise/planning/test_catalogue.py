@@ -53,10 +53,11 @@ def test_each_item_gets_what_it_would_alone_and_rows_keep_their_order(small_batc
 
 
 def test_a_further_item_or_point_compiles_nothing():
-    lotwise.solve(items(2, stores=4), workers=1)
+    lotwise.solve(items(3), workers=1)  # the third item is far larger, and needs one more kernel
     lotwise.sweep(items(1), "demand_sd=0.9x,1.1x")
     compiled = compile_kernel.cache_info().misses
     lotwise.solve(items(5), workers=1)
+    lotwise.solve(items(1, stores=4))
     lotwise.sweep(items(1), "demand_sd=0.7x,0.8x,1.2x")
     assert compile_kernel.cache_info().misses == compiled
 
