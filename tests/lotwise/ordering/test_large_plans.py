@@ -82,6 +82,14 @@ def test_a_history_that_is_read_in_parts_keeps_its_codes_and_gives_the_same_orde
     assert lines(plan(tmp_path / "sales.csv")) == lines(usual) and lines(usual)[0][0].startswith("0")
 
 
+@pytest.mark.parametrize("streamed_from", [0, 10**9])
+def test_a_large_history_may_end_its_lines_in_carriage_returns(tmp_path, usual, monkeypatch, streamed_from):
+    monkeypatch.setattr(large_tables, "STREAMED_FROM", streamed_from)
+    monkeypatch.setattr(tables, "_BULK_FROM", 5000)
+    SALES.to_csv(tmp_path / "sales.csv", index=False, lineterminator="\r")
+    assert lines(plan(tmp_path / "sales.csv")) == lines(usual)
+
+
 def test_a_bad_cell_in_a_late_part_is_named_by_its_row(tmp_path, streamed):
     sales = SALES.astype({"Qty": object})
     sales.loc[1998, "Qty"] = "many"
