@@ -12,8 +12,6 @@ import numpy as np
 import pandas as pd
 
 import lotwise
-from lotwise.demand.forecasting import forecast as forecasting
-from lotwise.demand.forecasting.sales_matrix import SalesMatrix
 from lotwise.formulations.inputs.stock import Stock
 from lotwise.ordering import points
 from lotwise.ordering.today import TodaysOrders
@@ -117,24 +115,11 @@ def _seconds(job):
     return perf_counter() - started
 
 
-def times(seed):
-    found = {}
-    for count in (30, 300, 3000):
-        tables = made_up.wholesaler(seed, count)
-        found[f"plan, {count} items"] = _seconds(partial(lotwise.plan, **tables, hub="Central", fill_rate=0.97))
-    for count in (1000, 10_000, 100_000):
-        sold = made_up.single_sites(seed, count, 104)[0].iloc[:, 1:].to_numpy(float)
-        ones = np.ones(count)
-        past = SalesMatrix(sold, np.arange(count), 52.18, np.arange(160) / 52.18)
-        purpose = forecasting.ForecastPurpose(3 * ones, ones, ones / 20, 5 * ones, 0.95)
-        found[f"forecast, {count} series"] = _seconds(partial(forecasting.forecast, past, purpose))
+def time_under_a_short_hub(seed):
     history = pd.DataFrame(np.random.default_rng(seed).poisson(5, (100, 30))).rename_axis("store").reset_index()
     inputs, terms, _, closed = _todays_orders_of(history=history, hub="hub", fill_rate=0.95)[:4]
     held = Stock(np.append(np.full(100, 4.0), 200.0), np.zeros(101))
-    found["today's orders, 100 stores under a short hub"] = min(
-        _seconds(lambda: TodaysOrders(inputs, terms, held, closed).decide()) for _ in range(5)
-    )
-    return found
+    return min(_seconds(lambda: TodaysOrders(inputs, terms, held, closed).decide()) for _ in range(5))
 
 
 def _todays_orders_of(**options):
@@ -185,7 +170,7 @@ def main():
         heavy_tails: given.seed,
         hub_rule_on_the_papers_case: given.seed,
         hub_rule: without_terms,
-        times: given.seed,
+        time_under_a_short_hub: given.seed,
         time_of_the_order_model: given.seed,
     }
     for part, argument in parts.items():
