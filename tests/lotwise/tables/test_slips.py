@@ -203,7 +203,11 @@ def test_one_changed_cell_moves_other_items_little_or_is_named(seed):
     was, now = (plan.purchases.groupby("item")["value"].sum().drop(own, errors="ignore") for plan in (before, after))
     moves = now.sub(was, fill_value=0)
     # A line that stood on the edge of a further batch may tip, and among a few lines that alone can be a tenth.
-    beyond_one_line = min(abs(moves.sum()), abs(moves.drop(moves.abs().idxmax()).sum()))
-    assert (beyond_one_line < 0.1 * was.sum() and abs(moves.sum()) < 0.15 * was.sum()) or set(
-        after.check["reason"]
-    ) - set(before.check["reason"]), own
+    tipped = moves.abs().idxmax()
+    beyond_one_line = min(abs(moves.sum()), abs(moves.drop(tipped).sum()))
+    policy = pd.concat([before.sites, before.warehouses]).set_index(["item", "name"])
+    batch = policy.at[(tipped, "Central"), "order_quantity"]
+    units = [plan.purchases.loc[plan.purchases["item"] == tipped, "quantity"].sum() for plan in (before, after)]
+    is_small = abs(moves.sum()) < 0.15 * was.sum() or abs(units[1] - units[0]) <= batch
+    is_named = set(after.check["reason"]) - set(before.check["reason"])
+    assert (beyond_one_line < 0.1 * was.sum() and is_small) or is_named, own
