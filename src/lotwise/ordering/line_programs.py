@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from lotwise.files.values.codes import spans
 from lotwise.ordering import dynamic_program
 from lotwise.ordering.dynamic_program import POINTS, expected, transitions
 from lotwise.ordering.period_costs import PeriodCosts
@@ -74,5 +75,5 @@ class LinePrograms:
 @with_one_thread
 def solved_lines(programs: LinePrograms) -> list[np.ndarray]:
     lines = np.arange(len(programs.step))
-    parts = [programs.at(lines[first : first + _AT_ONCE]).solved() for first in range(0, len(lines), _AT_ONCE)]
+    parts = [programs.at(lines[span]).solved() for span in spans(len(lines), _AT_ONCE)]
     return [np.concatenate(each) for each in zip(*parts, strict=True)]

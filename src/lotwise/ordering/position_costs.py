@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lotwise.files.values.codes import spans
 from lotwise.formulations.models.purchasing import supplier_of, supplier_terms
 from lotwise.ordering.dynamic_program import POINTS
 from lotwise.ordering.line_programs import LinePrograms, solved_lines
@@ -73,7 +74,7 @@ class PositionCosts:
         )
 
     def _solve(self, nodes: np.ndarray) -> None:
-        parts = [nodes[first : first + _IN_A_JOB] for first in range(0, len(nodes), _IN_A_JOB)]
+        parts = [nodes[span] for span in spans(len(nodes), _IN_A_JOB)]
         for position, found in self._pool.each(solved_lines, list(map(self._program, parts))):
             part = parts[position]
             self._later[part], self._waiting[part], self._balanced[part], self._best[part] = found

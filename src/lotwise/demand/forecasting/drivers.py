@@ -66,6 +66,11 @@ def _within_reach(history: SalesMatrix, values: np.ndarray) -> np.ndarray:
     return np.clip(values, -_STRETCH * _reach(history, -values), _STRETCH * _reach(history, values))
 
 
+def _deviance(sold: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """Poisson's, of each cell."""
+    return 2 * (xlogy(sold, ratio(sold, expected, 1.0)) - sold + expected)
+
+
 class _Regression:
     """Arrays are [series, block, period in it], after any axis of drivers."""
 
@@ -139,7 +144,7 @@ class _Regression:
     def misfits(self) -> tuple[np.ndarray, np.ndarray]:
         """The deviance of each item and period, with effects from the other blocks; and the items' dispersions."""
         expected = self._expected(self.without_each_block)
-        deviance = 2 * (xlogy(self._sold, ratio(self._sold, expected, 1.0)) - self._sold + expected)
+        deviance = _deviance(self._sold, expected)
         return self._by_item(deviance).reshape(len(self.effects), -1), self.dispersions(expected)
 
 
@@ -192,7 +197,7 @@ def _misfits(history: SalesMatrix, factors: np.ndarray) -> np.ndarray:
     sold, exposure = np.nan_to_num(history.sold), history.seen * factors[:, : history.length]
     expected = one_step_ahead(sold, exposure, max(history.periods_in(_JUDGED_AGAINST), 3))
     sold, expected = history.by_item(sold * ~np.isnan(expected)), history.by_item(np.nan_to_num(expected))
-    return (xlogy(sold, ratio(sold, expected, 1.0)) - sold + expected).sum(axis=1)
+    return _deviance(sold, expected).sum(axis=1)
 
 
 def driver_effects(history: SalesMatrix, drivers: DriverValues) -> DriverEffects:

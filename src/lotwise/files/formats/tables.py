@@ -271,10 +271,10 @@ def _in_bulk(text: _Text, path: Path, known: Collection[str], numeric: Collectio
     if not top or with_one_header(top) is not top:
         return None
     score, position = _header(top, known)
-    if text.lines <= position + 1:
+    lines = text.lines
+    if lines <= position + 1:
         return None  # no rows, or lines that end in a carriage return alone
     names = [column_name(cell, known) for cell in top[position]]
-    lines = text.lines
     if not score or len(set(names)) < len(names) or lines > MOST_IN_BULK or max(map(len, top[position:])) > len(names):
         return None
     if not names[0] and not all(row[0].isdecimal() for row in top[position + 1 :] if row):
