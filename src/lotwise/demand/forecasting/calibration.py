@@ -18,6 +18,24 @@ _CAUTION = 1.0  # standard errors that are added to what was missed
 _ENOUGH_FOR_A_PRICE, _ENOUGH_FOR_MISSES = 600, 20_000  # trials
 _MOST_UNFORESEEN = 0.5  # of what the target lets go unmet; other series make up for new ones only so far
 _LEAST_SHARE_THAT_CAME = 0.5  # of what was expected; a steeper fall is the level's to follow, not the spread's
+_USUAL_SAFETY_FACTOR = 2.0  # only to tell which of two origins asks for more stock
+
+
+def leftovers(
+    forecast: np.ndarray, spread: np.ndarray, sold_between: np.ndarray, counts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Stock that was bought for a busy time and did not sell is still there, and meets later peaks.
+
+    For each [series, origin] that `counts`, this finds the origin so far that leaves it the most stock. It returns
+    that origin's forecast less the sales since, and its spread.
+    """
+    forecast, spread = forecast.copy(), spread.copy()
+    for origin, sold in enumerate(sold_between.T, start=1):
+        left, its_spread = forecast[:, origin - 1] - sold, spread[:, origin - 1]
+        more = left - forecast[:, origin] + _USUAL_SAFETY_FACTOR * (its_spread - spread[:, origin])
+        stays = (more > 0) & counts[:, origin]
+        forecast[stays, origin], spread[stays, origin] = left[stays], its_spread[stays]
+    return forecast, spread
 
 
 @dataclass(frozen=True)
@@ -31,10 +49,13 @@ class Trials:
     weight: np.ndarray  # of a unit short
     holding_cost: np.ndarray
     batch: np.ndarray
+    cluster: np.ndarray  # a number for the item and the time; one peak makes all its trials miss
+    leftover: np.ndarray  # see `leftovers`
+    leftover_spread: np.ndarray
 
     def at(self, chosen: np.ndarray) -> "Trials":
-        arrays = (self.growth, self.drift, self.weight, self.holding_cost, self.batch)
-        return Trials(self.window.at(chosen), self.but_the_last.at(chosen), *(values[chosen] for values in arrays))
+        window, but_the_last, *arrays = vars(self).values()
+        return Trials(window.at(chosen), but_the_last.at(chosen), *(values[chosen] for values in arrays))
 
     def sample(self, size: int, by_misses: bool) -> tuple["Trials", np.ndarray]:
         """About so many trials, and for how many each stands. One that can move the totals much is always taken."""
@@ -53,12 +74,14 @@ class Trials:
         window, batch = self.window, self.batch
         cycle = np.maximum(batch * window.periods / window.forecast, 1.0)
         risk = np.clip(self.holding_cost * cycle / (price * self.weight), 1e-5, 0.999)
-        point = quantile(1 - risk, window.forecast, widening**2 * window.variance(self.growth, self.drift))
+        spread = np.sqrt(window.variance(self.growth, self.drift))
+        point = quantile(1 - risk, window.forecast, (widening * spread) ** 2)
+        excess = (self.leftover + ratio(point - window.forecast, spread) * self.leftover_spread - point).clip(0)
         missed, foreseen = np.zeros((2, len(batch)))
         for trial, sign in ((window, 1), (self.but_the_last, -1)):
             variance = widening**2 * trial.variance(self.growth, self.drift)
             for stock, end in ((point, sign), (point + batch, -sign)):  # the position is uniform between the two
-                missed += end * (trial.sold - stock).clip(0) ** 2 / 2
+                missed += end * (trial.sold - stock - excess).clip(0) ** 2 / 2
                 foreseen += end * loss(2, stock, *shape_and_scale(trial.forecast, variance))
         return self.weight * missed / batch, self.weight * foreseen.clip(0) / batch
 
@@ -77,6 +100,14 @@ def _balance(missed: np.ndarray, foreseen: np.ndarray) -> float:
     return float(np.interp(0.0, -np.minimum.accumulate(surprises), _WIDENINGS))
 
 
+def _relative_error(missed: np.ndarray, foreseen: np.ndarray, cluster: np.ndarray, copies: np.ndarray) -> float:
+    """The standard error of all that was missed, as a share of it. Each trial stands for so many `copies`."""
+    surprises = missed - foreseen * ratio(copies @ missed, copies @ foreseen)
+    together = np.bincount(cluster, copies * surprises)
+    variance = together @ together - (copies * (copies - 1)) @ surprises**2  # less what the sampling adds
+    return float(ratio(np.sqrt(max(variance, 0.0)), copies @ missed).clip(0, 1))
+
+
 def widening(trials: Trials, service: float, unforeseen: float) -> float:
     """The factor on every deviation. `unforeseen` demand fell on new or stopped series, or came in rare peaks."""
     if not len(trials.batch):
@@ -86,18 +117,14 @@ def widening(trials: Trials, service: float, unforeseen: float) -> float:
     unmet = (1 - service) * expected
     for_prices = trials.sample(_ENOUGH_FOR_A_PRICE, by_misses=False)
     trials, copies = trials.sample(_ENOUGH_FOR_MISSES, by_misses=True)
-
-    def as_many_equal_ones(values: np.ndarray) -> float:
-        return float(ratio((copies @ values) ** 2, copies @ values**2))
-
     each = [trials.unmet(_price_for(unmet, *for_prices, factor), factor) for factor in np.exp(_WIDENINGS)]
     missed, foreseen = (np.array([copies @ pair[side] for pair in each]) for side in (0, 1))
     plain_missed, plain_foreseen = each[list(_WIDENINGS).index(0.0)]
     # Where a few large lumps make most of the misses, the next stretch may well hold more.
-    lumps = max(as_many_equal_ones(plain_missed), 1.0)
+    caution = 1 + _CAUTION * _relative_error(plain_missed, plain_foreseen, trials.cluster, copies)
     left_for_these = 1 - min(float(ratio(unforeseen, unmet)), _MOST_UNFORESEEN)
     # The promise is a share of real demand. If less came than was expected, the same misses are more of it.
     share_that_came = np.clip(came / expected, _LEAST_SHARE_THAT_CAME, 1.0)
-    missed = missed.clip(0) * (1 + _CAUTION / np.sqrt(lumps)) / left_for_these / share_that_came
-    evidence = as_many_equal_ones(plain_foreseen)
+    missed = missed.clip(0) * caution / left_for_these / share_that_came
+    evidence = float(ratio((copies @ plain_foreseen) ** 2, copies @ plain_foreseen**2))  # in trials of equal size
     return float(np.exp(_balance(missed, foreseen) * evidence / (evidence + _PRIOR_TRIALS)))

@@ -36,8 +36,7 @@ class DriverEffects:
     factors: np.ndarray  # [series, period]
     helps: np.ndarray  # a mask of the drivers
     slopes: np.ndarray  # the catalogue's, of log sales: on a level's log, or on one unit of any other
-    departures: np.ndarray  # [driver, series, period], from the usual value and as far as they count
-    is_cut: np.ndarray  # likewise: a mask of the values that lie too far beyond what was seen
+    is_cut: np.ndarray  # [driver, series, period]: a mask of the values that lie too far beyond what was seen
 
 
 def _from_the_usual(history: SalesMatrix, values: np.ndarray, is_a_level: bool, lasts: bool) -> np.ndarray:
@@ -189,7 +188,7 @@ def _effects(history: SalesMatrix, drivers: DriverValues, lasts: bool) -> Driver
     logs = np.clip(logs, -_reach(history, -logs) - np.log(_STRETCH), _reach(history, logs) + np.log(_STRETCH))
     logs[:, : history.length] = regression.past_log_factors()
     is_cut = (np.abs(raw - departures) > 0.05 * ranges[:, None, None]) & helps[:, None, None]
-    return DriverEffects(np.exp(logs), helps, regression.pooled / ranges, departures, is_cut)
+    return DriverEffects(np.exp(logs), helps, regression.pooled / ranges, is_cut)
 
 
 def _misfits(history: SalesMatrix, factors: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import pandas as pd
 from lotwise.demand.demand_forecast import DemandForecast
 from lotwise.demand.forecasting import errors
 from lotwise.demand.forecasting.accuracy import record_of
-from lotwise.demand.forecasting.calibration import Trials, widening
+from lotwise.demand.forecasting.calibration import Trials, leftovers, widening
 from lotwise.demand.forecasting.errors import ForecastErrors
 from lotwise.demand.forecasting.levels import Kind, LevelWeights, SeriesStatistics, level_weights_for, statistics_at
 from lotwise.demand.forecasting.lifecycle import since_launch
@@ -189,7 +189,12 @@ class _FittedForecaster:
         without_stock = (kinds == Kind.STOPPED) + _BEFORE_A_FIRST_DELIVERY * (kinds == Kind.UNSOLD)
         unforeseen = float((weights * (window.sold - before.sold) * without_stock)[whole].sum())
         unforeseen += self._share_in_peaks * float((weights * rate)[usable].sum())
-        trials = Trials(window, before, self.growth[kinds], self.drift[kinds], weights, holding_costs, batch)
+        growth, drift = self.growth[kinds], self.drift[kinds]
+        cluster = self._history.item[:, None] * self._history.length + self._origins // windows[:, None]
+        sold_between = np.diff(running_total(self._sold)[:, self._origins], axis=1)
+        # A sparse series' leftovers take years to build up, so a new plan cannot count on them.
+        left = leftovers(window.forecast, np.sqrt(window.variance(growth, drift)), sold_between, kinds > Kind.PATCHY)
+        trials = Trials(window, before, growth, drift, weights, holding_costs, batch, cluster, *left)
         return widening(trials.at(usable), purpose.service, unforeseen)
 
 
