@@ -73,6 +73,25 @@ def test_a_sample_of_trials_gives_the_margin_that_all_do(monkeypatch):
     assert np.sqrt(sampled) == pytest.approx(np.sqrt(forecast_of(sold).forecast.variance(2.0)), rel=0.04)
 
 
+def test_leftover_stock_is_what_a_replay_of_the_reorder_points_leaves():
+    random = np.random.default_rng(0)
+    expected = random.choice([10.0, 60.0], (20, 30), p=[0.8, 0.2])
+    spread, sold = expected / 2, random.poisson(expected[:, :-1] / 3)
+    left, left_spread = calibration.leftovers(expected, spread, sold, np.ones(expected.shape, bool))
+    position = expected + 2 * spread
+    for week in range(1, 30):
+        position[:, week] = np.maximum(position[:, week], position[:, week - 1] - sold[:, week - 1])
+    assert left + 2 * left_spread == pytest.approx(position) and (position > expected + 2 * spread).any()
+
+
+def test_a_peak_at_many_stores_at_once_is_one_piece_of_evidence():
+    missed = np.zeros((200, 50))
+    missed[:4] = 1.0  # four peaks, at each of 50 stores
+    ones, cells = np.ones(missed.size), np.arange(missed.size)
+    assert calibration._relative_error(missed.ravel(), ones, cells // 50, ones) == pytest.approx(4**-0.5, rel=0.02)
+    assert calibration._relative_error(missed.ravel(), ones, cells, ones) == pytest.approx(200**-0.5, rel=0.02)
+
+
 def test_a_slow_movers_ordinary_gap_is_no_stop():
     sold = np.random.default_rng(0).poisson(0.1, (300, 104))
     assert (forecast_of(sold).forecast.rates[sold.any(axis=1), 0] > 0).mean() > 0.99
