@@ -38,6 +38,7 @@ def no_targets(problem: "Problem") -> list[dict[str, object]]:
     return []
 
 
+_OF_THE_NETWORK = ("tree", "parent", "items", "item_of_site", "_item_of_hub", "item_of_node", "_rows_by_item")
 # Code may ask a problem for an input that only another model has, or for one of these. Any other name is a slip.
 _INPUTS_OF_ANY_MODEL: set[str] = set()
 _OWN_COLUMNS = {
@@ -200,7 +201,10 @@ class Problem:
         count = len(self.sites)
         sites = self.sites.assign(**{name: values[:count] for name, values in by_node.items()})
         hubs = self.hubs.assign(**{name: values[count:] for name, values in by_node.items()})
-        return replace(self, sites=sites, hubs=hubs if len(hubs) else self.hubs)
+        changed = replace(self, sites=sites, hubs=hubs if len(hubs) else self.hubs)
+        if by_node.keys().isdisjoint(("item", "name", "supplied_by")):  # a large network takes long to find again
+            vars(changed).update({name: found for name, found in vars(self).items() if name in _OF_THE_NETWORK})
+        return changed
 
     def by_node(self, name: str, absent: float = 0.0) -> np.ndarray:
         return np.concatenate([self.given(part, name, absent) for part in PARTS])

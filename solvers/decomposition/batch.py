@@ -64,7 +64,7 @@ class Batch:
     """It can be sent to another machine, which then builds the model for itself."""
 
     def __init__(self, problem: Problem, formulation: str, limits: Limits, whole: bool) -> None:
-        self.problem, self._formulation, self._limits, self._whole = problem, formulation, limits, whole
+        self.problem, self._formulation, self.limits, self._whole = problem, formulation, limits, whole
         self.unit_of_node = roots(problem)
 
     def __getstate__(self) -> dict[str, object]:
@@ -85,7 +85,7 @@ class Batch:
 
     @cached_property
     def parts(self) -> list[Part]:
-        return [Part(self.space, name, self._limits, self._whole) for name in self.space.parts]
+        return [Part(self.space, name, self.limits, self._whole) for name in self.space.parts]
 
     def prepare(self) -> None:
         """Build the model and read its formulas, which Pyomo cannot do in several threads at once."""
@@ -154,9 +154,9 @@ class Batch:
             return np.array([np.bincount(self.unit_of_node, row) for row in values])
 
         cost = by_unit(np.where(broken, np.inf, measures["cost"]))
-        usage = np.empty((len(plans), len(self._limits.bounds), cost.shape[1]))
-        for row, name in enumerate(self._limits.rows["measure"]):
-            usage[:, row] = by_unit(self._limits.weights[row] * measures.get(name, 0 * measures["cost"]))
+        usage = np.empty((len(plans), len(self.limits.bounds), cost.shape[1]))
+        for row, name in enumerate(self.limits.rows["measure"]):
+            usage[:, row] = by_unit(self.limits.weights[row] * measures.get(name, 0 * measures["cost"]))
         return CandidatePolicies(cost, usage, measures["order_quantity"], measures["reorder_point"])
 
     def _with_sites(self, x: np.ndarray, found: Policies) -> np.ndarray:
@@ -167,7 +167,7 @@ class Batch:
     def _around(self, x: np.ndarray) -> list[np.ndarray]:
         """x, and policies near it that other prices may prefer."""
         plans, sites = [x], self.parts[0]
-        if not len(self._limits.bounds):
+        if not len(self.limits.bounds):
             return plans
         sigmas = self.space.tabulate([(part.name, "sigma") for part in self.parts], x)
         for share, steps in _NEIGHBOURS:
@@ -220,15 +220,15 @@ class Batch:
 
     @property
     def can_be_boxed(self) -> bool:
-        return self._whole and not len(self.problem.hubs) and set(self._limits.measures) <= MONOTONE
+        return self._whole and not len(self.problem.hubs) and set(self.limits.measures) <= MONOTONE
 
     @property
     def can_be_proved(self) -> bool:
         """Whether what `branch_and_bound` relies on holds at every site, and every price pulls the usual way."""
-        problem, rows = self.problem, self._limits.rows
+        problem, rows = self.problem, self.limits.rows
         plain = (problem.given("sites", "backorder_fraction") == 1) & ~problem.orders_up_to("sites")
         plain &= problem.given("sites", "production_rate") == 0
-        weights = self._limits.weights * np.where(rows["measure"] == "fill_rate", -1, 1)[:, None]
+        weights = self.limits.weights * np.where(rows["measure"] == "fill_rate", -1, 1)[:, None]
         usual = (weights >= 0).all() and not (rows["measure"] == "reorder_point").any()
         return bool(self.can_be_boxed and self._formulation == "refined" and plain.all() and usual)
 

@@ -1,6 +1,8 @@
 """Set prices, ask the batches what they would do at them, and repeat until nothing better is offered."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, replace
 from time import time
 
@@ -24,6 +26,7 @@ _GOAL_OVER_COST = 1e4  # where service is the goal, cost only breaks ties
 _HOLDING_FOR_SERVICE = 0.25  # a first guess: halving what is unmet costs about this share more
 _MOST_NUMBERS = 4e7  # among the candidates; beyond, the oldest offers go
 _FURTHER_BOXES, _FURTHER_BOXES_FOR_A_SITE = 15_000_000, 3000  # some seconds' work, for a catalogue of any size
+_FEWEST_FOR_A_SAMPLE, _MOST_IN_A_SAMPLE, _ONE_IN = 16, 4, 8  # batches
 _FEW_UNITS = 300  # up to so many, a gap is closed by listing every policy that could help
 
 
@@ -118,8 +121,31 @@ class PriceCoordinator:
         low = np.where(self._is_goal, prices, np.where(prices > usual / 50, prices / _WIDEST_MOVE, 0.0))
         return best_prices(self.candidates, self.limits.bounds, prices, low, high)
 
+    def _start_from_a_sample(self, deadline: float) -> bool:
+        """Many batches would spend most rounds on wrong prices, so an even sample finds them first, where one can."""
+        count = len(self.batches)
+        if count < _FEWEST_FOR_A_SAMPLE or not len(self._prices) or self._is_goal.any():
+            return False
+        size = min(count // _ONE_IN, _MOST_IN_A_SAMPLE)
+        chosen = ((np.arange(size) + 0.5) * count / size).astype(int)
+        weights = np.abs([batch.limits.weights.sum(axis=1) for batch in self.batches])
+        if not weights[chosen].all():
+            return False
+        shares = weights[chosen].sum(axis=0) / weights.sum(axis=0)
+        batches = [copy(self.batches[k]) for k in chosen]  # so that their models are dropped afterwards
+        own_weights = np.hstack([batch.limits.weights for batch in batches])
+        limits = replace(self.limits, at_each={}, weights=own_weights, bounds=shares * self.limits.bounds)
+        sample = PriceCoordinator(batches, limits, self._usual_cost * shares.mean(), self._run)
+        with suppress(UnitsAtFaultError):  # the whole search names them
+            sample._settle_prices(deadline)
+            if (sample._prices < _HOPELESS * sample._usual_prices()).all():
+                self._prices = sample._prices
+                return True
+        return False
+
     def _settle_prices(self, deadline: float) -> int:
         """Returns how many rounds it took."""
+        is_sampled = self._candidates is None and self._start_from_a_sample(deadline)
         if self._candidates is not None:
             self._prices = self._best_prices().prices
         for rounds in range(1, _MOST_ROUNDS + 1):
@@ -135,6 +161,8 @@ class PriceCoordinator:
                 return rounds
             size = abs(self.candidates.totals(self.candidates.best(prices))[0]) + prices[self._is_goal].sum() / 20
             settled = before - self._value(prices) <= size * (_SETTLED_WITH_HUBS if self._has_hubs else _SETTLED)
+            # At about the right prices, a second round gains less than that from networks: 0.07% on 25,000 items.
+            settled |= first and is_sampled and self._has_hubs
             still = np.all(np.abs(self._prices - prices) <= _SMALL_MOVE * prices + 1e-6 * self._usual_prices())
             if (settled and still) or time() > deadline or (self._prices > _HOPELESS * self._usual_prices()).any():
                 break

@@ -31,6 +31,17 @@ def _sums_among(prints: list[complex], credible: list[bool], named: list[bool]) 
     return found | {k for k in rest if credible[k] and count >= 3 - named[k] and _same(2 * prints[k], whole)}
 
 
+def _may_hold_a_total(groups: np.ndarray, values: np.ndarray, credible: np.ndarray) -> np.ndarray:
+    """A quick test for each series, by whether any in its group could be the first that `_sums_among` finds."""
+    grouped = pd.Series(values).groupby(groups)
+    whole, first, last = (grouped.transform(how).to_numpy() for how in ("sum", "first", "last"))
+    before = grouped.cumsum().to_numpy() - values
+    after = whole - before - values
+    sums = (before, after, before - first, after - last, whole - values)
+    is_near = np.any([np.abs(values - each) <= 1e-6 * (np.abs(values) + 1) for each in sums], axis=0)
+    return np.bincount(groups, is_near & credible)[groups] > 0
+
+
 def total_series(lines: pd.DataFrame, series: pd.DataFrame) -> np.ndarray:
     """A mask over the series. Two sums, one with scattered weights by period, stand for each whole series."""
     codes, period, quantities = (lines[name].to_numpy() for name in ("series", "period", "quantity"))
@@ -44,11 +55,10 @@ def total_series(lines: pd.DataFrame, series: pd.DataFrame) -> np.ndarray:
     named = (labels.isin(TOTALS) | series["name"].str.casefold().isin(TOTALS)).to_numpy()
     credible = (seen >= _FEWEST_PERIODS) | ((seen >= 2) & (plain >= _LEAST_IN_FEWER)) | (named & (seen > 0))
     prints, found = plain + 1j * weighted, np.zeros(len(series), bool)
-    groups = [
-        *series.groupby("item", sort=False).indices.values(),
-        *series.groupby("name", sort=False).indices.values(),
-    ]
-    for rows in [*groups, np.arange(len(series))]:
-        if len(rows := rows[~found[rows]]) > 1:
+    for groups in (pd.factorize(series["item"])[0], pd.factorize(series["name"])[0], np.zeros(len(series), int)):
+        rest = np.flatnonzero(~found)
+        rest = rest[_may_hold_a_total(groups[rest], weighted[rest], credible[rest])]
+        for places in pd.Series(rest).groupby(groups[rest]).indices.values():
+            rows = rest[places]
             found[rows[list(_sums_among(prints[rows].tolist(), credible[rows].tolist(), named[rows].tolist()))]] = True
     return found

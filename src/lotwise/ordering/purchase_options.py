@@ -61,19 +61,23 @@ class LineCosts:
         packs = np.minimum(np.maximum(np.ceil(quantity / self.packs - 1e-9) * self.packs, self.smallest), self.most)
         return packs * (packs >= self.smallest)
 
+    @cached_property
+    def _sold_after_the_delivery(self) -> np.ndarray:
+        """As [period, line]: by the end of each period of a year."""
+        flow, lead_time = self._inputs.flow.at(self.nodes), self._inputs.problem.by_node("lead_time")[self.nodes]
+        periods = range(round(self._inputs.year / flow.period) + 1)
+        totals = np.array([flow.until(lead_time + period * flow.period) for period in periods])
+        return totals[1:] - totals[0]
+
     def _of_positions(self, positions: np.ndarray) -> np.ndarray:
         """Above the best position, each unit is also held for at least as long as the forecast takes to sell it."""
-        inputs, best = self._inputs, self._best_position[:, None]
+        best, period = self._best_position[:, None], self._inputs.forecast.period
         excess, held = (positions - best).clip(0), np.zeros(positions.shape)
-        flow = inputs.flow.at(self.nodes)
-        start = flow.until(lead_time := inputs.problem.by_node("lead_time")[self.nodes])
-        for period in np.arange(1, round(inputs.year / flow.period) + 1):
-            if not (left := (excess - (flow.until(lead_time + period * flow.period) - start)[:, None]).clip(0)).any():
+        for sold in self._sold_after_the_delivery:
+            if not (left := (excess - sold[:, None]).clip(0)).any():
                 break
             held += left
-        by_the_forecast = (
-            self._costs.of(self.nodes, best) + held * flow.period * self._costs.periods.holding[self.nodes]
-        )
+        by_the_forecast = self._costs.of(self.nodes, best) + held * period * self._costs.periods.holding[self.nodes]
         on_the_grid = self._costs.of(self.nodes, positions)
         return np.where(excess > 0, np.maximum(on_the_grid, by_the_forecast), on_the_grid)
 

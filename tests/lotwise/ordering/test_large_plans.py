@@ -18,6 +18,7 @@ from lotwise.demand.forecasting import in_parts
 from lotwise.files.formats import large_tables, tables
 from lotwise.ordering import position_costs
 from lotwise.policy import by_prices
+from lotwise.solvers.decomposition import coordinator
 
 import made_up
 from support import command
@@ -126,6 +127,21 @@ def test_workers_give_the_orders_of_one_process(small_parts, monkeypatch):
     alone = plan(workers=1)
     monkeypatch.setattr(by_prices, "_MOST_NODES_KEPT", 0)
     assert lines(plan(workers=2)) == lines(alone)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("class_targets", [{}, {"fill_rate_of": {"A": 0.99}}])
+def test_prices_found_on_a_sample_of_batches_meet_the_targets_at_about_the_same_cost(monkeypatch, class_targets):
+    def planned():
+        return lotwise.plan(**made_up.wholesaler(2, 240, weeks=60), hub="Central", fill_rate=0.97, **class_targets)
+
+    monkeypatch.setattr(by_prices, "_NODES_IN_A_BATCH", 45)
+    sampled = planned()
+    monkeypatch.setattr(coordinator, "_FEWEST_FOR_A_SAMPLE", 99)
+    whole = planned()
+    assert sampled.promised_fill_rate == pytest.approx(whole.promised_fill_rate, abs=5e-4)
+    assert sampled.promised_fill_rate >= 0.97 - 1e-9
+    assert whole.total_cost != sampled.total_cost == pytest.approx(whole.total_cost, rel=0.005)
 
 
 class Steps(list):
