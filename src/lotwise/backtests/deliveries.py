@@ -36,7 +36,8 @@ def drawn_lead_times(catalogue: Catalogue, days: np.ndarray, seed: int) -> np.nd
             ) / unit
 
     for supplier, receipts in done.groupby("supplier"):
-        draw(receipts, buyers := stated[stated["supplier"] == supplier])
+        buyers = stated[stated["supplier"] == supplier]
+        draw(receipts, buyers if supplier else buyers[buyers["item"].isin(receipts["item"])])
         for item, own in receipts.groupby("item"):
             if len(own) >= _ENOUGH_OF_ITS_OWN:
                 draw(own, buyers[buyers["item"] == item])

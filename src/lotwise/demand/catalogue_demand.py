@@ -166,12 +166,12 @@ class _Past:
         self.drivers = None
         if inputs.drivers:
             on_sale = replace(self.history, sold=since_launch(self.history))
-            self.drivers = driven_sales(inputs.drivers, on_sale, known, len(sold), int(numbers[0]))
+            self.drivers = driven_sales(inputs.drivers, on_sale, known, inputs.like, len(sold), int(numbers[0]))
 
     @property
     def factors(self) -> np.ndarray:
         """The drivers', as [known node, period]."""
-        return self.drivers.effects.factors if self.drivers else np.ones((len(self.known), 1))
+        return self.drivers.effects.factors[: len(self.known)] if self.drivers else np.ones((len(self.known), 1))
 
     def _by_the_drivers(self) -> np.ndarray:
         """What each node could be expected to sell in the periods that its drivers raised, and 0 in the others."""
@@ -258,15 +258,13 @@ def catalogue_demand(
     places[known] = np.arange(len(known))
     places[past.gone] = -1
     found, borrows = _at_every_node(found, past, places), np.zeros(len(places), bool)
-    if like:
-        found, borrows = borrowing(found, like, past.usual, catalogue.problem.item_of_node, past.year)
-    drivers = np.ones((len(places), 1))
+    drivers = np.ones((len(places), past.factors.shape[1]))
     if past.drivers:
-        drivers = np.where((places >= 0)[:, None], past.factors[places, length:], 1.0)
-        rates = found.forecast.rates * np.where(borrows[:, None], drivers, 1.0)
-        found = replace(found, forecast=replace(found.forecast, rates=rates))
+        drivers[past.drivers.nodes] = past.drivers.effects.factors
         notes += past.drivers.warnings()
-    layers = _layers(catalogue, today, past, found, drivers)
+    if like:
+        found, borrows = borrowing(found, like, past.usual, drivers, catalogue.problem.item_of_node, past.year)
+    layers = _layers(catalogue, today, past, found, drivers[:, length:] if past.drivers else drivers)
     is_new = _has_own_figures(layers) & ~borrows & np.isin(found.kind, (Kind.UNSOLD, Kind.YOUNG, Kind.STOPPED))
     if is_new.any():
         layers = replace(

@@ -1,7 +1,7 @@
 """A catalogue's drivers as factors on each node's sales, and what the planner should know of them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -33,7 +33,7 @@ def _values(driver: Driver, count: int, first: int, length: int, now: int) -> np
 
 @dataclass(frozen=True)
 class DrivenSales:
-    """For the `nodes` that have sales. Periods count from `first`, and `now` is today's."""
+    """For the `nodes` that have sales, and after them those that have none yet and are like one that has."""
 
     drivers: list[Driver]
     nodes: np.ndarray
@@ -84,12 +84,19 @@ class DrivenSales:
             yield Check(reason, item, name)
 
 
-def driven_sales(drivers: list[Driver], history: SalesMatrix, nodes: np.ndarray, count: int, first: int) -> DrivenSales:
-    """`history` has these `nodes`, of so many in all."""
+def driven_sales(
+    drivers: list[Driver], history: SalesMatrix, nodes: np.ndarray, like: dict[int, int], count: int, first: int
+) -> DrivenSales:
+    """`history` has these `nodes`, of so many in all. One with no sales takes the effects of its `like`."""
     length, now = len(history.time_of_year), first + history.length
+    new, others = np.array([list(like), list(like.values())], int)
+    is_unsold = ~np.isin(new, nodes) & np.isin(others, nodes)
+    nodes, their_items = np.append(nodes, new[is_unsold]), history.item[np.searchsorted(nodes, others[is_unsold])]
     values = np.array([_values(driver, count, first, length, now)[nodes] for driver in drivers])
-    for each in values[..., : history.length]:  # where a site sold nothing, the item's other sites tell
+    for each in values[:, : len(history.item), : history.length]:  # where a site sold nothing, the item's others tell
         of_the_item = ratio(history.by_item(np.nan_to_num(each)), history.by_item(1.0 * ~np.isnan(each)), np.nan)
         each[:] = np.where(np.isnan(each), of_the_item[history.item], each)
+    sold = np.pad(history.sold, ((0, len(their_items)), (0, 0)), constant_values=np.nan)
+    history = replace(history, sold=sold, item=np.append(history.item, their_items))
     effects = driver_effects(history, DriverValues(values, np.array([driver.is_a_level for driver in drivers])))
     return DrivenSales(drivers, nodes, effects, np.array([(driver.lines["period"] >= now).any() for driver in drivers]))

@@ -22,7 +22,7 @@ def _since_first_sale(sold: np.ndarray, year: float) -> np.ndarray:
 
 
 def borrowing(
-    found: CatalogueForecast, like: dict[int, int], sold: np.ndarray, item: np.ndarray, year: float
+    found: CatalogueForecast, like: dict[int, int], sold: np.ndarray, drivers: np.ndarray, item: np.ndarray, year: float
 ) -> tuple[CatalogueForecast, np.ndarray]:
     """With a mask of the nodes that borrow. The level is the other's times a gamma variable, which sales update."""
     nodes, others = np.array(list(like), int), np.array(list(like.values()), int)
@@ -38,7 +38,8 @@ def borrowing(
     )
     size = np.maximum(errors.dispersion[others], 1.0)
     came = (counts * np.nan_to_num(sold[nodes])).sum(axis=1) / size
-    expected = (counts * found.season[others, : sold.shape[1]]).sum(axis=1) * lent / size
+    factors = found.season[others] * drivers[nodes]
+    expected = (counts * factors[:, : sold.shape[1]]).sum(axis=1) * lent / size
     prior = 1 / _FIRST_ERROR**2
     of_the_item = (prior + np.bincount(item[nodes], came)[item[nodes]]) / (
         prior + np.bincount(item[nodes], expected)[item[nodes]]
@@ -52,7 +53,7 @@ def borrowing(
 
     level, season = with_theirs(found.level, scale * lent), with_theirs(found.season)
     forecast = DemandForecast(
-        with_theirs(errors.rates, (level[:, None] * season[:, sold.shape[1] :])[nodes]),
+        with_theirs(errors.rates, level[nodes, None] * factors[:, sold.shape[1] :]),
         with_theirs(errors.dispersion),
         with_theirs(errors.usual),
         with_theirs(errors.growth),

@@ -11,6 +11,7 @@ from lotwise.formulations.inputs.stock import Stock, total_before
 from lotwise.formulations.inputs.tree import OUTSIDE
 from lotwise.ordering.today import Decisions
 from lotwise.policy.for_the_forecast import CataloguePolicy
+from lotwise.policy.ordering_inputs import with_those_below
 from lotwise.report.late_bookings import late_bookings
 from lotwise.tables.catalogue.reading import Catalogue
 from lotwise.tables.reader.reading import Check
@@ -65,6 +66,7 @@ class _Guard:
     def purchases(self, decided: Decisions) -> Iterator[Check]:
         inputs, bought = self._inputs, decided.bought
         booked, in_a_year = total_before(decided.needs.booked, inputs.windows), inputs.flow.until(inputs.year)
+        displays = with_those_below(inputs.problem, inputs.min_stock)
         for node in self._largest(bought, _WORTH_A_LOOK * bought @ self._weights):
             batch_lasts = inputs.quantity[node] * inputs.year / max(in_a_year[node], 1e-9)
             time = inputs.windows[node] + min(batch_lasts, inputs.year / 2)
@@ -73,15 +75,16 @@ class _Guard:
                     "Its minimum or its pack is that large.": bought[node] <= inputs.smallest_order[node],
                     "The stock list says that much is owed.": decided.held.backorders[node] > most,
                     "Customers have booked that much.": booked[node] > most,
+                    "It is bought for its min_stock.": displays[node] > most,
+                    "It is taken to sell like another item.": node in self._catalogue.demand_inputs.like,
                     "Your own figures or events expect that much.": inputs.flow.until(time)[node] > _FAR_BEYOND * most,
                     "It is a firm line.": node in set(self._catalogue.terms.firm["node"]),
                     "It is bought for a price break or the supplier's minimum.": bought[node]
                     > decided.needs.quantity[node] + most,
                 }
-                reason = (
-                    f"The plan buys {bought[node]:,.0f}, and it has never sold over {most:,.0f} in "
-                    f"{time * self._days / 7:,.0f} weeks. {next((text for text, holds in causes.items() if holds), '')}"
-                )
+                so_far = f" over {most:,.0f} in {time * self._days / 7:,.0f} weeks" if most > 0 else ""
+                cause = next((text for text, holds in causes.items() if holds), "")
+                reason = f"The plan buys {bought[node]:,.0f}, and it has never sold{so_far}. {cause}"
                 yield self._check(node, reason.strip(), bought[node])
 
     def minimums(self, decided: Decisions) -> Iterator[Check]:

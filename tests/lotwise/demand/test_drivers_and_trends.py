@@ -98,6 +98,32 @@ def test_coming_values_may_be_a_table_of_their_own_and_are_named_in_a_hubs_reaso
     )
 
 
+def test_a_new_item_takes_the_effects_of_its_like_around_a_usual_price_of_its_own():
+    items = [{"item": "NEW", "like": "I0"}]
+    coming = "item,from,until,price,advert / NEW,2026-03-30,2026-04-12,10,no / NEW,2026-04-13,2026-04-19,7,yes"
+    coming += " / NEW,2026-04-20,2026-12-31,10,no"
+    plan = lotwise.plan(history=past(promoted()), items=items, driver=DRIVERS, coming=table(coming), **TERMS)
+    demand = plan.forecast.query("item == 'NEW'")["demand"]
+    assert demand[:4].tolist() == pytest.approx([30, 30, 30 * 1.5 / 0.7**3, 30], rel=0.08)
+
+
+def test_a_launch_promotion_does_not_raise_a_new_items_level():
+    rows = past(promoted())
+    launch = rows[rows["item"] == "I0"].tail(5).assign(item="NEW", price=4.0, advert=[1, 1, 0, 0, 0])
+    launch["quantity"] = 30 * 1.5 ** launch["advert"]
+    plan = lotwise.plan(
+        history=pd.concat([rows, launch]), items=[{"item": "NEW", "like": "I0"}], driver=DRIVERS, **TERMS
+    )
+    assert plan.forecast.query("item == 'NEW'")["demand"].iat[0] == pytest.approx(30, rel=0.06)
+
+
+def test_a_lines_total_is_queried_as_a_driver_and_its_price_is_not():
+    rows = past(promoted()).assign(amount=lambda rows: rows["price"] * rows["quantity"])
+    text = said(lotwise.plan(history=rows.query("price == 4"), driver="amount", **TERMS))
+    assert "'amount' goes up and down with the quantity" in text
+    assert "goes up and down" not in said(lotwise.plan(history=rows, driver="price", **TERMS))
+
+
 def test_with_no_coming_values_the_usual_ones_hold_and_the_planner_is_told():
     plan = lotwise.plan(history=past(promoted()), driver=DRIVERS, **TERMS)
     assert plan.forecast["demand"].between(27, 33).all()

@@ -170,6 +170,23 @@ def test_a_booked_order_for_an_item_that_never_sold_is_bought_even_where_the_sup
     assert "No other table has FREIGHT" in said(plan(customer_orders="item,quantity,due_date / FREIGHT,1,2026-04-15"))
 
 
+def test_an_uplift_that_could_be_a_factor_is_queried():
+    assert "an uplift of 1.3 is read as 130% more" in said(plan(events="from,uplift / 2026-04-06,1.3"))
+    assert "is read as" not in said(plan(events="from,uplift / 2026-04-06,130%"))
+
+
+def test_an_uplift_for_an_item_that_has_never_sold_is_queried():
+    check = plan(events="item,from,uplift / KETTLE,2026-04-06,10% / JUG,2026-04-06,50%").check
+    assert check[["item", "row"]].values.tolist() == [["JUG", 2]] and "changes nothing" in check["reason"].iat[0]
+
+
+def test_a_forecast_may_be_a_list_of_rows_and_its_new_item_must_be_listed():
+    rows = [{"item": "JUG", "date": day, "forecast": 40} for day in pd.date_range(TODAY, periods=13, freq="7D")]
+    assert demand(plan(forecast=rows), "JUG").eq(40).all()
+    with pytest.raises(InputError, match="A new item needs a row in the items"):
+        plan(forecast=rows, items=None)
+
+
 def test_a_new_item_borrows_from_a_like_one_until_its_own_sales_tell():
     items = ITEMS.replace("JUG,6,14,", "JUG,6,14,KETTLE")
     results = [plan(items=items)]

@@ -40,6 +40,10 @@ def test_a_supplier_who_is_three_weeks_late_ten_times_running_is_planned_so():
     assert row["extra_stock_value"] > 0 and row["yearly_cost"] == pytest.approx(row["extra_stock_value"] / 4, rel=0.01)
 
 
+def test_items_with_no_supplier_share_no_delay():
+    assert days_of(plan(receipts=receipts([35] * 10))) == pytest.approx({"KETTLE": 35, "MUG": 14, "TRAY": 14}, abs=0.5)
+
+
 def test_few_receipts_lean_on_the_stated_time_and_recent_ones_count_more():
     assert 20 < days_of(learnt(receipts([34])))["KETTLE"] < 28
     worse, better = (

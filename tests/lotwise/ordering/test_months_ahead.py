@@ -155,6 +155,13 @@ def test_min_stock_stays_on_the_shelf_and_an_empty_cell_is_no_rule():
     assert run.at["KETTLE", "fill_rate"] == 1 and run.at["KETTLE", "average_stock"] > 100
 
 
+@pytest.mark.parametrize("sites", [("MAIN",), ("MAIN", "NORTH")])
+def test_a_display_of_an_item_that_has_never_sold_is_bought_for_each_site(sites):
+    result = plan(sites, items="item,unit_cost,min_stock / KETTLE,12, / MUG,2, / TRAY,5, / JUG,6,8")
+    assert bought(result, "JUG") == 8 * len(sites)
+    assert "the min_stock of JUG holds also where it has never sold" in said(result)
+
+
 def test_a_hub_does_not_ship_its_own_display():
     items = "item,site,unit_cost,min_stock / KETTLE,MAIN,12,50 / MUG,MAIN,2, / TRAY,MAIN,5,"
     result = plan(SITES, items=items, stock="item,site,on_hand / KETTLE,MAIN,50 / KETTLE,NORTH,0 / MUG,MAIN,0")

@@ -48,6 +48,7 @@ def _from_the_usual(history: SalesMatrix, values: np.ndarray, is_a_level: bool, 
     medians = logs[: history.length].rolling(window, min_periods=1).median()
     first_whole = min(window, history.length) - 1  # an earlier median may be a promotion's price
     usual = medians[first_whole:].reindex(logs.index).ffill().bfill()
+    usual = usual.fillna(logs.median())  # a new item has only its coming prices
     if lasts:
         unknown_in_the_past = usual[: history.length]
         return (logs.fillna(unknown_in_the_past) - usual.iloc[-1]).to_numpy().T

@@ -72,7 +72,8 @@ function showTerms(supplier) {
     const measure = name.split("_").at(-1), used = usedBy(supplier, measure), isLeast = name.startsWith("min");
     const off = isLeast ? (used > 1e-6 ? bound - used : 0) : used - bound, isBroken = off > 1e-6 * bound;
     const limit = `${isLeast ? "minimum" : "truck's"}${measure === "value" ? "" : ` ${measure}`} of ${inFull(bound, 0, 2)}`;
-    const state = isBroken ? `${inFull(off, 0, 2)} ${isLeast ? "under" : "over"}` : `${inFull((100 * used) / bound)}% of`;
+    const kept = isLeast ? (used > 1e-6 ? "reaches" : "nothing towards") : `${inFull((100 * used) / bound)}% of`;
+    const state = isBroken ? `${inFull(off, 0, 2)} ${isLeast ? "under" : "over"}` : kept;
     element("span", terms, { textContent: `${state} the ${limit}`, className: isBroken ? "fault" : "" });
   }
 }

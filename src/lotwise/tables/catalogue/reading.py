@@ -134,8 +134,9 @@ def _items(
         return pd.DataFrame(), {}
     known, keys = set(series["item"]), pd.DataFrame(index=pd.RangeIndex(len(export)))
     replaced = set(respelt(export.names("replaces"), known, export.source, []))
+    has_new_items = any(replaced) or any(export.names("like"))  # such a table may list those alone
     keys["item"] = (
-        known_names(export, "item", known - replaced, notes, not replaced - {""}) if "item" in export else min(known)
+        known_names(export, "item", known - replaced, notes, not has_new_items) if "item" in export else min(known)
     )
     if "name" in export:
         keys["name"] = known_names(export, "name", set(series["name"]), notes, complete=False)
@@ -200,9 +201,10 @@ def _unit_of(history: History, stated: str | None, assumed: Assumptions) -> tupl
 def _doubts(tables: dict[str, Export], series: pd.DataFrame, problem: Problem, unit_is_stated: bool) -> Iterator[str]:
     for export in (tables[key] for key in ("items", "suppliers", "sources") if key in tables):
         if export.has_bare_times("lead_time") and not unit_is_stated:
+            other = "week" if problem.time_unit == "day" else "day"
             yield (
                 f"{export.source}: '{export.header('lead_time')}' names no unit, and is read in {problem.time_unit}s. "
-                "If it is in days, head it 'Lead Time Days'."
+                f"If it is in {other}s, head it 'Lead Time {other.title()}s'."
             )
     if alike := look_alikes(series["name"]):
         yield f"The history has the sites {some(alike, 3)}. They are planned apart. If they are one, write them alike."

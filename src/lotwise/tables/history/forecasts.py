@@ -201,10 +201,11 @@ def forecast_lines(
     node = pd.MultiIndex.from_frame(rows[list(series)]).get_indexer(pd.MultiIndex.from_frame(series))
     start, end = _spans(history, unit, today, reader.notes)
     lines = history.lines.assign(node=node[history.lines["series"]], start=start, end=end).dropna(subset="quantity")
+    hint = " A new item needs a row in the items or in the stock." if others[0] else ""
     if not len(lines := lines[(lines["node"] >= 0) | is_other[lines["series"]]]):
-        raise InputError(f"{table.source}: it forecasts no site of the problem. It has {some(labels(series))}.")
+        raise InputError(f"{table.source}: it forecasts no site of the problem. It has {some(labels(series))}.{hint}")
     if (unknown := (node < 0) & ~is_other).any():
-        reader.notes.append(f"{table.source}: left out {some(labels(series[unknown]))}, which no site sells.")
+        reader.notes.append(f"{table.source}: left out {some(labels(series[unknown]))}, which no site sells.{hint}")
     if len(
         twice := lines[lines.assign(new=lines["series"] * (lines["node"] < 0)).duplicated(["node", "new", "period"])]
     ):

@@ -18,19 +18,14 @@ from lotwise.formulations.inputs.fields import LARGEST
 
 _NOT_OBSERVED = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", "."}
 
+_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".txt", ".parquet")
+
 
 def is_a_table(given: object) -> bool:
     """Whether an option that takes a file or a column was given a file."""
     if isinstance(given, str):
-        return Path(given).is_file() or Path(given).suffix.lower() in (
-            ".csv",
-            ".tsv",
-            ".xlsx",
-            ".xls",
-            ".txt",
-            ".parquet",
-        )
-    return isinstance(given, PathLike | pd.DataFrame)
+        return Path(given).is_file() or Path(given).suffix.lower() in _SUFFIXES
+    return isinstance(given, PathLike | pd.DataFrame | list)
 
 
 def table_of(source: object, names: list[str], numeric: list[str] | None, reader: Reader, kind: str) -> Table:

@@ -24,6 +24,7 @@ from lotwise.tables.reader.reading import Reading
 _YES, _NO = YES | {"x"}, NO | {"", "-", "none", "n/a"}
 _MOST_KINDS = 8  # of promotion, in a column of words
 _MOSTLY = 0.7  # of the cells are filled and above 0, in a column such as a price
+_BY_THE_UNIT, _ENOUGH_TO_TELL = 0.15, 20  # the share of the sales' variance that a total for each unit keeps; and rows
 _MOST_PERIODS = 1500  # before and after today, that one row can cover
 
 
@@ -147,6 +148,21 @@ class DriverRows:
         return pairs.reset_index(drop=True).assign(period=period, share=share, rank=1 + np.asarray(rank)[rows])
 
 
+def _warn_of_a_total(sales: Export, name: str, cells: np.ndarray, rows: pd.DataFrame) -> None:
+    """A line's value or weight would explain every sale, and leave no safety stock."""
+    if "sold" not in sales:
+        return
+    sold = sales.figures_in(sales.all_of("sold"))[0]
+    both = rows.assign(value=cells[rows["row"]], sold=sold[rows["row"]]).query("value > 0 and sold > 0")
+    logs = np.log(both[["value", "sold"]])
+    value, units = (logs - logs.groupby(both["node"]).transform("mean")).to_numpy().T
+    if len(both) - both["node"].nunique() >= _ENOUGH_TO_TELL and np.var(value - units) < _BY_THE_UNIT * np.var(units):
+        sales.note(
+            f"'{name}' goes up and down with the quantity, as a line's total does. Unless it is known ahead, "
+            "leave it out of --driver: it would leave too little safety stock."
+        )
+
+
 def read_drivers(names: list[str], sales: Export, coming: Export | None, rows: DriverRows) -> list[Driver]:
     where = {sales: rows.of_the_history(sales).assign(rank=0)} if sales.has_rows_to_come else {}
     where |= {coming: rows.of_the_coming(coming)} if coming is not None else {}
@@ -156,6 +172,8 @@ def read_drivers(names: list[str], sales: Export, coming: Export | None, rows: D
         for label, values in _cells(exports, name).items():
             is_a_level = np.mean(values[0] > 0) > _MOSTLY and not np.isin(values[0][values[0] > 0], 1).all()
             is_a_level &= exports[0] is sales or (len(np.unique(values[0])) > 2 and "from" not in exports[0])
+            if exports[0] is sales and is_a_level:
+                _warn_of_a_total(sales, name, values[0], where[sales])
             parts = []
             for export, cells in zip(exports, values, strict=True):
                 if is_a_level and export is coming:

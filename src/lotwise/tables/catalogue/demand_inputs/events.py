@@ -42,6 +42,11 @@ def _uplifts(export: Export) -> np.ndarray:
         values = np.where(is_bare, values / 100, values)
     else:
         export.refuse(is_bare & (np.abs(values) >= _LARGEST_BARE_UPLIFT), "uplift", "must have its % sign, as in 30%")
+        if len(factors := values[is_bare & (values >= 1)]):
+            export.note(
+                f"an uplift of {factors[0]:g} is read as {factors[0]:.0%} more. "
+                f"If it is a factor on the forecast, write {factors[0] - 1:.0%}."
+            )
     export.refuse(values < -1, "uplift", "must be -100% or more")
     return values
 

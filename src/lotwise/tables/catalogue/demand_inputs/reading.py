@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from lotwise.formulations.errors import some
+from lotwise.formulations.inputs.fields import NOT_NEGATIVE
 from lotwise.formulations.inputs.problem import Problem
 from lotwise.formulations.inputs.stock import first_units
 from lotwise.tables.catalogue.demand_inputs.customer_orders import no_customer_orders, read_customer_orders
 from lotwise.tables.catalogue.demand_inputs.drivers import Driver, DriverRows, read_drivers
 from lotwise.tables.catalogue.demand_inputs.edited_forecast import as_a_plans_own, read_edits
-from lotwise.tables.catalogue.demand_inputs.events import add_new_places, no_events, read_events
+from lotwise.tables.catalogue.demand_inputs.events import Effect, add_new_places, no_events, read_events
 from lotwise.tables.catalogue.demand_inputs.places import KEYS, Places, rows_and_nodes
 from lotwise.tables.catalogue.demand_inputs.timeline import Timeline
 from lotwise.tables.catalogue.demand_inputs.user_forecasts import UserForecast, user_forecast
@@ -19,6 +21,7 @@ from lotwise.tables.history.sales import History
 from lotwise.tables.reader.cells import is_a_table
 from lotwise.tables.reader.export import Export
 from lotwise.tables.reader.matching import places_of
+from lotwise.tables.reader.reading import Check
 from lotwise.tables.stock import lots_of
 
 
@@ -43,6 +46,26 @@ def _likes(export: Export, places: Places) -> pd.DataFrame:
     rows = rows[rows["like"] != ""]
     found = rows[["item", "like"]].merge(sold) if "name" not in export else rows.merge(sold)
     return found.drop_duplicates(KEYS)
+
+
+def _displays(export: Export, places: Places) -> pd.DataFrame:
+    """An item with a `min_stock` is held, though it has never sold."""
+    rows = pd.DataFrame({role: places.names(export, role, True) for role in KEYS}, dtype=object)
+    rows = rows[export.numbers("min_stock", NOT_NEGATIVE.optional()) > 0]
+    at_a_site = rows["name"].isin(places.selling["name"])
+    found = pd.concat([rows[at_a_site], places.where_it_would_sell(rows["item"][rows["name"] == ""].to_numpy())])
+    if len(unsold := found["item"][places_of(found, places.selling) < 0].unique()):
+        export.note(f"the min_stock of {some(unsold, 3)} holds also where it has never sold.")
+    return found
+
+
+def _without_effect(events: pd.DataFrame) -> list[Check]:
+    """Of the events that name no place with any sales."""
+    reason = "Nothing is sold there, so this uplift changes nothing. For a new item, give `like` or a `demand`."
+    return [
+        Check(reason, event.item or None, event.name or None, file=event.file, row=int(event.row))
+        for event in events[(events["effect"] == Effect.UPLIFT) & (events["amount"] > 0)].head(5).itertuples()
+    ]
 
 
 class DemandTables:
@@ -72,6 +95,8 @@ class DemandTables:
         if events:
             add_new_places(self._events, places)
         self._forecast = user_forecast(forecast, options.forecast_column, self._history, places, timeline.today)
+        if "items" in tables and "min_stock" in tables["items"] and "item" in tables["items"]:
+            places.add(_displays(tables["items"], places))
         if "customer_orders" in tables:
             self._orders = read_customer_orders(tables["customer_orders"], places, timeline)
 
@@ -104,6 +129,7 @@ class DemandTables:
         if len(self._events):
             pairs = rows_and_nodes(self._events[KEYS], nodes)
             of_events = {int(row): each.to_numpy() for row, each in pairs.groupby("row")["node"]}
+            self._history.export.reading.checks += _without_effect(self._events.drop(index=list(of_events)))
         return DemandInputs(
             self._forecast, drivers, self._events, of_events, self._customer_orders(problem, stock), like
         )
