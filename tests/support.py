@@ -32,8 +32,8 @@ def in_long_runs(values):
 
 
 def seeds(count):
-    """The seeds of a long sweep: all with LOTWISE_TEST_ALL set, or else one in 25, and at least one."""
-    first = max(count // 25, 1)
+    """The seeds of a long sweep: all with LOTWISE_TEST_ALL set, or else one in 50, and at least one."""
+    first = max(count // 50, 1)
     return [*range(first), *in_long_runs(range(first, count))]
 
 

@@ -102,6 +102,7 @@ def test_a_sample_keeps_its_shape_and_takes_the_sites_moments():
         ("slow-lognormal", "lognormal", "single-site", {"integer": True}),
     ],
 )
+@pytest.mark.many_cases
 def test_ones_own_gives_what_the_same_built_in_one_does(own, built_in, example, options):
     found, expected = (lotwise.solve(problem(name, example), **options) for name in (own, built_in))
     assert found.status == expected.status and found.total_cost == pytest.approx(expected.total_cost, rel=1e-6)

@@ -102,6 +102,7 @@ def test_an_edited_cost_shows_by_kind():
 
 
 @pytest.mark.parametrize(("name", "formulation"), MODELS)
+@pytest.mark.many_cases
 def test_pickled_and_cloned_models_solve_alike(name, formulation):
     model = lotwise.build_model(small(name), formulation=formulation)
     copies = pickle.loads(pickle.dumps(model)), model.clone()

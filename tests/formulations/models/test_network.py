@@ -33,6 +33,7 @@ def test_a_plant_with_depots_and_stores():
 
 
 @pytest.mark.parametrize("formulation", ["paper", "refined"])
+@pytest.mark.slow
 def test_trees_and_items_side_by_side_cost_what_they_do_alone(formulation):
     lone = [case("production")["sites"][0] | {"name": "lone"}]
     parts = [case("plant-depots-stores")["sites"], as_network(case("two-echelon"))["sites"], lone]
@@ -83,6 +84,7 @@ def test_a_chain_of_instant_empty_hubs_runs_like_one_site():
     assert abs(run.total_cost - 107.9236) < 2 * run.total_cost_half_width
 
 
+@pytest.mark.slow
 def test_every_command_takes_a_network(tmp_path):
     problem = example("network")
     problem["constraints"] = [{"measure": "average_stock", "sites": ["west"], "max": 200, "name": "room"}]

@@ -107,6 +107,7 @@ def test_a_new_item_takes_the_effects_of_its_like_around_a_usual_price_of_its_ow
     assert demand[:4].tolist() == pytest.approx([30, 30, 30 * 1.5 / 0.7**3, 30], rel=0.08)
 
 
+@pytest.mark.slow
 def test_a_launch_promotion_does_not_raise_a_new_items_level():
     rows = past(promoted())
     launch = rows[rows["item"] == "I0"].tail(5).assign(item="NEW", price=4.0, advert=[1, 1, 0, 0, 0])

@@ -58,6 +58,7 @@ def test_demand_follows_its_recent_level(before, now, others):
     )
 
 
+@pytest.mark.slow
 def test_promotions_of_the_past_count_alike_in_one_plan_and_the_next():
     sold = made_up.with_promotions(0, 12, 5, 140)
     sold[:, 132:] = np.median(sold, axis=1, keepdims=True)  # so that nothing new is learnt

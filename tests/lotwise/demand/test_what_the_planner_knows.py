@@ -62,6 +62,7 @@ def test_extra_units_are_bought_once_and_named():
     assert bought(plan(events="item,from,extra / KETTLE,2026-06-01,140")) == bought(usual())
 
 
+@pytest.mark.slow
 def test_a_hub_buys_for_an_event_at_its_branches():
     sites = ("MAIN", "NORTH", "SOUTH")
     result = plan(sites, 30, events="item,site,from,until,extra / KETTLE,NORTH,2026-04-13,2026-04-19,300")
@@ -71,6 +72,7 @@ def test_a_hub_buys_for_an_event_at_its_branches():
     assert demand(shared)["2026-04-13"] == pytest.approx(300, abs=0.01)
 
 
+@pytest.mark.slow
 def test_an_event_leaves_no_more_behind_than_a_few_weeks_sell():
     terms = {"constants": {"order_cost": 2}}
     result = plan(events="item,from,until,uplift / KETTLE,2026-04-13,2026-04-19,1500%", **terms)

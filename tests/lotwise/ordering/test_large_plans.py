@@ -108,6 +108,7 @@ def test_a_total_under_a_large_history_is_left_out_or_refused(tmp_path, usual, s
         plan(path)
 
 
+@pytest.mark.slow
 def test_a_forecast_in_parts_is_as_good_as_one_of_the_whole(monkeypatch):
     wide = made_up.wholesaler(5, 203, weeks=117)["history"]
     past, later = wide.iloc[:, :-13], wide.set_index(["SKU", "Branch"]).iloc[:, -13:].sum(axis=1)

@@ -107,6 +107,7 @@ def test_limits_that_conflict_are_named():
     assert plan.purchases.empty and "cash, together with its minimum of 1,000" in plan.waiting["reason"][0]
 
 
+@pytest.mark.slow
 def test_with_no_time_the_orders_still_keep_to_the_limits():
     tables, unlimited = wholesaler()
     cash = unlimited.purchases["value"].sum() / 2
@@ -238,6 +239,7 @@ def test_a_backtest_keeps_to_the_cash_in_every_period():
     assert limited.fill_rate < unlimited.fill_rate - 0.05 and "limits" in " ".join(limited.warnings)
 
 
+@pytest.mark.slow
 def test_a_dearer_supplier_does_not_take_over_while_the_usual_order_waits():
     options = {"history": SALES, "items": ITEMS, "suppliers": table("supplier,order_cost / Alder,150"), "replan": 99}
     options["constants"] = {"lost_sale_cost": 8}

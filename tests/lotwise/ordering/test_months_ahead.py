@@ -46,6 +46,7 @@ def test_the_schedule_begins_with_todays_orders_and_its_stock_adds_up(sites):
     assert months["sold"].sum() == pytest.approx(expected, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_schedule_follows_events_booked_orders_closures_and_minimums():
     def total(result, item, start, end):
         return result.schedule.query(f"item == '{item}' and '{start}' <= due_date <= '{end}'")["quantity"].sum()
@@ -168,6 +169,7 @@ def test_a_hub_does_not_ship_its_own_display():
     assert "KETTLE" not in set(result.shipments["item"])
 
 
+@pytest.mark.slow
 def test_a_site_that_holds_none_is_served_from_its_hub():
     items = (
         "item,site,unit_cost,lead_time_days,stocked / KETTLE,MAIN,12,14, / KETTLE,NORTH,12,,no / MUG,MAIN,2,14, / "

@@ -31,6 +31,7 @@ def best_up_to_cost(site, period):
     return min((cycle / np.cumsum(visits)).min() for cycle in cycles)
 
 
+@pytest.mark.slow
 def test_joint_orders_against_an_exact_search():
     exact = min(
         150 / period + sum(best_up_to_cost(site, period) for site in JOINT["sites"])

@@ -127,6 +127,7 @@ def start_long_solve(tmp_path, count):
 @forked
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 @pytest.mark.many_cases
+@pytest.mark.slow
 def test_stopping_the_command_leaves_no_file_and_no_worker(tmp_path, stop):
     process, workers = start_long_solve(tmp_path, 1000)
     time.sleep(0.3)

@@ -32,6 +32,7 @@ def solved(name, integer):
     ],
 )
 @pytest.mark.many_cases
+@pytest.mark.slow
 def test_no_site_falls_short_in_simulation(name, integer):
     result = solved(name, integer)
     run = lotwise.simulate(POLICIES / name, result)
@@ -40,6 +41,7 @@ def test_no_site_falls_short_in_simulation(name, integer):
 
 
 @pytest.mark.parametrize("index", seeds(60))
+@pytest.mark.many_cases
 def test_lopsided_networks(index):
     found = lopsided.measure(seed=7, index=index)
     assert not found["failed"] and not found["stopped"]

@@ -54,6 +54,7 @@ def test_the_workbook(plan, tmp_path):
 
 
 @pytest.mark.parametrize("suffix", ["json", "xlsx", "html"])
+@pytest.mark.many_cases
 def test_a_saved_plan_exports_as_the_plan_itself_does(plan, tmp_path, suffix):
     plan.save(path := tmp_path / f"monday.{suffix}")
     for to, what in (("odoo", "rules"), ("odoo", "purchases"), ("erpnext", "purchases"), ("erpnext", "moves")):

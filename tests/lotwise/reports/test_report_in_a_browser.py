@@ -71,6 +71,7 @@ def test_fifty_thousand_rows_stay_usable(opened, tmp_path):
 
 @pytest.mark.parametrize("name", ["single-site", "production", "redistribution", "service-level", "network"])
 @pytest.mark.many_cases
+@pytest.mark.slow
 def test_every_model_has_a_page(opened, tmp_path, name):
     lotwise.compare(example(name)).save(tmp_path / "page.html")
     assert "met from stock" in opened(tmp_path / "page.html").locator(".summary").inner_text()

@@ -82,6 +82,7 @@ def test_a_placeholder_is_named_and_not_bought_for(options, words):
         ({"price_breaks": table("item,min_quantity,unit_cost / MUG,900,0.18")}, "A break's price is 0.18"),
     ],
 )
+@pytest.mark.many_cases
 def test_what_a_careful_buyer_would_query(options, words):
     assert words in " ".join(plan_with(**options).check["reason"])
 
@@ -193,6 +194,7 @@ def slipped(random, tables):
 
 
 @pytest.mark.parametrize("seed", seeds(60))
+@pytest.mark.many_cases
 def test_one_changed_cell_moves_other_items_little_or_is_named(seed):
     tables = made_up.wholesaler(seed % 3, 30, 70)
     tables = {name: tables[name] for name in ("items", "stock", "open_orders")} | {

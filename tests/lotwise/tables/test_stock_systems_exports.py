@@ -291,6 +291,7 @@ def test_sites_match_across_files(tmp_path, options):
     assert figures(plan) == figures(plan_with(**AT_TWO_SITES)) and len(plan.shipments) == 3
 
 
+@pytest.mark.slow
 def test_honest_repeats_all_count():
     again = pd.concat([NUMBERED[::17], NUMBERED[30:33], NUMBERED[130:131]])
     added_up = pd.concat([NUMBERED, again]).groupby(["date", "item"], as_index=False)["quantity"].sum()

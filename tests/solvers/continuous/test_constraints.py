@@ -48,6 +48,7 @@ BOUNDS = [
 
 
 @pytest.mark.parametrize(("name", "formulation", "constraint"), BOUNDS)
+@pytest.mark.many_cases
 def test_shadow_prices_agree_with_finite_differences(name, formulation, constraint):
     problem, side = example(name) if name == "service-level" else case(name), "min" if "min" in constraint else "max"
 

@@ -56,12 +56,14 @@ def assert_matches(cost, brute_force):
 
 
 @pytest.mark.parametrize("seed", sample(instances.network, small_and_random, 10))
+@pytest.mark.many_cases
 def test_networks_against_brute_force(seed):
     problem = instances.network(seed)
     assert_matches(lotwise.solve(problem).total_cost, oracle.best_network_cost(problem))
 
 
 @pytest.mark.parametrize("seed", range(15))
+@pytest.mark.many_cases
 def test_production_against_brute_force(seed):
     problem = instances.production(seed)
     assert_matches(
@@ -76,6 +78,7 @@ def test_redistribution_against_brute_force(seed):
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.many_cases
 def test_service_level_against_brute_force(seed):
     problem = instances.service_level(seed)
     scale = problem["warehouse"]["demand_mean"]

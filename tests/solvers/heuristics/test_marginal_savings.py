@@ -126,6 +126,7 @@ def test_certain_demand_at_one_site():
     assert lotwise.simulate(problem).total_cost == pytest.approx(12, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_rule_beats_both_baselines_and_they_are_at_their_best():
     problem = example("shared-information")
     policies = lotwise.compare(problem, precision=0.004).policies.set_index("policy")

@@ -47,6 +47,7 @@ def test_steps_that_do_not_settle_leave_the_rest_to_ipopt(monkeypatch):
     assert cut_short.iterations > 2
 
 
+@pytest.mark.slow
 def test_a_conflict_among_many_sites_is_still_named():
     with pytest.raises(lotwise.InfeasibleError, match="average_stock"):
         solve(problems.network(250) | {"constraints": [TARGET, BUDGET | {"max": 3000}]})
