@@ -132,7 +132,8 @@ def _check(made: Any, mean: float, sd: float) -> None:
         raise InputError("it must be continuous, since Ipopt needs slopes. A sample of its draws will do")
     if not all(hasattr(made, name) for name in ("pdf", "support", "mean")):
         raise InputError(f"the function must return a SciPy distribution, not {type(made).__name__}")
-    found = float(made.mean()), float(made.std() if hasattr(made, "std") else made.standard_deviation())
+    with np.errstate(all="ignore"):
+        found = float(made.mean()), float(made.std() if hasattr(made, "std") else made.standard_deviation())
     if not np.allclose(found, (mean, sd), rtol=1e-3):
         raise InputError(
             f"asked for a mean of {mean:g} and a deviation of {sd:g}, the function gave a distribution with "

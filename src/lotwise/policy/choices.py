@@ -17,7 +17,7 @@ import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
 from lotwise.formulations.contracts import Method, Status
-from lotwise.formulations.errors import ConvergenceError, InfeasibleError
+from lotwise.formulations.errors import ConvergenceError, InfeasibleError, InputError, some
 from lotwise.formulations.inputs.problem import Problem
 from lotwise.formulations.pyomo_types import Block, Component
 from lotwise.policy.one_model import Settings, first_point, solve_network
@@ -190,12 +190,33 @@ class _Search:
                 moved |= bool(((near >= self.low) & (near <= self.high)).all()) and self.improves(near)
 
 
+def _free_choices(model: Block) -> list[Component]:
+    variables = {id(each): each for each in model.component_data_objects(pyo.Var, active=True)}
+    return [each for each in variables.values() if not each.fixed and each.is_integer()]
+
+
+@contextmanager
+def choices_as_they_stand(model: Block) -> Iterator[tuple[str, ...]]:
+    """For a policy that is only priced, such as the heuristic's. It gives the notes for the result."""
+    choices = _free_choices(model) if model is not None else []
+    if unset := [each.name for each in choices if each.value is None]:
+        raise InputError(f"Only the joint solve chooses {some(unset)}. Give each a value, or solve the model first.")
+    for each in choices:
+        each.fix()
+    try:
+        yield ("Your integer variables are taken as they stand in the model.",) if choices else ()
+    finally:
+        for each in choices:
+            each.unfix()
+
+
 def solve_with_choices(problem: Problem, settings: Settings, model: Block) -> Result:
     """The model ends with the best choices in it. Whole units, if asked for, are found for those choices."""
-    variables = {id(each): each for each in model.component_data_objects(pyo.Var, active=True)}
-    choices = [each for each in variables.values() if not each.fixed and each.is_integer()]
-    if not choices or settings.method != Method.JOINT:
-        return solve_network(problem, settings, model)
+    if settings.method != Method.JOINT or not (choices := _free_choices(model)):
+        with choices_as_they_stand(model) as notes:
+            result = solve_network(problem, settings, model)
+        result._notes += notes
+        return result
     with _continuous(choices):
         search = _Search(settings, model, choices)
         if (every := search.few_combinations()) is not None:

@@ -24,7 +24,7 @@ from lotwise.formulations.notices import Notice, NoticeKind
 from lotwise.formulations.pyomo_types import Block
 from lotwise.policy.batches import solve_catalogue
 from lotwise.policy.by_prices import solve_by_prices, suits_prices
-from lotwise.policy.choices import solve_with_choices
+from lotwise.policy.choices import choices_as_they_stand, solve_with_choices
 from lotwise.policy.merging import as_listed, in_order_of_names, record_failures
 from lotwise.policy.one_model import Settings, Start, joint_result, solve_network
 from lotwise.policy.purchasing import best_purchasing
@@ -205,12 +205,13 @@ class CostPlanner:
     def evaluate(self, policy: object, reader: Reader) -> Result:
         policy = policy_rows(policy, reader)
         problem = self.problem if self.model else _under(policy, self.problem, reader)
-        space = Workspace(self.model) if self.model else workspace_for(problem, self.formulation)
-        given = read_policy(policy, problem, space.decisions, reader)
-        if cause := _outside_bounds(space, given):
-            raise InputError(" ".join([cause, *_stopping(problem, given), "`lotwise simulate` can run it."]))
-        result = checked_as_listed(space, given, self.model is not None, simulated_items(policy, problem))
-        result._notes += tuple(what_does_not_follow(self.model)) if self.model else ()
+        with choices_as_they_stand(self.model) as notes:
+            space = Workspace(self.model) if self.model else workspace_for(problem, self.formulation)
+            given = read_policy(policy, problem, space.decisions, reader)
+            if cause := _outside_bounds(space, given):
+                raise InputError(" ".join([cause, *_stopping(problem, given), "`lotwise simulate` can run it."]))
+            result = checked_as_listed(space, given, self.model is not None, simulated_items(policy, problem))
+        result._notes += (*notes, *what_does_not_follow(self.model)) if self.model else ()
         result = finished(result, problem, Settings(Method.GIVEN, self.formulation))
         result.warnings[:0] = dict.fromkeys(reader.notes)
         result._inputs += tuple(reader.files)
@@ -267,6 +268,11 @@ class CostPlanner:
             comparison.breakdown = str(error)
             comparison.warnings.insert(0, str(error))
             return comparison
+        if self.model is not None and has_own_formulas(self.model):
+            comparison.warnings.append(
+                "The heuristic knows nothing of the formulas, hooks or inputs that you replaced, "
+                "so that is a part of the saving."
+            )
         if len(heuristic.failures):
             comparison.warnings += [
                 f"Heuristic: {warning}" for warning in heuristic.warnings if warning not in joint.warnings

@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.gdp import Disjunction
 from scipy.special import ndtr
 
 import lotwise
@@ -123,6 +124,25 @@ def test_whole_pallets_by_an_integer_variable(options):
     result = lotwise.solve(model, **options)
     packed = lotwise.solve(shops(1, pack_size=24), formulation="refined", integer=True)
     assert result.sites["order_quantity"].iat[0] == pytest.approx(packed.sites["order_quantity"].iat[0])
+
+
+def test_a_model_with_choices_is_compared_and_evaluated_at_those_that_it_has():
+    model = with_express(2, [0, 1000], 2)
+    with pytest.raises(InputError, match=r"Only the joint solve chooses express\[S0\]"):
+        lotwise.solve(model, method="heuristic")
+    comparison = lotwise.compare(model)
+    assert comparison.saving > 0 and "taken as they stand" in said(comparison.heuristic)
+    assert lotwise.evaluate(model, comparison.joint).total_cost == pytest.approx(comparison.joint.total_cost)
+    assert "The heuristic knows nothing of" in said(comparison)
+    assert [(each.value, each.fixed) for each in model.express.values()] == [(1, False), (0, False)]
+
+
+def test_a_disjunction_is_solved_once_pyomo_has_made_binaries_of_it():
+    model = lotwise.build_model(shops(1))
+    best, quantity = lotwise.solve(model).sites["order_quantity"].iat[0], model.order_quantity["S0"]
+    model.small_or_large = Disjunction(expr=[[quantity <= best / 4], [quantity >= 1.5 * best]])
+    pyo.TransformationFactory("gdp.bigm").apply_to(model, bigM=1e4)
+    assert lotwise.solve(model).sites["order_quantity"].iat[0] == pytest.approx(1.5 * best)
 
 
 def test_choices_that_cannot_be_met_are_an_error():
