@@ -161,7 +161,7 @@ class PriceCoordinator:
                 return rounds
             size = abs(self.candidates.totals(self.candidates.best(prices))[0]) + prices[self._is_goal].sum() / 20
             settled = before - self._value(prices) <= size * (_SETTLED_WITH_HUBS if self._has_hubs else _SETTLED)
-            # At about the right prices, a second round gains less than that from networks: 0.07% on 25,000 items.
+            # At about the right prices, a second round would gain too little: 0.07% on 25,000 networks.
             settled |= first and is_sampled and self._has_hubs
             still = np.all(np.abs(self._prices - prices) <= _SMALL_MOVE * prices + 1e-6 * self._usual_prices())
             if (settled and still) or time() > deadline or (self._prices > _HOPELESS * self._usual_prices()).any():

@@ -182,9 +182,8 @@ def lead_times_on(today: float, receipts: pd.DataFrame, stated: pd.DataFrame) ->
         late, doubt = taken - given + wait * is_open, doubt * is_open
     seen = seen.assign(late=late, is_open=is_open)
     has_any = (estimator.suppliers.evidence > 0)[estimator.supplier_of_pair]
-    has_any &= (pairs["supplier"] != "").to_numpy() | (
-        estimator.pairs.evidence[:-1] > 0
-    )  # no supplier, no shared delay
+    has_its_own = estimator.pairs.evidence[:-1] > 0
+    has_any &= has_its_own | (pairs["supplier"] != "").to_numpy()  # items with no supplier share no delay
     learnt = pairs[["supplier", "item"]].assign(
         shift=(mean - pairs["stated"]) * has_any, sd=np.where(has_any, np.sqrt(variance), np.nan)
     )

@@ -157,10 +157,12 @@ def test_min_stock_stays_on_the_shelf_and_an_empty_cell_is_no_rule():
 
 
 @pytest.mark.parametrize("sites", [("MAIN",), ("MAIN", "NORTH")])
-def test_a_display_of_an_item_that_has_never_sold_is_bought_for_each_site(sites):
-    result = plan(sites, items="item,unit_cost,min_stock / KETTLE,12, / MUG,2, / TRAY,5, / JUG,6,8")
-    assert bought(result, "JUG") == 8 * len(sites)
-    assert "the min_stock of JUG holds also where it has never sold" in said(result)
+def test_a_display_of_an_item_that_has_never_sold_is_bought_where_the_stock_lists_it(sites):
+    items = "item,unit_cost,min_stock / KETTLE,12, / MUG,2, / TRAY,5, / JUG,6,8 / OLD,6,8"
+    stock = [{"item": item, "site": site, "on_hand": 0} for item in (*RATES, "JUG") for site in sites]
+    result = plan(sites, items=items, stock=stock)
+    assert (bought(result, "JUG"), bought(result, "OLD")) == (8 * len(sites), 0)
+    assert "nothing is bought for the min_stock of OLD," in said(result)
 
 
 def test_a_hub_does_not_ship_its_own_display():

@@ -24,7 +24,7 @@ class Places:
         known: pd.DataFrame,
         hub: str | None,
     ) -> None:
-        self.series, self.hub, self._successors, self._known = series[KEYS], hub, successors, known
+        self.series, self.hub, self._successors, self.known = series[KEYS], hub, successors, known
         self.items = {*listed, *known["item"], *series["item"]}
         self.sites = {*known["name"], *([hub] if hub else [])}
         self._sold = known.loc[known["sells"], KEYS]
@@ -42,7 +42,7 @@ class Places:
         """One that has never sold does so at the selling sites that list its stock, or else at all of them."""
         new = pd.DataFrame({"item": sorted(set(items) - set(self.selling["item"]))}, dtype=object)
         everywhere = new.merge(self._sold[["name"]].drop_duplicates(), how="cross")
-        stocked = everywhere.merge(self._known[KEYS][self._known["name"] != self.hub])
+        stocked = everywhere.merge(self.known[KEYS][self.known["name"] != self.hub])
         return pd.concat([stocked, everywhere[~everywhere["item"].isin(stocked["item"])]])
 
     def names(self, export: Export, role: str, strangers_too: bool = False) -> np.ndarray:

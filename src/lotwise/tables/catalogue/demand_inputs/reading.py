@@ -49,13 +49,16 @@ def _likes(export: Export, places: Places) -> pd.DataFrame:
 
 
 def _displays(export: Export, places: Places) -> pd.DataFrame:
-    """An item with a `min_stock` is held, though it has never sold."""
+    """An item that has never sold is held for its `min_stock` where the stock lists it. Others may be long dormant."""
     rows = pd.DataFrame({role: places.names(export, role, True) for role in KEYS}, dtype=object)
     rows = rows[export.numbers("min_stock", NOT_NEGATIVE.optional()) > 0]
-    at_a_site = rows["name"].isin(places.selling["name"])
-    found = pd.concat([rows[at_a_site], places.where_it_would_sell(rows["item"][rows["name"] == ""].to_numpy())])
-    if len(unsold := found["item"][places_of(found, places.selling) < 0].unique()):
-        export.note(f"the min_stock of {some(unsold, 3)} holds also where it has never sold.")
+    listed = places.known.merge(places.selling[["name"]].drop_duplicates())
+    found = listed.iloc[rows_and_nodes(rows, listed)["node"]]
+    if left_out := sorted({*rows["item"]} - {*found["item"], *places.selling["item"]}):
+        export.note(
+            f"nothing is bought for the min_stock of {some(left_out, 3)}, which no site has sold or stocked. "
+            "To hold it, give it a row in the stock."
+        )
     return found
 
 
