@@ -212,11 +212,13 @@ def choices_as_they_stand(model: Block) -> Iterator[tuple[str, ...]]:
 
 def solve_with_choices(problem: Problem, settings: Settings, model: Block) -> Result:
     """The model ends with the best choices in it. Whole units, if asked for, are found for those choices."""
-    if settings.method != Method.JOINT or not (choices := _free_choices(model)):
+    if settings.method != Method.JOINT:
         with choices_as_they_stand(model) as notes:
             result = solve_network(problem, settings, model)
         result._notes += notes
         return result
+    if not (choices := _free_choices(model)):
+        return solve_network(problem, settings, model)
     with _continuous(choices):
         search = _Search(settings, model, choices)
         if (every := search.few_combinations()) is not None:

@@ -192,7 +192,7 @@ class _FittedForecaster:
         growth, drift = self.growth[kinds], self.drift[kinds]
         cluster = self._history.item[:, None] * self._history.length + self._origins // windows[:, None]
         sold_between = np.diff(running_total(self._sold)[:, self._origins], axis=1)
-        # A sparse series' leftovers take years to build up, so a new plan cannot count on them.
+        # Not for sparse series: counting their leftovers took a point off the service on real spare parts.
         left = leftovers(window.forecast, np.sqrt(window.variance(growth, drift)), sold_between, kinds > Kind.PATCHY)
         trials = Trials(window, before, growth, drift, weights, holding_costs, batch, cluster, *left)
         return widening(trials.at(usable), purpose.service, unforeseen)
